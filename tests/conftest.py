@@ -1,0 +1,15 @@
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of third-party data and reference posteriors, which the repository does not hold."""
+    folder = Path(os.environ.get("JVAR_SHARED", Path(__file__).parents[2] / "shared"))
+    if not (folder / "data").is_dir():
+        pytest.skip("no third-party data: set JVAR_SHARED to the folder that holds data/ and reference/")
+    return folder
