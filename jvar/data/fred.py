@@ -1,0 +1,85 @@
+"""The FRED-MD and FRED-QD files of McCracken and Ng, which carry their own transformation codes."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jvar.data.date_text import parse_dates
+from jvar.data.dates import label, listing, locate, periods_per_year, regular_index, span
+from jvar.data.transforms import lost_rows, transform_frame, undefined
+
+
+def read_fred(
+    source: Any, *, start: Any = None, end: Any = None, balanced: bool = True, transform: bool = True
+) -> pd.DataFrame:
+    """Read a FRED-MD or FRED-QD file, with its own codes applied or, with `transform=False`, in levels.
+
+    `start` and `end` are both included. Series are transformed before the window is cut, so only the file's own
+    first rows are lost to differencing. `balanced` drops series with gaps in the window, and warns which.
+    """
+    levels, codes = _read(source)
+    first = 0 if start is None else _edge(levels.index, start, 0)
+    last = len(levels) - 1 if end is None else _edge(levels.index, end, -1)
+    if first > last:
+        raise ValueError(f"start ({label(start)}) is after end ({label(end)}); swap them.")
+    data = levels
+    if transform:
+        lost = max(lost_rows(code) for code in codes.values())
+        if last < lost:
+            raise ValueError(f"The first {lost} rows are lost to differencing; choose a later end.")
+        if start is not None and first < lost:
+            warnings.warn(
+                f"The data start at {levels.index[lost]}, because differencing uses up the rows before it.",
+                stacklevel=2,
+            )
+        first = max(first, lost)
+        for name, code in codes.items():
+            if reason := undefined(levels[name].iloc[first - lost_rows(code) : last + 1], code):
+                warnings.warn(f"{reason}; such values are treated as missing.", stacklevel=2)
+        data = transform_frame(levels, codes)
+    data = data.iloc[first : last + 1]
+    return _balance(data) if balanced else data.copy()
+
+
+def fred_codes(source: Any) -> dict[str, int]:
+    """The transformation code of each series: 1 level, 2 Δ, 3 Δ², 4 log, 5 Δlog, 6 Δ²log, 7 Δ(x_t/x_{t-1} − 1)."""
+    return _read(source)[1]
+
+
+def _read(source: Any) -> tuple[pd.DataFrame, dict[str, int]]:
+    table = pd.read_csv(source, index_col=0, float_precision="round_trip").dropna(how="all")
+    tags = table.index.str.lower().str.rstrip(":")
+    codes = {name: int(code) for name, code in table[tags == "transform"].iloc[0].items()}
+    levels = table[~tags.isin(["transform", "factors"])].astype(float)
+    levels.index = regular_index(parse_dates(list(levels.index))).rename("date")
+    return levels, codes
+
+
+def _edge(index: pd.Index, date: Any, side: int) -> int:
+    """The position of a date, or of the first (side 0) or last (side −1) row in a year or a quarter."""
+    if isinstance(index, pd.PeriodIndex) and isinstance(date, str | int | pd.Period):
+        text = str(date).strip().upper()
+        if (len(text) == 4 and text.isdigit()) or ("Q" in text and periods_per_year(index) == 12):
+            longer: Any = parse_dates([text])[0]
+            if len(rows := np.flatnonzero(index.asfreq(longer.freq) == longer)):
+                return int(rows[side])
+            raise ValueError(f"{date} is not among the dates, which run from {span(index)}.")
+    return locate(index, date)
+
+
+def _balance(data: pd.DataFrame) -> pd.DataFrame:
+    gaps = np.isnan(data.to_numpy()).any(axis=0)
+    dropped = [name for name, has_gaps in zip(data.columns, gaps, strict=True) if has_gaps]
+    if gaps.all():
+        raise ValueError(
+            f"Every series has gaps from {span(data.index)}; choose another window, or pass balanced=False."
+        )
+    if dropped:
+        warnings.warn(
+            f"Dropped {len(dropped)} series with gaps from {span(data.index)} (balanced=False keeps them): "
+            f"{listing(dropped, len(dropped))}.",
+            stacklevel=3,
+        )
+    return data.loc[:, ~gaps].copy()

@@ -1,0 +1,100 @@
+"""The transformations of McCracken and Ng (2016), forward and back. Time is the last axis of every array."""
+
+import numbers
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from jvar.data.dates import label
+
+# In the order of FRED's codes, 1 to 7.
+TRANSFORMS = ("level", "diff", "diff2", "log", "logdiff", "logdiff2", "pctdiff")
+_LOST_ROWS = dict(zip(TRANSFORMS, (0, 1, 2, 0, 1, 2, 2), strict=True))
+_SYNONYMS = {"none": "level", "levels": "level", "dlog": "logdiff", "difflog": "logdiff", "d2log": "logdiff2"}
+
+
+def canonical(transform: str | int) -> str:
+    """The name of a transformation given by name or by FRED code."""
+    text = str(transform).strip().lower()
+    if isinstance(transform, numbers.Real) or text.isdigit():
+        text = text.removesuffix(".0")
+        if text.isdigit() and 1 <= int(text) <= len(TRANSFORMS):
+            return TRANSFORMS[int(text) - 1]
+    text = text.replace("_", "").replace("-", "").replace(" ", "")
+    if (name := _SYNONYMS.get(text, text)) in TRANSFORMS:
+        return name
+    raise ValueError(
+        f"{transform!r} is not a transformation; use one of {', '.join(TRANSFORMS)}, or a FRED code from 1 to 7."
+    )
+
+
+def lost_rows(transform: str | int) -> int:
+    """How many earlier levels each transformed value depends on."""
+    return _LOST_ROWS[canonical(transform)]
+
+
+def forward(levels: ArrayLike, transform: str | int) -> np.ndarray:
+    """Transform levels (..., time). The shape is kept: lost rows and undefined values are NaN.
+
+    Nothing is multiplied by 100. "pctdiff" is Δ(x_t / x_{t-1} − 1).
+    """
+    name = canonical(transform)
+    values = np.array(levels, dtype=np.float64)
+    differences = _LOST_ROWS[name]
+    if name.startswith("log"):
+        values = np.log(np.where(values > 0, values, np.nan))
+    elif name == "pctdiff":
+        previous = _previous(values)
+        values, differences = values / np.where(previous == 0, np.nan, previous) - 1, 1
+    for _ in range(differences):
+        values = values - _previous(values)
+    return values
+
+
+def inverse(values: ArrayLike, transform: str | int, last_levels: ArrayLike = ()) -> np.ndarray:
+    """The levels (..., time) that continue `last_levels` (..., rows) and transform into `values` (..., time).
+
+    `last_levels` runs oldest first and needs `lost_rows(transform)` rows; earlier ones are ignored. Its leading
+    axes broadcast against those of `values`, so that each path can continue its own edge.
+    """
+    name = canonical(transform)
+    values = np.array(values, dtype=np.float64)
+    last = np.atleast_1d(np.asarray(last_levels, dtype=np.float64))
+    order = _LOST_ROWS[name]
+    if last.shape[-1] < order:
+        raise ValueError(f"Undoing {name} takes the last {order} levels, but {last.shape[-1]} were given.")
+    last = last[..., last.shape[-1] - order :]
+    if name == "pctdiff":
+        growth = last[..., 1:] / last[..., :1] - 1 + np.cumsum(values, axis=-1)
+        return last[..., 1:] * np.cumprod(1 + growth, axis=-1)
+    if name.startswith("log"):
+        last = np.log(last)
+    for depth in reversed(range(order)):
+        values = np.diff(last, n=depth, axis=-1)[..., -1:] + np.cumsum(values, axis=-1)
+    return np.exp(values) if name.startswith("log") else values
+
+
+def undefined(levels: pd.Series, transform: str | int) -> str | None:
+    """Why the transformation cannot be applied to this series, if it cannot."""
+    name, values = canonical(transform), levels.to_numpy()
+    if name.startswith("log") and len(rows := np.flatnonzero(values <= 0)):
+        return (
+            f"{levels.name} is {values[rows[0]]:g} at {label(levels.index[rows[0]])}, which has no logarithm"
+        )
+    if name == "pctdiff" and len(rows := np.flatnonzero(values[:-1] == 0)):
+        return f"{levels.name} is 0 at {label(levels.index[rows[0]])}, so its next growth rate is undefined"
+    return None
+
+
+def transform_frame(levels: pd.DataFrame, transforms: Mapping[str, str | int]) -> pd.DataFrame:
+    """Transform every column by name, keeping all rows."""
+    columns = {name: forward(levels[name], transforms[name]) for name in levels.columns}
+    return pd.DataFrame(columns, index=levels.index)
+
+
+def _previous(values: np.ndarray) -> np.ndarray:
+    previous = np.full_like(values, np.nan)
+    previous[..., 1:] = values[..., :-1]
+    return previous
