@@ -94,11 +94,10 @@ def parse_dates(
     if frequency is not None and str(frequency).lower() not in FREQUENCIES:
         raise ValueError(f'frequency must be "M" or "Q", not {frequency!r}.')
     frequency = frequency and FREQUENCIES[frequency.lower()]
-    codes, distinct = pd.factorize(np.array([text.strip() for text in texts], dtype=object))
-    cells = [str(text) for text in distinct]
+    cells = [text.strip() for text in texts]
     if all(_NUMBER.fullmatch(cell) for cell in cells):
-        return _from_numbers([cell.replace(",", ".") for cell in cells], frequency)[codes]  # pyright: ignore
-    return _from_text(cells, dayfirst, century, frequency)[codes]  # pyright: ignore[reportReturnType]
+        return _from_numbers([cell.replace(",", ".") for cell in cells], frequency)
+    return _from_text(cells, dayfirst, century, frequency)
 
 
 def _plain(text: str) -> str:
@@ -175,7 +174,8 @@ def _period(tokens: list[str], numbers: list[str], words: list[str]) -> _Parts |
 def _from_text(
     cells: list[str], dayfirst: bool | None, century: int | None, frequency: str | None
 ) -> pd.Index:
-    readings = [_readings(cell) for cell in cells]
+    known = {cell: _readings(cell) for cell in set(cells)}
+    readings = [known[cell] for cell in cells]
     orders = _ORDERS if dayfirst is None else ("dmy" if dayfirst else "mdy",)
     if dayfirst is not None and all(set(found) == {"ymd"} for found in readings):
         orders = ("ymd",)
@@ -330,7 +330,7 @@ def _from_numbers(cells: list[str], frequency: str | None) -> pd.Index:
     digits = [str(int(value)) for value in values]
     if whole and low >= 1e7 and high < 2.2e7:
         return _from_text([f"{d[:4]}-{d[4:6]}-{d[6:]}" for d in digits], None, None, None)
-    quarters = low >= 1e4 and high < 2.2e4 and {d[-1] for d in digits} == set("1234") and len(digits) > 4
+    quarters = low >= 1e4 and high < 2.2e4 and {d[-1] for d in digits} == set("1234") and len(set(digits)) > 4
     if whole and (quarters or (low >= 1e5 and high < 2.2e5)):
         return _from_text([f"{d[:4]}:{d[4:]}" for d in digits], None, None, frequency)
     if low > 2200 and high < 1e5:

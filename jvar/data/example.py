@@ -13,6 +13,6 @@ def example_data() -> pd.DataFrame:
     and `tbilrate`, and their first value is a placeholder of 0.
     """
     with files("jvar.data").joinpath("macrodata.csv").open(encoding="utf-8") as file:
-        data = pd.read_csv(file, comment="#", index_col="date", float_precision="round_trip")
+        data = pd.read_csv(file, comment="#", index_col="date")
     data.index = pd.PeriodIndex(data.index, freq="Q", name="date")
     return data.astype("float64")

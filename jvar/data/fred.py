@@ -1,5 +1,6 @@
 """The FRED-MD and FRED-QD files of McCracken and Ng, which carry their own transformation codes."""
 
+import re
 import warnings
 from typing import Any
 
@@ -8,18 +9,27 @@ import pandas as pd
 
 from jvar.data.date_text import parse_dates
 from jvar.data.dates import label, listing, locate, periods_per_year, regular_index, span
+from jvar.data.grid import text_of
+from jvar.data.reading import read_described
 from jvar.data.transforms import lost_rows, transform_frame, undefined
 
 
 def read_fred(
-    source: Any, *, start: Any = None, end: Any = None, balanced: bool = True, transform: bool = True
+    source: Any,
+    *,
+    start: Any = None,
+    end: Any = None,
+    balanced: bool = True,
+    transform: bool = True,
+    **options: Any,
 ) -> pd.DataFrame:
     """Read a FRED-MD or FRED-QD file, with its own codes applied or, with `transform=False`, in levels.
 
-    `start` and `end` are both included. Series are transformed before the window is cut, so only the file's own
-    first rows are lost to differencing. `balanced` drops series with gaps in the window, and warns which.
+    `start` and `end` are both included. Series are transformed before the window is cut, so only the file's
+    own first rows are lost to differencing. `balanced` drops series with gaps in the window, and warns which.
+    `options` are those of `read_data`.
     """
-    levels, codes = _read(source)
+    levels, codes = _read(source, options)
     first = 0 if start is None else _edge(levels.index, start, 0)
     last = len(levels) - 1 if end is None else _edge(levels.index, end, -1)
     if first > last:
@@ -43,18 +53,32 @@ def read_fred(
     return _balance(data) if balanced else data.copy()
 
 
-def fred_codes(source: Any) -> dict[str, int]:
-    """The transformation code of each series: 1 level, 2 Δ, 3 Δ², 4 log, 5 Δlog, 6 Δ²log, 7 Δ(x_t/x_{t-1} − 1)."""
-    return _read(source)[1]
+def fred_codes(source: Any, **options: Any) -> dict[str, int]:
+    """The transformation code of each series.
+
+    1 is the level, 2 Δ, 3 Δ², 4 log, 5 Δlog, 6 Δ²log and 7 Δ(x_t / x_{t-1} − 1).
+    """
+    return _read(source, options)[1]
 
 
-def _read(source: Any) -> tuple[pd.DataFrame, dict[str, int]]:
-    table = pd.read_csv(source, index_col=0, float_precision="round_trip").dropna(how="all")
-    tags = table.index.str.lower().str.rstrip(":")
-    codes = {name: int(code) for name, code in table[tags == "transform"].iloc[0].items()}
-    levels = table[~tags.isin(["transform", "factors"])].astype(float)
-    levels.index = regular_index(parse_dates(list(levels.index))).rename("date")
-    return levels, codes
+def _read(source: Any, options: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, int]]:
+    levels, table = read_described(source, **options)
+    rows = [row for tag, row in table.descriptions.items() if tag.startswith(("transform", "tcode"))]
+    if not rows or table.dates is None:
+        raise ValueError(
+            'The file has no dates or no row of codes labelled "transform", so it is not FRED-MD or FRED-QD; '
+            "read it with read_data."
+        )
+    codes = {}
+    for name in levels.columns:
+        written = text_of(rows[0].get(name, ""))
+        if not re.fullmatch(r"[1-7]([.,]0*)?", written):
+            raise ValueError(f"The transformation code of {name} is {written!r}; make it one of 1 to 7.")
+        codes[name] = int(written[0])
+    # Differences across a skipped date would be wrong without a sign of it.
+    levels.index = regular_index(levels.index)
+    filled = np.flatnonzero(~np.isnan(levels.to_numpy()).all(axis=1))
+    return levels.iloc[: filled[-1] + 1], codes
 
 
 def _edge(index: pd.Index, date: Any, side: int) -> int:

@@ -122,7 +122,7 @@ def _table(data: Any, what: str, prefix: str) -> pd.DataFrame:
     if hasattr(data, "to_pandas"):
         return _table(data.to_pandas(), what, prefix)
     # asarray would uncover the values that a mask hides.
-    array = data.astype(float).filled(np.nan) if np.ma.isMaskedArray(data) else np.asarray(data)
+    array = np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else np.asarray(data)
     if array.ndim not in (1, 2):
         got = f"an array of shape {array.shape}" if array.ndim else f"a {type(data).__name__}"
         raise ValueError(

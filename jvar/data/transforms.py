@@ -11,7 +11,7 @@ from jvar.data.dates import label
 
 # In the order of FRED's codes, 1 to 7.
 TRANSFORMS = ("level", "diff", "diff2", "log", "logdiff", "logdiff2", "pctdiff")
-_LOST_ROWS = dict(zip(TRANSFORMS, (0, 1, 2, 0, 1, 2, 2), strict=True))
+_LOST_ROWS: dict[str, int] = dict(zip(TRANSFORMS, (0, 1, 2, 0, 1, 2, 2), strict=True))
 _SYNONYMS = {"none": "level", "levels": "level", "dlog": "logdiff", "difflog": "logdiff", "d2log": "logdiff2"}
 
 

@@ -1,0 +1,251 @@
+"""Find where a table keeps its dates: in a column, in year and month columns, or along a row."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jvar.data.calendars import breaks, to_periods
+from jvar.data.date_text import month_number, parse_dates
+from jvar.data.dates import listing
+from jvar.data.grid import Kind, date_of, text_of
+from jvar.data.sheet import Sheet, count
+
+_YEAR = r"years?|yr|yyyy|jahr|ann[eé]e|a[nñ]o|anno|jaar"
+_PARTS = {
+    "year": re.compile(_YEAR, re.IGNORECASE),
+    "M": re.compile(r"months?|mon|mo|mm|monat|mois|mes|mese|maand", re.IGNORECASE),
+    "Q": re.compile(r"quarters?|qtr|quartal|trimestre|kwartaal", re.IGNORECASE),
+    "day": re.compile(r"day|dd|tag|jour|d[ií]a", re.IGNORECASE),
+}
+DATE_NAME = re.compile(
+    rf"(.*[ _.]|sas|cal|ref|[ymq])?(dates?|datum|fecha)|data|time|zeit(raum)?|(time[ _])?p[eé]riod[eo]?s?|obs|t"
+    rf"|timestamp|datetime|week|yyyymm(dd)?|y[mq]|index|{'|'.join(part.pattern for part in _PARTS.values())}",
+    re.IGNORECASE,
+)
+_NUMERIC_DATE = re.compile(r"\d{4,8}([.,]\d+)?")
+
+
+class DateColumn(NamedTuple):
+    """The column of dates, the rows that have one, and other columns that only restate it."""
+
+    sheet: Sheet
+    column: int
+    dated: np.ndarray
+    spent: tuple[int, ...] = ()
+
+
+def find_date_column(sheet: Sheet, names: str | Sequence[str] | None) -> DateColumn | None:
+    """The table's dates, or None if no column holds any. `names` are those of the user's choice."""
+    if names is not None and not isinstance(names, str) and len(names) > 1:
+        return _join(sheet, *_named(sheet, names))
+    if names is not None:
+        row, (column,) = _named(sheet, [names] if isinstance(names, str) else names)
+        dated = _could_be_dates(sheet, column) & (np.arange(len(sheet.cells)) > row)
+        if not dated.any():
+            raise ValueError(f"The column {names!r} holds no dates; write them like 1960Q1 or 1960-01-31.")
+        is_dates = count(sheet.kinds, Kind.DATE, axis=0) > count(sheet.kinds, Kind.NUMBER, axis=0)
+        return DateColumn(
+            sheet, column, dated, tuple(int(c) for c in np.flatnonzero(is_dates) if c != column)
+        )
+    parts = _part_columns(sheet)
+    whole = _text_column(sheet)
+    if whole is not None:
+        return whole._replace(spent=whole.spent + (tuple(parts[1]) if parts else ()))
+    return _join(sheet, *parts) if parts else _numeric_column(sheet)
+
+
+def find_date_row(sheet: Sheet) -> tuple[int, np.ndarray] | None:
+    """The first row that is mostly distinct dates, and which of its cells they are."""
+    for row in range(min(len(sheet.cells) - 1, 100)):
+        texts = [date_of(cell) for cell in sheet.cells[row]]
+        dated = sheet.kinds[row] == Kind.DATE
+        if len({text for text, is_date in zip(texts, dated, strict=True) if is_date}) >= 3:
+            if not count(sheet.kinds[row], Kind.NUMBER) > dated.sum():
+                return row, dated
+            continue
+        dated = np.array([bool(_NUMERIC_DATE.fullmatch(text)) for text in texts])
+        if dated.sum() >= max(3, count(sheet.kinds[row], Kind.NUMBER)) and _regular(np.array(texts)[dated]):
+            return row, dated
+    return None
+
+
+def _could_be_dates(sheet: Sheet, column: int) -> np.ndarray:
+    numeric = [bool(_NUMERIC_DATE.fullmatch(date_of(cell))) for cell in sheet.cells[:, column]]
+    return (sheet.kinds[:, column] == Kind.DATE) | np.array(numeric)
+
+
+def _top(sheet: Sheet) -> Sequence[int]:
+    """The rows in which to look for names."""
+    return range(min(len(sheet.cells), 100)) if sheet.header is None else [sheet.header]
+
+
+def _named(sheet: Sheet, names: Sequence[str]) -> tuple[int, list[int]]:
+    for row in _top(sheet):
+        if all(name in sheet.texts(row) for name in names):
+            return row, [sheet.texts(row).index(name) for name in names]
+    raise ValueError(f"dates= names {listing(list(names))}, which the header lacks; check the spelling.")
+
+
+def _has_date_name(sheet: Sheet, column: int, before: int) -> bool:
+    return any(
+        DATE_NAME.fullmatch(text_of(cell)) for cell in sheet.cells[max(before - 20, 0) : before, column]
+    )
+
+
+def _text_column(sheet: Sheet) -> DateColumn | None:
+    is_date = sheet.kinds == Kind.DATE
+    if sheet.header is not None:
+        is_date[: sheet.header + 1] = False
+    beside_numbers = is_date & (count(sheet.kinds, Kind.NUMBER, Kind.MISSING) > 0)[:, None]
+    columns = np.flatnonzero(
+        2 * beside_numbers.sum(axis=0) > count(sheet.kinds, Kind.NUMBER, axis=0)
+    ).tolist()
+    distinct = {column: len(set(sheet.cells[is_date[:, column], column])) for column in columns}
+    # A column with one date throughout is the day of the download.
+    varying = [column for column in columns if distinct[column] > 1 or is_date[:, column].sum() == 1]
+    if not varying:
+        return None
+    column = max(varying, key=lambda c: (distinct[c], -c))
+    rows = is_date[:, column]
+    if distinct[column] == 1 and len(sheet.cells) > 5:
+        return None
+    for other in varying:
+        if other != column and distinct[other] > 1 and not _same_dates(sheet, rows, column, other):
+            first = max(int(rows.argmax()) - 1, 0)
+            one, two = (text_of(sheet.cells[first, c]) for c in sorted((column, other)))
+            raise ValueError(
+                f"The columns {one!r} and {two!r} hold different dates; pass the name of the one that dates "
+                "every series as dates=, or save each series with its dates in a file of its own."
+            )
+    # Years count too, so that annual rows among quarterly ones are refused and not skipped.
+    dated = _could_be_dates(sheet, column) & (
+        np.arange(len(rows)) > (-1 if sheet.header is None else sheet.header)
+    )
+    return DateColumn(sheet, column, dated, tuple(c for c in columns if c != column))
+
+
+def _quietly(texts: Sequence[str] | np.ndarray) -> pd.Index | None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return parse_dates([str(text) for text in texts])
+        except ValueError:
+            return None
+
+
+def _same_dates(sheet: Sheet, rows: np.ndarray, one: int, two: int) -> bool:
+    texts = [[date_of(cell) for cell in sheet.cells[rows, column]] for column in (one, two)]
+    if texts[0] == texts[1]:
+        return True
+    first, second = map(_quietly, texts)
+    return first is not None and second is not None and to_periods(first).equals(to_periods(second))
+
+
+def _regular(texts: np.ndarray) -> bool:
+    """Whether numbers that no name marks as dates follow a calendar too closely to be a series."""
+    distinct = pd.unique(texts)
+    dates = _quietly(distinct) if len(distinct) > 2 else None
+    if dates is None or not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
+        return False
+    dates = dates.unique().sort_values()
+    if len(dates) < 3 or len(breaks(to_periods(dates))) > len(dates) // 10:
+        return False
+    if isinstance(dates, pd.PeriodIndex):
+        return dates[0].year >= 1600  # pyright: ignore[reportAttributeAccessIssue]
+    # A steadily growing series also advances by about a month a row, but does not keep to one day of it.
+    on_one_day = len({date.day for date in dates}) == 1 or all(date.is_month_end for date in dates)
+    gaps = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
+    return bool((gaps % 1 == 0).all() and (on_one_day or np.median(gaps) in (1, 7)))
+
+
+def _numeric_column(sheet: Sheet) -> DateColumn | None:
+    filled = np.flatnonzero(count(sheet.kinds, Kind.NUMBER, axis=0)).tolist()
+    named = [c for c in filled if any(DATE_NAME.fullmatch(text_of(sheet.cells[r, c])) for r in _top(sheet))]
+    for column in dict.fromkeys(named + filled[:2] + filled[-1:]):
+        dated = _could_be_dates(sheet, column)
+        if sheet.header is not None:
+            dated[: sheet.header + 1] = False
+        if 2 * dated.sum() <= count(sheet.kinds[:, column], Kind.NUMBER, Kind.DATE):
+            continue
+        first = int(dated.argmax())
+        # "index", "obs" and "data" also name ordinary series.
+        names = {text_of(cell).lower() for cell in sheet.cells[:first, column]} & {
+            "index",
+            "obs",
+            "data",
+            "t",
+        }
+        texts = np.array([date_of(cell) for cell in sheet.cells[dated, column]])
+        if (_has_date_name(sheet, column, first) and not names) or _regular(texts):
+            return DateColumn(sheet, column, dated)
+    return None
+
+
+def _part_columns(sheet: Sheet) -> tuple[int, list[int]] | None:
+    """The row above, and the positions of, columns for the year, the month or quarter, and perhaps the day."""
+    for row in _top(sheet):
+        if sheet.header is None and count(sheet.kinds[row], Kind.TEXT) < 2:
+            continue
+        texts = sheet.texts(row)
+        found = {
+            part: next((i for i, text in enumerate(texts) if name.fullmatch(text)), None)
+            for part, name in _PARTS.items()
+        }
+        if found["year"] is not None and (found["M"] is not None or found["Q"] is not None):
+            parts = ("year", "M", "day") if found["M"] is not None else ("year", "Q")
+            return row, [column for part in parts if (column := found[part]) is not None]
+    for column in range(min(sheet.cells.shape[1] - 2, 3)):
+        years, within = ([text_of(cell) for cell in sheet.cells[:, c]] for c in (column, column + 1))
+        rows = [i for i, year in enumerate(years) if re.fullmatch(r"(1[6-9]|20)\d\d", year) and within[i]]
+        if len(rows) < 2:
+            continue
+        first, last = rows[0], rows[-1]
+        joined = _joined(years[first : last + 1], within[first : last + 1], "")
+        dates = _quietly(joined) if all(joined) else None
+        if dates is not None and len(set(within[first : last + 1])) > 2:
+            distinct = dates.unique().sort_values()
+            if len(breaks(to_periods(distinct))) <= len(distinct) // 10:
+                return first - 1, [column, column + 1]
+    return None
+
+
+def _joined(years: list[str], within: list[str], unit: str) -> list[str]:
+    """One date for each row. Offices often print the year only on its first row."""
+    joined, year = [], ""
+    for written, part in zip(years, within, strict=True):
+        year = written or year
+        if not part or not re.fullmatch(r"\d\d|\d{4}", year):
+            joined.append("")
+        elif month := month_number(part):
+            joined.append(f"{year}M{month}")
+        elif part.isdigit():
+            joined.append(f"{year}{unit or ':'}{part}")
+        else:
+            joined.append(f"{year} {part}")
+    return joined
+
+
+def _join(sheet: Sheet, header: int, columns: list[int]) -> DateColumn:
+    years, within, *days = ([date_of(cell) for cell in sheet.cells[header + 1 :, c]] for c in columns)
+    name = text_of(sheet.cells[header, columns[1]]) if header >= 0 else ""
+    unit = next((unit for unit in "MQ" if _PARTS[unit].fullmatch(name)), "")
+    joined = _joined(years, within, "M" if days else unit)
+    if days:
+        joined = [
+            f"{text.replace('M', '-')}-{day}" if text else ""
+            for text, day in zip(joined, days[0], strict=True)
+        ]
+    above = [text_of(cell) for cell in sheet.cells[: header + 1, columns[0]]]
+    sheet = sheet.with_column(
+        columns[0], above + [text or year for text, year in zip(joined, years, strict=True)]
+    )
+    dated = _could_be_dates(sheet, columns[0]) & (np.arange(len(sheet.cells)) > header)
+    if not dated.any():
+        raise ValueError(
+            "The year and month or quarter columns hold no dates; pass the right names as dates=."
+        )
+    return DateColumn(sheet, columns[0], dated, tuple(columns[1:]))

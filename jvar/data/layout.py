@@ -1,0 +1,302 @@
+"""Cut the table out of a sheet: its names, its rows, and the titles, units and notes around them.
+
+A row with numbers is never dropped without a word, and no cell is taken for another column's.
+"""
+
+import re
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from jvar.data.date_columns import DATE_NAME, DateColumn, find_date_column, find_date_row
+from jvar.data.dates import listing
+from jvar.data.grid import Kind, date_of, text_of
+from jvar.data.long_layout import identifiers
+from jvar.data.numerals import Cell
+from jvar.data.sheet import Sheet, count
+
+_DESCRIPTIVE = re.compile(
+    r"transform(ation)?s?|t?codes?|factors|units?|scale|decimals|.*multiplier", re.IGNORECASE
+)
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*(%|=\s?100|[$€£¥]).*"
+    r"|(per ?cent|pct|index|units?|[bm]illions?|thousands?|bn|mn|usd|eur|gbp|persons|rate|ratio|level)\b.*",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of cells by name, with each row's date as written.
+
+    `dates` is None if the rows are undated. `descriptions` holds labelled rows above the data, such as FRED's
+    codes, by label and then by column.
+    """
+
+    columns: dict[str, list[Cell]]
+    kinds: dict[str, np.ndarray]
+    dates: list[str] | None
+    places: list[str]
+    descriptions: dict[str, dict[str, Cell]]
+
+
+def find_table(
+    sheet: Sheet, dates: str | Sequence[str] | Literal[False] | None, separator: str | None
+) -> Table:
+    """The one table that the sheet holds."""
+    if not (sheet.kinds == Kind.NUMBER).any():
+        raise ValueError(f"The file holds no rows of numbers; it begins with {sheet.quote(0)}.")
+    found = None if dates is False else find_date_column(sheet, dates)
+    if dates is None and (across := find_date_row(sheet)):
+        down = len(set(found.sheet.cells[found.dated, found.column])) if found else 0
+        if len(set(sheet.cells[across[0], across[1]])) > down:
+            found = _turn(sheet, *across)
+    if found is None:
+        rows = _undated_rows(sheet)
+        key, spent = None, ()
+    else:
+        sheet, key, spent = found.sheet, found.column, found.spent
+        rows = _dated_rows(found)
+    used = np.flatnonzero((sheet.kinds[rows] != Kind.EMPTY).any(axis=0))
+    columns = [int(column) for column in used if column != key and column not in spent]
+    if columns and _numbers_rows(sheet, rows, columns[0], key):
+        counter = sheet.cells[rows, columns.pop(0)]
+        if key is None and text_of(counter[0]) not in ("0", "1") and text_of(counter[-1]) in ("0", "1"):
+            rows = rows[::-1]
+    numeric = [column for column in columns if (sheet.kinds[rows, column] == Kind.NUMBER).any()]
+    if not numeric:
+        raise ValueError(f"The file holds dates but no numbers, as on {sheet.quote(rows[0])}; check sep=.")
+    header, names = _names(sheet, rows, key, numeric)
+    _check_lengths(sheet, rows, max(numeric), separator)
+    descriptions = _surroundings(sheet, rows, header, key, numeric)
+    if unnamed := [column for column in numeric if not names[column]]:
+        row = rows[int((sheet.kinds[rows, unnamed[0]] == Kind.NUMBER).argmax())]
+        raise ValueError(
+            f"Column {unnamed[0] + 1} has a number on {sheet.quote(row)} but no name; name it, or look for a "
+            "separator inside a number, or pass sep= or header=."
+        )
+    for column in columns:
+        names[column] = names[column] or f"column {column + 1}"
+    kept = [c for c, name in enumerate(names) if c != key and c not in spent and name]
+    kept = [c for c in kept if c in columns or (header is not None and c not in used)]
+    chosen = [names[column] for column in kept]
+    if repeated := [name for name in dict.fromkeys(n for n in chosen if chosen.count(n) > 1)]:
+        raise ValueError(f"Several columns are named {listing(repeated)}; rename them, or pass header=.")
+    return Table(
+        {names[column]: sheet.cells[rows, column].tolist() for column in kept},
+        {names[column]: sheet.kinds[rows, column] for column in kept},
+        None if key is None else [date_of(cell) for cell in sheet.cells[rows, key]],
+        [sheet.place(row) for row in rows],
+        {tag: {names[c]: sheet.cells[row, c] for c in kept} for tag, row in descriptions.items()},
+    )
+
+
+def _dated_rows(found: DateColumn) -> np.ndarray:
+    sheet, key, dated = found.sheet, found.column, found.dated
+    others = np.delete(sheet.kinds, [key, *found.spent], axis=1)
+    holds_values = count(others, Kind.NUMBER, Kind.MISSING) > 0
+    # A date with text beside it and no value is a title or a footnote.
+    rows = np.flatnonzero(dated & holds_values)
+    if not len(rows):
+        return np.flatnonzero(dated)
+    blank = dated & (count(others, Kind.TEXT, Kind.DATE) <= count(others[rows], Kind.TEXT, Kind.DATE).max())
+    first, last = rows[0], rows[-1]
+    while first > 0 and blank[first - 1]:
+        first -= 1
+    while last + 1 < len(dated) and blank[last + 1]:
+        last += 1
+    above = [sheet.texts(row) for row in range(first)]
+    for row in first + np.flatnonzero(~dated[first:last]):
+        heading = (sheet.kinds[row] != Kind.EMPTY).sum() <= 1 and not (others[row] == Kind.NUMBER).any()
+        empty = count(sheet.kinds[row], Kind.EMPTY, Kind.MISSING) == sheet.kinds.shape[1]
+        if not heading and not empty and sheet.texts(row) not in above:
+            raise _no_date(sheet, row)
+    return first + np.flatnonzero(dated[first : last + 1])
+
+
+def _no_date(sheet: Sheet, row: int) -> ValueError:
+    cure = f"pass skip=[{sheet.lines[row]}]" if sheet.row_word == "line" else "delete it"
+    return ValueError(f"There is no date on {sheet.quote(row)}; correct it, or {cure}.")
+
+
+def _undated_rows(sheet: Sheet) -> np.ndarray:
+    numbers, words = count(sheet.kinds, Kind.NUMBER), count(sheet.kinds, Kind.TEXT, Kind.DATE)
+    usual_words = np.median(words[numbers > 0])
+    values = count(sheet.kinds, Kind.NUMBER, Kind.MISSING) > 0
+    # One stray word in a first or last row must be refused later, not taken for a title or a note.
+    nearly_full = numbers >= np.maximum(words, np.median(numbers[numbers > 0]) - 1)
+    plausible = values & ((words <= usual_words) | nearly_full)
+    if sheet.header is not None:
+        plausible[: sheet.header + 1] = False
+    elif _counts_columns(sheet):
+        plausible[0] = False
+    if not plausible.any():
+        raise ValueError(f"The file holds no rows of numbers; it begins with {sheet.quote(0)}.")
+    rows = np.flatnonzero(plausible)
+    rows = np.arange(rows[0], rows[-1] + 1)
+    if len(gaps := np.flatnonzero(np.diff(sheet.lines[rows]) > 1)):
+        warnings.warn(
+            f"The rows have no dates, and the empty or skipped ones after {sheet.place(rows[gaps[0]])} were not "
+            "counted; write NA in them if they are periods without values.",
+            stacklevel=2,
+        )
+    return rows
+
+
+def _counts_columns(sheet: Sheet) -> bool:
+    """Whether the first row is 0, 1, 2, …, as pandas names the columns of an array."""
+    texts = [text for text in sheet.texts(0) if text]
+    fractions = any(re.search(r"[.,]", text_of(cell)) for cell in sheet.cells[1:3].ravel())
+    return len(texts) > 1 and fractions and texts == [str(n) for n in range(len(texts))]
+
+
+def _numbers_rows(sheet: Sheet, rows: np.ndarray, column: int, key: int | None) -> bool:
+    """Whether a leading column only counts the rows."""
+    texts = [text_of(cell) for cell in sheet.cells[rows, column]]
+    if rows[0] == 0 or len(rows) < 2 or not all(re.fullmatch(r"-?[0-9]+", text) for text in texts):
+        return False
+    name = text_of(sheet.cells[rows[0] - 1, column])
+    unnamed = name in ("", "Unnamed: 0") or (name.lower() == "index" and (key is None or column < key))
+    steps = set(np.diff([int(text) for text in texts]).tolist())
+    return steps in ({1}, {-1}) and (unnamed or (key is None and bool(DATE_NAME.fullmatch(name))))
+
+
+def _names(
+    sheet: Sheet, rows: np.ndarray, key: int | None, numeric: list[int]
+) -> tuple[int | None, list[str]]:
+    """The row of names, and a name for every column: "" where it has none."""
+    width, first = sheet.cells.shape[1], int(rows.min())
+
+    def names_in(row: int) -> list[str]:
+        names = [" ".join(text.split()) for text in sheet.texts(row)]
+        # R writes no name above its row names.
+        if key == 0 and sheet.lengths[row] == width - 1 == max(numeric) and not DATE_NAME.fullmatch(names[0]):
+            return ["", *names[:-1]]
+        return names
+
+    def rank(row: int) -> tuple[bool, ...]:
+        names = names_in(row)
+        chosen = [names[column] for column in numeric]
+        corner = "" if key is None else names[key]
+        return (
+            key is not None and bool(DATE_NAME.fullmatch(corner)) and all(chosen),
+            not (sheet.kinds[row, numeric] == Kind.NUMBER).all(),
+            not all(_UNIT.fullmatch(name) for name in chosen if name),
+            all(chosen),
+            len(set(chosen)) == len(chosen),
+            not _DESCRIPTIVE.fullmatch(corner.rstrip(":")),
+        )
+
+    header = sheet.header
+    if header is None:
+        above = range(max(first - 100, 0), first)
+        # A title fills one cell, where a header fills most.
+        named = {row: sum(bool(names_in(row)[column]) for column in numeric) for row in above}
+        candidates = [row for row in above if named[row] >= min(2, len(numeric))]
+        candidates = candidates or [row for row in above if named[row] and (key is not None or width == 2)]
+        candidates = [row for row in candidates if _could_name(sheet, row, key, numeric)]
+        if not candidates:
+            return None, [f"y{numeric.index(c) + 1}" if c in numeric else "" for c in range(width)]
+        ranks = {row: rank(row) for row in candidates}
+        tied = [row for row in candidates if ranks[row] == max(ranks.values())]
+        short = [row for row in tied if not any(" " in names_in(row)[column] for column in numeric)]
+        header = short[-1] if short else tied[-1 if len(numeric) == 1 else 0]
+        if len({tuple(names_in(row)) for row in tied}) > 1:
+            warnings.warn(
+                f"Several rows could hold the names, and {sheet.quote(header)} was used; "
+                f"pass header={next(sheet.lines[row] for row in tied if row != header)} for another.",
+                stacklevel=2,
+            )
+    names = names_in(header)
+    if len({names[column] for column in numeric}) < len(numeric) and header > 0:
+        names = _with_groups(names, sheet.texts(header - 1), numeric)
+    return header, names
+
+
+def _could_name(sheet: Sheet, row: int, key: int | None, numeric: list[int]) -> bool:
+    """Numbers name columns (maturities, say) only under a corner that is empty or says "date"."""
+    if not (sheet.kinds[row, numeric] == Kind.NUMBER).all() or key is None:
+        return True
+    corner = text_of(sheet.cells[row, key])
+    whole = all(text_of(cell).isdigit() for cell in sheet.cells[row, numeric])
+    return bool(DATE_NAME.fullmatch(corner)) or (row == 0 and not corner and whole)
+
+
+def _with_groups(names: list[str], groups: list[str], numeric: list[int]) -> list[str]:
+    """Put the group above before each name. A merged cell holds its text in its first column only."""
+    if not groups[numeric[0]]:
+        return names
+    joined, group = list(names), ""
+    for column in range(numeric[0], len(names)):
+        group = groups[column] or group
+        joined[column] = names[column] and f"{group} {names[column]}"
+    return joined
+
+
+def _check_lengths(sheet: Sheet, rows: np.ndarray, last: int, separator: str | None) -> None:
+    short = rows[(sheet.lengths[rows] <= last) & (count(sheet.kinds[rows], Kind.NUMBER) > 0)]
+    if not len(short):
+        return
+    problem = f"There are fewer cells on {sheet.quote(short[0])} than on other lines"
+    if separator is not None and not separator.strip(" "):
+        raise ValueError(f"{problem}, and blanks do not show which is missing; write NA in its place.")
+    if len(short) > len(rows) // 2 or sheet.lengths[: rows.min()].max(initial=last + 1) <= last:
+        long = rows[sheet.lengths[rows].argmax()]
+        raise ValueError(
+            f"There are more cells on {sheet.quote(long)} than on {sheet.place(short[0])}; look for a separator "
+            "inside a number, or pass sep=."
+        )
+    warnings.warn(f"{problem}; its last series were read as missing.", stacklevel=2)
+
+
+def _surroundings(
+    sheet: Sheet, rows: np.ndarray, header: int | None, key: int | None, numeric: list[int]
+) -> dict[str, int]:
+    """Account for the rows with numbers outside the data, and return those that describe the series."""
+    descriptions = {}
+    first, last = int(rows.min()), int(rows.max())
+    for row in (*range(first), *range(last + 1, len(sheet.cells))):
+        numbers = count(sheet.kinds[row, numeric], Kind.NUMBER)
+        if row == header or not numbers:
+            continue
+        tag = text_of(sheet.cells[row, key or 0]).lower().rstrip(": ")
+        if _DESCRIPTIVE.fullmatch(tag):
+            descriptions[tag] = row
+        elif header is not None and row < header and numbers < max(len(numeric), 2):
+            continue
+        elif key is not None and re.match(r"$|.{0,4}\d", tag) and (header is None or row > header):
+            raise _no_date(sheet, row)
+        else:
+            warnings.warn(f"Skipped {sheet.quote(row)}, which is not a row of the data.", stacklevel=2)
+    return descriptions
+
+
+def _turn(sheet: Sheet, header: int, dated: np.ndarray) -> DateColumn:
+    """The sheet of a table whose dates run across, transposed, with each series named by its labels."""
+    first = int(dated.argmax())
+    below = np.arange(header + 1, len(sheet.cells))
+    rows = below[count(sheet.kinds[below][:, dated], Kind.NUMBER, Kind.MISSING) > 0]
+    if not len(rows):
+        raise ValueError(f"There are no numbers below the dates on {sheet.quote(header)}.")
+    _check_lengths(sheet, rows, int(np.flatnonzero(dated)[-1]), None)
+    if sheet.lengths[rows].min() > sheet.lengths[header] and first == 0:
+        raise ValueError(
+            f"The dates on {sheet.place(header)} start above the names; add an empty cell before."
+        )
+    labels = {column: [text_of(cell) for cell in sheet.cells[rows, column]] for column in range(first)}
+    labels = {
+        c: texts for c, texts in labels.items() if (sheet.kinds[rows, c] != Kind.NUMBER).any()
+    } or labels
+    alone = [column for column, texts in labels.items() if all(texts) and len(set(texts)) == len(rows)]
+    chosen = alone[:1] or identifiers(labels) or list(labels)
+    names = [" ".join(filter(None, (labels[c][i] for c in chosen))) or f"y{i + 1}" for i in range(len(rows))]
+    cells = np.vstack([np.array(["date", *names], dtype=object), sheet.cells[[header, *rows], first:].T])
+    kinds = np.vstack([np.full(len(rows) + 1, Kind.TEXT), sheet.kinds[[header, *rows], first:].T])
+    # Eurostat leaves a column of flags after each date.
+    keep = np.concatenate([[True], dated[first:] | (kinds[1:, 1:] == Kind.NUMBER).any(axis=1)])
+    lines = np.arange(first, first + len(cells))[keep]
+    turned = Sheet(cells[keep], kinds[keep], lines, np.full(len(lines), cells.shape[1]), 0, "column")
+    return DateColumn(turned, 0, np.concatenate([[False], dated[first:]])[keep])

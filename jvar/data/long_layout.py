@@ -1,0 +1,47 @@
+"""Tables with a row for each series and date."""
+
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from jvar.data.dates import label
+from jvar.data.grid import check_size
+
+Key = TypeVar("Key", bound=Hashable)
+
+VALUE_NAME = re.compile(r"(obs[ _]?)?value|valeur|valor|valore|wert|observation", re.IGNORECASE)
+NOTE_NAME = re.compile(r".*(flag|footnote|status|comment|remark).*|notes?|obs_conf|symbol", re.IGNORECASE)
+
+
+def identifiers(labels: Mapping[Key, Sequence[str]]) -> list[Key]:
+    """The columns of labels that tell series apart, without those that only restate earlier ones."""
+    chosen: list[Key] = []
+    groups = 1
+    for name, texts in labels.items():
+        distinct = len(set(zip(*(labels[column] for column in chosen), texts, strict=True)))
+        if distinct > groups:
+            chosen.append(name)
+            groups = distinct
+    return chosen
+
+
+def spread(
+    values: Mapping[str, np.ndarray], series: Sequence[str], dates: pd.Index, places: Sequence[str]
+) -> pd.DataFrame:
+    """One column for each series and column of values, in the order of first appearance."""
+    rows, distinct_dates = dates.factorize()
+    columns, names = pd.factorize(np.array(series, dtype=object))
+    check_size(len(distinct_dates), len(names) * len(values))
+    if len(again := np.flatnonzero(pd.Index(rows * len(names) + columns).duplicated())):
+        row = again[0]
+        raise ValueError(
+            f"{series[row]} is repeated at {label(dates[row])} ({places[row]}); keep one row for each series "
+            "and date, or name the columns that tell series apart with by=."
+        )
+    wide = np.full((len(distinct_dates), len(names), len(values)), np.nan)
+    wide[rows, columns] = np.column_stack(list(values.values()))
+    titles = [name if len(values) == 1 else f"{name} {value}" for name in names for value in values]
+    return pd.DataFrame(wide.reshape(len(wide), -1), index=distinct_dates.rename(dates.name), columns=titles)

@@ -1,0 +1,199 @@
+"""Read a table of time series from a file, as a statistical office or a spreadsheet saved it."""
+
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from jvar.data.calendars import to_periods
+from jvar.data.date_columns import DATE_NAME
+from jvar.data.date_text import month_number, parse_dates
+from jvar.data.dates import date_faults, label, listing
+from jvar.data.formats import read_grid
+from jvar.data.grid import Kind, text_of
+from jvar.data.layout import Table, find_table
+from jvar.data.long_layout import NOTE_NAME, VALUE_NAME, identifiers, spread
+from jvar.data.numerals import parse_numbers
+from jvar.data.sheet import count, make_sheet
+
+_SERIES_NAME = re.compile(r"(series|variable|indicator)([ _](id|name|code))?|name", re.IGNORECASE)
+
+
+def read_data(
+    source: Any,
+    *,
+    sheet: str | int | None = None,
+    dates: str | Sequence[str] | Literal[False] | None = None,
+    dayfirst: bool | None = None,
+    century: int | None = None,
+    frequency: str | None = None,
+    decimal: str | None = None,
+    missing: Iterable[str | float] | str | float = (),
+    sep: str | None = None,
+    encoding: str | None = None,
+    header: int | None = None,
+    skip: Iterable[int] | int = (),
+    by: str | Sequence[str] | None = None,
+) -> pd.DataFrame:
+    """Read delimited text, Excel, Stata or Parquet into a DataFrame of floats, oldest row first.
+
+    Monthly, quarterly and annual dates become a PeriodIndex, and other dates a DatetimeIndex. The keywords are
+    needed only where the file is ambiguous, and then a ValueError or a warning names the one to use.
+
+    Args:
+        source: A path, an open file, bytes or a DataFrame.
+        sheet: A workbook's sheet, by name or by position from 0.
+        dates: The name of the column of dates, the names of the year and month (or quarter) columns, or False
+            if there are no dates.
+        dayfirst: Whether 01/02/1960 is 1 February.
+        century: The century of the earliest two-digit year, such as 1900.
+        frequency: "M" or "Q": what the 1 of 1960:1 counts.
+        decimal: The decimal mark, "." or ",".
+        missing: Marks for missing values beyond the usual ones, such as -999.
+        sep: The separator. " " stands for any run of blanks.
+        encoding: The encoding of a text file.
+        header: The line that holds the names, counted from 1.
+        skip: Lines to ignore, counted from 1.
+        by: In a long table, the columns that tell the series apart.
+    """
+    return read_described(**locals())[0]
+
+
+def read_described(
+    source: Any,
+    *,
+    sheet: str | int | None = None,
+    dates: str | Sequence[str] | Literal[False] | None = None,
+    decimal: str | None = None,
+    missing: Iterable[str | float] | str | float = (),
+    sep: str | None = None,
+    encoding: str | None = None,
+    header: int | None = None,
+    skip: Iterable[int] | int = (),
+    by: str | Sequence[str] | None = None,
+    **date_options: Any,
+) -> tuple[pd.DataFrame, Table]:
+    """What `read_data` returns, and the table of cells that it came from."""
+    grid = read_grid(source, sheet=sheet, sep=sep, encoding=encoding)
+    cells = make_sheet(grid, header=header, skip=_several(skip), missing=_several(missing))
+    table = find_table(cells, dates, grid.separator)
+    index = _index(table, grid.start, dates is False, date_options)
+    keys = _several(by)
+    if absent := [name for name in keys if name not in table.columns]:
+        raise ValueError(f"by= names {listing(absent)}, but the columns are {listing(list(table.columns))}.")
+    labels = {
+        name: [text_of(cell) for cell in column]
+        for name, column in table.columns.items()
+        if name in keys or _is_text(name, table.kinds[name])
+    }
+    numeric = [name for name in table.columns if name not in labels]
+    # A stray repeated date is a fault to report, where in a long table most dates repeat.
+    if not keys and 4 * index.duplicated().sum() >= len(index):
+        keys = identifiers({name: texts for name, texts in labels.items() if not NOTE_NAME.fullmatch(name)})
+    series = [" ".join(filter(None, parts)) for parts in zip(*(labels[key] for key in keys), strict=True)]
+    if "" in series:
+        raise ValueError(
+            f"{listing(keys)} is empty on {table.places[series.index('')]}; name the series there."
+        )
+    if labels and any(VALUE_NAME.fullmatch(name) for name in numeric):
+        numeric = [name for name in numeric if VALUE_NAME.fullmatch(name) or _varies(table, name, series)]
+    places = table.places
+    if table.dates is not None:
+        places = [f"{date} ({place})" for date, place in zip(table.dates, places, strict=True)]
+    values = parse_numbers({name: table.columns[name] for name in numeric}, places, decimal, grid.separator)
+    if not values:
+        raise ValueError(
+            f"No column holds numbers; {listing(list(labels))} hold text. Check sep= and header=."
+        )
+    frame = spread(values, series, index, table.places) if keys else _wide(values, labels, index, table)
+    frame = _by_month(frame.sort_index())
+    for fault in date_faults(frame.index):
+        warnings.warn(fault, stacklevel=3)
+    return frame, table
+
+
+def _several(given: Any) -> list[Any]:
+    return [] if given is None else [given] if isinstance(given, str | int | float) else list(given)
+
+
+def _index(table: Table, start: str | None, undated: bool, date_options: dict[str, Any]) -> pd.Index:
+    rows = len(table.places)
+    if table.dates is not None:
+        return to_periods(parse_dates(table.dates, **date_options)).rename("date")
+    if undated:
+        return pd.RangeIndex(rows)
+    if start is not None:
+        first = parse_dates([start], **date_options)
+        if not isinstance(first, pd.PeriodIndex):
+            raise ValueError(f"<{start}> is not a year, quarter or month; pass dates=False to ignore it.")
+        return pd.period_range(start=str(first[0]), periods=rows, freq=first.freq, name="date")
+    # Without its dates, a file that runs newest first would be fitted backwards.
+    for position, (name, column) in enumerate(table.columns.items()):
+        is_text = _is_text(name, table.kinds[name]) and len(set(column)) > 1
+        plainly_dates = DATE_NAME.fullmatch(name) and re.search("dat[eu]|year|period", name, re.IGNORECASE)
+        if plainly_dates or (is_text and (position == 0 or DATE_NAME.fullmatch(name))):
+            raise ValueError(
+                f"{name} holds {text_of(column[0])!r} on {table.places[0]}, which cannot be read as a date; write "
+                "dates like 1960Q1 or 1960-01-31, or pass dates=False to take the rows in the file's order."
+            )
+    return pd.RangeIndex(rows)
+
+
+def _is_text(name: str, kinds: np.ndarray) -> bool:
+    """A column with more than the odd number in it is a series, and its words are faults."""
+    numbers, words = count(kinds, Kind.NUMBER), count(kinds, Kind.TEXT, Kind.DATE)
+    return bool(words > 10 * numbers or (not numbers and NOTE_NAME.fullmatch(name)))
+
+
+def _varies(table: Table, name: str, series: list[str]) -> bool:
+    """Whether a column changes within a series, as codes and multipliers do not."""
+    series = series or [""] * len(table.places)
+    return len(set(zip(series, table.columns[name], strict=True))) > len(set(series))
+
+
+def _wide(
+    values: dict[str, np.ndarray], labels: dict[str, list[str]], index: pd.Index, table: Table
+) -> pd.DataFrame:
+    if index.has_duplicates:
+        date = index[index.duplicated()].to_numpy(dtype=object)[0]
+        where = [table.places[row] for row in np.flatnonzero(index == date)]
+        raise ValueError(
+            f"The date {label(date)} is repeated, on {listing(where, 4)}; keep one row for each date, or if a "
+            "column tells series apart, pass its name as by=."
+        )
+    if varying := [
+        name for name, texts in labels.items() if len(set(texts)) > 1 and not NOTE_NAME.fullmatch(name)
+    ]:
+        example = next(text for text in labels[varying[0]] if text)
+        warnings.warn(
+            f"Left out {listing(varying)}: text such as {example[:40]!r}, not numbers.", stacklevel=4
+        )
+    frame = pd.DataFrame(values, index=index)
+    names = [
+        texts[0] for name, texts in labels.items() if _SERIES_NAME.fullmatch(name) and len(set(texts)) == 1
+    ]
+    if names and len(values) == 1 and VALUE_NAME.fullmatch(next(iter(values))):
+        frame.columns = names[:1]
+    return frame
+
+
+def _by_month(frame: pd.DataFrame) -> pd.DataFrame:
+    """One series from a table with a row for each year and a column for each month or quarter."""
+    if not isinstance(frame.index, pd.PeriodIndex) or not frame.index.freqstr.startswith("Y"):
+        return frame
+    months = {month_number(name): name for name in frame.columns}
+    quarters = {
+        int(m[1]): name for name in frame.columns if (m := re.fullmatch(r"(?i)q(?:tr)? ?([1-4])", name))
+    }
+    for unit, per_year, found in (("M", 12, months), ("Q", 4, quarters)):
+        if all(n + 1 in found for n in range(per_year)):
+            names = [found[n + 1] for n in range(per_year)]
+            if others := [name for name in frame.columns if name not in names]:
+                warnings.warn(f"Left out {listing(others)}, beside the periods of each year.", stacklevel=4)
+            ordinals = np.add.outer([year.ordinal * per_year for year in frame.index], np.arange(per_year))
+            index = pd.PeriodIndex.from_ordinals(ordinals.ravel(), freq=unit, name="date")
+            return pd.DataFrame({"value": frame.loc[:, names].to_numpy().ravel()}, index=index)
+    return frame

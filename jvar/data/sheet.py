@@ -1,0 +1,84 @@
+"""A rectangle of classified cells, on which layouts are worked out."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from jvar.data.grid import Grid, Kind, check_size, kind_of, text_of
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`cells` and `kinds` are (row, column). `places` names each row, and `lengths` is its width as written."""
+
+    cells: np.ndarray
+    kinds: np.ndarray
+    lines: np.ndarray
+    lengths: np.ndarray
+    # The row that holds the names, where the user or the format has said so.
+    header: int | None = None
+    # What a row is in the file, which is "column" once a table with dates across has been turned.
+    row_word: str = "line"
+
+    def place(self, row: int) -> str:
+        return f"{self.row_word} {self.lines[row]}"
+
+    def texts(self, row: int) -> list[str]:
+        return [text_of(cell) for cell in self.cells[row]]
+
+    def quote(self, row: int) -> str:
+        """A row's place and first cells, for a message."""
+        return f"{self.place(row)} ({', '.join(text for text in self.texts(row) if text)[:50]!r})"
+
+    def with_column(self, column: int, cells: list[str]) -> "Sheet":
+        """A copy in which one column is replaced."""
+        new_cells, kinds = self.cells.copy(), self.kinds.copy()
+        new_cells[:, column] = cells
+        kinds[:, column] = [kind_of(cell) for cell in cells]
+        return replace(self, cells=new_cells, kinds=kinds)
+
+
+def make_sheet(
+    grid: Grid, *, header: int | None, skip: Iterable[int], missing: Iterable[str | float]
+) -> Sheet:
+    """Classify the cells, without the lines in `skip`, and with the user's marks for missing values."""
+    skipped = set(skip)
+    kept = [i for i, line in enumerate(grid.lines) if line not in skipped]
+    if not kept:
+        raise ValueError("The file is empty; export it again.")
+    lines, rows = [grid.lines[i] for i in kept], [grid.rows[i] for i in kept]
+    lengths = np.array([len(row) for row in rows])
+    check_size(len(rows), int(lengths.max()))
+    cells = np.full((len(rows), lengths.max()), "", dtype=object)
+    for i, row in enumerate(rows):
+        cells[i, : len(row)] = row
+    for mark in missing:
+        cells[_is_mark(cells, mark)] = "NA"
+    classify = cache(kind_of)
+    kinds = np.array([[classify(cell) for cell in row] for row in cells.tolist()], dtype=np.int8)
+    header = grid.header if header is None else header
+    if header is not None and header not in lines:
+        raise ValueError(f"header={header!r} is not a line with names; lines are counted from 1.")
+    return Sheet(cells, kinds, np.array(lines), lengths, None if header is None else lines.index(header))
+
+
+def _is_mark(cells: np.ndarray, mark: str | float) -> np.ndarray:
+    try:
+        number = float(mark)
+    except ValueError:
+        return cells == str(mark).strip()
+
+    def equal(cell: str | float) -> bool:
+        try:
+            return float(cell.replace(",", ".") if isinstance(cell, str) else cell) == number
+        except ValueError:
+            return False
+
+    return np.vectorize(equal, otypes=[bool])(cells)
+
+
+def count(kinds: np.ndarray, *wanted: Kind, axis: int = -1) -> np.ndarray:
+    """How many cells along an axis are of the wanted kinds."""
+    return np.isin(kinds, wanted).sum(axis=axis)
