@@ -73,7 +73,8 @@ class Calendar:
             future = np.busday_offset(last.date(), ahead, roll="backward", weekmask=self.weekmask)
         else:
             future = last + pd.to_timedelta(ahead, unit="D" if self.unit == "day" else "s")
-        return pd.DatetimeIndex(future, name=dates.name).astype(dates.dtype)  # pyright: ignore[reportReturnType]
+        stamps = pd.DatetimeIndex(future).to_numpy().astype(dates.to_numpy().dtype)
+        return pd.DatetimeIndex(stamps, name=dates.name)
 
 
 def find_calendar(dates: pd.DatetimeIndex) -> Calendar:
@@ -93,7 +94,7 @@ def find_calendar(dates: pd.DatetimeIndex) -> Calendar:
         return Calendar("week", gap // 7, (commonest(weekdays),))
     if gap > 1:
         return Calendar("day", gap)
-    if dates.freq is not None and dates.freq.name == "D":
+    if dates.freqstr == "D":
         return Calendar("day")
     seen = np.bincount(weekdays, minlength=7)
     if not seen[5:].any():
@@ -128,7 +129,8 @@ def to_periods(index: pd.Index) -> pd.Index:
         return pd.PeriodIndex(dates, freq=PERIOD_OF_MONTHS[calendar.step])
     if calendar.unit == "second":
         return dates
-    days = pd.DatetimeIndex(dates.to_numpy().astype("datetime64[D]").astype(dates.dtype), name=dates.name)
+    stamps = dates.to_numpy()
+    days = pd.DatetimeIndex(stamps.astype("datetime64[D]").astype(stamps.dtype), name=dates.name)
     return dates if days.equals(dates) else days
 
 

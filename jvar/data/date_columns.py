@@ -22,8 +22,9 @@ _PARTS = {
     "day": re.compile(r"day|dd|tag|jour|d[ií]a", re.IGNORECASE),
 }
 DATE_NAME = re.compile(
-    rf"(.*[ _.]|sas|cal|ref|[ymq])?(dates?|datum|fecha)|data|time|zeit(raum)?|(time[ _])?p[eé]riod[eo]?s?|obs|t"
-    rf"|timestamp|datetime|week|yyyymm(dd)?|y[mq]|index|{'|'.join(part.pattern for part in _PARTS.values())}",
+    rf"(.*[ _.]|sas|cal|ref|[ymq])?(dates?|datum|fecha)|data|time|zeit(raum)?|(time[ _])?p[eé]riod[eo]?s?"
+    rf"|obs|t|timestamp|datetime|week|yyyymm(dd)?|y[mq]|index"
+    rf"|{'|'.join(part.pattern for part in _PARTS.values())}",
     re.IGNORECASE,
 )
 _NUMERIC_DATE = re.compile(r"\d{4,8}([.,]\d+)?")
@@ -186,7 +187,7 @@ def _numeric_column(sheet: Sheet) -> DateColumn | None:
 
 
 def _part_columns(sheet: Sheet) -> tuple[int, list[int]] | None:
-    """The row above, and the positions of, columns for the year, the month or quarter, and perhaps the day."""
+    """The header's row, and the columns of the year, the month or quarter, and perhaps the day."""
     for row in _top(sheet):
         if sheet.header is None and count(sheet.kinds[row], Kind.TEXT) < 2:
             continue

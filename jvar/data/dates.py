@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+import re
 from typing import Any
 
 import numpy as np
@@ -123,7 +124,7 @@ def periods_per_year(index: pd.Index) -> int | None:
 
 
 def locate(index: pd.Index, date: Any) -> int:
-    """The position of a date in the index. An integer is a label (a year, or a row's number), not a position."""
+    """The position of a date in the index. An integer is a label, such as a year, not a position."""
     try:
         wanted = _like(pd.Index([date]), index)
     except (ValueError, TypeError) as error:
@@ -155,7 +156,7 @@ def _like(index: pd.Index, like: pd.Index) -> pd.Index:
         if all(str(value).removeprefix("-").removesuffix(".0").isdigit() for value in index):
             return pd.Index([int(float(value)) for value in index])
         raise ValueError(f"The data have no dates; label rows by whole numbers, such as {example}.")
-    if per_year == 4 and all(isinstance(value, str) and value[4:6] == "-0" for value in index):
+    if per_year == 4 and all(re.fullmatch(r"\d{4}-\d\d", str(value)) for value in index):
         per_year = 12  # 2020-03 is March even beside quarterly data
     dates = as_dates(index, {4: "Q", 12: "M"}.get(per_year or 0))
     if not isinstance(dates, pd.PeriodIndex | pd.DatetimeIndex):
@@ -177,7 +178,7 @@ def _like(index: pd.Index, like: pd.Index) -> pd.Index:
     first, last = dates.asfreq(target, how="start"), dates.asfreq(target, how="end")
     if not first.equals(last):
         raise ValueError(
-            f"{dates[0]} covers more than one row of {frequency_name(like)} data; use dates such as {example}."
+            f"{dates[0]} covers several rows of {frequency_name(like)} data; use dates such as {example}."
         )
     return first if isinstance(like, pd.PeriodIndex) else _like(first.to_timestamp(), like)
 

@@ -26,6 +26,7 @@ _BLANK_SEPARATED = {" ": re.compile(r'"([^"]*)"|([^ \t]+)'), "  ": re.compile(r"
 _COMMENT = re.compile(
     r"\s*#(?![A-Z/0]+[!?]|N/?[AVDB]\b|\s*[,;\t])|\s*```|[\s|:+]*[-=]{3}[-=|:+\s]*[-=]{3}[|:+\s]*$"
 )
+_NOT_A_TABLE = "The file is not delimited text, Excel, Stata or Parquet; save the table as CSV."
 _SAMPLE_LINES = 60
 _SAMPLE_CELLS = 40
 
@@ -35,7 +36,7 @@ def split_text(raw: bytes | str, *, sep: str | None = None, encoding: str | None
     text = raw if isinstance(raw, str) else _decode(raw, encoding)
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text or re.match(r"\s*(<[?!a-zA-Z]|[{\[]\s*[\"{\[]|%PDF)", text):
-        raise ValueError("The file is not delimited text, Excel, Stata or Parquet; save the table as CSV.")
+        raise ValueError(_NOT_A_TABLE)
     check_size(text.count("\n"), 1)
     if text.lstrip().startswith("/*") and (end := text.find("*/")) > 0:
         text = "\n" * text.count("\n", 0, end) + text[end + 2 :]
@@ -83,9 +84,9 @@ def _decode(raw: bytes, encoding: str | None) -> str:
             raise ValueError(
                 f"The file cannot be read as {encoding} ({error}); pass another encoding=."
             ) from None
-    if b"\0" in raw:
-        return "\0"
-    # Lone accented letters among digits are too little for a detector to go on, and are nearly always Western.
+    if b"\0" in raw.rstrip(b"\0"):
+        raise ValueError(_NOT_A_TABLE)
+    # Lone accented letters among digits are too little for a detector, and are nearly always Western.
     encoding = "cp1252"
     if re.search(rb"[\x80-\xff]{3}", raw) or re.search(rb"[\x81\x8d\x8f\x90\x9d]", raw):
         words = b" ".join(islice((m[0] for m in re.finditer(rb"[\x80-\xff][A-z\x80-\xff ]*", raw)), 2000))

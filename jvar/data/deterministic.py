@@ -55,8 +55,8 @@ def seasonal_dummies(
 def event_dummies(index: Any, events: Any, *, horizon: int = 0) -> pd.DataFrame:
     """A column for each event, which is 1 on its dates and 0 elsewhere.
 
-    `events` maps names to dates, or is a list of dates that each get a column. An event is one date, a list of
-    dates, or a tuple (first, last) with both included, where None leaves an end open:
+    `events` maps names to dates, or is a list of dates that each get a column. An event is one date, a
+    list of dates, or a tuple (first, last) with both included, where None leaves an end open:
     `{"strike": "1970Q4", "covid": ("2020Q1", "2020Q3"), "euro": ("1999Q1", None)}`.
     """
     dates = _extended(index, horizon)

@@ -62,7 +62,8 @@ def _opening(what: str) -> Iterator[None]:
 def _check_bytes(size: int, limit: int = MAX_BYTES) -> None:
     if size > limit:
         raise ValueError(
-            f"The file holds more than the limit of {limit // 10**6:,} MB; save only the series and dates you need."
+            f"The file holds more than the limit of {limit // 10**6:,} MB; "
+            "save only the series and dates you need."
         )
 
 

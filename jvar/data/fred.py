@@ -95,7 +95,7 @@ def _edge(index: pd.Index, date: Any, side: int) -> int:
 
 def _balance(data: pd.DataFrame) -> pd.DataFrame:
     gaps = np.isnan(data.to_numpy()).any(axis=0)
-    dropped = [name for name, has_gaps in zip(data.columns, gaps, strict=True) if has_gaps]
+    dropped = [str(data.columns[column]) for column in np.flatnonzero(gaps)]
     if gaps.all():
         raise ValueError(
             f"Every series has gaps from {span(data.index)}; choose another window, or pass balanced=False."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from jvar.data.date_text import looks_like_date
-from jvar.data.numerals import Cell, is_missing, is_number
+from jvar.data.numerals import LONGEST_CELL, Cell, is_missing, is_number
 
 MAX_BYTES = 200_000_000
 MAX_COLUMNS = 20_000
@@ -39,7 +39,8 @@ def check_size(rows: int, columns: int) -> None:
     """Refuse a table beyond the limits."""
     if columns > MAX_COLUMNS:
         raise ValueError(
-            f"The table has {columns:,} columns, and the limit is {MAX_COLUMNS:,}; save only the series you need."
+            f"The table has {columns:,} columns, and the limit is {MAX_COLUMNS:,}; "
+            "save only the series you need."
         )
     if rows * columns > MAX_CELLS:
         raise ValueError(
@@ -55,7 +56,7 @@ def text_of(cell: Cell) -> str:
 
 def date_of(cell: Cell) -> str:
     """A cell's text without the footnote marks that a date may carry."""
-    return _DATE_NOTE.sub("", text_of(cell))
+    return _DATE_NOTE.sub("", text_of(cell)[:LONGEST_CELL])
 
 
 def kind_of(cell: Cell) -> Kind:
@@ -64,6 +65,8 @@ def kind_of(cell: Cell) -> Kind:
         return Kind.NUMBER
     if not cell:
         return Kind.EMPTY
+    if len(cell) > LONGEST_CELL:
+        return Kind.TEXT
     if is_number(cell):
         return Kind.NUMBER
     if is_missing(cell):

@@ -64,7 +64,7 @@ def find_table(
     columns = [int(column) for column in used if column != key and column not in spent]
     if columns and _numbers_rows(sheet, rows, columns[0], key):
         counter = sheet.cells[rows, columns.pop(0)]
-        if key is None and text_of(counter[0]) not in ("0", "1") and text_of(counter[-1]) in ("0", "1"):
+        if key is None and float(counter[0]) > float(counter[-1]):
             rows = rows[::-1]
     numeric = [column for column in columns if (sheet.kinds[rows, column] == Kind.NUMBER).any()]
     if not numeric:
@@ -80,6 +80,12 @@ def find_table(
         )
     for column in columns:
         names[column] = names[column] or f"column {column + 1}"
+    longer = rows[sheet.lengths[rows] > sheet.lengths[rows[0] if header is None else header]]
+    if 0 < 2 * len(longer) < len(rows):
+        warnings.warn(
+            f"There are extra cells on {sheet.quote(longer[0])}; look for a separator inside a number.",
+            stacklevel=2,
+        )
     kept = [c for c, name in enumerate(names) if c != key and c not in spent and name]
     kept = [c for c in kept if c in columns or (header is not None and c not in used)]
     chosen = [names[column] for column in kept]
@@ -98,15 +104,17 @@ def _dated_rows(found: DateColumn) -> np.ndarray:
     sheet, key, dated = found.sheet, found.column, found.dated
     others = np.delete(sheet.kinds, [key, *found.spent], axis=1)
     holds_values = count(others, Kind.NUMBER, Kind.MISSING) > 0
-    # A date with text beside it and no value is a title or a footnote.
     rows = np.flatnonzero(dated & holds_values)
     if not len(rows):
         return np.flatnonzero(dated)
-    blank = dated & (count(others, Kind.TEXT, Kind.DATE) <= count(others[rows], Kind.TEXT, Kind.DATE).max())
+    # A date that has only text beside it, and stands apart from the table, is a title or a footnote.
+    words = count(others, Kind.TEXT, Kind.DATE)
+    wordless = words <= words[rows].max()
+    touching = np.diff(sheet.lines) == 1
     first, last = rows[0], rows[-1]
-    while first > 0 and blank[first - 1]:
+    while first > 0 and dated[first - 1] and (wordless[first - 1] or touching[first - 1]):
         first -= 1
-    while last + 1 < len(dated) and blank[last + 1]:
+    while last + 1 < len(dated) and dated[last + 1] and (wordless[last + 1] or touching[last]):
         last += 1
     above = [sheet.texts(row) for row in range(first)]
     for row in first + np.flatnonzero(~dated[first:last]):
@@ -139,8 +147,8 @@ def _undated_rows(sheet: Sheet) -> np.ndarray:
     rows = np.arange(rows[0], rows[-1] + 1)
     if len(gaps := np.flatnonzero(np.diff(sheet.lines[rows]) > 1)):
         warnings.warn(
-            f"The rows have no dates, and the empty or skipped ones after {sheet.place(rows[gaps[0]])} were not "
-            "counted; write NA in them if they are periods without values.",
+            f"The rows have no dates, and the empty or skipped ones after {sheet.place(rows[gaps[0]])} were "
+            "not counted; write NA in them if they are periods without values.",
             stacklevel=2,
         )
     return rows
@@ -158,10 +166,21 @@ def _numbers_rows(sheet: Sheet, rows: np.ndarray, column: int, key: int | None) 
     texts = [text_of(cell) for cell in sheet.cells[rows, column]]
     if rows[0] == 0 or len(rows) < 2 or not all(re.fullmatch(r"-?[0-9]+", text) for text in texts):
         return False
-    name = text_of(sheet.cells[rows[0] - 1, column])
-    unnamed = name in ("", "Unnamed: 0") or (name.lower() == "index" and (key is None or column < key))
-    steps = set(np.diff([int(text) for text in texts]).tolist())
-    return steps in ({1}, {-1}) and (unnamed or (key is None and bool(DATE_NAME.fullmatch(name))))
+    name = text_of(sheet.cells[rows[0] - 1, column]).lower()
+    numbers = [int(text) for text in texts]
+    if set(np.diff(numbers).tolist()) not in ({1}, {-1}):
+        return False
+    if name in ("", "#", "unnamed: 0") or (name == "index" and (key is None or column < key)):
+        return True
+    if key is not None:
+        return False
+    # A "year" of 90, 91, 92 is a date that needs its century, not a count.
+    return _lacks_corner(sheet, rows[0] - 1) or (bool(DATE_NAME.fullmatch(name)) and min(numbers) <= 1)
+
+
+def _lacks_corner(sheet: Sheet, header: int) -> bool:
+    """Whether the header is one name short, as R writes it above row names."""
+    return 2 <= sheet.lengths[header] == sheet.cells.shape[1] - 1 and sheet.cells[header + 1, -1] != ""
 
 
 def _names(
@@ -173,7 +192,8 @@ def _names(
     def names_in(row: int) -> list[str]:
         names = [" ".join(text.split()) for text in sheet.texts(row)]
         # R writes no name above its row names.
-        if key == 0 and sheet.lengths[row] == width - 1 == max(numeric) and not DATE_NAME.fullmatch(names[0]):
+        short_by_one = sheet.lengths[row] == width - 1 == max(numeric) and 0 not in numeric
+        if short_by_one and key in (0, None) and not DATE_NAME.fullmatch(names[0]):
             return ["", *names[:-1]]
         return names
 
@@ -182,6 +202,7 @@ def _names(
         chosen = [names[column] for column in numeric]
         corner = "" if key is None else names[key]
         return (
+            not (sheet.kinds[row, numeric] == Kind.DATE).all(),
             key is not None and bool(DATE_NAME.fullmatch(corner)) and all(chosen),
             not (sheet.kinds[row, numeric] == Kind.NUMBER).all(),
             not all(_UNIT.fullmatch(name) for name in chosen if name),
@@ -204,7 +225,10 @@ def _names(
         tied = [row for row in candidates if ranks[row] == max(ranks.values())]
         short = [row for row in tied if not any(" " in names_in(row)[column] for column in numeric)]
         header = short[-1] if short else tied[-1 if len(numeric) == 1 else 0]
-        if len({tuple(names_in(row)) for row in tied}) > 1:
+        grouped = len({names_in(header)[column] for column in numeric}) < len(numeric)
+        if grouped:
+            header = tied[-1]
+        elif len({tuple(names_in(row)) for row in tied}) > 1:
             warnings.warn(
                 f"Several rows could hold the names, and {sheet.quote(header)} was used; "
                 f"pass header={next(sheet.lines[row] for row in tied if row != header)} for another.",
@@ -246,8 +270,8 @@ def _check_lengths(sheet: Sheet, rows: np.ndarray, last: int, separator: str | N
     if len(short) > len(rows) // 2 or sheet.lengths[: rows.min()].max(initial=last + 1) <= last:
         long = rows[sheet.lengths[rows].argmax()]
         raise ValueError(
-            f"There are more cells on {sheet.quote(long)} than on {sheet.place(short[0])}; look for a separator "
-            "inside a number, or pass sep=."
+            f"There are more cells on {sheet.quote(long)} than on {sheet.place(short[0])}; "
+            "look for a separator inside a number, or pass sep=."
         )
     warnings.warn(f"{problem}; its last series were read as missing.", stacklevel=2)
 
@@ -260,7 +284,9 @@ def _surroundings(
     first, last = int(rows.min()), int(rows.max())
     for row in (*range(first), *range(last + 1, len(sheet.cells))):
         numbers = count(sheet.kinds[row, numeric], Kind.NUMBER)
-        if row == header or not numbers:
+        # With no date to go by, a full row right below the data may be data with a fault in every cell.
+        doubtful = key is None and sheet.lines[row] == sheet.lines[last] + 1
+        if row == header or not (numbers or (doubtful and all(sheet.kinds[row, numeric] != Kind.EMPTY))):
             continue
         tag = text_of(sheet.cells[row, key or 0]).lower().rstrip(": ")
         if _DESCRIPTIVE.fullmatch(tag):

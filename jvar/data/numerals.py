@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 Cell = str | float
+# No number or date is longer, and the patterns for them are slow on long text.
+LONGEST_CELL = 100
 
 _MISSING = re.compile(
     r"[-–—−.:…_?*]{1,4}|: ?[a-z]{1,3}|\.[a-z]|<na>|#n/a n/a"
@@ -44,8 +46,6 @@ def is_number(text: str) -> bool:
 
 
 def _dressed(text: str) -> re.Match[str] | None:
-    if len(text) > 64:
-        return None
     # NFKC would turn a footnote's superscript into one more digit.
     if not text.isascii() and not any(unicodedata.category(c) == "No" for c in text):
         text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
@@ -54,6 +54,8 @@ def _dressed(text: str) -> re.Match[str] | None:
 
 def _readings(text: str) -> dict[str, float]:
     """The value under each decimal mark that the text allows."""
+    if len(text) > LONGEST_CELL:
+        return {}
     if _PLAIN.fullmatch(text) and not _EITHER.fullmatch(text):
         return {".": float(text)} if "." in text else dict.fromkeys(".,", float(text))
     if not (parts := _dressed(text)):
@@ -83,7 +85,8 @@ def parse_numbers(
         found, marks = readings[name], shown[name]
         if len(marks) == 2 and decimal is None:
             raise ValueError(
-                f"{name} mixes decimal marks, as in {marks['.']!r} and {marks[',']!r}; write them all one way."
+                f"{name} mixes decimal marks, as in {marks['.']!r} and {marks[',']!r}; "
+                "write them all one way."
             )
         known = marks or in_file
         mark = decimal or (next(iter(known)) if len(known) == 1 else _unshown_mark(name, found, separator))

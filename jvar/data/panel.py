@@ -60,8 +60,8 @@ def make_panel(data: Any, *, lags: int, transforms: Any = None, exog: Any = None
     if len(frame) < lags + 3:
         after = f" after losing {lost} to differencing" if lost else ""
         raise ValueError(
-            f"The data have {len(frame)} rows{after}, too few for {lags} lags, which need at least {lags + 3}; "
-            "use fewer lags or a longer sample."
+            f"The data have {len(frame)} rows{after}, too few for {lags} lags, which need at least "
+            f"{lags + 3}; use fewer lags or a longer sample."
         )
     if levels is not None:
         levels = levels.loc[levels.index <= frame.index[-1]]
@@ -107,7 +107,8 @@ def as_frame(data: Any, *, what: str = "data", prefix: str = "y") -> pd.DataFram
     if np.isinf(values).any():
         row, column = np.argwhere(np.isinf(values))[0]
         raise ValueError(
-            f"{names[column]} is infinite at {label(frame.index[row])}; correct it, or mark it missing with NaN."
+            f"{names[column]} is infinite at {label(frame.index[row])}; "
+            "correct it, or mark it missing with NaN."
         )
     return pd.DataFrame(values, index=frame.index, columns=names)
 
@@ -139,7 +140,7 @@ def _floats(column: pd.Series, name: str) -> np.ndarray:
     missing = column.isna().to_numpy()
     odd = [
         (date, value)
-        for date, value in column[~missing].items()
+        for date, value in column.dropna().items()
         if not isinstance(value, numbers.Real | Decimal | np.bool_)
     ]
     if not odd:
@@ -154,7 +155,7 @@ def _floats(column: pd.Series, name: str) -> np.ndarray:
 
 
 def _refuse_empty_series(frame: pd.DataFrame) -> None:
-    if empty := [name for name in frame.columns if frame[name].count() == 0]:
+    if empty := [str(name) for name, observed in frame.count().items() if observed == 0]:
         raise ValueError(
             f"Every value of {listing(empty)} is missing from {span(frame.index)}; "
             "drop such series or choose another window."
@@ -204,8 +205,8 @@ def _check_series(frame: pd.DataFrame, lags: int, transforms: Mapping[str, str])
     needed = max(lags + 3, min(len(frame) // 10, 20))
     if sparse := [f"{described(str(name))} has {n}" for name, n in frame.count().items() if n < needed]:
         raise ValueError(
-            f"Almost all values are missing: of {len(frame)} from {span(frame.index)}, {listing(sparse)}, and "
-            f"a series needs {needed}; drop such series or choose another window."
+            f"Almost all values are missing: of {len(frame)} from {span(frame.index)}, {listing(sparse)}, "
+            f"and a series needs {needed}; drop such series or choose another window."
         )
     fitted = frame.iloc[lags:]
     if flat := constant(frame) or constant(fitted):
@@ -256,20 +257,21 @@ def _fitted_exog(exog: Any, given_rows: pd.Index, data: pd.DataFrame, lags: int)
     taken = {"intercept", *data.columns, *(f"{name}.L{lag + 1}" for name in data for lag in range(lags))}
     if clashes := [name for name in frame.columns if name in taken]:
         raise ValueError(
-            f"The exogenous series {listing(clashes)} has the name of a series or regressor; rename or drop it."
+            f"The exogenous series {listing(clashes)} has the name of a series or regressor; "
+            "rename or drop it."
         )
     used = frame.iloc[lags:]
     _refuse_exog_gaps(used)
     if flat := constant(used):
         raise ValueError(
-            f"The exogenous series {listing(flat)} is constant from {span(used.index)}, the rows being fitted; "
-            "drop it (the model has its own intercept) or choose another window."
+            f"The exogenous series {listing(flat)} is constant from {span(used.index)}, the rows being "
+            "fitted; drop it (the model has its own intercept) or choose another window."
         )
     exogenous = set(frame.columns)
     for earlier, later in duplicated(pd.concat([data.iloc[lags:], used], axis=1)):
         if later in exogenous:
             raise ValueError(
-                f"The exogenous series {later} duplicates {earlier} (the same values, up to scale and shift); "
-                "drop it."
+                f"The exogenous series {later} duplicates {earlier} (the same values, up to scale and "
+                "shift); drop it."
             )
     return frame

@@ -40,8 +40,8 @@ def read_data(
 ) -> pd.DataFrame:
     """Read delimited text, Excel, Stata or Parquet into a DataFrame of floats, oldest row first.
 
-    Monthly, quarterly and annual dates become a PeriodIndex, and other dates a DatetimeIndex. The keywords are
-    needed only where the file is ambiguous, and then a ValueError or a warning names the one to use.
+    Monthly, quarterly and annual dates become a PeriodIndex, and other dates a DatetimeIndex. The keywords
+    are needed only where the file is ambiguous, and then an error or a warning names the one to use.
 
     Args:
         source: A path, an open file, bytes or a DataFrame.
@@ -91,7 +91,8 @@ def read_described(
     }
     numeric = [name for name in table.columns if name not in labels]
     # A stray repeated date is a fault to report, where in a long table most dates repeat.
-    if not keys and 4 * index.duplicated().sum() >= len(index):
+    named = any(map(_SERIES_NAME.fullmatch, labels)) and any(map(VALUE_NAME.fullmatch, numeric))
+    if not keys and (named or 4 * index.duplicated().sum() >= len(index)):
         keys = identifiers({name: texts for name, texts in labels.items() if not NOTE_NAME.fullmatch(name)})
     series = [" ".join(filter(None, parts)) for parts in zip(*(labels[key] for key in keys), strict=True)]
     if "" in series:
@@ -136,7 +137,8 @@ def _index(table: Table, start: str | None, undated: bool, date_options: dict[st
         plainly_dates = DATE_NAME.fullmatch(name) and re.search("dat[eu]|year|period", name, re.IGNORECASE)
         if plainly_dates or (is_text and (position == 0 or DATE_NAME.fullmatch(name))):
             raise ValueError(
-                f"{name} holds {text_of(column[0])!r} on {table.places[0]}, which cannot be read as a date; write "
+                f"{name} holds {text_of(column[0])!r} on {table.places[0]}, which cannot be read as a date; "
+                "write "
                 "dates like 1960Q1 or 1960-01-31, or pass dates=False to take the rows in the file's order."
             )
     return pd.RangeIndex(rows)
@@ -161,8 +163,8 @@ def _wide(
         date = index[index.duplicated()].to_numpy(dtype=object)[0]
         where = [table.places[row] for row in np.flatnonzero(index == date)]
         raise ValueError(
-            f"The date {label(date)} is repeated, on {listing(where, 4)}; keep one row for each date, or if a "
-            "column tells series apart, pass its name as by=."
+            f"The date {label(date)} is repeated, on {listing(where, 4)}; "
+            "keep one row for each date, or if a column tells series apart, pass its name as by=."
         )
     if varying := [
         name for name, texts in labels.items() if len(set(texts)) > 1 and not NOTE_NAME.fullmatch(name)

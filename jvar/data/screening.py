@@ -19,7 +19,7 @@ def constant(frame: pd.DataFrame) -> list[str]:
 
 
 def duplicated(frame: pd.DataFrame) -> list[tuple[str, str]]:
-    """Pairs (earlier, later) of series that are the same up to scale and shift, wherever both are observed."""
+    """Pairs (earlier, later) of series that are the same up to scale and shift where both are seen."""
     names = [str(name) for name in frame.columns]
     values = frame.to_numpy(dtype=float)
     seen = np.isfinite(values).astype(float)

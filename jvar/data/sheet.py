@@ -11,7 +11,7 @@ from jvar.data.grid import Grid, Kind, check_size, kind_of, text_of
 
 @dataclass(frozen=True)
 class Sheet:
-    """`cells` and `kinds` are (row, column). `places` names each row, and `lengths` is its width as written."""
+    """`cells` and `kinds` are (row, column). `lines` numbers the rows, and `lengths` is their width."""
 
     cells: np.ndarray
     kinds: np.ndarray

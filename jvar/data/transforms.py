@@ -26,7 +26,8 @@ def canonical(transform: str | int) -> str:
     if (name := _SYNONYMS.get(text, text)) in TRANSFORMS:
         return name
     raise ValueError(
-        f"{transform!r} is not a transformation; use one of {', '.join(TRANSFORMS)}, or a FRED code from 1 to 7."
+        f"{transform!r} is not a transformation; "
+        f"use one of {', '.join(TRANSFORMS)}, or a FRED code from 1 to 7."
     )
 
 
@@ -56,8 +57,8 @@ def forward(levels: ArrayLike, transform: str | int) -> np.ndarray:
 def inverse(values: ArrayLike, transform: str | int, last_levels: ArrayLike = ()) -> np.ndarray:
     """The levels (..., time) that continue `last_levels` (..., rows) and transform into `values` (..., time).
 
-    `last_levels` runs oldest first and needs `lost_rows(transform)` rows; earlier ones are ignored. Its leading
-    axes broadcast against those of `values`, so that each path can continue its own edge.
+    `last_levels` runs oldest first and needs `lost_rows(transform)` rows; earlier ones are ignored. Its
+    leading axes broadcast against those of `values`, so that each path can continue its own edge.
     """
     name = canonical(transform)
     values = np.array(values, dtype=np.float64)

@@ -31,7 +31,8 @@ CASES = [
 def test_future_dates_continue_the_calendar_also_after_storage(index, per_year, following):
     index = regular_index(index)
     stored = decode_index(json.loads(json.dumps(encode_index(index))))
-    pd.testing.assert_index_equal(stored, index, exact="equiv")
+    assert stored.equals(index)
+    assert (stored.dtype, stored.name) == (index.dtype, index.name)
     assert [label(date) for date in future_dates(stored, 2)] == following
     assert len(future_dates(stored, 0)) == 0
     assert periods_per_year(stored) == per_year
@@ -59,7 +60,12 @@ def test_an_integer_is_a_label():
 
 @pytest.mark.parametrize(
     "index",
-    [["2000Q3", "2000Q1"], ["2000-07", "2000-01"], pd.to_datetime(["2000-09-30", "2000-01-01"], utc=True)],
+    [
+        ["2000Q3", "2000Q1"],
+        ["2000-07", "2000-01"],
+        ["2000-09", "2000-03"],
+        pd.to_datetime(["2000-09-30", "2000-01-01"], utc=True),
+    ],
 )
 def test_aligned_frames_keep_each_value_with_its_date(index):
     aligned = align_dates(pd.DataFrame({"a": [3, 1]}, index=index), QUARTERS)

@@ -196,6 +196,8 @@ def test_files_without_dates_or_names_keep_every_row_and_column():
     same(
         read(UNDATED.to_csv(index=False, header=False, sep=" ")), UNDATED.set_axis(["y1", "y2", "y3"], axis=1)
     )
+    same(read(UNDATED.set_axis(range(1, 33)).to_csv(sep=" ", index_label=False)), UNDATED)
+    same(read(UNDATED[::-1].to_csv(index_label="obs")), UNDATED)
     same(read(LINES), QUARTERS.set_axis(["y1", "y2", "y3"], axis=1))
     same(read("x\n1.5\n2.5\n"), pd.DataFrame({"x": [1.5, 2.5]}))
 
@@ -282,6 +284,9 @@ REFUSED = {
     "columns are named cpi": ["date,cpi,cpi,r", *LINES],
     "dates=False": "when,a\nspring 60,1\nsummer 60,2",
     "cannot be read as a date": ",a\nspring,1\nsummer,2",
+    "cpi holds 'soon' at 2003Q1": "date,cpi\n2002Q3,1\n2002Q4,2\n2003Q1,soon",
+    "year holds '90'": "year,a\n90,1.5\n91,2\n92,3",
+    "holds '1111": [HEADER, *LINES, "2003Q1,1,2," + "1" * 100_000 + "x"],
     "open quote": [HEADER, '1994Q4,1,2,"3', *LINES],
     "empty": "",
     "no rows of numbers": HEADER,
@@ -302,6 +307,7 @@ WARNED = {
     "jump from 1998-09 to 1998-11": MONTHS.drop("1998-10").to_timestamp().to_csv(date_format="%d/%m/%Y"),
     "Skipped line 34": [HEADER, *LINES, "Total,1,2,3"],
     "fewer cells on line 34": [HEADER, *LINES, "2003Q1,1"],
+    "extra cells on line 34": [HEADER, *LINES, "2003Q1,1,234.5,2,"],
     "Left out mood": QUARTERS.assign(mood=["up", "down"] * 16).to_csv(),
     "flags on values of cpi": [HEADER, *LINES, "2003Q1,1,2.5 p,3"],
     "header=1": [",Real GDP,Prices,Real rate", HEADER.removeprefix("date"), *LINES],
