@@ -12,6 +12,7 @@ from jvar.data.calendars import breaks, to_periods
 from jvar.data.date_text import month_number, parse_dates
 from jvar.data.dates import listing
 from jvar.data.grid import Kind, date_of, text_of
+from jvar.data.numerals import Cell
 from jvar.data.sheet import Sheet, count
 
 _YEAR = r"years?|yr|yyyy|jahr|ann[eé]e|a[nñ]o|anno|jaar"
@@ -200,7 +201,7 @@ def _part_columns(sheet: Sheet) -> tuple[int, list[int]] | None:
             parts = ("year", "M", "day") if found["M"] is not None else ("year", "Q")
             return row, [column for part in parts if (column := found[part]) is not None]
     for column in range(min(sheet.cells.shape[1] - 2, 3)):
-        years, within = ([text_of(cell) for cell in sheet.cells[:, c]] for c in (column, column + 1))
+        years, within = ([_whole(cell) for cell in sheet.cells[:, c]] for c in (column, column + 1))
         rows = [i for i, year in enumerate(years) if re.fullmatch(r"(1[6-9]|20)\d\d", year) and within[i]]
         if len(rows) < 2:
             continue
@@ -212,6 +213,11 @@ def _part_columns(sheet: Sheet) -> tuple[int, list[int]] | None:
             if len(breaks(to_periods(distinct))) <= len(distinct) // 10:
                 return first - 1, [column, column + 1]
     return None
+
+
+def _whole(cell: Cell) -> str:
+    """A year, month or day without the decimals that a table of floats gives it."""
+    return re.sub(r"[.,]0+$", "", date_of(cell))
 
 
 def _joined(years: list[str], within: list[str], unit: str) -> list[str]:
@@ -231,7 +237,7 @@ def _joined(years: list[str], within: list[str], unit: str) -> list[str]:
 
 
 def _join(sheet: Sheet, header: int, columns: list[int]) -> DateColumn:
-    years, within, *days = ([date_of(cell) for cell in sheet.cells[header + 1 :, c]] for c in columns)
+    years, within, *days = ([_whole(cell) for cell in sheet.cells[header + 1 :, c]] for c in columns)
     name = text_of(sheet.cells[header, columns[1]]) if header >= 0 else ""
     unit = next((unit for unit in "MQ" if _PARTS[unit].fullmatch(name)), "")
     joined = _joined(years, within, "M" if days else unit)

@@ -72,7 +72,7 @@ def _read(source: Any, options: dict[str, Any]) -> tuple[pd.DataFrame, dict[str,
     codes = {}
     for name in levels.columns:
         written = text_of(rows[0].get(name, ""))
-        if not re.fullmatch(r"[1-7]([.,]0*)?", written):
+        if not re.fullmatch(r"[1-7]([.,]0*)?([eE]\+?0+)?", written):
             raise ValueError(f"The transformation code of {name} is {written!r}; make it one of 1 to 7.")
         codes[name] = int(written[0])
     # Differences across a skipped date would be wrong without a sign of it.

@@ -129,6 +129,7 @@ LAYOUTS = {
     "across with labels": "Title\n"
     + QUARTERS.T.assign(a="US").set_index("a", append=True).swaplevel().to_csv(),
     "year and quarter": SPLIT.to_csv(index_label=["Year", "Quarter"]),
+    "year and quarter as floats": SPLIT.rename(float).to_csv(index_label=["year", "quarter"]),
     "unnamed year and quarter": SPLIT.to_csv(),
     "long year and quarter": SPLIT.melt(ignore_index=False).to_csv(index_label=["year", "qtr"]),
     "year on its first row": [
