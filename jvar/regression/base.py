@@ -1,0 +1,57 @@
+"""What the sweep asks of a solver."""
+
+import abc
+from typing import ClassVar, NamedTuple
+
+import equinox as eqx
+from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
+
+BATCH_BYTES = 2**26
+"""The working memory of one batch of equations."""
+
+
+class Alternative(NamedTuple):
+    """Proposed prior variances, and the log of their Metropolis-Hastings ratio apart from the likelihood."""
+
+    variance: Float[Array, "equation regressor"]
+    log_ratio: Float[Array, "equation regressor"]
+
+
+class Solver(eqx.Module):
+    """Updates d in z = Xd + N(0, diag(1/weight)), where d ~ N(0, diag(variance)).
+
+    The work is split by what it depends on, so that equations which must be drawn in turn can still be
+    factorised together. Every leaf that `factorise` returns has the equations on its first axis.
+    """
+
+    name: ClassVar[str]
+    uses_alternative: ClassVar[bool] = False
+
+    @abc.abstractmethod
+    def prepare(self, regressors: Float[Array, "time regressor"], equations: int) -> PyTree:
+        """The design: whatever depends on X alone."""
+
+    @abc.abstractmethod
+    def batch_size(self, rows: int, regressors: int) -> int:
+        """The most equations to take at once."""
+
+    @abc.abstractmethod
+    def factorise(
+        self,
+        key: PRNGKeyArray,
+        design: PyTree,
+        weight: Float[Array, "equation time"],
+        variance: Float[Array, "equation regressor"],
+        alternative: Alternative | None,
+    ) -> PyTree:
+        """Whatever does not depend on z, random numbers included."""
+
+    @abc.abstractmethod
+    def update(
+        self,
+        factor: PyTree,
+        design: PyTree,
+        residual: Float[Array, "equation time"],
+        current: Float[Array, "equation regressor"],
+    ) -> tuple[Float[Array, "equation regressor"], Bool[Array, "equation regressor"] | None]:
+        """New coefficients, and where the alternative variance was accepted. `residual` is z - X current."""
