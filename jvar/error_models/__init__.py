@@ -1,0 +1,1 @@
+"""Error models, which turn residuals into weights and say what the covariance is now and later."""

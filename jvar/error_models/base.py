@@ -1,0 +1,129 @@
+"""What the sampler and the analyses ask of an error model."""
+
+import abc
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+
+from jvar.regression.autoregression import autoregression_variance
+from jvar.variances.base import Draws, Record, Shocks, Volatility
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The data as the sampler sees them, in NumPy, with NaN where missing."""
+
+    series: Float[np.ndarray, "date series"]
+    standardized: bool
+    periods_per_year: float
+
+    def shocks(self, common: int = 0) -> Shocks:
+        """One shock in the units of each series, and then `common` ones of unit scale."""
+        unit = np.ones(common)
+        return Shocks(
+            free_level=np.arange(self.series.shape[1] + common) < self.series.shape[1],
+            start=np.concatenate([autoregression_variance(self.series), unit]),
+            scale=np.concatenate([np.nanvar(self.series, axis=0), unit]),
+            periods_per_year=np.asarray(float(self.periods_per_year)),
+        )
+
+
+class Whitening(NamedTuple):
+    """Given the error model's state, rotation (εₜ - offsetₜ) has independent elements of precision `weight`.
+
+    A rotation of None is the identity: the equations are then independent of each other.
+    """
+
+    offset: Float[Array, "time series"] | float
+    rotation: Float[Array, "series series"] | None
+    weight: Float[Array, "time series"]
+
+
+class ErrorModel(eqx.Module):
+    """The residuals are εₜ = M eₜ, where the shocks eₜ are independent with variances exp(hₜ).
+
+    The first group of methods is traced by JAX inside the sweep; `rows` is 1 on the rows being fitted and
+    0 on the padding. The second group works on stacked draws in NumPy, and is all that an analysis needs.
+    """
+
+    @abc.abstractmethod
+    def prepare(self, sample: Sample) -> PyTree:
+        """The context: a pytree of NumPy arrays that the traced methods receive."""
+
+    @abc.abstractmethod
+    def init(self, key: PRNGKeyArray, context: PyTree, rows: Float[Array, " time"]) -> PyTree:
+        """A random starting state."""
+
+    @abc.abstractmethod
+    def update(
+        self,
+        key: PRNGKeyArray,
+        state: PyTree,
+        context: PyTree,
+        rows: Array,
+        residual: Float[Array, "time series"],
+    ) -> PyTree:
+        """A Markov move given the residuals."""
+
+    @abc.abstractmethod
+    def whitening(self, state: PyTree, rows: Array) -> Whitening:
+        """The residuals' distribution, given the state."""
+
+    @abc.abstractmethod
+    def record(self, state: PyTree, context: PyTree, unit: Float[Array, " series"]) -> Record:
+        """What the posterior keeps, in the data's units, which are the sampler's times `unit`."""
+
+    @property
+    @abc.abstractmethod
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        """The dimensions of what `record` returns."""
+
+    @abc.abstractmethod
+    def impact(self, draws: Draws) -> Float[np.ndarray, "draw series shock"]:
+        """M, for each draw."""
+
+    @abc.abstractmethod
+    def simulate_log_variance(
+        self, rng: np.random.Generator, draws: Draws, last: Float[np.ndarray, "draw shock"], horizon: int
+    ) -> Float[np.ndarray, "draw horizon shock"]:
+        """One path of future h for each draw, outliers included, from the h of the `last` date."""
+
+    def coords(self, sample: Sample, series: list[str]) -> dict[str, list[str]]:
+        """The labels of `shock`, and of any other dimension of the model's own."""
+        return {"shock": series}
+
+    def align(self, draws: Draws, reference: Draws | None) -> dict[str, np.ndarray]:
+        """Give shocks that have no fixed sign or order those of one `reference` draw, or standard ones."""
+        return dict(draws)
+
+    def concerns(self, mean_log_variance: Callable[[], Float[np.ndarray, "time shock"]]) -> list[str]:
+        """What the posterior mean of h, which the argument computes, says against using this model."""
+        return []
+
+
+class VolatileErrors(ErrorModel):
+    """An error model that leaves its shocks' variances to a `Volatility`."""
+
+    volatility: eqx.AbstractVar[Volatility]
+
+    def __check_init__(self) -> None:
+        if not isinstance(self.volatility, Volatility):
+            raise ValueError(f"volatility must be SV() or Constant(), not {self.volatility!r}.")
+
+    def simulate_log_variance(
+        self, rng: np.random.Generator, draws: Draws, last: np.ndarray, horizon: int
+    ) -> np.ndarray:
+        return self.volatility.simulate(rng, draws, last, horizon)
+
+    def _reorder_shocks(self, draws: Draws, order: np.ndarray) -> dict[str, np.ndarray]:
+        """The draws, with the volatility's quantities put in each draw's `order` of shocks."""
+        reordered = dict(draws)
+        for name, dims in self.volatility.dims.items():
+            reordered[name] = np.take_along_axis(
+                draws[name], order[:, None] if "time" in dims else order, axis=-1
+            )
+        return reordered

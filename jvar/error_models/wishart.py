@@ -1,0 +1,78 @@
+"""A constant, full covariance."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jvar.distributions.dense import cholesky, inverse
+from jvar.distributions.gamma import draw_log_gamma
+from jvar.error_models.base import ErrorModel, Sample, Whitening
+from jvar.regression.autoregression import autoregression_variance
+from jvar.settings import require_number
+from jvar.variances.base import Draws, Record
+
+
+class _Context(NamedTuple):
+    scale: Float[np.ndarray, " series"]
+    freedom: Float[np.ndarray, ""]
+
+
+class Wishart(ErrorModel):
+    """εₜ ~ N(0, Σ), with an inverse-Wishart prior whose mean is diagonal, and holds the series' AR(4) variances.
+
+    Σ is recorded as `covariance`.
+
+    Args:
+        strength: The prior's degrees of freedom are the number of series + 1 + `strength`, so that it
+            weighs about as much as `strength` rows of data.
+    """
+
+    strength: float = 1.0
+
+    def __check_init__(self) -> None:
+        require_number("strength", self.strength)
+
+    def prepare(self, sample: Sample) -> _Context:
+        scale = self.strength * autoregression_variance(sample.series)
+        return _Context(scale, np.asarray(len(scale) + 1.0 + self.strength))
+
+    def init(self, key: PRNGKeyArray, context: _Context, rows: Array) -> Array:
+        return jnp.diag(jnp.sqrt(self.strength / context.scale))
+
+    def update(
+        self, key: PRNGKeyArray, state: Array, context: _Context, rows: Array, residual: Array
+    ) -> Array:
+        """Draw a root A of Σ⁻¹ = AᵀA, by Bartlett's decomposition."""
+        normal_key, gamma_key = jax.random.split(key)
+        count = len(state)
+        root = cholesky(jnp.diag(context.scale) + (residual.T * rows) @ residual)
+        log_gamma = draw_log_gamma(gamma_key, (context.freedom + rows.sum() - np.arange(count)) / 2)
+        bartlett = jnp.tril(jax.random.normal(normal_key, state.shape), -1) + jnp.diag(
+            jnp.sqrt(2 * jnp.exp(log_gamma))
+        )
+        return bartlett.T @ inverse(root)
+
+    def whitening(self, state: Array, rows: Array) -> Whitening:
+        return Whitening(0.0, state, jnp.broadcast_to(rows[:, None], (len(rows), len(state))))
+
+    def record(self, state: Array, context: _Context, unit: Array) -> Record:
+        root = unit[:, None] * inverse(state)
+        return {"covariance": root @ root.T}
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return {"covariance": ("row", "column")}
+
+    def coords(self, sample: Sample, series: list[str]) -> dict[str, list[str]]:
+        return {"shock": series, "row": series, "column": series}
+
+    def impact(self, draws: Draws) -> np.ndarray:
+        return np.linalg.cholesky(draws["covariance"])
+
+    def simulate_log_variance(
+        self, rng: np.random.Generator, draws: Draws, last: np.ndarray, horizon: int
+    ) -> np.ndarray:
+        return np.zeros((len(last), horizon, last.shape[1]))

@@ -1,0 +1,108 @@
+"""What the sampler asks of a prior."""
+
+import abc
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The array that a prior governs, and the data behind it, in NumPy.
+
+    The array is the lag coefficients, the Cholesky triangle or the loadings. Row i belongs to series i.
+
+    Attributes:
+        mask: The free elements. The others are zero, and must not inform any shared scale.
+        lag: The lag of each column; 1 where the columns are not lags.
+        source: The series that each column is a value of.
+        series: The data as the sampler sees them, with NaN where missing.
+        regressors: All regressors, the array's columns first; None if the array is not the lag coefficients.
+    """
+
+    mask: Bool[np.ndarray, "row column"]
+    lag: Int[np.ndarray, " column"]
+    source: Int[np.ndarray, " column"]
+    series: Float[np.ndarray, "date row"]
+    regressors: Float[np.ndarray, "time regressor"] | None = None
+
+    @property
+    def own(self) -> Bool[np.ndarray, "row column"]:
+        """Where a series meets its own lags."""
+        return np.arange(len(self.mask))[:, None] == self.source
+
+
+class PriorState(NamedTuple):
+    """A prior's latent variables: `local` arrays have the coefficients' shape, and `shared` ones any shape."""
+
+    local: dict[str, Array]
+    shared: dict[str, Array]
+
+
+class Proposal(NamedTuple):
+    """Other values for all local variables, and for each element the log Metropolis-Hastings ratio.
+
+    The ratio is that of prior density over proposal density, new against old. The solver adds the likelihood.
+    """
+
+    local: dict[str, Array]
+    log_ratio: Float[Array, "row column"]
+
+
+class Prior(eqx.Module):
+    """A scale mixture of normals for the deviations d of coefficients from their prior mean.
+
+    Fields are settings, and must be hashable. Whatever depends on the data belongs in the context that
+    `prepare` returns. The methods that take a context are traced by JAX.
+    """
+
+    holds_fixed: ClassVar[bool] = False
+    """Whether every variance is zero, so that the coefficients need not be drawn."""
+
+    @abc.abstractmethod
+    def prepare(self, layout: Layout) -> PyTree:
+        """The context: a pytree of NumPy arrays that every other method receives."""
+
+    @abc.abstractmethod
+    def variance(self, state: PriorState, context: PyTree) -> Float[Array, "row column"]:
+        """The variance of each d, given the latent variables."""
+
+    def init(self, key: PRNGKeyArray, context: PyTree) -> PriorState:
+        """A random starting state."""
+        return PriorState({}, {})
+
+    def update(
+        self, key: PRNGKeyArray, state: PriorState, context: PyTree, deviation: Float[Array, "row column"]
+    ) -> PriorState:
+        """A Markov move that leaves the distribution of the latent variables, given d, invariant."""
+        return state
+
+    def propose(
+        self, key: PRNGKeyArray, state: PriorState, context: PyTree, information: Float[Array, "row column"]
+    ) -> Proposal | None:
+        """A proposal for the collapsed solver, or None if the prior has no local variables.
+
+        `information` is the precision with which the data alone would measure each coefficient.
+        """
+        return None
+
+    def record(self, state: PriorState, context: PyTree) -> dict[str, Array]:
+        """What the posterior keeps: scalars, vectors over groups, or arrays of the coefficients' shape."""
+        return {}
+
+    def group_names(self, layout: Layout, rows: list[str], columns: list[str]) -> list[str]:
+        """Labels for the vectors that `record` returns, given those of the rows and columns."""
+        return []
+
+    def intercept_scale(self, layout: Layout) -> Float[np.ndarray, " row"]:
+        """A multiplier, by equation, of the prior standard deviations of intercepts and exogenous terms."""
+        return np.ones(len(layout.mask))
+
+
+def log_square(deviation: Array, mask: Array) -> Array:
+    """log d², kept finite at zero, and 0 outside the mask so that unused local scales stay moderate."""
+    return jnp.where(mask, 2 * jnp.log(jnp.maximum(jnp.abs(deviation), 1e-150)), 0.0)

@@ -1,0 +1,95 @@
+"""The Dirichlet-Laplace prior."""
+
+import math
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, PRNGKeyArray
+
+from jvar.distributions.gig import draw_log_gig_half, update_log_gig
+from jvar.priors.base import PriorState, Proposal, log_square
+from jvar.priors.concentration import LEARN, START, require_concentration, update_log_concentration
+from jvar.priors.groups import GroupedPrior, Grouping, Groups
+from jvar.priors.proposals import propose_log_gamma
+from jvar.settings import freeze, require_number
+
+_LOG_RATE = math.log(0.5)
+
+
+class DirichletLaplace(GroupedPrior):
+    """d ~ N(0, ψλ²), with ψ ~ Exp(rate ½) and λ ~ Gamma(a, rate ½) truncated to λ ≥ `floor`.
+
+    Independent gamma scales are the same prior as Dirichlet shares of a gamma total (Bhattacharya, Pati,
+    Pillai and Dunson 2015). That total is recorded as `global_scale`.
+
+    Args:
+        a: Smaller is sparser. None is one over the number of lagged regressors in an equation. "learn"
+            gives each group its own, log-uniform on [0.001, 1].
+        floor: The smallest λ. With a small `a` it is a real part of the prior: a higher floor leaves more
+            of the mass on scales that matter.
+        groups: Which coefficients share a learned `a`. With a fixed one, it only splits `global_scale`.
+    """
+
+    a: float | str | None = eqx.field(default=None, converter=freeze)
+    floor: float = 1e-18
+    groups: Grouping = eqx.field(default=None, converter=freeze)
+
+    def __check_init__(self) -> None:
+        if self.a is not None:
+            require_concentration(self.a)
+        require_number("floor", self.floor, above=1e-101, below=1.001e-3)
+
+    def init(self, key: PRNGKeyArray, context: Groups) -> PriorState:
+        log_scale = math.log(0.02) + jax.random.uniform(key, context.mask.shape, minval=-2, maxval=2)
+        shared = {"log_a": jnp.full(context.size.shape, START)} if self.a == LEARN else {}
+        return PriorState({"log_scale": log_scale, "log_mixing": jnp.zeros_like(log_scale)}, shared)
+
+    def variance(self, state: PriorState, context: Groups) -> Array:
+        return jnp.exp(state.local["log_mixing"] + 2 * state.local["log_scale"])
+
+    def update(self, key: PRNGKeyArray, state: PriorState, context: Groups, deviation: Array) -> PriorState:
+        scale_key, mixing_key, a_key = jax.random.split(key, 3)
+        log_size = log_square(deviation, context.mask) / 2
+        # λ moves with ψ integrated out, so ψ must be drawn after it, and exactly.
+        log_scale = self._update_scale(scale_key, state, context, log_size)
+        log_mixing = draw_log_gig_half(mixing_key, jnp.exp(log_size - log_scale))
+        shared = state.shared
+        if self.a == LEARN:
+            total = context.total(log_scale)
+            log_a = update_log_concentration(
+                a_key, shared["log_a"], context.size, total, _LOG_RATE, math.log(self.floor)
+            )
+            shared = {"log_a": log_a}
+        return PriorState({"log_scale": log_scale, "log_mixing": log_mixing}, shared)
+
+    def propose(self, key: PRNGKeyArray, state: PriorState, context: Groups, information: Array) -> Proposal:
+        log_scale, log_ratio = propose_log_gamma(
+            key,
+            state.local["log_scale"],
+            self._concentration(state, context),
+            _LOG_RATE,
+            math.log(self.floor),
+            log_signal=jnp.log(information) + state.local["log_mixing"],
+            power=2.0,
+        )
+        return Proposal({**state.local, "log_scale": log_scale}, log_ratio)
+
+    def record(self, state: PriorState, context: Groups) -> dict[str, Array]:
+        learned = {"a": jnp.exp(state.shared["log_a"])} if self.a == LEARN else {}
+        return {"global_scale": context.total(jnp.exp(state.local["log_scale"])), **learned}
+
+    def _update_scale(self, key: PRNGKeyArray, state: PriorState, context: Groups, log_size: Array) -> Array:
+        order = self._concentration(state, context) - 1
+        return update_log_gig(
+            key, state.local["log_scale"], order, math.log(2) + log_size, 0.0, math.log(self.floor)
+        )
+
+    def _concentration(self, state: PriorState, context: Groups) -> Array:
+        if self.a == LEARN:
+            return context.spread(jnp.exp(state.shared["log_a"]))
+        return (
+            1 / jnp.maximum(context.mask.sum(axis=1).max(), 1)
+            if self.a is None
+            else jnp.asarray(float(self.a))
+        )

@@ -1,0 +1,115 @@
+"""Minnesota priors, which shrink distant lags and other series' lags harder."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jvar.distributions.gig import update_log_gig
+from jvar.priors.base import Layout, Prior, PriorState, Proposal
+from jvar.priors.groups import Groups
+from jvar.priors.horseshoe import Horseshoe
+from jvar.regression.autoregression import autoregression_variance
+from jvar.settings import freeze, require_number, require_pair
+
+
+class _Context(NamedTuple):
+    groups: Groups
+    decay: Float[np.ndarray, "row column"]
+
+
+def _prepare(layout: Layout, variance: np.ndarray) -> _Context:
+    cross = ~layout.own
+    size = np.array([np.sum(layout.mask & ~cross), np.sum(layout.mask & cross)], float)
+    groups = Groups(layout.mask, cross.astype(np.int32), size)  # pyright: ignore[reportArgumentType]
+    return _Context(groups, variance[:, None] / (variance[layout.source] * layout.lag**2))
+
+
+class Minnesota(Prior):
+    """d ~ N(0, κ₁/l²) at a series' own lag l, and N(0, κ₂ sᵢ²/(l² sⱼ²)) at lag l of series j in equation i.
+
+    s² is the residual variance of an AR(6) without intercept. κ₁ and κ₂ are recorded as `kappa`. On the
+    Cholesky triangle every element counts as another series' first lag.
+
+    Args:
+        own, cross: Numbers fix κ₁ and κ₂. None learns them.
+        hyperprior: The shape and rate of the gamma prior of a κ that is learned.
+    """
+
+    own: float | None = None
+    cross: float | None = None
+    hyperprior: tuple[float, float] = eqx.field(default=(0.01, 0.01), converter=freeze)
+
+    def __check_init__(self) -> None:
+        for name, value in (("own", self.own), ("cross", self.cross)):
+            if value is not None:
+                require_number(name, value)
+        require_pair("hyperprior", self.hyperprior, "shape, rate")
+
+    def prepare(self, layout: Layout) -> _Context:
+        return _prepare(layout, autoregression_variance(layout.series, 6, intercept=False))
+
+    def init(self, key: PRNGKeyArray, context: _Context) -> PriorState:
+        start = np.log([self.own or 0.1, self.cross or 0.005])
+        return PriorState({}, {"log_kappa": start + self._learned * jax.random.normal(key, (2,))})
+
+    def variance(self, state: PriorState, context: _Context) -> Array:
+        return context.decay * context.groups.spread(jnp.exp(state.shared["log_kappa"]))
+
+    def update(self, key: PRNGKeyArray, state: PriorState, context: _Context, deviation: Array) -> PriorState:
+        shape, rate = self.hyperprior
+        groups, current = context.groups, state.shared["log_kappa"]
+        total = groups.total(jnp.square(deviation) / context.decay)
+        # Under a vague hyperprior log κ can wander far down, where d² would underflow.
+        moved = update_log_gig(
+            key, current, shape - groups.size / 2, jnp.log(total), np.log(2 * rate), lower=-400.0
+        )
+        return PriorState({}, {"log_kappa": jnp.where(self._learned & (groups.size > 0), moved, current)})
+
+    def record(self, state: PriorState, context: _Context) -> dict[str, Array]:
+        return {"kappa": jnp.exp(state.shared["log_kappa"])}
+
+    def group_names(self, layout: Layout, rows: list[str], columns: list[str]) -> list[str]:
+        return ["own", "cross"]
+
+    @property
+    def _learned(self) -> np.ndarray:
+        return np.array([self.own is None, self.cross is None])
+
+
+class MinnesotaHorseshoe(Prior):
+    """The Minnesota variances, each times a local ψ, with √κ₁, √κ₂ and √ψ half-Cauchy (Chan 2021).
+
+    s² is the residual variance of an AR(4) with intercept, and the prior standard deviation of equation
+    i's intercept is multiplied by sᵢ. κ₁ and κ₂ are recorded as `kappa`.
+    """
+
+    def prepare(self, layout: Layout) -> _Context:
+        return _prepare(layout, autoregression_variance(layout.series))
+
+    def init(self, key: PRNGKeyArray, context: _Context) -> PriorState:
+        local, shared = Horseshoe().init(key, context.groups)
+        return PriorState(local, {"log_global": shared["log_global"].at[0].set(-3.0)})
+
+    def variance(self, state: PriorState, context: _Context) -> Array:
+        return context.decay * Horseshoe().variance(state, context.groups)
+
+    def update(self, key: PRNGKeyArray, state: PriorState, context: _Context, deviation: Array) -> PriorState:
+        return Horseshoe().update(key, state, context.groups, deviation / jnp.sqrt(context.decay))
+
+    def propose(
+        self, key: PRNGKeyArray, state: PriorState, context: _Context, information: Array
+    ) -> Proposal:
+        return Horseshoe().propose(key, state, context.groups, information * context.decay)
+
+    def record(self, state: PriorState, context: _Context) -> dict[str, Array]:
+        return {"kappa": jnp.exp(state.shared["log_global"])}
+
+    def group_names(self, layout: Layout, rows: list[str], columns: list[str]) -> list[str]:
+        return ["own", "cross"]
+
+    def intercept_scale(self, layout: Layout) -> np.ndarray:
+        return np.sqrt(autoregression_variance(layout.series))

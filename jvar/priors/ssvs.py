@@ -1,0 +1,111 @@
+"""Stochastic search variable selection."""
+
+import math
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jvar.distributions.gamma import draw_logit_beta
+from jvar.priors.base import Layout, PriorState, Proposal
+from jvar.priors.groups import GroupedPrior, Grouping, Groups
+from jvar.regression.autoregression import autoregression_variance
+from jvar.settings import freeze, require_choice, require_number, require_pair
+
+
+class _Context(NamedTuple):
+    groups: Groups
+    unit: Float[np.ndarray, "row column"]
+
+
+class SSVS(GroupedPrior):
+    """d ~ N(0, slab²) if the coefficient is included, and N(0, spike²) if not (George, Sun and Ni 2008).
+
+    The posterior holds the indicators as `included`; their mean is the posterior inclusion probability.
+
+    Args:
+        spike, slab: The two standard deviations.
+        inclusion: The prior probability of the slab; or a pair (α, β), which learns one for each group
+            under a Beta(α, β) prior and records it as `inclusion`.
+        relative: Multiply both by the coefficient's least-squares standard error. Where least squares
+            leaves fewer than ten degrees of freedom, and on the Cholesky triangle, the error is the one
+            that the regressor would have on its own, with the residual variance of an AR(4).
+        groups: Which coefficients share a learned inclusion probability, as in `Horseshoe`.
+    """
+
+    spike: float = 0.01
+    slab: float = 100.0
+    inclusion: float | tuple[float, float] = eqx.field(default=0.5, converter=freeze)
+    relative: bool = True
+    groups: Grouping = eqx.field(default=None, converter=freeze)
+
+    def __check_init__(self) -> None:
+        require_number("spike", self.spike)
+        require_number("slab, which is wider than the spike,", self.slab, above=self.spike)
+        require_choice("relative", self.relative, (True, False))
+        if isinstance(self.inclusion, tuple):
+            require_pair("inclusion", self.inclusion, "α, β")
+        else:
+            require_number("inclusion", self.inclusion, below=1)
+
+    def prepare(self, layout: Layout) -> _Context:  # pyright: ignore[reportIncompatibleMethodOverride]
+        unit = _standard_errors(layout) if self.relative else np.ones(layout.mask.shape)
+        return _Context(super().prepare(layout), unit)
+
+    def init(self, key: PRNGKeyArray, context: _Context) -> PriorState:
+        inclusion = 0.5 if isinstance(self.inclusion, tuple) else self.inclusion
+        log_odds = jnp.full(context.groups.size.shape, math.log(inclusion / (1 - inclusion)))
+        return PriorState(
+            {"included": jax.random.bernoulli(key, 0.5, context.unit.shape)}, {"log_odds": log_odds}
+        )
+
+    def variance(self, state: PriorState, context: _Context) -> Array:
+        return jnp.square(context.unit * jnp.where(state.local["included"], self.slab, self.spike))
+
+    def update(self, key: PRNGKeyArray, state: PriorState, context: _Context, deviation: Array) -> PriorState:
+        include_key, odds_key = jax.random.split(key)
+        groups, log_odds = context.groups, state.shared["log_odds"]
+        evidence = jnp.square(deviation / context.unit) * (self.spike**-2 - self.slab**-2) / 2
+        evidence += math.log(self.spike / self.slab)
+        included = jax.random.bernoulli(include_key, jax.nn.sigmoid(groups.spread(log_odds) + evidence))
+        if isinstance(self.inclusion, tuple):
+            count = groups.total(included)
+            log_odds = draw_logit_beta(
+                odds_key, self.inclusion[0] + count, self.inclusion[1] + groups.size - count
+            )
+        return PriorState({"included": included}, {"log_odds": log_odds})
+
+    def propose(
+        self, key: PRNGKeyArray, state: PriorState, context: _Context, information: Array
+    ) -> Proposal:
+        included, log_odds = state.local["included"], context.groups.spread(state.shared["log_odds"])
+        return Proposal({"included": ~included}, jnp.where(included, -log_odds, log_odds))
+
+    def record(self, state: PriorState, context: _Context) -> dict[str, Array]:
+        learned = (
+            {"inclusion": jax.nn.sigmoid(state.shared["log_odds"])}
+            if isinstance(self.inclusion, tuple)
+            else {}
+        )
+        return {"included": state.local["included"] & context.groups.mask, **learned}
+
+
+def _standard_errors(layout: Layout) -> np.ndarray:
+    innovation = np.sqrt(autoregression_variance(layout.series))
+    if layout.regressors is None:
+        return innovation[:, None] / (innovation[layout.source] * np.sqrt(len(layout.series)))
+    responses = layout.series[-len(layout.regressors) :]
+    complete = np.isfinite(layout.regressors).all(axis=1) & np.isfinite(responses).all(axis=1)
+    norms = np.sqrt(np.nansum(layout.regressors**2, axis=0)) + 1e-300
+    regressors, responses = layout.regressors[complete] / norms, responses[complete]
+    freedom = len(regressors) - regressors.shape[1]
+    if freedom < 10 or np.linalg.cond(regressors) > 1e10:
+        spread = np.nanstd(layout.series, axis=0)[layout.source]
+        return innovation[:, None] / (spread * np.sqrt(len(layout.regressors)))
+    inverse = np.linalg.pinv(regressors)
+    variance = np.sum((responses - regressors @ (inverse @ responses)) ** 2, axis=0) / freedom
+    variance = np.maximum(variance, 1e-8 * innovation**2)
+    return np.sqrt(variance)[:, None] * (np.linalg.norm(inverse, axis=1) / norms)[: len(layout.source)]

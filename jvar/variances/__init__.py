@@ -1,0 +1,1 @@
+"""Models of the variances of independent shocks."""

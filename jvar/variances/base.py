@@ -1,0 +1,77 @@
+"""What an error model asks of the variances of its shocks."""
+
+import abc
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+Record = dict[str, Array]
+"""One draw of named quantities."""
+
+Draws = Mapping[str, np.ndarray]
+"""Records stacked along a first axis, in NumPy."""
+
+
+class Shocks(NamedTuple):
+    """What is known of the shocks before sampling.
+
+    Attributes:
+        free_level: Where the mean of the log variance is estimated. Elsewhere it is zero.
+        start: A guess at each variance.
+        scale: The variance of the series that each shock moves, against which a shock counts as zero.
+        periods_per_year: The data's frequency.
+    """
+
+    free_level: Bool[np.ndarray, " shock"]
+    start: Float[np.ndarray, " shock"]
+    scale: Float[np.ndarray, " shock"]
+    periods_per_year: Float[np.ndarray, ""]
+
+
+class Volatility(eqx.Module):
+    """The variances exp(h) of independent Gaussian shocks.
+
+    The state is a `Record`. Its `log_variance` has a row for each date, or a single row. `rows` is 1 on
+    the rows being fitted, which come first, and 0 on the padding after them.
+    """
+
+    @abc.abstractmethod
+    def init(self, key: PRNGKeyArray, shocks: Shocks, rows: Float[Array, " time"]) -> Record:
+        """A random starting state."""
+
+    @abc.abstractmethod
+    def update(
+        self,
+        key: PRNGKeyArray,
+        state: Record,
+        shocks: Shocks,
+        rows: Array,
+        values: Float[Array, "time shock"],
+    ) -> Record:
+        """A Markov move given the shocks' values."""
+
+    @abc.abstractmethod
+    def weight(self, state: Record, rows: Array) -> Float[Array, "time shock"]:
+        """The precision of each shock, and zero on the padding."""
+
+    @abc.abstractmethod
+    def shift_prior(self, state: Record, rows: Array) -> tuple[Array, Array] | None:
+        """(a, b) such that log p(h + δ) = -aδ²/2 - bδ + constant where the level is zero; None if h is fixed."""
+
+    @abc.abstractmethod
+    def record(self, state: Record, log_unit: Float[Array, " shock"]) -> Record:
+        """The state in the data's units, which add `log_unit` to each log variance."""
+
+    @property
+    @abc.abstractmethod
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        """The dimensions of what `record` returns."""
+
+    @abc.abstractmethod
+    def simulate(
+        self, rng: np.random.Generator, draws: Draws, last: Float[np.ndarray, "draw shock"], horizon: int
+    ) -> Float[np.ndarray, "draw horizon shock"]:
+        """One path of future log variances for each draw, from those of the `last` date."""

@@ -1,0 +1,87 @@
+"""One-off multipliers of a shock's variance, which keep an extreme date out of its persistent volatility."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import gammaln
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jvar.distributions.gamma import draw_log_gamma, draw_logit_beta
+from jvar.distributions.grid import pick_category
+from jvar.variances.base import Draws, Record, Shocks
+
+LOG_SIZES = 2 * np.log(np.arange(1.0, 21.0))
+"""The log variance multipliers of outliers: the standard deviation times 1, or 2 to 20."""
+
+FREEDOMS = np.array([3.0, 3.5, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 60, 100])
+"""The Student-t degrees of freedom, which are equally likely beforehand."""
+
+
+class Outliers:
+    """With probability π a shock is 2 to 20 times its usual size (Carriero, Clark, Marcellino and Mertens 2024).
+
+    The beta prior of π has a mean of one outlier in four years, and the weight of ten years of data.
+    """
+
+    parameter = "outlier_rate"
+
+    def start(self, shocks: Shocks) -> Array:
+        return jnp.full(shocks.start.shape, 0.25 / shocks.periods_per_year)
+
+    def update(
+        self,
+        key: PRNGKeyArray,
+        state: Record,
+        shocks: Shocks,
+        rows: Array,
+        square: Float[Array, "time shock"],
+    ) -> Record:
+        size_key, rate_key = jax.random.split(key)
+        rate, log_size = state[self.parameter], LOG_SIZES[:, None, None]
+        log_prior = jnp.where(log_size == 0, jnp.log1p(-rate), jnp.log(rate / (len(LOG_SIZES) - 1)))
+        log_weight = log_prior - (log_size + square * np.exp(-log_size)) / 2
+        size = pick_category(jax.random.uniform(size_key, square.shape), log_weight)
+        count = rows @ (size > 0)
+        logit = draw_logit_beta(
+            rate_key, 2.5 + count, 10 * shocks.periods_per_year - 2.5 + rows.sum() - count
+        )
+        return {"log_multiplier": jnp.asarray(LOG_SIZES)[size], self.parameter: jax.nn.sigmoid(logit)}
+
+    def simulate(self, rng: np.random.Generator, draws: Draws, shape: tuple[int, ...]) -> np.ndarray:
+        return np.where(
+            rng.random(shape) < draws[self.parameter][:, None], rng.choice(LOG_SIZES[1:], shape), 0.0
+        )
+
+
+class StudentT:
+    """Inverse-gamma(ν/2, ν/2 - 1) multipliers. Their mean is 1, so exp(h) is still the shock's variance."""
+
+    parameter = "degrees_of_freedom"
+
+    def start(self, shocks: Shocks) -> Array:
+        return jnp.full(shocks.start.shape, 10.0)
+
+    def update(
+        self,
+        key: PRNGKeyArray,
+        state: Record,
+        shocks: Shocks,
+        rows: Array,
+        square: Float[Array, "time shock"],
+    ) -> Record:
+        freedom_key, multiplier_key = jax.random.split(key)
+        # ν is drawn with the multipliers integrated out, so they must be drawn after it.
+        grid = FREEDOMS[:, None]
+        normaliser = gammaln((grid + 1) / 2) - gammaln(grid / 2) - np.log(grid - 2) / 2
+        log_weight = rows.sum() * normaliser - (grid + 1) / 2 * (
+            rows @ jnp.log(1 + square / (grid[:, None] - 2))
+        )
+        freedom = jnp.asarray(FREEDOMS)[
+            pick_category(jax.random.uniform(freedom_key, square.shape[1:]), log_weight)
+        ]
+        log_gamma = draw_log_gamma(multiplier_key, (freedom + rows[:, None]) / 2)
+        return {"log_multiplier": jnp.log((freedom - 2 + square) / 2) - log_gamma, self.parameter: freedom}
+
+    def simulate(self, rng: np.random.Generator, draws: Draws, shape: tuple[int, ...]) -> np.ndarray:
+        freedom = draws[self.parameter][:, None]
+        return np.log((freedom - 2) / rng.chisquare(freedom, shape))
