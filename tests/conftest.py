@@ -3,7 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from jvar.sampling.cache import keep_compilations
+
 os.environ.setdefault("MPLBACKEND", "Agg")
+keep_compilations()
 
 
 @pytest.fixture(scope="session")

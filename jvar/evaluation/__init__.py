@@ -1,0 +1,3 @@
+"""Backtests, scores and pools."""
+
+__all__ = []

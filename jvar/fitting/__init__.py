@@ -1,0 +1,3 @@
+"""Fitting a model: the checks before, the loop over chunks of sweeps, and the diagnosis after."""
+
+__all__ = []

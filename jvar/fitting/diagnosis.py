@@ -1,0 +1,104 @@
+"""Has a run converged?"""
+
+import textwrap
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jvar.results.batches import Batch, map_draws, select_draws
+from jvar.results.fit import Fit
+from jvar.results.stability import is_explosive
+
+RHAT_LIMIT, ESS_LIMIT = 1.05, 100
+
+_QUANTITIES = "predictive mean", "last log variance", "mean log variance"
+_FEWEST_DRAWS = 8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis:
+    """The verdict on a run, which prints in plain words.
+
+    Attributes:
+        converged: Whether every summary has an R-hat under 1.05 and at least 100 effective draws.
+        table: `rhat`, `ess` and `ess_tail` of each summary, by quantity and series.
+        explosive: The share of explosive draws, in an evenly spaced sample of them.
+    """
+
+    converged: bool
+    table: pd.DataFrame
+    explosive: float
+    _text: str
+
+    def __repr__(self) -> str:
+        return self._text
+
+
+def diagnose(fit: Fit) -> Diagnosis:
+    """Judge convergence by what forecasts depend on, and what every model identifies.
+
+    For each series, these are its one-step predictive mean and the log of its error variance, at the last
+    date and on average. Single coefficients of a large model mix more slowly, and factors have no fixed
+    sign or order; pass `to_arviz(fit)` to ArviZ to study those.
+    """
+    from arviz_stats.base import array_stats
+
+    fit = select_draws(fit, None)
+    chains, draws = fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]
+    coords = {"quantity": list(_QUANTITIES), "series": list(fit._panel.data.columns)}
+    summaries = map_draws(fit, _summaries, "summaries", coords).to_numpy().reshape(chains, draws, -1)
+    index = pd.MultiIndex.from_product(list(coords.values()), names=list(coords))
+    # A summary that the model fixes, as Fixed() may a mean, has nothing to converge.
+    moving = np.ptp(summaries, axis=(0, 1)) != 0
+    values = np.moveaxis(summaries[..., moving], 2, 0)
+    table = pd.DataFrame(np.nan, index=index[moving], columns=pd.Index(["rhat", "ess", "ess_tail"]))
+    if draws >= _FEWEST_DRAWS and moving.any():
+        # R-hat needs two chains; the halves of a single one are the next best thing.
+        compared = values if chains > 1 else values[:, :, : draws // 2 * 2].reshape(len(values), 2, -1)
+        table["rhat"] = array_stats.rhat(compared)
+        table["ess"] = array_stats.ess(values)
+        table["ess_tail"] = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
+    converged = bool(len(table) and ((table["rhat"] < RHAT_LIMIT) & (table["ess"] >= ESS_LIMIT)).all())
+    sample = 400 if fit.model.lags * fit._panel.data.shape[1] <= 64 else 40
+    explosive = is_explosive(fit, max(sample // chains, 1))
+    share = float(explosive.mean())
+    notes = [f"{share:.0%} of {explosive.size} draws checked are explosive."]
+    notes[0] += " They are kept; jvar.drop_explosive removes them." if share else ""
+    if chains == 1:
+        notes.append("One chain cannot show that it is stuck in one region; run several.")
+    return Diagnosis(converged, table, share, _verdict(table, converged, chains, draws, notes))
+
+
+def _summaries(batch: Batch) -> np.ndarray:
+    lags = batch.fit.model.lags
+    recent = batch.data[:, : -lags - 1 : -1].reshape(batch.size, -1, 1)
+    # The exogenous terms are held at their last values.
+    mean = (batch.lag_coef @ recent)[..., 0] + batch.deterministic()[:, -1]
+    log_variance = np.log(np.exp(batch.log_variance()) @ batch.impact.transpose(0, 2, 1) ** 2)
+    return np.stack([mean, log_variance[:, -1], log_variance.mean(axis=1)], axis=1)
+
+
+def _verdict(table: pd.DataFrame, converged: bool, chains: int, draws: int, notes: list[str]) -> str:
+    if draws < _FEWEST_DRAWS or table.empty:
+        return f"NOT CONVERGED, or at least not shown to be: {draws} draws in a chain are too few to judge. Keep hundreds."
+    by_quantity = table.groupby("quantity", sort=False).agg(
+        **{"worst R-hat": ("rhat", "max"), "least ESS": ("ess", "min"), "median ESS": ("ess", "median")}
+    )
+    formats = {"worst R-hat": "{:.3f}".format, "least ESS": "{:.0f}".format, "median ESS": "{:.0f}".format}
+    size = f"{chains} chain{'s' * (chains > 1)} of {draws} draws"
+    if converged:
+        head = f"Converged: in {size}, every summary has R-hat under {RHAT_LIMIT} and at least {ESS_LIMIT} effective draws."
+    else:
+        failing = table.loc[~((table["rhat"] < RHAT_LIMIT) & (table["ess"] >= ESS_LIMIT))]
+        worst = [
+            f"{quantity} of {series}" for quantity, series in failing.sort_values("rhat").index[::-1][:3]
+        ]
+        factor = int(np.clip(np.ceil(1.5 * ESS_LIMIT / max(np.nan_to_num(table["ess"].min()), 1)), 2, 20))
+        head = (
+            f"NOT CONVERGED: in {size}, {len(failing)} of {len(table)} summaries have R-hat above {RHAT_LIMIT} or "
+            f"fewer than {ESS_LIMIT} effective draws. The worst: {', '.join(worst)}. Do not rely on results for "
+            f"those series. Try {factor} times the burn-in and the sweeps; thin= keeps the memory the same."
+        )
+    body = by_quantity.rename_axis(None).to_string(formatters=formats)  # pyright: ignore
+    return "\n".join([textwrap.fill(head, 100), "", body, "", *notes])

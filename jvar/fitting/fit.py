@@ -1,0 +1,164 @@
+"""The front door."""
+
+import warnings
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from jvar.fitting.loop import SamplingError, sample
+from jvar.fitting.progress import progress_bar
+from jvar.fitting.sampler import Sampler, checked_panel, make_sampler
+from jvar.fitting.sinks import MemorySink, StoreSink
+from jvar.model import VAR
+from jvar.results.batches import batches, select_draws
+from jvar.results.fit import Checkpoint, Fit, Run
+from jvar.results.store import Store, StorePath, exclusive
+from jvar.sampling.chains import sampling_context
+from jvar.sampling.cluster import from_leader, is_leader, lead
+from jvar.settings import require_choice, require_count, require_seed
+
+
+def fit(
+    model: VAR,
+    data: Any,
+    *,
+    transforms: Any = None,
+    exog: Any = None,
+    draws: int = 1000,
+    burn: int = 1000,
+    thin: int = 1,
+    chains: int = 4,
+    seed: int = 0,
+    solver: str = "auto",
+    store: StorePath | None = None,
+    progress: bool | None = None,
+    single_precision: bool = False,
+    keep_local: bool = False,
+) -> Fit:
+    """Draw from the posterior of a model.
+
+    Args:
+        model: A `VAR`.
+        data: A DataFrame or a 2-D array, oldest row first. Missing values are drawn by the sampler.
+        transforms: Transformations by series name, as names or FRED codes. `data` then holds levels.
+        exog: Exogenous series, matched by date.
+        draws: The draws to keep in each chain.
+        burn: The sweeps to discard first.
+        thin: Keep one sweep in this many.
+        chains: The number of chains, which start apart and run side by side.
+        seed: The same seed repeats a run bit for bit, on the same machine, versions and devices.
+        solver: "precision", "bhattacharya", "collapsed", or "auto" to choose by shape and prior. All give
+            the same posterior.
+        store: A path to stream the draws to. The same call again resumes, and a larger `draws` extends.
+        progress: Whether to show a progress bar; by default, in terminals and notebooks.
+        single_precision: Run the collapsed solver's largest sums in single precision.
+        keep_local: Also keep each lag coefficient's prior variance, as `prior_variance`.
+
+    Ctrl-C keeps what was drawn: in the store if there is one, and otherwise in a shorter fit that is
+    returned with a warning.
+    """
+    for name, value, minimum in (
+        ("draws", draws, 1),
+        ("burn", burn, 0),
+        ("thin", thin, 1),
+        ("chains", chains, 1),
+    ):
+        require_count(name, value, minimum)
+    if burn + draws * thin >= 2**31:
+        raise ValueError(f"burn + draws × thin is {burn + draws * thin:,} sweeps; keep it under two billion.")
+    require_seed(seed)
+    require_choice("single_precision", single_precision, (True, False))
+    require_choice("keep_local", keep_local, (True, False))
+    panel = checked_panel(model, data, transforms, exog)
+    with sampling_context():
+        sampler = make_sampler(model, panel, solver, single_precision=single_precision, keep_local=keep_local)
+        run = Run(int(chains), int(burn), int(thin), int(seed), sampler.solver, single_precision, keep_local)
+        progress = progress if is_leader() else False
+        if store is None:
+            result = _fit_in_memory(sampler, run, int(draws), progress)
+        else:
+            result = _fit_in_store(sampler, run, int(draws), progress, Path(store))
+    _voice_concerns(result)
+    return result
+
+
+def _fit_in_memory(sampler: Sampler, run: Run, draws: int, progress: bool | None) -> Fit:
+    sink = MemorySink(sampler, run, draws)
+    try:
+        with progress_bar(progress, run.burn, run.burn + draws * run.thin, 0) as report:
+            sample(sampler, run, draws, sink, report=report)
+    except SamplingError as error:
+        error.fit = sink.fit()
+        error.add_note(
+            f"The error's `fit` holds the {error.fit.posterior.sizes['draw']} earlier draws of each chain."
+        )
+        raise
+    except KeyboardInterrupt:
+        if not (kept := sink.fit().posterior.sizes["draw"]):
+            raise
+        warnings.warn(
+            f"Interrupted: the fit has {kept} of the {draws} draws asked for in each chain.", stacklevel=3
+        )
+    return sink.fit()
+
+
+class _LeaderSink:
+    """Passes draws to the leader's store; other processes have none."""
+
+    def __init__(self, sink: StoreSink | None) -> None:
+        self._sink = sink
+
+    def append(self, draws: Mapping[str, np.ndarray], checkpoint: Checkpoint) -> None:
+        lead(lambda: self._sink and self._sink.append(draws, checkpoint))
+
+
+def _fit_in_store(sampler: Sampler, run: Run, draws: int, progress: bool | None, path: Path) -> Fit:
+    with ExitStack() as stack:
+        lead(lambda: stack.enter_context(exclusive(path)))
+        sink = _LeaderSink(lead(lambda: StoreSink(path, sampler, run, draws)))
+        store = Store(path)
+        checkpoint = store.checkpoint()
+        done, total = 0 if checkpoint is None else checkpoint.sweeps, run.burn + draws * run.thin
+        reference = store.first_draw() if store.draws else None
+        if from_leader(np.asarray(done)) != done:
+            raise ValueError(
+                f"Process {jax.process_index()} sees another {path} than process 0; use a shared disk."
+            )
+        try:
+            if done < total:
+                states = None if checkpoint is None else sampler.unpack(checkpoint.state)
+                with progress_bar(progress, run.burn, total, done) as report:
+                    sample(
+                        sampler,
+                        run,
+                        draws,
+                        sink,
+                        states=states,
+                        done=done,
+                        reference=reference,
+                        report=report,
+                    )
+        except SamplingError as error:
+            error.fit = Store(path).fit(sampler.model)
+            error.add_note(f"The earlier draws are in {path}.")
+            raise
+        except KeyboardInterrupt as interrupt:
+            interrupt.add_note(f"The draws so far are in {path}; the same call resumes the run.")
+            raise
+        result = Store(path).fit(sampler.model)
+    return select_draws(result, slice(draws)) if result.posterior.sizes["draw"] > draws else result
+
+
+def _voice_concerns(result: Fit) -> None:
+    some = select_draws(result, 200)
+    count = some.posterior.sizes["chain"] * some.posterior.sizes["draw"]
+
+    def mean_log_variance() -> np.ndarray:
+        return np.sum([batch.log_variance().sum(axis=0) for batch in batches(some)], axis=0) / count
+
+    for concern in result.model.errors.concerns(mean_log_variance):
+        warnings.warn(concern, stacklevel=3)

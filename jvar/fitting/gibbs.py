@@ -1,0 +1,72 @@
+"""The sweep as a BlackJAX algorithm, for users who write their own loop."""
+
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+from jaxtyping import PRNGKeyArray, PyTree
+
+from jvar.fitting.loop import SamplingError
+from jvar.fitting.sampler import checked_panel, make_sampler
+from jvar.model import VAR
+from jvar.results.fit import Fit
+from jvar.results.schema import label
+from jvar.sampling.sweep import BLOCKS
+
+if TYPE_CHECKING:
+    from blackjax.base import SamplingAlgorithm
+
+
+def gibbs(
+    model: VAR, data: Any, *, transforms: Any = None, exog: Any = None, solver: str = "auto"
+) -> "SamplingAlgorithm":
+    """The sweep that `fit` runs, as a `blackjax.SamplingAlgorithm`.
+
+    `init(key)` gives a random starting state; so does BlackJAX's form, `init(None, key)`.
+    `step(key, state)` gives the next state, and the draw that it stands for in the data's units. Both work
+    under `jit`, `scan`, `vmap` and `pmap`. `from_states` turns the states into a `Fit`.
+    """
+    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
+        raise ValueError(
+            "The sampler needs double precision, and JAX has it off; call jax.config.update('jax_enable_x64', True) "
+            "first, or work inside `with jax.enable_x64(True):`."
+        )
+    from blackjax.base import SamplingAlgorithm
+
+    sampler = make_sampler(model, checked_panel(model, data, transforms, exog), solver)
+    kernel, problem = sampler.kernel, jax.device_put(sampler.problem)
+    design = kernel.prepare(problem)
+
+    def init(position: PyTree = None, rng_key: PRNGKeyArray | None = None) -> PyTree:
+        if isinstance(position, type(sampler.state_like)):
+            return position
+        key = position if rng_key is None else rng_key
+        if key is None:
+            raise ValueError("init needs a random key for the starting state: call init(key).")
+        return kernel.init(key, problem)
+
+    def step(rng_key: PRNGKeyArray, state: PyTree) -> tuple[PyTree, dict[str, jax.Array]]:
+        state = kernel.step(rng_key, state, problem, design)
+        return state, kernel.record(state, problem)
+
+    return SamplingAlgorithm(init, step)  # pyright: ignore[reportArgumentType]
+
+
+def from_states(model: VAR, data: Any, states: PyTree, *, transforms: Any = None, exog: Any = None) -> Fit:
+    """A `Fit` from states of `gibbs(model, data)`, stacked as (draw, …) or (chain, draw, …)."""
+    with jax.enable_x64(True):
+        sampler = make_sampler(model, checked_panel(model, data, transforms, exog))
+        lead = np.shape(getattr(states, "fault", ()))
+        expected = [(*lead, *like.shape) for like in jax.tree.leaves(sampler.state_like)]
+        if len(lead) not in (1, 2) or [np.shape(leaf) for leaf in jax.tree.leaves(states)] != expected:
+            raise ValueError(
+                "states must be those of gibbs() for this model and these data, stacked as (draw, …) or "
+                "(chain, draw, …). After pmap over vmap, merge those two axes first."
+            )
+        if fault := int(np.max(states.fault)):
+            raise SamplingError(f"A state stopped being finite in the block '{BLOCKS[fault - 1]}'.")
+        states = jax.device_get(states if len(lead) == 2 else jax.tree.map(lambda leaf: leaf[None], states))
+        record = jax.vmap(jax.vmap(lambda state: sampler.kernel.record(state, sampler.problem)))
+        draws = sampler.finish(jax.device_get(jax.jit(record)(states)), None)
+    variables = {name: (("chain", "draw", *dims), draws[name]) for name, dims in sampler.schema.dims.items()}
+    return Fit(model, label(variables, sampler.schema.labels, model, sampler.panel), sampler.panel)

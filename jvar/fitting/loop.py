@@ -1,0 +1,89 @@
+"""The host's loop over chunks of sweeps."""
+
+import time
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from jaxtyping import PyTree
+
+from jvar.fitting.sampler import Sampler
+from jvar.fitting.sinks import Sink
+from jvar.results.fit import Fit, Run
+from jvar.sampling.cluster import SharedChains, from_leader
+from jvar.sampling.sweep import BLOCKS
+
+# Between chunks the host shows progress, writes the store and answers Ctrl-C.
+CHUNK_SECONDS = 2.0
+
+_RECORD_BYTES, _MOST_SLOTS = 2**25, 512
+
+
+class SamplingError(RuntimeError):
+    """A chain's state stopped being finite. `fit` holds the draws up to the chunk in which it did."""
+
+    fit: Fit | None = None
+
+
+def sample(
+    sampler: Sampler,
+    run: Run,
+    draws: int,
+    sink: Sink,
+    *,
+    states: PyTree = None,
+    done: int = 0,
+    reference: Mapping[str, np.ndarray] | None = None,
+    report: Callable[[int], None] = lambda done: None,
+) -> PyTree:
+    """Run the chains until each has kept `draws`, and return their states. Needs `sampling_context`.
+
+    To continue a run, give its `states` after `done` sweeps, and its first draw as `reference`.
+    """
+    chains = SharedChains(sampler.kernel, sampler.problem, run.seed, run.chains)
+    states = chains.start() if states is None else states
+    total = run.burn + draws * run.thin
+    # A power of two, so that samplers padded to the same shape agree on it.
+    slots = min(2 ** max(int(np.log2(_RECORD_BYTES / _padded_bytes(sampler))), 0), _MOST_SLOTS)
+    if done < total:
+        # A chunk of no sweeps compiles the sampler once, before the chains' threads each try to.
+        chains.advance(states, done, np.zeros(slots, np.int32), 0)
+    budget = 2
+    while done < total:
+        report(done)
+        steps, kept = _plan(done, min(done + budget, total), run, slots)
+        started = time.perf_counter()
+        states, records, sound = chains.advance(states, done, steps, kept)
+        elapsed = time.perf_counter() - started
+        if states.fault.any():
+            raise _fault(states.fault, sound)
+        done += int(steps.sum())
+        finished = sampler.finish(records, reference) if kept else {}
+        if kept and reference is None:
+            reference = {name: values[0, :1].copy() for name, values in finished.items()}
+        sink.append(finished, sampler.pack(done, states))
+        budget = int(from_leader(np.clip(CHUNK_SECONDS / elapsed, 1 / steps.sum(), 16) * steps.sum() + 0.5))
+    report(done)
+    return states
+
+
+def _padded_bytes(sampler: Sampler) -> int:
+    """Roughly the size of one record, from shapes that padding makes equal."""
+    return 8 * (sampler.schema.like["coef"].size + sampler.problem.series.size)
+
+
+def _plan(done: int, stop: int, run: Run, slots: int) -> tuple[np.ndarray, int]:
+    """The sweeps to run before each record, to get from `done` toward `stop`, and how many records count."""
+    first = run.burn + run.thin * (max(done - run.burn, 0) // run.thin + 1)
+    kept = np.arange(first, stop + 1, run.thin)[:slots]
+    steps = np.zeros(slots, np.int32)
+    steps[: max(len(kept), 1)] = np.diff(kept, prepend=done) if len(kept) else stop - done
+    return steps, len(kept)
+
+
+def _fault(fault: np.ndarray, sound: np.ndarray) -> SamplingError:
+    chain = int(np.argmin(sound))
+    return SamplingError(
+        f"Chain {chain} stopped being finite in sweep {sound[chain] + 1}, in the block '{BLOCKS[fault[chain] - 1]}'. "
+        "The usual causes are series of extreme scale under standardize=False, a series that its lags or the "
+        "others determine exactly, and a very loose prior with more regressors than rows."
+    )

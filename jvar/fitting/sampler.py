@@ -1,0 +1,137 @@
+"""Binding a model to data: the kernel, its arguments, and the labels of what it records."""
+
+import hashlib
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import PyTree
+
+from jvar.data.dates import listing, periods_per_year
+from jvar.data.panel import Panel, make_panel, nonstationary
+from jvar.model import VAR, own_lag_means
+from jvar.priors.base import Prior
+from jvar.results.fit import Checkpoint
+from jvar.results.schema import Schema, regressor_names
+from jvar.sampling.choice import choose_sweep
+from jvar.sampling.chunk import Kernel
+from jvar.sampling.problem import set_up
+
+_PRIOR_DIMS = (), ("group",), ("equation", "lagged")
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """All that a run needs. `state_like` has the shapes and types of one chain's state."""
+
+    model: VAR
+    panel: Panel
+    kernel: Kernel
+    problem: PyTree
+    solver: str
+    schema: Schema
+    state_like: PyTree
+
+    def finish(
+        self, records: Mapping[str, np.ndarray], reference: Mapping[str, np.ndarray] | None
+    ) -> dict[str, np.ndarray]:
+        """Turn records (chain, draw, …) into draws: drop the padding, and align latent shocks.
+
+        The reference is the run's first draw, so a draw does not depend on how the run was cut into chunks.
+        """
+        lead = records["coef"].shape[:2]
+        flat = {
+            name: records[name][(..., *map(slice, like.shape))].reshape(-1, *like.shape)
+            for name, like in self.schema.like.items()
+        }
+        if reference is None:
+            reference = self.model.errors.align({name: draws[:1] for name, draws in flat.items()}, None)
+        aligned = self.model.errors.align(flat, reference)
+        return {name: draws.reshape(*lead, *draws.shape[1:]) for name, draws in aligned.items()}
+
+    def pack(self, sweeps: int, states: PyTree) -> Checkpoint:
+        """The states of all chains as one array. Double precision holds their integers and booleans exactly."""
+        rows = [leaf.reshape(len(leaf), -1).astype(float) for leaf in jax.tree.leaves(states)]
+        return Checkpoint(sweeps, np.hstack(rows), self.layout)
+
+    def unpack(self, state: np.ndarray) -> PyTree:
+        """The inverse of `pack`."""
+        likes, structure = jax.tree.flatten(self.state_like)
+        parts = np.split(state, np.cumsum([like.size for like in likes])[:-1], axis=1)
+        leaves = [
+            part.reshape(len(state), *like.shape).astype(like.dtype)
+            for part, like in zip(parts, likes, strict=True)
+        ]
+        return jax.tree.unflatten(structure, leaves)
+
+    @property
+    def layout(self) -> str:
+        """A digest of the state's names and shapes, which shows whether a checkpoint suits this sampler."""
+        leaves = jax.tree.leaves_with_path(self.state_like)
+        text = ";".join(
+            f"{jax.tree_util.keystr(path, simple=True, separator='.')}{like.shape}" for path, like in leaves
+        )
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def checked_panel(model: VAR, data: Any, transforms: Any = None, exog: Any = None) -> Panel:
+    """The user's data, checked for this model."""
+    if not isinstance(model, VAR):
+        raise ValueError(
+            f"The first argument must be a jvar.VAR, and the second the data; got {type(model).__name__}."
+        )
+    panel = make_panel(data, lags=model.lags, transforms=transforms, exog=exog)
+    if model.prior_mean is None and (persistent := nonstationary(panel.data)):
+        warnings.warn(
+            f"These series look non-stationary, but the prior shrinks them toward white noise: {listing(persistent)}. "
+            "Transform them, or give them prior_mean=1; prior_mean=0 keeps the prior and silences this.",
+            stacklevel=3,
+        )
+    return panel
+
+
+def make_sampler(
+    model: VAR,
+    panel: Panel,
+    solver: str = "auto",
+    *,
+    single_precision: bool = False,
+    keep_local: bool = False,
+    pad_to: int = 0,
+) -> Sampler:
+    """Bind a model to data, in double precision. Samplers padded to the same dates share one compilation."""
+    series, regressors = list(panel.data.columns), regressor_names(model, panel)
+    lagged, rows = regressors[: model.lags * len(series)], len(panel.data) - model.lags
+    exog = np.zeros((rows, 0)) if panel.exog is None else panel.exog.to_numpy()[model.lags :]
+    frequency = periods_per_year(panel.data.index) or 4
+    assert isinstance(model.prior, Prior)
+    setup = set_up(model, panel.data.to_numpy(), exog, own_lag_means(model, series), frequency, pad_to)
+    kernel = choose_sweep(model, setup.problem, solver, single_precision, keep_local)
+    labels = {"equation": series, "regressor": regressors, "lagged": lagged, "series": series}
+    labels |= {"group": model.prior.group_names(setup.layout, series, lagged)}
+    labels |= model.errors.coords(setup.sample, series)
+    return bind(model, panel, kernel, setup.problem, kernel.solver.name, labels)
+
+
+def bind(
+    model: VAR, panel: Panel, kernel: Kernel, problem: PyTree, solver: str, labels: dict[str, list[str]]
+) -> Sampler:
+    """A sampler for any kernel, with the shapes of its state and records found by tracing it."""
+    state = jax.eval_shape(kernel.init, jax.random.key(0), problem)
+    record = jax.eval_shape(kernel.record, state, problem)
+    known = {"coef": ("equation", "regressor"), "missing": ("cell",)} | model.errors.dims
+    dims = {name: known.get(name, _PRIOR_DIMS[min(record[name].ndim, 2)]) for name in ["coef", *record]}
+    rows = len(panel.data) - model.lags
+    like = {
+        name: np.empty(
+            [rows if dim == "time" else size for dim, size in zip(axes, record[name].shape, strict=True)],
+            record[name].dtype,
+        )
+        for name, axes in dims.items()
+    }
+    used = {dim for axes in dims.values() for dim in axes}
+    schema = Schema(dims, like, {dim: names for dim, names in labels.items() if dim in used and names})
+    return Sampler(model, panel, kernel, problem, solver, schema, state)

@@ -1,0 +1,3 @@
+"""Forecasts and their scores."""
+
+__all__ = []

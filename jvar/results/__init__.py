@@ -1,0 +1,1 @@
+"""A fit: its draws, their labels, and their store."""

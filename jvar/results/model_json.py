@@ -1,0 +1,84 @@
+"""A model as JSON, and as the call that builds it. Reading imports nothing and runs no code from the text."""
+
+import dataclasses
+import inspect
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+
+from jvar.error_models.cholesky import CholeskySV
+from jvar.error_models.factor import FactorSV
+from jvar.error_models.order_invariant import OrderInvariantSV
+from jvar.error_models.wishart import Wishart
+from jvar.model import VAR
+from jvar.priors.conjugate import ConjugateMinnesota
+from jvar.priors.dirichlet_laplace import DirichletLaplace
+from jvar.priors.horseshoe import Horseshoe
+from jvar.priors.minnesota import Minnesota, MinnesotaHorseshoe
+from jvar.priors.normal import Fixed, Normal
+from jvar.priors.normal_gamma import R2D2, NormalGamma
+from jvar.priors.ssvs import SSVS
+from jvar.variances.constant import Constant
+from jvar.variances.stochastic import SV
+
+BUILT_IN: dict[str, type] = {
+    kind.__name__: kind
+    for kind in (
+        *(VAR, FactorSV, CholeskySV, OrderInvariantSV, Wishart, SV, Constant, ConjugateMinnesota),
+        *(DirichletLaplace, Horseshoe, NormalGamma, R2D2, SSVS, Minnesota, MinnesotaHorseshoe, Normal, Fixed),
+    )
+}
+
+
+def encode(value: Any) -> Any:
+    """A model, or any of its settings, in JSON's types."""
+    if isinstance(value, eqx.Module):
+        settings = {field.name: encode(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        outside = {} if BUILT_IN.get(type(value).__name__) is type(value) else {"outside": True}
+        return {"type": type(value).__name__, "settings": settings, **outside}
+    if isinstance(value, Mapping):
+        return {"mapping": {name: encode(item) for name, item in value.items()}}
+    if isinstance(value, tuple | list):
+        return [encode(item) for item in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    raise ValueError(f"The setting {value!r} cannot be stored; use numbers, strings, and tuples of them.")
+
+
+def decode(value: Any, types: Iterable[type] = ()) -> Any:
+    """The inverse of `encode`. `types` admits classes from outside the package."""
+    types = tuple(types)
+    if isinstance(value, list):
+        return tuple(decode(item, types) for item in value)
+    if not isinstance(value, dict):
+        return value
+    if "mapping" in value:
+        return {name: decode(item, types) for name, item in value["mapping"].items()}
+    known = {kind.__name__: kind for kind in types} if value.get("outside") else BUILT_IN
+    if value["type"] not in known:
+        raise ValueError(
+            f"The model uses {value['type']}, which is not part of jvar; import that class yourself and pass "
+            f"types=[{value['type']}] to load."
+        )
+    return known[value["type"]](**{name: decode(item, types) for name, item in value["settings"].items()})
+
+
+def call_text(value: Any) -> str:
+    """The Python call that builds a model, without the settings that are at their defaults."""
+    if not isinstance(value, eqx.Module):
+        text = repr(value)
+        return text if len(text) < 80 else text[:76] + " …"
+    defaults = {
+        name: parameter.default for name, parameter in inspect.signature(type(value)).parameters.items()
+    }
+    settings = [(field.name, getattr(value, field.name)) for field in dataclasses.fields(value)]
+    shown = [
+        f"{name}={call_text(setting)}"
+        for name, setting in settings
+        if name in ("prior", "factors") or setting != defaults.get(name)
+    ]
+    return f"{type(value).__name__}({', '.join(shown)})"

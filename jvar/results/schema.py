@@ -1,0 +1,54 @@
+"""The names, dimensions and labels of a posterior."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jvar.data.panel import Panel
+from jvar.model import VAR
+
+
+@dataclass(frozen=True)
+class Schema:
+    """For each variable, the dimensions after (chain, draw) and an array like one draw; and the labels.
+
+    The labels of `time` and `cell` are not among `labels`, because they follow from the data.
+    """
+
+    dims: dict[str, tuple[str, ...]]
+    like: dict[str, np.ndarray]
+    labels: dict[str, list[str]]
+
+    @property
+    def draw_bytes(self) -> int:
+        """The size of one draw."""
+        return sum(like.nbytes for like in self.like.values())
+
+
+def regressor_names(model: VAR, panel: Panel) -> list[str]:
+    """A.L1, B.L1, …, A.L2, …, then the exogenous series, then the intercept."""
+    names = [f"{name}.L{lag}" for lag in range(1, model.lags + 1) for name in panel.data.columns]
+    for name in [*([] if panel.exog is None else panel.exog.columns), *["intercept"] * bool(model.intercept)]:
+        if name in names:
+            raise ValueError(f"Two regressors would be called {name!r}; rename the exogenous series.")
+        names.append(name)
+    return names
+
+
+def label(
+    variables: Mapping[str, Any], labels: Mapping[str, list[str]], model: VAR, panel: Panel
+) -> xr.Dataset:
+    """A posterior from its variables, given as xarray takes them."""
+    posterior = xr.Dataset(variables)
+    coords: dict[str, Any] = {name: np.arange(posterior.sizes[name]) for name in ("chain", "draw")}
+    coords |= {name: values for name, values in labels.items() if name in posterior.dims}
+    if "time" in posterior.dims:
+        coords["time"] = panel.data.index[model.lags :].rename("time")
+    if "cell" in posterior.dims:
+        row, column = np.nonzero(panel.data.isna().to_numpy())
+        coords["cell_date"] = "cell", np.asarray(panel.data.index[row].astype(str), dtype=str)
+        coords["cell_series"] = "cell", np.asarray(panel.data.columns[column], dtype=str)
+    return posterior.assign_coords(coords)

@@ -1,0 +1,74 @@
+"""Explosive draws."""
+
+import dataclasses
+import warnings
+
+import numpy as np
+import xarray as xr
+from jaxtyping import Float
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+from jvar.results.batches import DrawChoice, map_draws, select_draws
+from jvar.results.fit import Fit
+from jvar.results.memory import require_memory
+
+_DENSE = 128
+
+# A unit root that the prior fixes is not explosive, though rounding may put it just above one.
+_EXPLOSIVE = 1 + 1e-9
+
+
+def is_explosive(fit: Fit, draws: DrawChoice = None) -> xr.DataArray:
+    """Whether each draw has a root outside the unit circle, as (chain, draw)."""
+    fit = select_draws(fit, draws)
+    spread = fit._panel.data.std().to_numpy()
+    balance = np.tile(spread, fit.model.lags) / spread[:, None]
+    radius = map_draws(
+        fit, lambda batch: np.array([_radius(one * balance) for one in batch.lag_coef]), "root", {}
+    )
+    return (radius > _EXPLOSIVE).rename("explosive")
+
+
+def drop_explosive(fit: Fit) -> Fit:
+    """The fit without its explosive draws, with a warning that gives their share.
+
+    Chains must stay equally long, so each keeps as many stable draws as the one with the fewest.
+    """
+    stable = ~is_explosive(fit).to_numpy()
+    share, kept = 1 - stable.mean(), stable.sum(axis=1).min()
+    if not kept:
+        raise ValueError(
+            f"{share:.1%} of the draws are explosive, which leaves a chain with none; keep them, or difference "
+            "the series that trend."
+        )
+    if not share:
+        return fit
+    require_memory(fit.posterior.nbytes * kept / stable.shape[1], "The stable draws", "fit fewer draws")
+    warnings.warn(
+        f"{share:.1%} of the draws are explosive and were dropped; each chain keeps {kept}.", stacklevel=2
+    )
+    chains = [
+        fit.posterior.isel(chain=[chain], draw=np.flatnonzero(row)[-kept:]).assign_coords(
+            draw=np.arange(kept)
+        )
+        for chain, row in enumerate(stable)
+    ]
+    return dataclasses.replace(fit, posterior=xr.concat(chains, "chain"), _checkpoint=None)
+
+
+def _radius(lag_coef: Float[np.ndarray, "series lagged"]) -> float:
+    count, size = lag_coef.shape
+    if size > _DENSE:
+        companion = LinearOperator(
+            (size, size),
+            matvec=lambda state: np.concatenate([lag_coef @ state, state[: size - count]]),  # pyright: ignore[reportCallIssue]
+            dtype=float,
+        )
+        try:
+            roots = eigs(
+                companion, k=4, ncv=40, tol=1e-10, maxiter=200, v0=np.ones(size), return_eigenvectors=False
+            )  # pyright: ignore[reportArgumentType]
+            return float(np.abs(roots).max())
+        except ArpackError:
+            pass  # Roots of nearly equal size can defeat the iteration, but not the dense method below.
+    return float(np.abs(np.linalg.eigvals(np.vstack([lag_coef, np.eye(size - count, size)]))).max())

@@ -1,0 +1,45 @@
+"""The text that a fit prints."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jvar.data.dates import span
+from jvar.model import VAR
+from jvar.results.model_json import call_text
+
+_MOST_SERIES, _MOST_DRAWS = 20, 200
+
+
+def describe(model: VAR, data: pd.DataFrame, posterior: xr.Dataset, how: str) -> str:
+    """The model, the sample, the run, and a table of each equation's leading coefficients."""
+    chains, draws = posterior.sizes["chain"], posterior.sizes["draw"]
+    gaps = int(data.isna().to_numpy().sum())
+    lines = [
+        call_text(model),
+        f"{data.shape[1]} series, fitted from {span(data.index[model.lags :])} ({len(data) - model.lags} rows"
+        + (f", {gaps} missing cells)" if gaps else ")"),
+        f"{chains} chain{'s' * (chains != 1)} of {draws} draw{'s' * (draws != 1)}{how}",
+    ]
+    if draws:
+        # A stride keeps printing quick when the draws are gigabytes on disk.
+        stride = -(-draws // _MOST_DRAWS) if posterior["coef"].size > 1e7 else 1
+        coef = posterior["coef"].isel(draw=slice(None, None, stride), equation=slice(_MOST_SERIES)).to_numpy()
+        table = _table(coef.reshape(-1, *coef.shape[2:]), model, list(data.columns))
+        lines += ["", "Posterior mean (standard deviation)", table.to_string()]
+        if data.shape[1] > _MOST_SERIES:
+            lines.append(f"… and {data.shape[1] - _MOST_SERIES} more series, in fit.posterior")
+    return "\n".join(lines)
+
+
+def _table(coef: np.ndarray, model: VAR, series: list[str]) -> pd.DataFrame:
+    shown = np.arange(coef.shape[1])
+    lagged = coef[:, :, : model.lags * len(series)].reshape(len(coef), len(shown), model.lags, len(series))
+    own = lagged.transpose(0, 2, 1, 3)[:, :, shown, shown]
+    columns = {"own first lag": own[:, 0], "sum of own lags": own.sum(axis=1)}
+    if model.intercept:
+        columns["intercept"] = coef[:, :, -1]
+    text = {
+        name: [f"{one.mean():.3g} ({one.std():.2g})" for one in draws.T] for name, draws in columns.items()
+    }
+    return pd.DataFrame(text, index=pd.Index(series[: len(shown)]))

@@ -1,0 +1,1 @@
+"""The sweep, chunks of sweeps, and chains on devices."""

@@ -1,0 +1,100 @@
+"""Running chains side by side on this process's devices or cores."""
+
+import functools
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import PyTree
+from threadpoolctl import threadpool_limits
+
+from jvar.sampling.chunk import Kernel, run_chunk, start_chain
+
+_start = jax.jit(start_chain, static_argnums=0)
+_run = jax.jit(run_chunk, static_argnums=0)
+_prepare = jax.jit(lambda kernel, problem: kernel.prepare(problem), static_argnums=0)
+
+
+@functools.lru_cache(maxsize=32)
+def _run_on_devices(kernel: Kernel, devices: tuple[Any, ...]) -> Callable[..., Any]:
+    axes = (None, None, None, None, None, 0, 0)
+    return jax.pmap(
+        jax.vmap(functools.partial(run_chunk, kernel), in_axes=axes), in_axes=axes, devices=devices
+    )
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def sampling_context() -> Iterator[None]:
+    """Double precision, and LAPACK on one thread: its matrices are small, and its threads fight the chains'."""
+    import scipy.linalg  # noqa: F401 - loads the LAPACK that JAX calls, so that the limit reaches it
+
+    with jax.enable_x64(True), threadpool_limits(1, "blas"):
+        yield
+
+
+class Chains:
+    """Some chains of one kernel, to be used inside `sampling_context`. States are NumPy, by chain.
+
+    With several devices or an accelerator, `pmap` spreads the chains over devices and `vmap` within each.
+    JAX presents a CPU as one device, and that can change only before JAX is first used; there, each chain
+    runs in a thread, which uses every core however the chains divide among them.
+    """
+
+    def __init__(self, kernel: Kernel, problem: PyTree, seed: int, numbers: Sequence[int]) -> None:
+        self._kernel, self._seed, self._numbers = kernel, np.int64(seed), np.asarray(numbers, np.int32)
+        self._devices = tuple(jax.local_devices())
+        self._threaded = len(self._devices) == 1 and self._devices[0].platform == "cpu"
+        self._problem = jax.device_put(problem)
+        self._design = _prepare(kernel, self._problem)
+
+    def start(self) -> PyTree:
+        """Dispersed starting states."""
+        return _stack([_start(self._kernel, self._problem, self._seed, number) for number in self._numbers])
+
+    def advance(
+        self, states: PyTree, done: int, steps: np.ndarray, kept: int
+    ) -> tuple[PyTree, PyTree, np.ndarray]:
+        """`run_chunk` for every chain, with the records of the first `kept` slots."""
+        shared = self._problem, self._design, self._seed, np.int32(done)
+        if not self._threaded:
+            states, records, sound = self._advance_on_devices((*shared, steps), states)
+            return states, jax.tree.map(lambda leaf: leaf[:, :kept], records), sound
+
+        def run(position: int, steps: np.ndarray = steps) -> PyTree:
+            state = jax.tree.map(lambda leaf: leaf[position], states)
+            # Double precision is a setting of each thread.
+            with jax.enable_x64(True):
+                state, records, sound = jax.device_get(
+                    _run(self._kernel, *shared, steps, self._numbers[position], state)
+                )
+            return state, jax.tree.map(lambda leaf: leaf[:kept], records), sound
+
+        count, cores = len(self._numbers), core_count()
+        if count == 1 or not steps.any():
+            return _stack([run(position) for position in range(count)])
+        with ThreadPoolExecutor(cores if count % cores == 0 else min(count, 4 * cores)) as pool:
+            return _stack(list(pool.map(run, range(count))))
+
+    def _advance_on_devices(self, shared: tuple[PyTree, ...], states: PyTree) -> PyTree:
+        count = len(self._numbers)
+        each = math.ceil(count / len(self._devices))
+        devices = self._devices[: math.ceil(count / each)]
+        # Copies of the first chains fill the last device, and are dropped.
+        places = np.arange(len(devices) * each).reshape(len(devices), each) % count
+        spread = jax.tree.map(lambda leaf: leaf[places], (self._numbers, states))
+        outputs = jax.device_get(_run_on_devices(self._kernel, devices)(*shared, *spread))
+        return jax.tree.map(lambda leaf: leaf.reshape(places.size, *leaf.shape[2:])[:count], outputs)
+
+
+def _stack(trees: list[PyTree]) -> PyTree:
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)

@@ -1,0 +1,58 @@
+"""Choosing a solver."""
+
+import jax
+import jax.numpy as jnp
+
+from jvar.model import VAR
+from jvar.priors.base import Prior
+from jvar.regression import Bhattacharya, Collapsed, Precision
+from jvar.sampling.problem import Problem
+from jvar.sampling.sweep import Sweep
+from jvar.settings import require_choice
+
+SOLVERS = ("auto", "precision", "bhattacharya", "collapsed")
+
+# The fewest regressors from which the collapsed solver gives more effective draws per second.
+_COLLAPSE_INDEPENDENT, _COLLAPSE_COUPLED = 48, 96
+
+
+def choose_sweep(
+    model: VAR,
+    problem: Problem,
+    solver: str = "auto",
+    single_precision: bool = False,
+    keep_local: bool = False,
+) -> Sweep:
+    """The sampler for a model and data of this shape. docs/speed.md has the measurements behind "auto"."""
+    require_choice("solver", solver, SOLVERS)
+    prior = model.prior
+    assert isinstance(prior, Prior)
+    if solver == "auto":
+        solver = "collapsed" if single_precision else _fastest(model, prior, problem)
+    if single_precision and solver != "collapsed":
+        raise ValueError(
+            f"single_precision is only for solver='collapsed': the {solver} solver factorises matrices that "
+            "need double precision."
+        )
+    solvers = Precision(), Bhattacharya(), Collapsed(single_precision=single_precision)
+    return Sweep(
+        model.lags, prior, model.errors, next(one for one in solvers if one.name == solver), keep_local
+    )
+
+
+def _fastest(model: VAR, prior: Prior, problem: Problem) -> str:
+    rows, regressors = problem.regressors.shape
+    if prior.holds_fixed:
+        return "precision"
+
+    def probe(key: jax.Array, problem: Problem) -> tuple[object, object]:
+        information = jnp.ones((len(problem.own_mean), model.lags * len(problem.own_mean)))
+        errors = model.errors.init(key, problem.errors, jnp.asarray(problem.rows))
+        proposal = prior.propose(key, prior.init(key, problem.prior), problem.prior, information)
+        return proposal, model.errors.whitening(errors, jnp.asarray(problem.rows)).rotation
+
+    if regressors >= _COLLAPSE_INDEPENDENT:
+        proposal, rotation = jax.eval_shape(probe, jax.random.key(0), problem)
+        if proposal is not None and (rotation is None or regressors >= _COLLAPSE_COUPLED):
+            return "collapsed"
+    return "precision" if regressors <= rows else "bhattacharya"

@@ -1,0 +1,57 @@
+"""The two compiled functions: a chain's start, and a chunk of its sweeps."""
+
+from typing import Protocol
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Int, PRNGKeyArray, PyTree
+
+from jvar.variances.base import Record
+
+
+class Kernel(Protocol):
+    """A hashable Markov kernel, such as a `Sweep`. Its state is a named tuple with the field `fault`."""
+
+    def init(self, key: PRNGKeyArray, problem: PyTree, /) -> PyTree: ...
+    def prepare(self, problem: PyTree, /) -> PyTree: ...
+    def step(self, key: PRNGKeyArray, state: PyTree, problem: PyTree, design: PyTree, /) -> PyTree: ...
+    def record(self, state: PyTree, problem: PyTree, /) -> Record: ...
+
+
+def _key(seed: Array, chain: Array, sweep: Array | int) -> PRNGKeyArray:
+    """Random numbers depend on these three alone: not on chunks, devices or a resume."""
+    return jax.random.fold_in(jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), chain), sweep)
+
+
+def start_chain(kernel: Kernel, problem: PyTree, seed: Array, chain: Array) -> PyTree:
+    """A chain's state before its first sweep."""
+    return kernel.init(_key(seed, chain, 0), problem)
+
+
+def run_chunk(
+    kernel: Kernel,
+    problem: PyTree,
+    design: PyTree,
+    seed: Array,
+    done: Array,
+    steps: Int[Array, " slot"],
+    chain: Array,
+    state: PyTree,
+) -> tuple[PyTree, Record, Array]:
+    """After sweep number `done`, run `steps[i]` sweeps and record the state, for each slot i.
+
+    The counts are arguments, so one compilation serves any burn-in, thinning and length of chunk. Also
+    returns the number of the last sweep that left the state finite.
+    """
+
+    def sweep(_: Array, carry: tuple[PyTree, Array, Array]) -> tuple[PyTree, Array, Array]:
+        state, done, sound = carry
+        state = kernel.step(_key(seed, chain, done + 1), state, problem, design)
+        return state, done + 1, jnp.where(state.fault == 0, done + 1, sound)
+
+    def slot(carry: tuple[PyTree, Array, Array], count: Array) -> tuple[tuple[PyTree, Array, Array], Record]:
+        carry = jax.lax.fori_loop(0, count, sweep, carry)
+        return carry, kernel.record(carry[0], problem)
+
+    (state, _, sound), records = jax.lax.scan(slot, (state, done, done), steps)
+    return state, records, sound

@@ -1,0 +1,74 @@
+"""Chains shared among the processes of a `jax.distributed` job. With one process, all of this does nothing."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import PyTree
+
+from jvar.sampling.chains import Chains
+from jvar.sampling.chunk import Kernel
+
+
+def is_leader() -> bool:
+    """Whether this is the process that shows progress and writes the store."""
+    return jax.process_index() == 0
+
+
+def from_leader(tree: PyTree) -> PyTree:
+    """The leader's value of a pytree of arrays whose shapes are the same in every process."""
+    return tree if jax.process_count() == 1 else jax.tree.map(lambda leaf: leaf[0], _gather(tree))
+
+
+def lead(action: Callable[[], Any]) -> Any:
+    """Run `action` in the leader alone. If it fails, the others fail too, and do not wait for ever."""
+    result, failure = None, None
+    if is_leader():
+        try:
+            result = action()
+        except Exception as error:
+            failure = error
+    if from_leader(np.asarray(failure is not None)):
+        raise failure or RuntimeError("Process 0 stopped the run; its output gives the reason.")
+    return result
+
+
+def _gather(tree: PyTree) -> PyTree:
+    from jax.experimental.multihost_utils import process_allgather
+
+    return jax.tree.map(lambda leaf: np.asarray(process_allgather(np.asarray(leaf)[None], tiled=True)), tree)
+
+
+class SharedChains:
+    """`Chains` for chains 0 to `count` - 1. Each process runs a share, and all receive every result."""
+
+    def __init__(self, kernel: Kernel, problem: PyTree, seed: int, count: int) -> None:
+        self._count = count
+        each = -(-count // jax.process_count())
+        # Shares must be equal to be gathered, so the last ones may repeat the first chains.
+        self._mine = (jax.process_index() * each + np.arange(each)) % count
+        self._local = Chains(kernel, problem, seed, self._mine.tolist())
+
+    def start(self) -> PyTree:
+        """Dispersed starting states."""
+        return self._join(self._local.start())
+
+    def advance(
+        self, states: PyTree, done: int, steps: np.ndarray, kept: int
+    ) -> tuple[PyTree, PyTree, np.ndarray]:
+        """See `Chains.advance`."""
+        return self._join(
+            self._local.advance(jax.tree.map(lambda leaf: leaf[self._mine], states), done, steps, kept)
+        )
+
+    def _join(self, tree: PyTree) -> PyTree:
+        if jax.process_count() == 1:
+            return tree
+
+        def join(leaf: np.ndarray) -> np.ndarray:
+            if not leaf.size:
+                return np.empty((self._count, *leaf.shape[1:]), leaf.dtype)
+            return _gather(leaf).reshape(-1, *leaf.shape[1:])[: self._count]
+
+        return jax.tree.map(join, tree)

@@ -1,0 +1,97 @@
+"""Updating the coefficients of all equations, in batches of bounded memory."""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+
+from jvar.error_models.base import Whitening
+from jvar.regression import Alternative, Solver
+
+Update = tuple[Float[Array, "equation regressor"], Array | None]
+
+
+def equation_weights(whitening: Whitening) -> Float[Array, "equation time"]:
+    """The precision of each equation's error, given the errors of all the others."""
+    if whitening.rotation is None:
+        return whitening.weight.T
+    return jnp.square(whitening.rotation).T @ whitening.weight.T
+
+
+def update_equations(
+    key: PRNGKeyArray,
+    solver: Solver,
+    design: PyTree,
+    regressors: Float[Array, "time regressor"],
+    whitening: Whitening,
+    residual: Float[Array, "time equation"],
+    current: Float[Array, "equation regressor"],
+    variance: Float[Array, "equation regressor"],
+    alternative: Alternative | None,
+) -> Update:
+    """New coefficients, and where the alternative variances were accepted.
+
+    Independent equations move at once. Others move in turn, each given all the rest: the triangular
+    algorithm as corrected by Carriero, Chan, Clark and Marcellino (2022), with T rows for each equation.
+    """
+    rotation, weight = whitening.rotation, equation_weights(whitening)
+    errors = (residual - whitening.offset).T
+    limit = max(solver.batch_size(*regressors.shape), 1)
+
+    def together(carry: None, key: Array, batch: tuple[PyTree, ...]) -> tuple[None, Update]:
+        weight, variance, alternative, errors, current = batch
+        factor = solver.factorise(key, design, weight, variance, alternative)
+        return carry, solver.update(factor, design, errors, current)
+
+    if rotation is None:
+        return _scan_batches(together, None, key, (weight, variance, alternative, errors, current), limit)
+
+    def one(shocks: Array, equation: tuple[PyTree, ...]) -> tuple[Array, Update]:
+        factor, weight, column, current = equation
+        error = _conditional_error(column, shocks, shock_weight, weight)
+        new, accepted = solver.update(
+            jax.tree.map(lambda leaf: leaf[None], factor), design, error[None], current[None]
+        )
+        shocks -= jnp.outer(column, regressors @ (new[0] - current))
+        return shocks, (new[0], None if accepted is None else accepted[0])
+
+    def in_turn(shocks: Array, key: Array, batch: tuple[PyTree, ...]) -> tuple[Array, Update]:
+        weight, variance, alternative, columns, current = batch
+        factor = solver.factorise(key, design, weight, variance, alternative)
+        return jax.lax.scan(one, shocks, (factor, weight, columns, current))
+
+    shock_weight = whitening.weight.T
+    return _scan_batches(
+        in_turn, rotation @ errors, key, (weight, variance, alternative, rotation.T, current), limit
+    )
+
+
+def _conditional_error(
+    column: Array, shocks: Array, shock_weight: Array, weight: Array
+) -> Float[Array, " time"]:
+    """An equation's error less its mean given the other equations' errors. It moves the shocks by `column`."""
+    return (column @ (shock_weight * shocks)) / jnp.where(weight > 0, weight, 1.0)
+
+
+def _scan_batches(
+    step: Callable[[PyTree, Array, PyTree], tuple[PyTree, Update]],
+    carry: PyTree,
+    key: Array,
+    inputs: PyTree,
+    limit: int,
+) -> Update:
+    """Run `step` on equal batches of at most `limit` equations. Equations of zeros fill the last one."""
+    count = len(inputs[0])
+    batches = math.ceil(count / limit)
+    if batches == 1:
+        return step(carry, key, inputs)[1]
+    size = math.ceil(count / batches)
+
+    def split(leaf: Array) -> Array:
+        return jnp.pad(leaf, ((0, batches * size - count), (0, 0))).reshape(batches, size, -1)
+
+    batched = jax.random.split(key, batches), jax.tree.map(split, inputs)
+    _, outputs = jax.lax.scan(lambda carry, batch: step(carry, *batch), carry, batched)
+    return jax.tree.map(lambda leaf: leaf.reshape(batches * size, -1)[:count], outputs)

@@ -1,0 +1,94 @@
+"""Drawing missing cells from their exact conditional distribution, a block of cells at a time."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int, PRNGKeyArray
+
+from jvar.distributions.dense import cholesky, solve_factored
+from jvar.error_models.base import Whitening
+
+_ONE_BLOCK, _BLOCK = 192, 48
+
+PRESAMPLE_SD = 2.0
+"""No equation explains the first p rows. A cell missing there is N(its series' mean, (this × its sd)²)."""
+
+
+class Gaps(NamedTuple):
+    """The missing cells in order of date, and two ways to split them into blocks: by date, and by series.
+
+    Blocks by date suit series that move together, and blocks by series suit persistent ones. Blocks are
+    filled up with the number of cells, which is no cell.
+    """
+
+    row: Int[np.ndarray, " cell"]
+    column: Int[np.ndarray, " cell"]
+    start: Float[np.ndarray, " cell"]
+    mean: Float[np.ndarray, " series"]
+    sd: Float[np.ndarray, " series"]
+    blocks: Int[np.ndarray, "2 block member"]
+
+
+def find_gaps(series: Float[np.ndarray, "date series"]) -> Gaps | None:
+    """The gaps of the data, or None if they are complete."""
+    row, column = np.nonzero(np.isnan(series))
+    if not len(row):
+        return None
+    size = len(row) if len(row) <= _ONE_BLOCK else _BLOCK
+    # The filling goes first, so that the last block holds as much of the ragged edge as it can.
+    filling = np.full(-len(row) % size, len(row))
+    orders = np.arange(len(row)), np.lexsort((row, column))
+    blocks = np.stack([np.concatenate([filling, order]).reshape(-1, size) for order in orders])
+    dates = np.arange(len(series))
+    filled = np.array([np.interp(dates, dates[~np.isnan(one)], one[~np.isnan(one)]) for one in series.T])
+    return Gaps(
+        row, column, filled[column, row], np.nanmean(series, axis=0), np.nanstd(series, axis=0), blocks
+    )
+
+
+def update_gaps(
+    key: PRNGKeyArray,
+    values: Float[Array, " cell"],
+    gaps: Gaps,
+    lag_coef: Float[Array, "series lagged"],
+    residual: Float[Array, "time series"],
+    whitening: Whitening,
+) -> Float[Array, " cell"]:
+    """Redraw every missing cell given everything else. `residual` is that of the current `values`.
+
+    Raising cell (t, j) by one moves the independent shocks of dates t to t + p by column j of the rotated
+    lag polynomial. So the cells of a block are the coefficients of a weighted regression.
+    """
+    split_key, noise_key = jax.random.split(key)
+    count = len(lag_coef)
+    lags = lag_coef.shape[1] // count
+    polynomial, shocks = jnp.hstack([jnp.eye(count), -lag_coef]), residual - whitening.offset
+    if whitening.rotation is not None:
+        polynomial, shocks = whitening.rotation @ polynomial, shocks @ whitening.rotation.T
+    effects = polynomial.reshape(count, lags + 1, count).transpose(1, 2, 0)
+    margins = (lags, lags), (0, 0)
+    root_weight = jnp.pad(jnp.sqrt(whitening.weight), margins)
+
+    def draw_block(shocks: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
+        cells, noise = block
+        real = cells < len(values)
+        row, column, value = (jnp.take(part, cells, mode="clip") for part in (gaps.row, gaps.column, values))
+        dates = row + np.arange(lags + 1)[:, None]
+        effect = effects[:, column] * root_weight[dates] * real[:, None]
+        flat, apart = effect.transpose(1, 0, 2).reshape(len(cells), -1), row[:, None] - row
+        lower = sum(
+            jnp.where(apart == gap, flat[:, : flat.shape[1] - gap * count] @ flat[:, gap * count :].T, 0.0)
+            for gap in range(lags + 1)
+        )
+        prior = jnp.where(real & (row >= lags), 0.0, (PRESAMPLE_SD * jnp.take(gaps.sd, column)) ** -2)
+        precision = jnp.where(apart >= 0, lower, jnp.transpose(lower)) + jnp.diag(prior)
+        score = prior * (jnp.take(gaps.mean, column) - value) - jnp.sum(effect * shocks[dates], axis=(0, 2))
+        step = solve_factored(cholesky(precision), score, noise)
+        return shocks.at[dates].add(effect * step[:, None]), value + step
+
+    blocks = jnp.asarray(gaps.blocks)[jax.random.bernoulli(split_key).astype(int)]
+    start = jnp.pad(shocks, margins) * root_weight
+    _, drawn = jax.lax.scan(draw_block, start, (blocks, jax.random.normal(noise_key, blocks.shape)))
+    return values.at[blocks].set(drawn, mode="drop")

@@ -1,0 +1,3 @@
+"""Impulse responses, decompositions and connectedness."""
+
+__all__ = []
