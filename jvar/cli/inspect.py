@@ -1,0 +1,21 @@
+"""jvar inspect"""
+
+from pathlib import Path
+
+from jvar.cli.options import DataOptions
+from jvar.data.inspection import inspect_data
+
+
+def inspect(file: Path, /, *, data: DataOptions | None = None) -> None:
+    """Show what jvar reads in a data file: frequency, span, gaps, and series that need attention.
+
+    With the same options, this is what `jvar fit` would fit.
+
+    Args:
+        file: Delimited text, Excel, Stata or Parquet.
+    """
+    selection = (data or DataOptions()).read(file)
+    values = selection.transformed
+    print(inspect_data(values))
+    print(f"\nFirst and last rows{', after the transformations' if selection.transforms else ''}:")
+    print(values.rename_axis(None).to_string(max_rows=6, max_cols=8, float_format="{:.6g}".format))

@@ -1,0 +1,36 @@
+"""The library's messages, in the words of the command line."""
+
+import re
+import sys
+from typing import Any
+
+_KEYWORDS = (
+    "sheet|dates|dayfirst|century|frequency|decimal|missing|sep|encoding|header|skip|by|balanced|series|exog|"
+    "draws|burn|thin|chains|seed|solver|single_precision|keep_local|store|standardize|prior_mean|"
+    "units|condition_units|shocks"
+)
+_SETTING = re.compile(
+    rf"""(?<![\w(-])(?P<name>{_KEYWORDS})=(?P<value>\[[^\]]*\]|"[^"]*"|'[^']*'|-?\w+(?:\.\d+)?)?(?![^()]*=[^()]*\))"""
+)
+
+
+def as_flags(message: str) -> str:
+    """The message with keyword arguments as options: `skip=[3]` becomes `--skip 3`."""
+    return _SETTING.sub(_flag, message).replace(" to read_data", "")
+
+
+def say(*parts: object) -> None:
+    """Print a remark on one line of standard error, which leaves standard output to the results."""
+    print(as_flags(" ".join(map(str, parts))), file=sys.stderr, flush=True)
+
+
+def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    """Print a warning without the file and line that raised it."""
+    say("Warning:", message)
+
+
+def _flag(setting: re.Match[str]) -> str:
+    name, value = setting["name"].replace("_", "-"), setting["value"] or "True"
+    if value in ("True", "False"):
+        return f"--{'no-' * (value == 'False')}{name}"
+    return f"--{name} {value.strip('[]')}"

@@ -1,0 +1,99 @@
+"""The series and dates of a file that a command works on."""
+
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from jvar.data.dates import listing, span
+from jvar.data.fred import _edge, fred_codes, read_fred
+from jvar.data.reading import read_described
+from jvar.data.transforms import canonical, lost_rows, transform_frame, undefined
+
+
+class Selection(NamedTuple):
+    """`data` and `transforms` as `jvar.fit` takes them: with transforms, the data are levels."""
+
+    data: pd.DataFrame
+    transforms: dict[str, str] | None
+
+    @property
+    def transformed(self) -> pd.DataFrame:
+        """The series as a model sees them."""
+        if self.transforms is None:
+            return self.data
+        return transform_frame(self.data, self.transforms).iloc[_lost(self.transforms) :]
+
+
+def read_levels(path: Path | str, keywords: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, int]]:
+    """A file's values, and its transformation codes if it is FRED-MD or FRED-QD."""
+    frame, table = read_described(path, **keywords)
+    if not any(tag.startswith(("transform", "tcode")) for tag in table.descriptions) or table.dates is None:
+        return frame, {}
+    # The first reading has already voiced any warnings.
+    with warnings.catch_warnings(action="ignore"):
+        return read_fred(path, balanced=False, transform=False, **keywords), fred_codes(path, **keywords)
+
+
+def select(
+    levels: pd.DataFrame,
+    transforms: dict[str, Any],
+    start: Any,
+    end: Any,
+    balanced: bool,
+    mask: Collection[str] = (),
+) -> Selection:
+    """The rows that give the window after differencing, as in `read_fred`.
+
+    In the series that `mask` names, values without a logarithm become missing; in others, `fit` refuses them.
+    """
+    names = {name: canonical(transforms.get(name, "level")) for name in levels.columns}
+    levels = _window(levels, start, end, _lost(names)).copy()
+    for name, transform in names.items():
+        if name in mask and "log" in transform and (reason := undefined(levels.loc[:, name], transform)):
+            warnings.warn(f"{reason}; such values are treated as missing.", stacklevel=2)
+            levels[name] = levels[name].where(levels[name] > 0)
+    selection = Selection(levels, names if transforms else None)
+    return _balance(selection) if balanced else selection
+
+
+def _lost(transforms: dict[str, str]) -> int:
+    return max(map(lost_rows, transforms.values()))
+
+
+def _window(levels: pd.DataFrame, start: Any, end: Any, lost: int) -> pd.DataFrame:
+    first = lost if start is None else _edge(levels.index, start, 0)
+    last = len(levels) - 1 if end is None else _edge(levels.index, end, -1)
+    if last < lost:
+        raise ValueError(f"The first {lost} rows are lost to differencing; choose a later --end.")
+    if first > last:
+        raise ValueError(f"--start ({start}) is after --end ({end}); swap them.")
+    if first < lost:
+        warnings.warn(
+            f"The data start at {levels.index[lost]}, because differencing uses up the rows before it.",
+            stacklevel=2,
+        )
+    return levels.iloc[max(first - lost, 0) : last + 1]
+
+
+def _balance(selection: Selection) -> Selection:
+    values = selection.transformed
+    kept = list(values.dropna(axis=1).columns)
+    if not kept:
+        raise ValueError(
+            f"Every series has gaps from {span(values.index)}; choose another window, or pass --no-balanced."
+        )
+    if dropped := [name for name in values.columns if name not in kept]:
+        warnings.warn(
+            f"Dropped {len(dropped)} series with gaps from {span(values.index)} (--no-balanced keeps them): "
+            f"{listing(dropped, len(dropped))}.",
+            stacklevel=2,
+        )
+    if selection.transforms is None:
+        return Selection(selection.data.loc[:, kept], None)
+    transforms = {name: selection.transforms[name] for name in kept}
+    # If the dropped series needed the most differencing, the rest need fewer rows before the window.
+    spare = _lost(selection.transforms) - _lost(transforms)
+    return Selection(selection.data.loc[:, kept].iloc[spare:], transforms)
