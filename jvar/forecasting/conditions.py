@@ -1,0 +1,186 @@
+"""What a scenario says about the future, as linear restrictions on the model's series."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jvar.data.dates import align_dates, label, locate, span
+from jvar.data.panel import Panel, as_frame
+from jvar.forecasting.units import UNITS, Scale, UnitChoice, named_units
+from jvar.results.batches import select_names
+from jvar.settings import require_choice, require_number
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A value for one series on a future date, or for its average over several.
+
+    Args:
+        series: Its name.
+        dates: One date, or a pair (first, last) for the average from one to the other. The first may lie in
+            the sample. Where the fit took logarithms, averages of levels and growth rates are geometric: so
+            the average of a year's "annualized" rates is exactly the "yoy" rate at its end.
+        value: The value, in `units`.
+        sd: With 0 the value holds in every path. Otherwise it is a reading with an error of this standard
+            deviation, which the forecast weighs against its own view.
+        units: "model", "level", "annualized" or "yoy"; by default the forecast's `condition_units`.
+    """
+
+    series: str
+    dates: Any
+    value: float
+    _: dataclasses.KW_ONLY
+    sd: float = 0.0
+    units: str | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.dates, list) or (isinstance(self.dates, tuple) and len(self.dates) != 2):
+            raise ValueError(
+                f"The dates of a condition on {self.series} must be one date, or a tuple (first, last) "
+                f"for an average, not {self.dates!r}."
+            )
+        require_number(f"The value of {self}", self.value, above=-math.inf)
+        if self.sd != 0:
+            require_number(f"The sd of {self}, unless it is 0,", self.sd)
+        require_choice(f"The units of {self}", self.units, (None, *UNITS))
+
+    def __str__(self) -> str:
+        if isinstance(self.dates, tuple):
+            return f"{self.series} from {label(self.dates[0])} to {label(self.dates[1])}"
+        return f"{self.series} at {label(self.dates)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Restriction:
+    """`weights` times the base path of `scale` is `target`, up to an error of standard deviation `sd`."""
+
+    condition: Condition
+    scale: Scale
+    weights: Float[np.ndarray, " past+horizon"]
+    target: float
+    sd: float
+
+    @property
+    def future_weights(self) -> Float[np.ndarray, " horizon"]:
+        """The weights that this puts on the model's future values, whose sums the base is."""
+        weights = self.weights[self.scale.past :]
+        for _ in range(self.scale.order):
+            weights = np.cumsum(weights[::-1])[::-1]
+        return weights
+
+    def terms(self, data: np.ndarray, future: np.ndarray) -> Float[np.ndarray, "draw term"]:
+        """What must add up to the target."""
+        used = self.weights != 0
+        return self.scale.base(data, future)[:, used] * self.weights[used]
+
+
+def restrictions(panel: Panel, dates: pd.Index, conditions: Any, units: UnitChoice) -> list[Restriction]:
+    """The restrictions of a table of conditions, a `Condition`, or a list of either, on the future `dates`."""
+    stated = named_units(panel, units, "condition_units")
+    if conditions is None:
+        if units is not None:
+            raise ValueError("condition_units was given without conditions; the result's units are units=.")
+        return []
+    return [_restrict(panel, dates, condition, stated) for condition in _listed(panel, conditions)]
+
+
+def cells(table: Any, like: pd.Index, known: list[str], what: str) -> Iterator[tuple[str, Any, float]]:
+    """The name, date and value of each filled cell of a table by date."""
+    if not isinstance(table, pd.DataFrame | pd.Series | Mapping):
+        raise ValueError(
+            f"{what} must be a DataFrame with a row for each date and a column for each series, NaN where "
+            f"free, not a {type(table).__name__}."
+        )
+    if isinstance(table, Mapping) and not all(isinstance(v, Mapping | pd.Series) for v in table.values()):
+        raise ValueError(f"{what} must say the date of each value, as {{series: {{date: value}}}}.")
+    frame = as_frame(table, what=what)
+    select_names(known, list(frame.columns), "series")
+    try:
+        frame = align_dates(frame, like)
+    except ValueError as error:
+        raise ValueError(f"{what} cannot be matched to the forecast by date. {error}") from None
+    for name in frame.columns:
+        for date, value in frame[name].dropna().items():
+            yield name, date, value
+
+
+def _listed(panel: Panel, conditions: Any) -> Iterator[Condition]:
+    for item in conditions if isinstance(conditions, list | tuple) else [conditions]:
+        if isinstance(item, Condition):
+            yield item
+        else:
+            filled = cells(item, panel.data.index, list(panel.data.columns), "conditions")
+            yield from (Condition(*cell) for cell in filled)
+
+
+def _restrict(panel: Panel, dates: pd.Index, condition: Condition, stated: dict[str, str]) -> Restriction:
+    (name,), _ = select_names(list(panel.data.columns), str(condition.series), "series")
+    unit, transform = condition.units or stated.get(name), (panel.transforms or {}).get(name, "level")
+    if unit is None and transform != "level":
+        raise ValueError(
+            f"The fit transformed {name} by {transform}, so {condition.value:g} could be a level or a change; "
+            f'say which with condition_units: "level", "annualized", "yoy", or "model" for the {transform}.'
+        )
+    first, last = _steps(panel.data.index, dates, condition)
+    scale = Scale(panel, name, unit or "model", back=max(-first, 0))
+    _require_linear(condition, scale, average=first < last)
+    weights = np.zeros(scale.past + len(dates))
+    weights[scale.past + first : scale.past + last + 1] = 1 / (last + 1 - first)
+    if scale.logged and scale.lag:
+        weights -= np.roll(weights, -scale.lag)
+    target, slope = _on_base(condition, scale)
+    return Restriction(condition, scale, weights, target, condition.sd * slope)
+
+
+def _steps(sample: pd.Index, dates: pd.Index, condition: Condition) -> tuple[int, int]:
+    """The positions of the first and last dates, where 0 is the first forecast."""
+    ends = condition.dates if isinstance(condition.dates, tuple) else (condition.dates,) * 2
+    every = sample.append(dates)
+    try:
+        first, last = (locate(every, date) - len(sample) for date in ends)
+    except ValueError as error:
+        raise ValueError(
+            f"The condition on {condition} is not on the dates of the forecast, {span(dates)}; correct the "
+            f"date or lengthen the horizon. {error}"
+        ) from None
+    if first > last:
+        raise ValueError(f"The condition on {condition} ends before it starts; swap its dates.")
+    if last < 0:
+        raise ValueError(
+            f"The condition on {condition} lies in the sample, and the forecast runs from {span(dates)}; "
+            "drop it, or put the value in the data and fit again."
+        )
+    return first, last
+
+
+def _require_linear(condition: Condition, scale: Scale, average: bool) -> None:
+    if scale.compounded:
+        linear = scale.lag == 1 and not average
+        cure = 'give it in "model" units, or as "annualized" growth date by date'
+    else:
+        linear = scale.logged or not scale.lag
+        cure = 'give it in "level" units'
+    if not linear:
+        raise ValueError(
+            f'The condition on {condition} cannot be imposed in "{scale.unit}" units, which are not linear '
+            f'in a series transformed by "{scale.transform}"; {cure}, or fit {scale.name} in logarithms.'
+        )
+
+
+def _on_base(condition: Condition, scale: Scale) -> tuple[float, float]:
+    """The value in terms of the base, and its derivative, which carries a standard deviation across."""
+    value = float(condition.value)
+    if not scale.lag and not scale.logged:
+        return value, 1.0
+    floor = -100 if scale.lag else 0
+    require_number(f'The value of {condition}, in "{scale.unit}" units,', value, above=floor)
+    if not scale.lag:
+        return math.log(value), 1 / value
+    rate, slope = math.log1p(value / 100) / scale.power, 1 / (100 + value) / scale.power
+    return (math.expm1(rate), slope * math.exp(rate)) if scale.compounded else (rate, slope)
