@@ -9,9 +9,9 @@ _KEYWORDS = (
     "draws|burn|thin|chains|seed|solver|single_precision|keep_local|store|standardize|prior_mean|"
     "units|condition_units|shocks"
 )
-_SETTING = re.compile(
-    rf"""(?<![\w(-])(?P<name>{_KEYWORDS})=(?P<value>\[[^\]]*\]|"[^"]*"|'[^']*'|-?\w+(?:\.\d+)?)?(?![^()]*=[^()]*\))"""
-)
+_VALUE = r"""\[[^\]]*\]|"[^"]*"|'[^']*'|-?\w+(?:\.\d+)?"""
+# The first branch passes over a printed model, whose keywords are not options.
+_SETTING = re.compile(rf"\bVAR\(.*\)|(?<![\w-])(?P<name>{_KEYWORDS})=(?P<value>{_VALUE})?")
 
 
 def as_flags(message: str) -> str:
@@ -30,6 +30,8 @@ def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def _flag(setting: re.Match[str]) -> str:
+    if setting["name"] is None:
+        return setting[0]
     name, value = setting["name"].replace("_", "-"), setting["value"] or "True"
     if value in ("True", "False"):
         return f"--{'no-' * (value == 'False')}{name}"

@@ -15,6 +15,7 @@ from cyclopts import Group, Parameter
 from jvar.cli.messages import say
 from jvar.cli.model_text import parse_part
 from jvar.cli.selection import Selection, read_levels, select
+from jvar.data.reading import read_data
 from jvar.error_models.base import ErrorModel, VolatileErrors
 from jvar.error_models.factor import FactorSV
 from jvar.error_models.order_invariant import OrderInvariantSV
@@ -192,6 +193,17 @@ class ModelOptions(_Table):
         if tails and not isinstance(volatility, SV):
             raise ValueError("--outliers and --student-t need stochastic volatility; use --volatility sv.")
         return dataclasses.replace(errors, volatility=dataclasses.replace(volatility, **tails))
+
+
+def read_exog(path: Path | None) -> pd.DataFrame | None:
+    """The series in a file of exogenous values, if there is one."""
+    try:
+        return None if path is None else read_data(path)
+    except ValueError as error:
+        error.add_note(
+            f"That is in {path}, to which no reading option applies; save it as plain CSV, with dates like 1960Q1."
+        )
+        raise
 
 
 def split_names(words: Sequence[str] | str | None, known: Collection[str]) -> list[str] | None:

@@ -1,0 +1,96 @@
+"""jvar demo"""
+
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import pandas as pd
+from cyclopts import Parameter
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+import jvar
+from jvar import plot
+from jvar.cli.messages import as_flags, say
+from jvar.report.tables import forecast_table
+
+_HUGE_SERIES, _SHOWN, _HORIZON = 215, 6, 8
+
+
+class _Example(NamedTuple):
+    about: str
+    model: jvar.VAR
+    data: pd.DataFrame
+    run: dict[str, Any]
+    units: dict[str, str] | None = None
+
+
+def demo(
+    *,
+    huge: Annotated[bool, Parameter(negative=())] = False,
+    output: Annotated[Path, Parameter(alias="-o")] = Path("jvar-demo.png"),
+    draws: int | None = None,
+    burn: int | None = None,
+    thin: int | None = None,
+) -> None:
+    """Fit US data that ship with jvar, print a forecast and the verdict on convergence, and draw a fan chart.
+
+    Args:
+        huge: Fit 215 simulated series instead. This takes some minutes.
+        output: Where to write the fan chart.
+        draws: The draws to keep in each chain, instead of the demo's own number.
+        burn: The sweeps to discard first.
+        thin: Keep one sweep in this many.
+    """
+    if not output.parent.is_dir() or output.is_dir():
+        raise ValueError(f"Cannot write {output}; give --output a file in a folder that exists.")
+    example = _huge() if huge else _us_economy()
+    given = {
+        name: value
+        for name, value in {"draws": draws, "burn": burn, "thin": thin}.items()
+        if value is not None
+    }
+    say(f"Fitting {example.about}. The first run also compiles the sampler.")
+    fit = jvar.fit(example.model, example.data, chains=2, seed=1, **example.run | given)
+    paths = jvar.forecast(fit, _HORIZON, units=example.units, series=list(example.data.columns[:_SHOWN]))
+    print(repr(fit).partition("\n\n")[0], "\n\nForecast: the median, and under it the 90% interval")
+    _print_table(forecast_table(fit, paths, steps=[0, 3, _HORIZON - 1]))
+    print(as_flags(repr(jvar.diagnose(fit))))
+    plot.fan(fit, paths).savefig(output, dpi=150)
+    print(f"\nWrote the fan chart to {output}. For your own data, see: jvar fit --help")
+
+
+def _us_economy() -> _Example:
+    names = {
+        "realgdp": "Real GDP",
+        "cpi": "Consumer prices",
+        "unemp": "Unemployment",
+        "tbilrate": "T-bill rate",
+    }
+    growing, rates = ["Real GDP", "Consumer prices"], ["Unemployment", "T-bill rate"]
+    return _Example(
+        "four quarterly US series (statsmodels' public-domain macrodata, from FRED and the BLS)",
+        jvar.VAR(2, errors=jvar.CholeskySV(), prior=jvar.Minnesota(), prior_mean=dict.fromkeys(rates, 1)),
+        jvar.example_data().loc[:, list(names)].rename(columns=names),
+        {"transforms": dict.fromkeys(growing, "logdiff"), "draws": 2000, "burn": 1000, "thin": 2},
+        dict.fromkeys(growing, "annualized"),
+    )
+
+
+def _huge() -> _Example:
+    return _Example(
+        f"{_HUGE_SERIES} simulated series, and showing the first {_SHOWN}",
+        jvar.VAR(4, errors=jvar.FactorSV(factors=4), prior=jvar.DirichletLaplace(), prior_mean=0),
+        jvar.simulate(_HUGE_SERIES, 224, lags=4, factors=4, seed=1).data,
+        {"draws": 250, "burn": 500, "thin": 8},
+    )
+
+
+def _print_table(frame: pd.DataFrame) -> None:
+    table = Table("", box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0))
+    for name in frame.columns:
+        table.add_column(name.replace(" ", "\n"), justify="right")
+    for row in frame.itertuples():
+        table.add_row(*map(Text, row))
+    Console().print(table)

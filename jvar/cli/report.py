@@ -1,0 +1,50 @@
+"""jvar report"""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+import jvar
+from jvar.cli.messages import say
+from jvar.cli.options import Words, by_name, read_exog, split_names
+from jvar.report.sections import render
+
+
+def report(
+    store: Path,
+    /,
+    *,
+    output: Annotated[Path | None, Parameter(alias="-o")] = None,
+    series: Words = None,
+    horizon: int = 8,
+    units: Words = None,
+    exog: Path | None = None,
+    title: str | None = None,
+    seed: int = 0,
+) -> None:
+    """Write one self-contained HTML page: model, data, convergence, forecasts, volatility and coefficients.
+
+    Args:
+        store: What `jvar fit` wrote.
+        output: The page. By default, the store's name with .html, in the current folder.
+        series: The series that get panels of their own. By default, the first twelve. Tables cover all.
+        horizon: The number of dates to forecast.
+        units: The forecasts' units: model, level, annualized or yoy, for all series or as NAME=UNITS.
+        exog: A file with the future values of the exogenous series, if the model has any.
+        title: The page's heading. By default, the store's name.
+        seed: The seed of the forecasts.
+    """
+    fit, name = jvar.load(store), store.resolve().stem
+    known, output = list(fit.data.columns), output or Path(f"{name}.html")
+    if not output.parent.is_dir() or output.is_dir():
+        raise ValueError(f"Cannot write {output}; give --output a file in a folder that exists.")
+    paths = None
+    if fit.exog is not None and exog is None:
+        say("Warning: the page has no forecasts; give the exogenous series' future values with --exog.")
+    else:
+        paths = jvar.forecast(
+            fit, horizon, units=by_name(units, known, "--units"), exog=read_exog(exog), seed=seed
+        )
+    output.write_text(render(fit, paths, title or name, split_names(series, known)), encoding="utf-8")
+    print(f"Wrote {output}.")

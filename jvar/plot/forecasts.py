@@ -1,0 +1,89 @@
+"""The fan chart."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jvar.data.dates import future_dates
+from jvar.forecasting import units
+from jvar.plot import style
+from jvar.plot.selection import leading
+from jvar.results.batches import SeriesChoice, select_draws, select_names
+from jvar.results.fit import Fit
+from jvar.settings import require_count
+
+
+def fan(
+    fit: Fit,
+    paths: xr.DataArray,
+    series: SeriesChoice = None,
+    *,
+    history: int | None = None,
+    bands: Sequence[float] = style.BANDS,
+) -> Figure:
+    """A forecast's median and bands, after the recent data in the same units.
+
+    Args:
+        fit: The fit that was forecast.
+        paths: What `jvar.forecast` returned.
+        series: The series to draw. By default all of `paths`, or the first twelve.
+        history: The number of past dates to show. By default four times the horizon, and at least 20.
+        bands: The share of the paths within each band.
+    """
+    fit, paths = select_draws(fit, None), _checked(paths)
+    known = [str(name) for name in paths["series"].to_numpy()]
+    series, note = leading(known, series)
+    names, columns = select_names(known, series, "forecast's series")
+    paths, dates = paths.isel(series=columns), paths.get_index("time")
+    history = max(4 * len(dates), 20) if history is None else history
+    require_count("history", history)
+    past = units.history(fit, paths).iloc[-history:]
+    following = future_dates(fit._panel.data.index, 1)[0]
+    if dates.dtype.kind != past.index.dtype.kind or dates[0] < following:
+        raise ValueError(
+            "The paths do not come after the fit's data; pass the fit that they were forecast from."
+        )
+    text = f"Data (black) and forecast (blue): {style.bands_text(bands)}.{note}"
+    figure, axes = style.panels(names)
+    for ax, (name, unit) in zip(axes, units.units_of(paths).items(), strict=True):
+        _draw(
+            ax, past.loc[:, name], dates, style.pooled(paths.sel(series=name)), bands, dates[0] == following
+        )
+        ax.set_ylabel(unit_text(fit, name, unit), fontsize=8)
+    style.caption(figure, text)
+    return figure
+
+
+def _checked(paths: xr.DataArray) -> xr.DataArray:
+    if isinstance(paths, xr.DataArray):
+        # Choosing one label with .sel drops its dimension.
+        paths = paths.expand_dims(
+            [name for name in ("chain", "time", "series") if name in paths.coords and name not in paths.dims]
+        )
+        if set(paths.dims) == {"chain", "draw", "time", "series"}:
+            return paths
+    raise ValueError("paths must be what jvar.forecast returns, with dimensions (chain, draw, time, series).")
+
+
+def _draw(
+    ax: Axes, past: pd.Series, dates: pd.Index, draws: np.ndarray, bands: Sequence[float], adjoining: bool
+) -> None:
+    before, after = style.positions(past.index), style.positions(dates)
+    if adjoining and np.isfinite(last := past.iloc[-1]):
+        after, draws = np.concatenate([before[-1:], after]), np.insert(draws, 0, last, axis=1)
+    if len(after) == 1:
+        # A band at a single date would have no width.
+        after, draws = np.append(after - (after - before[-1]) / 4, after), np.repeat(draws, 2, axis=1)
+    style.draw_bands(ax, after, draws, bands)
+    ax.plot(before, past.to_numpy(), color=style.INK, linewidth=1.1)
+    ax.axvline(before[-1], color=style.GREY, linewidth=0.6, linestyle=":")
+    style.date_axis(ax, past.index.append(dates))
+
+
+def unit_text(fit: Fit, name: str, unit: str) -> str:
+    """What a forecast of a series measures: its units, or in model units its transformation, if it has one."""
+    return units.UNITS[unit] if unit != "model" else (fit.transforms or {}).get(name, "")

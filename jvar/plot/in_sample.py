@@ -1,0 +1,152 @@
+"""Plots over the dates that a model was fitted to."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from jvar.data.dates import label
+from jvar.plot import style
+from jvar.plot.heatmap import extent, ticks
+from jvar.plot.selection import MOST_SERIES, affordable, shown_series
+from jvar.results import in_sample
+from jvar.results.batches import Batch, DrawChoice, SeriesChoice, map_draws, select_names, select_series
+from jvar.results.fit import Fit
+
+_BANDS = (0.68, 0.9)
+_MOST_CORRELATED = 4
+
+
+def fitted(
+    fit: Fit, series: SeriesChoice = None, *, bands: Sequence[float] = _BANDS, draws: DrawChoice = None
+) -> Figure:
+    """The data and their conditional mean, for the chosen series or the first twelve."""
+    names, _, note = shown_series(fit, series)
+    dates = in_sample.fitted_dates(fit)
+    fit, thinned = affordable(fit, draws, len(dates) * len(names))
+    text = (
+        f"Data (black) and their mean given the dates before (blue): {style.bands_text(bands)} for that mean."
+    )
+    figure, axes = _over_time(names, dates, style.pooled(in_sample.fitted(fit, series=names)), bands)
+    for ax, data in zip(axes, fit.data.loc[dates, names].to_numpy().T, strict=True):
+        ax.plot(style.positions(dates), data, color=style.INK, linewidth=0.6, zorder=1.5)
+    style.caption(figure, text + note + thinned)
+    return figure
+
+
+def volatility(
+    fit: Fit,
+    series: SeriesChoice = None,
+    *,
+    factors: bool = True,
+    outliers: bool = False,
+    bands: Sequence[float] = _BANDS,
+    draws: DrawChoice = None,
+) -> Figure:
+    """The standard deviation over time of the errors of the chosen series, or of the first twelve.
+
+    With `factors`, those of any factors follow. With `outliers`, one-off multipliers are included.
+    """
+    names, _, note = shown_series(fit, series)
+    dates = in_sample.fitted_dates(fit)
+    common = list(fit.posterior["factor"].to_numpy()) if factors and "factor" in fit.posterior.dims else []
+    fit, thinned = affordable(fit, draws, len(dates) * (len(names) + len(common)))
+    text = f"Standard deviation of the errors{', with outliers' * outliers}: {style.bands_text(bands)}."
+    values = style.pooled(in_sample.volatility(fit, series=names, outliers=outliers))
+    if common:
+
+        def compute(batch: Batch) -> np.ndarray:
+            return np.exp(batch.log_variance(outliers=outliers)[..., -len(common) :] / 2)
+
+        of_factors = map_draws(fit, compute, "volatility", {"time": np.arange(len(dates)), "factor": common})
+        values = np.concatenate([values, style.pooled(of_factors)], axis=2)
+    figure, axes = _over_time(names + common, dates, values, bands)
+    for ax in axes:
+        ax.set_ylim(0, 1.05 * ax.dataLim.ymax)
+    style.caption(figure, text + note + thinned)
+    return figure
+
+
+def volatility_map(fit: Fit) -> Figure:
+    """Every series' median volatility against its own usual level, as one heatmap."""
+    names, dates = select_series(fit, None)[0], in_sample.fitted_dates(fit)
+    fit, thinned = affordable(fit, None, len(dates) * len(names))
+    median = np.median(style.pooled(in_sample.volatility(fit)), axis=0, overwrite_input=True)
+    height = extent(len(names), 6, largest=0.15)
+    figure = style.new_figure(11, height + 1)
+    ax = figure.subplots()
+    image = ax.imshow(
+        (median / np.median(median, axis=0)).T, cmap="RdBu_r", norm=LogNorm(1 / 4, 4), aspect="auto"
+    )
+    scale = figure.colorbar(
+        image, ax=ax, pad=0.01, aspect=40, extend="both", ticks=[0.25, 0.5, 1, 2, 4], format="×{x:g}"
+    )
+    scale.minorticks_off()
+    ax.set_yticks(*ticks(names, height), fontsize=7)
+    ax.set_xticks(*ticks([label(date) for date in dates], 1), fontsize=8)
+    style.caption(
+        figure, f"Standard deviation of each series' error, against its own median over time.{thinned}"
+    )
+    return figure
+
+
+def correlations(
+    fit: Fit, series: SeriesChoice = None, *, bands: Sequence[float] = _BANDS, draws: DrawChoice = None
+) -> Figure:
+    """The correlation over time between the errors of each pair of the chosen series, or of the first four."""
+    names, columns, note = shown_series(fit, series, _MOST_CORRELATED)
+    if len(names) < 2:
+        raise ValueError(f"A correlation needs two series, and there is only {names[0]}; choose more.")
+    pairs = list(itertools.combinations(range(len(names)), 2))
+    (first, second), dates = np.transpose(pairs), in_sample.fitted_dates(fit)
+    fit, thinned = affordable(fit, draws, len(dates) * len(pairs))
+    text = f"Correlation of the errors: {style.bands_text(bands)}."
+
+    def compute(batch: Batch) -> np.ndarray:
+        variance, impact = np.exp(batch.log_variance()), batch.impact[:, columns].transpose(0, 2, 1)
+        sd = np.sqrt(variance @ impact**2)
+        return variance @ (impact[..., first] * impact[..., second]) / (sd[..., first] * sd[..., second])
+
+    titles = [f"{names[one]} and {names[other]}" for one, other in pairs]
+    coords = {"time": np.arange(len(dates)), "pair": titles}
+    values = map_draws(fit, compute, "correlations", coords, work_bytes=32 * len(dates) * len(pairs))
+    figure, axes = _over_time(titles, dates, style.pooled(values), bands)
+    for ax in axes:
+        ax.axhline(0, color=style.GREY, linewidth=0.8)
+        ax.set_ylim(-1, 1)
+    style.caption(figure, text + note + thinned)
+    return figure
+
+
+def outliers(fit: Fit, shocks: SeriesChoice = None) -> Figure:
+    """Each date's `outlier_probability` for the chosen shocks, which are named after series and factors.
+
+    Unless `shocks` chooses, a large model shows the mean over all shocks, and the eleven with the most outliers.
+    """
+    table = pd.DataFrame(in_sample.outlier_probability(fit).transpose("time", "shock").to_pandas())
+    table, note = table.loc[:, select_names(list(table.columns), shocks, "shocks")[0]], ""
+    if shocks is None and table.shape[1] > MOST_SERIES:
+        most = np.argsort(-(table.to_numpy() ** 2).sum(axis=0))[: MOST_SERIES - 1]
+        note = f" The {len(most)} of {table.shape[1]} shocks with the clearest outliers."
+        table = pd.concat([table.mean(axis=1).to_frame("Mean over all shocks"), table.iloc[:, most]], axis=1)
+    figure, axes = style.panels(list(table.columns))
+    for ax, probability in zip(axes, table.to_numpy().T, strict=True):
+        ax.vlines(style.positions(table.index), 0, probability, color=style.RED, linewidth=1.2)
+        ax.set_ylim(0, 1.02)
+        style.date_axis(ax, table.index)
+    style.caption(figure, f"Probability that a shock's standard deviation was at least doubled.{note}")
+    return figure
+
+
+def _over_time(
+    titles: list[str], dates: pd.Index, draws: np.ndarray, bands: Sequence[float]
+) -> tuple[Figure, list[Axes]]:
+    figure, axes = style.panels(titles)
+    for ax, paths in zip(axes, np.moveaxis(draws, 2, 0), strict=True):
+        style.draw_bands(ax, style.positions(dates), paths, bands)
+        style.date_axis(ax, dates)
+    return figure, axes
