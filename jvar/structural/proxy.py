@@ -1,0 +1,129 @@
+"""A shock identified by an external instrument."""
+
+import warnings
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+from scipy.special import chdtrc, chdtri
+
+from jvar.data.dates import align_dates, span
+from jvar.data.panel import as_frame
+from jvar.results.batches import batches, select_series
+from jvar.results.fit import Fit
+from jvar.results.in_sample import fitted_dates
+from jvar.structural.base import Identification, Identified, fixed_directions
+
+_FEWEST_DATES = 10
+_WEAK = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Proxy(Identification):
+    """One shock, with which an instrument is correlated, and with no other (Mertens and Ravn 2013).
+
+    The impact is proportional to the covariance of the residuals with the instrument. Each draw weighs the
+    dates by a Bayesian bootstrap, so that bands include the uncertainty of that covariance. A positive shock
+    is one that raises the instrument. Results record its strength as `first_stage_f` and `robust_f`.
+
+    Args:
+        instrument: A Series by date, which may cover part of the sample and hold NaN; or an array with a
+            value for each row of the data. Zeros count as observations.
+        target: The series whose residual the first stage explains; by default the one it explains best.
+            This affects only the measures of strength.
+        name: The shock's name; by default the instrument's, or "proxy".
+    """
+
+    instrument: Any
+    _: KW_ONLY
+    target: str | None = None
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        if (count := as_frame(self.instrument, what="instrument").shape[1]) != 1:
+            raise ValueError(f"The instrument has {count} columns; give one, for one shock.")
+        if not isinstance(self.target, str | None):
+            raise ValueError(f"target must be the name of one series, not {self.target!r}.")
+
+    def shock_names(self, fit: Fit) -> list[str]:
+        own = as_frame(self.instrument, prefix="").columns[0]
+        return [str(self.name or ("proxy" if own == "1" else own))]
+
+    def apply(self, fit: Fit, position: int, seed: int) -> Identified:
+        candidates, columns = select_series(fit, self.target)
+        used, instrument = self._usable(fit)
+        shape = fit.posterior["coef"].shape[:3]
+        directions, strength = np.empty((*shape, 1)), np.empty((*shape[:2], 2, len(columns)))
+        for batch in batches(fit):
+            residual = batch.residuals[:, used]
+            weight = batch.generator(seed).dirichlet(np.ones(len(instrument)), batch.size)
+            centred = instrument - (weight @ instrument)[:, None]
+            directions[batch.chain, batch.draws] = residual.mT @ (weight * centred)[..., None]
+            strength[batch.chain, batch.draws] = _first_stage(instrument, residual[..., columns])
+        attrs = _report_strength(np.median(strength, axis=(0, 1)), candidates)
+        return Identified(fixed_directions(directions), attrs=attrs | {"instrument_dates": len(instrument)})
+
+    def _usable(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+        """Which fitted dates the instrument can be used on, and its standardised values there."""
+        dates = fitted_dates(fit)
+        values = self._dated(fit).reindex(dates).to_numpy()[:, 0]
+        # Missing cells were drawn without sight of the instrument, and would dilute the covariance.
+        used = ~np.isnan(values) & fit._panel.data.notna().to_numpy()[fit.model.lags :].all(axis=1)
+        values = values[used]
+        if len(values) < _FEWEST_DATES:
+            raise ValueError(
+                f"The instrument has values at {len(values)} of the fitted dates ({span(dates)}) at which every "
+                f"series is observed, and needs {_FEWEST_DATES}; check its dates."
+            )
+        events = len(values) - np.unique(values, return_counts=True)[1].max()
+        if not events:
+            raise ValueError(f"The instrument is constant from {span(dates[used])}; give one that varies.")
+        if events < _FEWEST_DATES:
+            warnings.warn(
+                f"The instrument moves at only {events} dates, too few to measure its strength or the "
+                "uncertainty of the impact; the bands are too narrow.",
+                stacklevel=5,
+            )
+        return used, (values - values.mean()) / values.std()
+
+    def _dated(self, fit: Fit) -> pd.DataFrame:
+        frame, index = as_frame(self.instrument), fit._panel.data.index
+        if isinstance(self.instrument, pd.Series | pd.DataFrame) or hasattr(self.instrument, "coords"):
+            try:
+                return align_dates(frame, index)
+            except ValueError as error:
+                raise ValueError(f"The instrument cannot be matched to the data by date. {error}") from None
+        if len(frame) != len(index):
+            raise ValueError(
+                f"The instrument has {len(frame)} values and no dates, but {span(index)} is {len(index)} rows; "
+                "give exactly those, with NaN where it is unknown, or a Series with dates."
+            )
+        return frame.set_axis(index, axis=0)
+
+
+def _first_stage(
+    instrument: Float[np.ndarray, " time"], residual: Float[np.ndarray, "draw time series"]
+) -> Float[np.ndarray, "draw 2 series"]:
+    """The ordinary and the robust (HC1) F statistic of each residual's regression on a standardised instrument."""
+    count = len(instrument)
+    slope = instrument @ residual / count
+    rest = residual - residual.mean(axis=1, keepdims=True) - instrument[:, None] * slope[:, None]
+    spread = np.stack([np.ones(count), instrument**2]) @ rest**2
+    with np.errstate(divide="ignore"):
+        return count * (count - 2) * slope[:, None] ** 2 / spread
+
+
+def _report_strength(strength: Float[np.ndarray, "2 series"], candidates: list[str]) -> dict[str, Any]:
+    best = int(np.argmax(strength.min(axis=0)))
+    ordinary, robust = map(float, strength[:, best])
+    # The best of many series passes the usual threshold by chance, so it is raised by Bonferroni's rule.
+    threshold = chdtri(1, chdtrc(1, _WEAK) / len(candidates))
+    if min(ordinary, robust) < threshold:
+        warnings.warn(
+            f"The instrument is weak: its first-stage F for {candidates[best]} is {ordinary:.1f} (robust: "
+            f"{robust:.1f}), and both should exceed {threshold:.0f}. The responses and their bands are unreliable.",
+            stacklevel=5,
+        )
+    return {"first_stage_series": candidates[best], "first_stage_f": ordinary, "robust_f": robust}

@@ -1,0 +1,125 @@
+"""Impulse responses and variance decompositions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from jvar.forecasting.recursion import moving_average_rows
+from jvar.results.batches import Batch, DrawChoice, SeriesChoice, select_draws, select_names, select_series
+from jvar.results.fit import Fit
+from jvar.results.in_sample import fitted_position
+from jvar.settings import require_count
+from jvar.structural.algebra import respond
+from jvar.structural.base import OTHER, Identification, Identified, gather, require_scheme, with_labels
+from jvar.structural.scaling import Scale, Scaling
+from jvar.structural.triangular import Recursive
+
+Cumulative = bool | str | Sequence[str]
+"""All series, none, or those named."""
+
+
+def irf(
+    fit: Fit,
+    horizon: int,
+    *,
+    identify: Identification = Recursive(),  # noqa: B008
+    at: Any = None,
+    series: SeriesChoice = None,
+    shocks: SeriesChoice = None,
+    cumulative: Cumulative = False,
+    scale: Scale = None,
+    draws: DrawChoice = None,
+    seed: int = 0,
+) -> xr.DataArray:
+    """Responses at horizons 0 to `horizon`, as (chain, draw, horizon, series, shock), in the units of `fit.data`.
+
+    Args:
+        identify: How the shocks are identified.
+        at: The date whose covariance is used, without its outliers; by default the last.
+        series, shocks, draws: Compute only these.
+        cumulative: Sum the responses over horizons, for all series or for those named.
+        scale: By default shocks are of one standard deviation. `("rate", 0.25)` makes each move that series
+            by 0.25 on impact, and a number alone does so for the series that the shock is named after. A
+            mapping gives either by shock.
+        seed: For the schemes that draw random numbers, `Signs` and `Proxy`.
+    """
+    fit = select_draws(fit, draws)
+    require_count("horizon", horizon, minimum=0)
+    require_scheme(identify)
+    names, rows = select_series(fit, series)
+    chosen, columns = select_names(identify.shock_names(fit), shocks, "shocks")
+    summed = np.isin(names, cumulated_names(fit, cumulative))
+    position, scaling = fitted_position(fit, at), Scaling(fit, chosen, scale)
+
+    def compute(batch: Batch, found: Identified) -> np.ndarray:
+        sd = np.linalg.norm(batch.root(position), axis=2)
+        impact = scaling.rescale(found.impact(batch, position)[:, :, columns], sd)
+        return _cumulate(respond(batch.lag_coef, impact, rows, horizon + 1), summed)
+
+    count = fit._panel.data.shape[1]
+    work = 32 * count * (count + (horizon + 1) * min(len(names), len(chosen)))
+    coords = {"horizon": np.arange(horizon + 1), "series": names, "shock": chosen}
+    result = gather(fit, identify, position, seed, compute, "irf", coords, work)
+    return _mark_cumulated(result, summed).assign_attrs(scale=scaling.report())
+
+
+def fevd(
+    fit: Fit,
+    horizon: int,
+    *,
+    identify: Identification = Recursive(),  # noqa: B008
+    at: Any = None,
+    series: SeriesChoice = None,
+    shocks: SeriesChoice = None,
+    cumulative: Cumulative = False,
+    draws: DrawChoice = None,
+    seed: int = 0,
+) -> xr.DataArray:
+    """Each shock's share of the forecast error's variance, as (chain, draw, horizon, series, shock).
+
+    Horizons run from 1, which is the impact alone, to `horizon`. The covariance stays as it is at the date
+    `at`. What the scheme leaves unidentified is the shock `other`. Shares are of the whole variance,
+    whichever `shocks` are chosen. The arguments are those of `irf`.
+    """
+    fit = select_draws(fit, draws)
+    require_count("horizon", horizon)
+    require_scheme(identify)
+    names, rows = select_series(fit, series)
+    known = with_labels(identify.shock_names(fit), [OTHER] * identify.leaves_other(fit))
+    chosen, columns = select_names(known, shocks, "shocks")
+    summed = np.isin(names, cumulated_names(fit, cumulative))
+    position = fitted_position(fit, at)
+
+    def compute(batch: Batch, found: Identified) -> np.ndarray:
+        psi = _cumulate(moving_average_rows(batch.lag_coef, rows, horizon), summed)
+        total = np.square(psi @ batch.root(position)[:, None]).sum(axis=3, keepdims=True).cumsum(axis=1)
+        shares = identify.shares(
+            np.square(psi @ found.impact(batch, position)[:, None]).cumsum(axis=1) / total
+        )
+        other = np.maximum(1 - shares.sum(axis=3, keepdims=True), 0)
+        return np.concatenate([shares, other], axis=3)[..., columns]
+
+    count = fit._panel.data.shape[1]
+    coords = {"horizon": np.arange(1, horizon + 1), "series": names, "shock": chosen}
+    work = 40 * count * (count + horizon * len(names))
+    return _mark_cumulated(gather(fit, identify, position, seed, compute, "fevd", coords, work), summed)
+
+
+def cumulated_names(fit: Fit, cumulative: Cumulative) -> list[str]:
+    """The series that a `cumulative` argument means."""
+    if isinstance(cumulative, bool | np.bool_):
+        return list(fit._panel.data.columns) if cumulative else []
+    if not hasattr(cumulative, "__len__"):
+        raise ValueError(f"cumulative must be True, False or names of series, not {cumulative!r}.")
+    return select_series(fit, cumulative)[0] if len(cumulative) else []
+
+
+def _cumulate(responses: np.ndarray, summed: np.ndarray) -> np.ndarray:
+    responses[:, :, summed] = responses[:, :, summed].cumsum(axis=1)
+    return responses
+
+
+def _mark_cumulated(result: xr.DataArray, summed: np.ndarray) -> xr.DataArray:
+    return result.assign_coords(cumulated=("series", summed)) if summed.any() else result

@@ -1,0 +1,82 @@
+"""Sign and zero restrictions, from the way users write them to a list of cells."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+from jvar.settings import require_count
+
+LONG_RUN = "long run"
+_SIGNS = {"+": 1, "-": -1, "0": 0, 1: 1, -1: -1, 0: 0}
+
+
+class Restriction(NamedTuple):
+    """The sign of one response at one horizon, which is a number or `LONG_RUN`."""
+
+    shock: str
+    series: str
+    horizon: Any
+    sign: int
+
+    def __str__(self) -> str:
+        verb = ("lowers", "does not move", "raises")[self.sign + 1]
+        when = "in the long run" if self.horizon == LONG_RUN else f"at horizon {self.horizon}"
+        return f"{self.shock!r} {verb} {self.series} {when}"
+
+
+def parse(restrictions: Any, horizons: Any) -> dict[str, list[Restriction]]:
+    """Each shock's restrictions."""
+    if not (
+        isinstance(restrictions, Mapping)
+        and restrictions
+        and all(isinstance(stated, Mapping) for stated in restrictions.values())
+    ):
+        raise ValueError(
+            'Signs needs a mapping from shocks to series to signs, like {"demand": {"gdp": "+", "prices": "+"}}, '
+            f"not {restrictions!r}."
+        )
+    if isinstance(horizons, Real) and horizons != 0:
+        raise ValueError(
+            f"horizons={horizons} is ambiguous; write range({horizons}) for the first {horizons}, starting "
+            f"with the impact, or [{horizons}] for that one alone."
+        )
+    default = _horizons(horizons)
+    parsed = {str(shock): _of_shock(str(shock), stated, default) for shock, stated in restrictions.items()}
+    seen: dict[frozenset, str] = {}
+    for shock, cells in parsed.items():
+        if (twin := seen.setdefault(frozenset(cell[1:] for cell in cells), shock)) != shock:
+            raise ValueError(
+                f"{twin!r} and {shock!r} have the same restrictions; add one that tells them apart."
+            )
+    return parsed
+
+
+def _of_shock(shock: str, stated: Mapping, default: list[Any]) -> list[Restriction]:
+    cells: dict[tuple[str, Any], Restriction] = {}
+    for series, signs in stated.items():
+        for cell in _of_series(shock, str(series), signs, default):
+            if (earlier := cells.setdefault((cell.series, cell.horizon), cell)) != cell:
+                raise ValueError(f"It cannot be that {earlier} and that {cell}; drop one.")
+    if not any(cell.sign for cell in cells.values()):
+        raise ValueError(f'Nothing fixes the sign of the shock {shock!r}; give it at least one "+" or "-".')
+    return list(cells.values())
+
+
+def _of_series(shock: str, series: str, signs: Any, default: list[Any]) -> Iterator[Restriction]:
+    for when, sign in signs.items() if isinstance(signs, Mapping) else [(default, signs)]:
+        if isinstance(sign, bool) or not isinstance(sign, str | Real) or sign not in _SIGNS:
+            raise ValueError(
+                f'The response of {series} to {shock!r} must be "+", "-" or 0, or a mapping from horizons to '
+                f"those, not {sign!r}; leave out a series that is free."
+            )
+        yield from (Restriction(shock, series, horizon, _SIGNS[sign]) for horizon in _horizons(when))
+
+
+def _horizons(when: Any) -> list[Any]:
+    listed = list(when) if isinstance(when, Iterable) and not isinstance(when, str) else [when]
+    if not listed:
+        raise ValueError(f"{when!r} holds no horizon; the impact is horizon 0, or range(1).")
+    for horizon in listed:
+        if horizon != LONG_RUN:
+            require_count(f'A horizon other than "{LONG_RUN}"', horizon, minimum=0)
+    return listed

@@ -1,0 +1,74 @@
+"""Shocks rescaled to move a series by a chosen amount on impact."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from jvar.results.batches import select_names, select_series
+from jvar.results.fit import Fit
+from jvar.settings import require_number
+from jvar.structural.algebra import NEGLIGIBLE
+
+Size = float | tuple[str, float]
+Scale = Size | Mapping[str, Size] | None
+
+_DOUBTFUL = 0.025
+
+
+class Scaling:
+    """Rescales batches of impacts, and counts how often that reverses a shock."""
+
+    def __init__(self, fit: Fit, shocks: list[str], scale: Scale) -> None:
+        sizes = scale if isinstance(scale, Mapping) else {} if scale is None else dict.fromkeys(shocks, scale)
+        if sizes:
+            select_names(shocks, list(sizes), "chosen shocks, which are what scale maps")
+        self._series, self._shocks = list(fit._panel.data.columns), shocks
+        self._targets = {shock: _target(fit, shock, size) for shock, size in sizes.items()}
+        self._reversed, self._draws = dict.fromkeys(sizes, 0), 0
+
+    def rescale(
+        self, impact: Float[np.ndarray, "draw series shock"], sd: Float[np.ndarray, "draw series"]
+    ) -> Float[np.ndarray, "draw series shock"]:
+        """The impacts at their chosen sizes. `sd` is the standard deviation of the series' errors."""
+        factor = np.ones((len(impact), len(self._shocks)))
+        self._draws += len(impact)
+        for shock, (series, size) in self._targets.items():
+            row, column = self._series.index(series), self._shocks.index(shock)
+            if np.all(np.abs(impact[:, row, column]) <= NEGLIGIBLE * sd[:, row]):
+                raise ValueError(
+                    f"The shock {shock!r} does not move {series} on impact, so it cannot be scaled by it; scale "
+                    "by another series, or choose the shocks with shocks=."
+                )
+            factor[:, column] = size / impact[:, row, column]
+            self._reversed[shock] += int(np.sum(factor[:, column] < 0))
+        return impact * factor[:, None]
+
+    def report(self) -> str:
+        """The shocks' sizes in words, with a warning for any whose divisor has no clear sign."""
+        for shock, count in self._reversed.items():
+            if (share := min(count, self._draws - count) / self._draws) > _DOUBTFUL:
+                warnings.warn(
+                    f"The impact of {shock!r} on {self._targets[shock][0]} has the opposite sign in {share:.0%} of "
+                    "the draws, so scaling by it divides by numbers near zero; scale by another series.",
+                    stacklevel=3,
+                )
+        sizes = [f"{shock} moves {series} by {size:g}" for shock, (series, size) in self._targets.items()]
+        rest = "one standard deviation" if not sizes else "others of one standard deviation"
+        return "; ".join(sizes + [rest] * (len(sizes) < len(self._shocks)))
+
+
+def _target(fit: Fit, shock: str, size: Any) -> tuple[str, float]:
+    paired = isinstance(size, tuple | list) and len(size) == 2
+    series, amount = size if paired else (shock, size)
+    require_number("The size in scale=size or scale=(series, size)", amount, above=-math.inf)
+    if not amount:
+        raise ValueError("A shock cannot be scaled to an impact of 0; choose another size.")
+    if not paired and shock not in fit._panel.data.columns:
+        raise ValueError(
+            f'Say which series the shock {shock!r} should move, as in scale=("series", {amount}).'
+        )
+    return select_series(fit, str(series))[0][0], float(amount)

@@ -1,0 +1,113 @@
+"""Diebold and Yilmaz's connectedness."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from jaxtyping import Float
+
+from jvar.data.dates import label
+from jvar.forecasting.recursion import moving_average_rows
+from jvar.results.batches import DrawChoice, SeriesChoice, batches, select_draws, select_series
+from jvar.results.fit import Fit
+from jvar.results.in_sample import fitted_dates, fitted_position
+from jvar.results.memory import require_memory
+from jvar.settings import require_choice, require_count
+from jvar.structural.base import volatility_changes
+from jvar.structural.generalized import generalized_impact
+
+_DIMS = {
+    "table": ("series", "shock"),
+    "total": (),
+    "to_others": ("series",),
+    "from_others": ("series",),
+    "net": ("series",),
+}
+
+
+def connectedness(
+    fit: Fit,
+    horizon: int = 10,
+    *,
+    at: Any = None,
+    series: SeriesChoice = None,
+    draws: DrawChoice = None,
+    table: bool = True,
+) -> xr.Dataset:
+    """How much of each series' forecast error is due to the others, in percent (Diebold and Yilmaz 2012).
+
+    `table` (chain, draw, series, shock) holds the generalised variance shares, with rows that sum to 100.
+    Without its diagonal, `from_others` is a row's sum, `to_others` a column's, `net` is to less from, and
+    `total` the mean of `from_others`. Quantiles over chain and draw give credible bands.
+
+    Args:
+        horizon: The forecast errors are those of this many steps.
+        at: A date, by default the last. "all", a list of dates or a slice of dates, ends included, gives a
+            path with the dimension `time`, which moves with the stochastic volatility.
+        series: Report only these. The measures are still those of the whole system.
+        table: Whether to keep the table, which is the bulk of a path.
+    """
+    fit = select_draws(fit, draws)
+    require_count("horizon", horizon)
+    require_choice("table", table, (True, False))
+    names, rows = select_series(fit, series)
+    positions, is_path = _positions(fit, at)
+    dates = fitted_dates(fit)[positions].rename("time")
+    coords = {dim: fit.posterior[dim].to_numpy() for dim in ("chain", "draw")}
+    coords |= {"time": dates, "series": names} | ({"shock": names} if table else {})
+    dims = {name: ("chain", "draw", "time", *own) for name, own in _DIMS.items() if table or name != "table"}
+    shapes = {name: [len(coords[dim]) for dim in own] for name, own in dims.items()}
+    cure = "choose fewer with series=, draws= or at=, or pass table=False"
+    require_memory(8 * sum(map(math.prod, shapes.values())), "The connectedness", cure)
+    values = {name: np.empty(shape) for name, shape in shapes.items()}
+    _fill(values, fit, horizon, positions, rows)
+    result = xr.Dataset({name: (dims[name], values[name]) for name in dims}, coords, {"horizon": horizon})
+    if is_path:
+        return result.assign_attrs(at=f"{label(dates[0])} to {label(dates[-1])}")
+    return result.isel(time=0, drop=True).assign_attrs(at=label(dates[0]))
+
+
+def _positions(fit: Fit, at: Any) -> tuple[np.ndarray, bool]:
+    """The positions in time that `at` means, and whether it asks for a path."""
+    if isinstance(at, str) and at == "all":
+        at = slice(None)
+    if isinstance(at, slice):
+        if at.step is not None:
+            require_count("The step of at", at.step)
+        first = 0 if at.start is None else fitted_position(fit, at.start)
+        positions = np.arange(first, fitted_position(fit, at.stop) + 1, at.step)
+    elif np.ndim(at):
+        positions = np.array([fitted_position(fit, date) for date in at])
+    else:
+        return np.array([fitted_position(fit, at)]), False
+    if not len(positions):
+        raise ValueError(f"at={at!r} holds no date; give at least one, and a slice's earlier end first.")
+    return positions, True
+
+
+def _fill(
+    values: dict[str, np.ndarray], fit: Fit, horizon: int, positions: np.ndarray, rows: np.ndarray
+) -> None:
+    count = fit._panel.data.shape[1]
+    length = 1 if volatility_changes(fit) else len(positions)
+    for batch in batches(fit, work_bytes=32 * horizon * count**2):
+        psi = moving_average_rows(batch.lag_coef, np.arange(count), horizon).reshape(batch.size, -1, count)
+        for start in range(0, len(positions), length):
+            responses = psi @ generalized_impact(batch, positions[start])
+            measures = _measures(np.square(responses).reshape(-1, horizon, count, count).sum(axis=1), rows)
+            for name, array in values.items():
+                array[batch.chain, batch.draws, start : start + length] = measures[name][:, None]
+
+
+def _measures(explained: Float[np.ndarray, "draw series shock"], rows: np.ndarray) -> dict[str, np.ndarray]:
+    table = 100 * explained / explained.sum(axis=2, keepdims=True)
+    across = table * (1 - np.eye(table.shape[1]))
+    received, sent = across.sum(axis=2), across.sum(axis=1)
+    return {
+        "table": table[:, rows][:, :, rows],
+        "total": received.mean(axis=1),
+        "to_others": sent[:, rows],
+        "from_others": received[:, rows],
+        "net": (sent - received)[:, rows],
+    }

@@ -1,0 +1,74 @@
+"""Shocks identified by an order of the series, on impact or in the long run."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from types import EllipsisType
+
+import numpy as np
+
+from jvar.data.dates import listing
+from jvar.results.batches import Batch, select_series
+from jvar.results.fit import Fit
+from jvar.structural.algebra import diagonal_signs, long_run_multiplier, triangularize
+from jvar.structural.base import Identification, Identified, report_explosive
+
+
+@dataclass(frozen=True)
+class _Ordered(Identification):
+    order: Sequence[str | EllipsisType] | None = None
+
+    def __post_init__(self) -> None:
+        if self.order is None:
+            return
+        if isinstance(self.order, str | set | frozenset) or not isinstance(self.order, Iterable):
+            raise ValueError(f"order must be a list of the series' names, not {self.order!r}.")
+        object.__setattr__(self, "order", tuple(self.order))
+        if self.order.count(...) > 1:
+            raise ValueError("order may hold ... only once; it stands for all the series not named.")
+
+    def shock_names(self, fit: Fit) -> list[str]:
+        order = [...] if self.order is None else self.order
+        named = [str(name) for name in order if name is not ...]
+        if named:
+            select_series(fit, named)
+        rest = [name for name in fit._panel.data.columns if name not in named]
+        if rest and ... not in order:
+            raise ValueError(
+                f"order leaves out {listing(rest)}; name every series, or write ... where the rest belong."
+            )
+        return [name for entry in order for name in (rest if entry is ... else [str(entry)])]
+
+
+class Recursive(_Ordered):
+    """The Cholesky scheme: on impact, no shock moves the series that come before its own.
+
+    Each shock is named after its series, which it raises.
+
+    Args:
+        order: The series' names, by default as in the data. `...` stands for all those not named.
+    """
+
+    def apply(self, fit: Fit, position: int, seed: int) -> Identified:
+        _, order = select_series(fit, self.shock_names(fit))
+        return Identified(lambda batch, at: triangularize(batch.root(at)[:, order])[:, np.argsort(order)])
+
+
+class LongRun(_Ordered):
+    """No shock has a cumulated long-run effect on the series before its own (Blanchard and Quah 1989).
+
+    Each shock is named after its series, on which its cumulated long-run effect is positive.
+
+    Args:
+        order: The series' names, by default as in the data. `...` stands for all those not named.
+    """
+
+    def apply(self, fit: Fit, position: int, seed: int) -> Identified:
+        _, order = select_series(fit, self.shock_names(fit))
+        unit = fit._panel.data.std().to_numpy()
+
+        def impact(batch: Batch, at: int) -> np.ndarray:
+            root = batch.root(at)
+            rotation, upper = np.linalg.qr((long_run_multiplier(batch.lag_coef, unit)[:, order] @ root).mT)
+            return root @ rotation * diagonal_signs(upper)
+
+        return Identified(impact, attrs=report_explosive(fit))
