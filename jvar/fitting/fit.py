@@ -1,24 +1,22 @@
 """The front door."""
 
 import warnings
-from collections.abc import Mapping
-from contextlib import ExitStack
-from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 from jvar.fitting.loop import SamplingError, sample
 from jvar.fitting.progress import progress_bar
+from jvar.fitting.resumption import run_digest
 from jvar.fitting.sampler import Sampler, checked_panel, make_sampler
-from jvar.fitting.sinks import MemorySink, StoreSink
+from jvar.fitting.sinks import MemorySink
+from jvar.fitting.streaming import fit_in_store
 from jvar.model import VAR
 from jvar.results.batches import batches, select_draws
-from jvar.results.fit import Checkpoint, Fit, Run
-from jvar.results.store import Store, StorePath, exclusive
+from jvar.results.fit import Fit, Run
+from jvar.results.folders import StorePath, local_path
 from jvar.sampling.chains import sampling_context
-from jvar.sampling.cluster import from_leader, is_leader, lead
+from jvar.sampling.cluster import is_leader, require_agreement
 from jvar.settings import require_choice, require_count, require_seed
 
 
@@ -77,11 +75,15 @@ def fit(
     with sampling_context():
         sampler = make_sampler(model, panel, solver, single_precision=single_precision, keep_local=keep_local)
         run = Run(int(chains), int(burn), int(thin), int(seed), sampler.solver, single_precision, keep_local)
+        require_agreement(
+            lambda: run_digest(sampler, run, int(draws), store is not None),
+            "The processes of this job were given different models, data or settings; make the same call in each.",
+        )
         progress = progress if is_leader() else False
         if store is None:
             result = _fit_in_memory(sampler, run, int(draws), progress)
         else:
-            result = _fit_in_store(sampler, run, int(draws), progress, Path(store))
+            result = fit_in_store(sampler, run, int(draws), progress, local_path(store))
     _voice_concerns(result)
     return result
 
@@ -104,53 +106,6 @@ def _fit_in_memory(sampler: Sampler, run: Run, draws: int, progress: bool | None
             f"Interrupted: the fit has {kept} of the {draws} draws asked for in each chain.", stacklevel=3
         )
     return sink.fit()
-
-
-class _LeaderSink:
-    """Passes draws to the leader's store; other processes have none."""
-
-    def __init__(self, sink: StoreSink | None) -> None:
-        self._sink = sink
-
-    def append(self, draws: Mapping[str, np.ndarray], checkpoint: Checkpoint) -> None:
-        lead(lambda: self._sink and self._sink.append(draws, checkpoint))
-
-
-def _fit_in_store(sampler: Sampler, run: Run, draws: int, progress: bool | None, path: Path) -> Fit:
-    with ExitStack() as stack:
-        lead(lambda: stack.enter_context(exclusive(path)))
-        sink = _LeaderSink(lead(lambda: StoreSink(path, sampler, run, draws)))
-        store = Store(path)
-        checkpoint = store.checkpoint()
-        done, total = 0 if checkpoint is None else checkpoint.sweeps, run.burn + draws * run.thin
-        reference = store.first_draw() if store.draws else None
-        if from_leader(np.asarray(done)) != done:
-            raise ValueError(
-                f"Process {jax.process_index()} sees another {path} than process 0; use a shared disk."
-            )
-        try:
-            if done < total:
-                states = None if checkpoint is None else sampler.unpack(checkpoint.state)
-                with progress_bar(progress, run.burn, total, done) as report:
-                    sample(
-                        sampler,
-                        run,
-                        draws,
-                        sink,
-                        states=states,
-                        done=done,
-                        reference=reference,
-                        report=report,
-                    )
-        except SamplingError as error:
-            error.fit = Store(path).fit(sampler.model)
-            error.add_note(f"The earlier draws are in {path}.")
-            raise
-        except KeyboardInterrupt as interrupt:
-            interrupt.add_note(f"The draws so far are in {path}; the same call resumes the run.")
-            raise
-        result = Store(path).fit(sampler.model)
-    return select_draws(result, slice(draws)) if result.posterior.sizes["draw"] > draws else result
 
 
 def _voice_concerns(result: Fit) -> None:

@@ -10,7 +10,6 @@ from jvar.fitting.loop import SamplingError
 from jvar.fitting.sampler import checked_panel, make_sampler
 from jvar.model import VAR
 from jvar.results.fit import Fit
-from jvar.results.schema import label
 from jvar.sampling.sweep import BLOCKS
 
 if TYPE_CHECKING:
@@ -26,11 +25,7 @@ def gibbs(
     `step(key, state)` gives the next state, and the draw that it stands for in the data's units. Both work
     under `jit`, `scan`, `vmap` and `pmap`. `from_states` turns the states into a `Fit`.
     """
-    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
-        raise ValueError(
-            "The sampler needs double precision, and JAX has it off; call jax.config.update('jax_enable_x64', True) "
-            "first, or work inside `with jax.enable_x64(True):`."
-        )
+    _require_double_precision()
     from blackjax.base import SamplingAlgorithm
 
     sampler = make_sampler(model, checked_panel(model, data, transforms, exog), solver)
@@ -38,6 +33,7 @@ def gibbs(
     design = kernel.prepare(problem)
 
     def init(position: PyTree = None, rng_key: PRNGKeyArray | None = None) -> PyTree:
+        _require_double_precision()
         if isinstance(position, type(sampler.state_like)):
             return position
         key = position if rng_key is None else rng_key
@@ -46,6 +42,7 @@ def gibbs(
         return kernel.init(key, problem)
 
     def step(rng_key: PRNGKeyArray, state: PyTree) -> tuple[PyTree, dict[str, jax.Array]]:
+        _require_double_precision()
         state = kernel.step(rng_key, state, problem, design)
         return state, kernel.record(state, problem)
 
@@ -68,5 +65,12 @@ def from_states(model: VAR, data: Any, states: PyTree, *, transforms: Any = None
         states = jax.device_get(states if len(lead) == 2 else jax.tree.map(lambda leaf: leaf[None], states))
         record = jax.vmap(jax.vmap(lambda state: sampler.kernel.record(state, sampler.problem)))
         draws = sampler.finish(jax.device_get(jax.jit(record)(states)), None)
-    variables = {name: (("chain", "draw", *dims), draws[name]) for name, dims in sampler.schema.dims.items()}
-    return Fit(model, label(variables, sampler.schema.labels, model, sampler.panel), sampler.panel)
+    return Fit(model, sampler.posterior(draws), sampler.panel)
+
+
+def _require_double_precision() -> None:
+    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
+        raise ValueError(
+            "The sampler needs double precision, and JAX has it off; call jax.config.update('jax_enable_x64', True) "
+            "first, or work inside `with jax.enable_x64(True):`."
+        )

@@ -19,7 +19,7 @@ _RECORD_BYTES, _MOST_SLOTS = 2**25, 512
 
 
 class SamplingError(RuntimeError):
-    """A chain's state stopped being finite. `fit` holds the draws up to the chunk in which it did."""
+    """A chain's state stopped being finite. `fit` holds the draws from before it did."""
 
     fit: Fit | None = None
 
@@ -42,33 +42,33 @@ def sample(
     chains = SharedChains(sampler.kernel, sampler.problem, run.seed, run.chains)
     states = chains.start() if states is None else states
     total = run.burn + draws * run.thin
-    # A power of two, so that samplers padded to the same shape agree on it.
-    slots = min(2 ** max(int(np.log2(_RECORD_BYTES / _padded_bytes(sampler))), 0), _MOST_SLOTS)
+    slots = min(max(_RECORD_BYTES // sampler.record_bytes, 1), _MOST_SLOTS)
     if done < total:
         # A chunk of no sweeps compiles the sampler once, before the chains' threads each try to.
         chains.advance(states, done, np.zeros(slots, np.int32), 0)
-    budget = 2
+    budget, failure = 2, None
     while done < total:
         report(done)
         steps, kept = _plan(done, min(done + budget, total), run, slots)
         started = time.perf_counter()
-        states, records, sound = chains.advance(states, done, steps, kept)
+        moved, records, sound = chains.advance(states, done, steps, kept)
         elapsed = time.perf_counter() - started
-        if states.fault.any():
-            raise _fault(states.fault, sound)
-        done += int(steps.sum())
+        if moved.fault.any():
+            if failure:
+                break
+            # The chunk is run again as far as its last sound sweep, so that every draw before the fault is kept.
+            failure, total = _fault(moved.fault, sound), int(sound.min())
+            continue
+        states, done = moved, done + int(steps.sum())
         finished = sampler.finish(records, reference) if kept else {}
         if kept and reference is None:
             reference = {name: values[0, :1].copy() for name, values in finished.items()}
         sink.append(finished, sampler.pack(done, states))
         budget = int(from_leader(np.clip(CHUNK_SECONDS / elapsed, 1 / steps.sum(), 16) * steps.sum() + 0.5))
     report(done)
+    if failure:
+        raise failure
     return states
-
-
-def _padded_bytes(sampler: Sampler) -> int:
-    """Roughly the size of one record, from shapes that padding makes equal."""
-    return 8 * (sampler.schema.like["coef"].size + sampler.problem.series.size)
 
 
 def _plan(done: int, stop: int, run: Run, slots: int) -> tuple[np.ndarray, int]:

@@ -8,24 +8,36 @@ from typing import Any
 
 import jax
 import numpy as np
+import xarray as xr
 from jaxtyping import PyTree
 
+from jvar.data.dates import label as date_label
 from jvar.data.dates import listing, periods_per_year
 from jvar.data.panel import Panel, make_panel, nonstationary
+from jvar.error_models.base import Sample
 from jvar.model import VAR, own_lag_means
-from jvar.priors.base import Prior
+from jvar.priors.conjugate import ConjugateMinnesota
 from jvar.results.fit import Checkpoint
-from jvar.results.schema import Schema, regressor_names
-from jvar.sampling.choice import choose_sweep
+from jvar.results.schema import Schema, label, regressor_names
+from jvar.sampling.choice import SOLVERS, choose_sweep
 from jvar.sampling.chunk import Kernel
+from jvar.sampling.conjugate import Conjugate, ConjugateProblem
+from jvar.sampling.conjugate_hyper import locate
+from jvar.sampling.conjugate_posterior import set_up_regression
 from jvar.sampling.problem import set_up
+from jvar.settings import require_choice
 
 _PRIOR_DIMS = (), ("group",), ("equation", "lagged")
+_CONJUGATE = "conjugate"
 
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
-    """All that a run needs. `state_like` has the shapes and types of one chain's state."""
+    """All that a run needs.
+
+    `state_like` has the shapes and types of one chain's state. `record_bytes` is the size of a record before
+    its padding is dropped, which is the same for all samplers that share a compilation.
+    """
 
     model: VAR
     panel: Panel
@@ -34,6 +46,7 @@ class Sampler:
     solver: str
     schema: Schema
     state_like: PyTree
+    record_bytes: int
 
     def finish(
         self, records: Mapping[str, np.ndarray], reference: Mapping[str, np.ndarray] | None
@@ -44,7 +57,7 @@ class Sampler:
         """
         lead = records["coef"].shape[:2]
         flat = {
-            name: records[name][(..., *map(slice, like.shape))].reshape(-1, *like.shape)
+            name: records[name][(..., *map(slice, like.shape))].reshape(lead[0] * lead[1], *like.shape)
             for name, like in self.schema.like.items()
         }
         if reference is None:
@@ -52,9 +65,14 @@ class Sampler:
         aligned = self.model.errors.align(flat, reference)
         return {name: draws.reshape(*lead, *draws.shape[1:]) for name, draws in aligned.items()}
 
+    def posterior(self, draws: Mapping[str, np.ndarray]) -> xr.Dataset:
+        """Finished draws, with their labels."""
+        variables = {name: (("chain", "draw", *dims), draws[name]) for name, dims in self.schema.dims.items()}
+        return label(variables, self.schema.labels, self.model, self.panel)
+
     def pack(self, sweeps: int, states: PyTree) -> Checkpoint:
         """The states of all chains as one array. Double precision holds their integers and booleans exactly."""
-        rows = [leaf.reshape(len(leaf), -1).astype(float) for leaf in jax.tree.leaves(states)]
+        rows = [leaf.reshape(len(leaf), leaf[0].size).astype(float) for leaf in jax.tree.leaves(states)]
         return Checkpoint(sweeps, np.hstack(rows), self.layout)
 
     def unpack(self, state: np.ndarray) -> PyTree:
@@ -104,16 +122,45 @@ def make_sampler(
 ) -> Sampler:
     """Bind a model to data, in double precision. Samplers padded to the same dates share one compilation."""
     series, regressors = list(panel.data.columns), regressor_names(model, panel)
-    lagged, rows = regressors[: model.lags * len(series)], len(panel.data) - model.lags
-    exog = np.zeros((rows, 0)) if panel.exog is None else panel.exog.to_numpy()[model.lags :]
-    frequency = periods_per_year(panel.data.index) or 4
-    assert isinstance(model.prior, Prior)
-    setup = set_up(model, panel.data.to_numpy(), exog, own_lag_means(model, series), frequency, pad_to)
-    kernel = choose_sweep(model, setup.problem, solver, single_precision, keep_local)
+    lagged = regressors[: model.lags * len(series)]
     labels = {"equation": series, "regressor": regressors, "lagged": lagged, "series": series}
+    if isinstance(model.prior, ConjugateMinnesota):
+        # It has one solver, which gives the same posterior as any other would, and no shape for padding to change.
+        require_choice("solver", solver, (*SOLVERS, _CONJUGATE))
+        if single_precision:
+            raise ValueError("ConjugateMinnesota needs double precision; leave out single_precision.")
+        problem, sample = conjugate_problem(model, panel)
+        direct = Conjugate(tuple(model.prior.hyperparameters), not problem.hyper.spread.size, keep_local)
+        return bind(model, panel, direct, problem, _CONJUGATE, labels | model.errors.coords(sample, series))
+    setup = set_up(model, *_arrays(model, panel), pad_to)
+    kernel = choose_sweep(model, setup.problem, solver, single_precision, keep_local)
     labels |= {"group": model.prior.group_names(setup.layout, series, lagged)}
     labels |= model.errors.coords(setup.sample, series)
     return bind(model, panel, kernel, setup.problem, kernel.solver.name, labels)
+
+
+def conjugate_problem(model: VAR, panel: Panel) -> tuple[ConjugateProblem, Sample]:
+    """The conjugate sampler's arguments, with the hyperparameters found. Needs double precision."""
+    assert isinstance(model.prior, ConjugateMinnesota)
+    rows, columns = np.nonzero(panel.data.isna().to_numpy())
+    if len(rows):
+        cells = [
+            f"{panel.data.columns[j]} at {date_label(panel.data.index[i])}"
+            for i, j in zip(rows, columns, strict=True)
+        ]
+        raise ValueError(
+            f"ConjugateMinnesota needs complete data, and these are missing: {listing(cells, 4)}. Choose a "
+            "window without gaps, or use prior=Minnesota(), which draws the missing values."
+        )
+    regression, sample = set_up_regression(model, *_arrays(model, panel))
+    return ConjugateProblem(regression, locate(model.prior, regression)), sample
+
+
+def _arrays(model: VAR, panel: Panel) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """The series, the exogenous ones on the fitted rows, the prior means and the periods in a year."""
+    exog = np.zeros((len(panel.data), 0)) if panel.exog is None else panel.exog.to_numpy()
+    own_mean = own_lag_means(model, list(panel.data.columns))
+    return panel.data.to_numpy(), exog[model.lags :], own_mean, periods_per_year(panel.data.index) or 4
 
 
 def bind(
@@ -134,4 +181,5 @@ def bind(
     }
     used = {dim for axes in dims.values() for dim in axes}
     schema = Schema(dims, like, {dim: names for dim, names in labels.items() if dim in used and names})
-    return Sampler(model, panel, kernel, problem, solver, schema, state)
+    size = sum(one.size * one.dtype.itemsize for one in record.values())
+    return Sampler(model, panel, kernel, problem, solver, schema, state, size)

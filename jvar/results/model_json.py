@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import equinox as eqx
+import jax
 import numpy as np
 
 from jvar.error_models.cholesky import CholeskySV
@@ -35,7 +36,7 @@ BUILT_IN: dict[str, type] = {
 def encode(value: Any) -> Any:
     """A model, or any of its settings, in JSON's types."""
     if isinstance(value, eqx.Module):
-        settings = {field.name: encode(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        settings = {name: encode(setting) for name, setting in _settings(value).items()}
         outside = {} if BUILT_IN.get(type(value).__name__) is type(value) else {"outside": True}
         return {"type": type(value).__name__, "settings": settings, **outside}
     if isinstance(value, Mapping):
@@ -67,6 +68,21 @@ def decode(value: Any, types: Iterable[type] = ()) -> Any:
     return known[value["type"]](**{name: decode(item, types) for name, item in value["settings"].items()})
 
 
+def require_storable(model: VAR) -> None:
+    """Refuse, before any work, a model that would come back from a store as another, or not at all."""
+    encoded = encode(model)
+    try:
+        restored = encode(decode(encoded, _classes(model)))
+    except (TypeError, ValueError):
+        restored = None
+    if restored != encoded:
+        outside = [kind.__name__ for kind in _classes(model) if kind not in BUILT_IN.values()]
+        raise ValueError(
+            f"The model cannot be stored, because {' or '.join(outside) or 'it'} cannot be rebuilt from its fields; "
+            "make its constructor take exactly those, and keep them as they are given."
+        )
+
+
 def call_text(value: Any) -> str:
     """The Python call that builds a model, without the settings that are at their defaults."""
     if not isinstance(value, eqx.Module):
@@ -75,10 +91,22 @@ def call_text(value: Any) -> str:
     defaults = {
         name: parameter.default for name, parameter in inspect.signature(type(value)).parameters.items()
     }
-    settings = [(field.name, getattr(value, field.name)) for field in dataclasses.fields(value)]
     shown = [
         f"{name}={call_text(setting)}"
-        for name, setting in settings
+        for name, setting in _settings(value).items()
         if name in ("prior", "factors") or setting != defaults.get(name)
     ]
     return f"{type(value).__name__}({', '.join(shown)})"
+
+
+def _settings(module: eqx.Module) -> dict[str, Any]:
+    return {field.name: getattr(module, field.name) for field in dataclasses.fields(module) if field.init}
+
+
+def _classes(module: eqx.Module) -> list[type]:
+    """The classes of a model and of all its parts."""
+    parts = jax.tree.leaves(_settings(module), is_leaf=lambda part: isinstance(part, eqx.Module))
+    return [
+        type(module),
+        *(kind for part in parts if isinstance(part, eqx.Module) for kind in _classes(part)),
+    ]

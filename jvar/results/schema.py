@@ -52,3 +52,19 @@ def label(
         coords["cell_date"] = "cell", np.asarray(panel.data.index[row].astype(str), dtype=str)
         coords["cell_series"] = "cell", np.asarray(panel.data.columns[column], dtype=str)
     return posterior.assign_coords(coords)
+
+
+def schema_of(posterior: xr.Dataset) -> Schema:
+    """The schema of a posterior that exists."""
+    variables = {str(name): variable for name, variable in posterior.data_vars.items()}
+    if odd := [name for name, one in variables.items() if one.dims[:2] != ("chain", "draw")]:
+        raise ValueError(
+            f"Every variable of the posterior must start with the dimensions (chain, draw), and {odd[0]} does "
+            "not; transpose or drop it."
+        )
+    derived = "chain", "draw", "time"
+    return Schema(
+        dims={name: tuple(map(str, one.dims[2:])) for name, one in variables.items()},
+        like={name: np.empty(one.shape[2:], one.dtype) for name, one in variables.items()},
+        labels={str(dim): index.tolist() for dim, index in posterior.indexes.items() if dim not in derived},
+    )

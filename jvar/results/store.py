@@ -1,19 +1,16 @@
 """The Zarr store of a fit. docs/store.md gives its format."""
 
 import dataclasses
-import math
-import os
-import shutil
-import tempfile
+import hashlib
+import json
+import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import filelock
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from jvar.data.dates import decode_index, encode_index
 from jvar.data.panel import Panel
@@ -21,11 +18,11 @@ from jvar.model import VAR
 from jvar.results import model_json
 from jvar.results.batches import batches
 from jvar.results.fit import Checkpoint, Fit, Run
-from jvar.results.schema import Schema, label
+from jvar.results.folders import StorePath, building, exclusive, is_taken, local_path, uninterrupted, writing
+from jvar.results.schema import Schema, label, schema_of
+from jvar.results.stored_arrays import create_array, keeping_every_chunk, lazy_variable, require_chunks
 
 FORMAT_VERSION = 1
-
-StorePath = str | os.PathLike[str]
 
 _CHUNK_BYTES, _CHUNK_DRAWS = 2**22, 1024
 _EAGER_BYTES = 2**28
@@ -43,23 +40,24 @@ class Store:
     def __init__(self, path: StorePath, writable: bool = False) -> None:
         import zarr
 
-        self.path = Path(path)
+        self.path = local_path(path)
+        # Draws may be read much later, from another working directory.
+        self._folder = self.path.resolve()
         if not self.path.exists():
             raise FileNotFoundError(f"There is no store at {self.path}; check the path.")
-        try:
-            self._group: Any = zarr.open_group(
-                self.path, mode="r+" if writable else "r", use_consolidated=False
-            )
-            self._facts: dict[str, Any] = dict(self._group.attrs["jvar"])
-        except (OSError, ValueError, KeyError, TypeError) as error:
+        if (facts := _read_facts(self._folder)) is None:
             raise ValueError(
                 f"{self.path} is not a jvar store; give a path that jvar.save or fit(store=) wrote, or a new one."
-            ) from error
-        if self._facts["format_version"] > FORMAT_VERSION:
-            raise ValueError(
-                f"{self.path} has format {self._facts['format_version']}, and this jvar reads up to "
-                f"{FORMAT_VERSION}; upgrade jvar."
             )
+        if facts["format_version"] > FORMAT_VERSION:
+            raise ValueError(
+                f"{self.path} has format {facts['format_version']}, and this jvar reads up to {FORMAT_VERSION}; "
+                "upgrade jvar."
+            )
+        self._facts = facts
+        self._group: Any = zarr.open_group(
+            self._folder, mode="r+" if writable else "r", use_consolidated=False
+        )
 
     @classmethod
     def create(
@@ -68,30 +66,40 @@ class Store:
         """An empty store. It is built under another name, so that `path` never holds half of one."""
         import zarr
 
+        model_json.require_storable(model)
+        frames = {name: frame for name in _FRAMES if (frame := getattr(panel, name)) is not None}
         facts = {
             "format_version": FORMAT_VERSION,
+            "identity": uuid.uuid4().hex,
             "model": model_json.encode(model),
             "run": None if run is None else dataclasses.asdict(run),
+            "frames": list(frames),
             "transforms": panel.transforms,
             "variables": list(schema.dims),
             "labels": schema.labels,
+            "chains": chains,
             "draws": 0,
             "checkpoint": None,
         }
-        with _building(path) as draft:
-            group = zarr.create_group(draft, attributes={"jvar": facts})
-            for name in _FRAMES:
-                if (frame := getattr(panel, name)) is not None:
-                    labels = {"index": encode_index(frame.index), "columns": list(frame.columns)}
-                    _array(group, f"data/{name}", frame.shape, frame.shape, float, attributes=labels)[:] = (
-                        frame.to_numpy()
-                    )
+        with uninterrupted(), building(path) as draft:
+            group = zarr.create_group(draft, zarr_format=3, attributes={"jvar": facts})
+            for name, frame in frames.items():
+                labels = {"index": encode_index(frame.index), "columns": list(frame.columns)}
+                array = create_array(
+                    group, f"data/{name}", frame.shape, frame.shape, float, attributes=labels
+                )
+                array[:] = frame.to_numpy()
             for name, like in schema.like.items():
                 length = int(np.clip(_CHUNK_BYTES // max(like.nbytes, 1), 1, _CHUNK_DRAWS))
                 shape, chunks = (chains, 0, *like.shape), (1, length, *like.shape)
                 dims = "chain", "draw", *schema.dims[name]
-                _array(group, f"posterior/{name}", shape, chunks, like.dtype, dimension_names=dims)
+                create_array(group, f"posterior/{name}", shape, chunks, like.dtype, dimension_names=dims)
         return cls(path, writable=True)
+
+    @property
+    def chains(self) -> int:
+        """The number of chains."""
+        return self._facts["chains"]
 
     @property
     def draws(self) -> int:
@@ -107,89 +115,110 @@ class Store:
         """The model."""
         return model_json.decode(self._facts["model"], types)
 
+    def holds(self, model: VAR) -> bool:
+        """Whether this is the store's model."""
+        return model_json.encode(model) == self._facts["model"]
+
     def panel(self) -> Panel:
         """The data."""
         frames: dict[str, Any] = {}
-        for name, array in self._group["data"].arrays():
-            self._require_whole(array, array.nchunks)
-            index, columns = decode_index(array.attrs["index"]), pd.Index(array.attrs["columns"])
-            frames[name] = pd.DataFrame(array[:], index=index, columns=columns)
+        with self._reading():
+            for name in self._facts["frames"]:
+                array = self._group[f"data/{name}"]
+                require_chunks(self._folder, array, array.shape)
+                index, columns = decode_index(array.attrs["index"]), pd.Index(array.attrs["columns"])
+                frames[name] = pd.DataFrame(array[:], index=index, columns=columns)
         return Panel(**frames, transforms=self._facts["transforms"])
 
     def checkpoint(self) -> Checkpoint | None:
         """Where the chains stand, if they can be continued."""
         if (facts := self._facts["checkpoint"]) is None:
             return None
-        array = self._group[f"state/{facts['slot']}"]
-        self._require_whole(array, array.nchunks)
-        return Checkpoint(facts["sweeps"], array[:], facts["layout"])
+        with self._reading():
+            array = self._group[f"state/{facts['slot']}"]
+            require_chunks(self._folder, array, array.shape)
+            return Checkpoint(facts["sweeps"], array[:], facts["layout"])
 
     def first_draw(self) -> dict[str, np.ndarray]:
         """The first draw of the first chain, with a leading axis of length one."""
-        return {name: self._group[f"posterior/{name}"][0, :1] for name in self._facts["variables"]}
+        with self._reading():
+            return {name: array[0, :1] for name, array in self._posterior().items()}
+
+    def require_whole(self) -> None:
+        """Refuse a store that has lost files of its draws."""
+        with self._reading():
+            for array in self._posterior().values():
+                require_chunks(self._folder, array, self._committed_shape(array))
 
     def write(self, chains: int | slice, start: int, draws: Mapping[str, np.ndarray], count: int) -> None:
         """Write `count` draws from position `start`. They count once they are committed."""
-        for name in self._facts["variables"]:
-            array = _keeping_zeros(self._group[f"posterior/{name}"])
-            if array.shape[1] < start + count:
-                array.resize((array.shape[0], start + count, *array.shape[2:]))
-            array[chains, start : start + count] = draws[name]
+        with uninterrupted():
+            for name, array in self._posterior().items():
+                if array.shape[1] < start + count:
+                    array.resize((array.shape[0], start + count, *array.shape[2:]))
+                keeping_every_chunk(array)[chains, start : start + count] = draws[name]
 
     def commit(self, draws: int, checkpoint: Checkpoint | None) -> None:
         """Make the first `draws` draws, and the state that follows them, the store's content."""
         mark = None
-        if checkpoint is not None:
-            slot = "b" if (self._facts["checkpoint"] or {}).get("slot") == "a" else "a"
-            state = checkpoint.state
-            _array(self._group, f"state/{slot}", state.shape, (1, state.shape[1]), float, overwrite=True)[
-                :
-            ] = state
-            mark = {"slot": slot, "sweeps": checkpoint.sweeps, "layout": checkpoint.layout}
-        facts = self._facts | {"draws": draws, "checkpoint": mark}
-        self._group.update_attributes({"jvar": facts})
-        self._facts = facts
+        with uninterrupted():
+            if checkpoint is not None:
+                slot = "b" if (self._facts["checkpoint"] or {}).get("slot") == "a" else "a"
+                shape = checkpoint.state.shape
+                array = create_array(
+                    self._group, f"state/{slot}", shape, (1, shape[1]), float, overwrite=True
+                )
+                array[:] = checkpoint.state
+                mark = {"slot": slot, "sweeps": checkpoint.sweeps, "layout": checkpoint.layout}
+            facts = self._facts | {"draws": draws, "checkpoint": mark}
+            self._group.update_attributes({"jvar": facts})
+            self._facts = facts
 
     def fit(self, model: VAR) -> Fit:
         """The store's content. Large posteriors stay on disk, and are read as they are used."""
-        names = self._facts["variables"]
-        for name in names:
-            array = self._group[f"posterior/{name}"]
-            self._require_whole(array, array.shape[0] * math.ceil(self.draws / array.chunks[1]))
-        # After a kill, arrays may differ in length beyond the committed draws, so each is opened alone.
-        variables = {name: self._open(name, names).isel(draw=slice(self.draws)) for name in names}
+        self.require_whole()
+        variables = {
+            name: lazy_variable(array, self._committed_shape(array), self._read)
+            for name, array in self._posterior().items()
+        }
         panel = self.panel()
         posterior = label(variables, self._facts["labels"], model, panel)
         if posterior.nbytes <= _EAGER_BYTES:
             posterior.load()
         return Fit(model, posterior, panel, self.run, self._settled_checkpoint())
 
+    def _posterior(self) -> dict[str, Any]:
+        return {name: self._group[f"posterior/{name}"] for name in self._facts["variables"]}
+
+    def _committed_shape(self, array: Any) -> tuple[int, ...]:
+        return self.chains, self.draws, *array.shape[2:]
+
+    def _read(self, array: Any, key: tuple[Any, ...]) -> np.ndarray:
+        """Part of an array, unless the store has given way to another since it was opened."""
+        try:
+            with self._reading():
+                return np.asarray(array.oindex[key])
+        finally:
+            if (_read_facts(self._folder) or {}).get("identity") != self._facts["identity"]:
+                raise ValueError(
+                    f"{self.path} was moved, removed or overwritten, and this fit reads its draws from there; "
+                    "load it again."
+                )
+
     def _settled_checkpoint(self) -> Checkpoint | None:
-        """The checkpoint, unless a run in another process has moved on since the store was opened."""
+        """The checkpoint, unless it is damaged or a run in another process has moved on since the store was opened."""
         try:
             checkpoint = self.checkpoint()
-        except (KeyError, ValueError, OSError):
+        except ValueError:
             return None
-        return checkpoint if Store(self.path)._facts["checkpoint"] == self._facts["checkpoint"] else None
+        return checkpoint if _read_facts(self._folder) == self._facts else None
 
-    def _open(self, name: str, names: list[str]) -> xr.Variable:
-        others = [other for other in names if other != name]
-        options: dict[str, Any] = {
-            "consolidated": False,
-            "cache": False,
-            "decode_cf": False,
-            "drop_variables": others,
-        }
-        return xr.open_dataset(self.path.resolve(), engine="zarr", group="posterior", **options)[
-            name
-        ].variable
-
-    def _require_whole(self, array: Any, chunks: int) -> None:
-        """Zarr reads a lost chunk as its fill value, without a word."""
-        if array.nchunks_initialized < chunks:
-            raise ValueError(
-                f"{self.path} is damaged: files of {array.path} are missing. Copy it again, or refit."
-            )
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (KeyError, ValueError, RuntimeError, FileNotFoundError) as error:
+            raise ValueError(f"{self.path} is damaged ({error}); copy it again, or refit.") from error
 
 
 def save(fit: Fit, path: StorePath, *, overwrite: bool = False) -> None:
@@ -199,27 +228,17 @@ def save(fit: Fit, path: StorePath, *, overwrite: bool = False) -> None:
     """
     if not isinstance(fit, Fit):
         raise ValueError(f"save takes the fit first and then the path; the first was {type(fit).__name__}.")
-    path, posterior = Path(path), fit.posterior
-    variables = {str(name): variable for name, variable in posterior.data_vars.items()}
-    schema = Schema(
-        dims={name: tuple(map(str, one.dims[2:])) for name, one in variables.items()},
-        like={name: np.empty(one.shape[2:], one.dtype) for name, one in variables.items()},
-        labels={
-            str(dim): index.tolist()
-            for dim, index in posterior.indexes.items()
-            if dim not in ("chain", "draw", "time")
-        },
-    )
+    path, schema, sizes = local_path(path), schema_of(fit.posterior), fit.posterior.sizes
     with exclusive(path):
         if is_taken(path):
             Store(path)
             if not overwrite:
                 raise ValueError(f"{path} already holds a fit; choose another path, or pass overwrite=True.")
-        with writing(path), _building(path) as draft:
-            store = Store.create(draft, fit.model, fit._panel, fit._run, schema, posterior.sizes["chain"])
+        with writing(path), building(path) as draft:
+            store = Store.create(draft, fit.model, fit._panel, fit._run, schema, sizes["chain"])
             for batch in batches(fit):
                 store.write(batch.chain, batch.draws.start, batch, batch.size)
-            store.commit(posterior.sizes["draw"], fit._checkpoint)
+            store.commit(sizes["draw"], fit._checkpoint)
 
 
 def load(path: StorePath, *, types: Iterable[type] = ()) -> Fit:
@@ -228,71 +247,15 @@ def load(path: StorePath, *, types: Iterable[type] = ()) -> Fit:
     return store.fit(store.model(types))
 
 
-def is_taken(path: Path) -> bool:
-    """Whether `path` is anything but absent or an empty folder."""
-    return path.exists() and (not path.is_dir() or any(path.iterdir()))
+def stamp(path: Path) -> bytes:
+    """A digest of which store is at `path`, if any, and of how far it has come."""
+    return hashlib.sha256(repr(_read_facts(path)).encode()).digest()
 
 
-@contextmanager
-def exclusive(path: Path) -> Iterator[None]:
-    """Hold the right to write `path`. The system releases the lock if the process dies."""
-    path = path.resolve()
-    lock = filelock.FileLock(path.with_name(path.name + ".lock"), timeout=0)
+def _read_facts(path: Path) -> dict[str, Any] | None:
+    """jvar's attributes of the root, as they are on disk now."""
     try:
-        with writing(path):
-            lock.acquire()
-    except filelock.Timeout:
-        raise ValueError(
-            f"{path} is in use by another process; wait for that to end, or choose another path."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-@contextmanager
-def writing(path: Path) -> Iterator[None]:
-    """Explain a failure to write."""
-    try:
-        yield
-    except filelock.Timeout:
-        raise
-    except OSError as error:
-        raise OSError(
-            error.errno,
-            f"Could not write {path}: {error.strerror or error}. Whatever it held before is intact. Free some "
-            "space or check the permissions, and repeat the call.",
-        ) from error
-
-
-@contextmanager
-def _building(path: Path) -> Iterator[Path]:
-    """A place to build a folder, which then takes the place of `path`."""
-    path = path.resolve()
-    scratch = Path(tempfile.mkdtemp(prefix=f".{path.name}.", dir=path.parent))
-    try:
-        yield scratch / "new"
-        if path.exists():
-            path.rename(scratch / "old")
-        (scratch / "new").rename(path)
-    finally:
-        if (scratch / "old").exists() and not path.exists():
-            (scratch / "old").rename(path)
-        shutil.rmtree(scratch, ignore_errors=True)
-
-
-def _array(
-    group: Any, name: str, shape: tuple[int, ...], chunks: tuple[int, ...], dtype: Any, **options: Any
-) -> Any:
-    from zarr.codecs import Crc32cCodec, ZstdCodec
-
-    # Draws hardly compress, but the unused part of a chunk does. The checksum turns damage into an error.
-    codecs = ZstdCodec(level=-5), Crc32cCodec()
-    array = group.create_array(name, shape=shape, chunks=chunks, dtype=dtype, compressors=codecs, **options)
-    return _keeping_zeros(array)
-
-
-def _keeping_zeros(array: Any) -> Any:
-    """Zarr leaves out a chunk of zeros by default, and it could not then be told from a lost one."""
-    return array.with_config({"write_empty_chunks": True})
+        facts = json.loads((path / "zarr.json").read_bytes())["attributes"]["jvar"]
+        return facts if isinstance(facts["format_version"], int) else None
+    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+        return None

@@ -29,6 +29,8 @@ def describe(model: VAR, data: pd.DataFrame, posterior: xr.Dataset, how: str) ->
         lines += ["", "Posterior mean (standard deviation)", table.to_string()]
         if data.shape[1] > _MOST_SERIES:
             lines.append(f"… and {data.shape[1] - _MOST_SERIES} more series, in fit.posterior")
+        if scalars := [name for name, one in posterior.data_vars.items() if one.ndim == 2]:
+            lines += ["", *(f"{name}: {_estimate(posterior[name].to_numpy())}" for name in scalars)]
     return "\n".join(lines)
 
 
@@ -39,7 +41,10 @@ def _table(coef: np.ndarray, model: VAR, series: list[str]) -> pd.DataFrame:
     columns = {"own first lag": own[:, 0], "sum of own lags": own.sum(axis=1)}
     if model.intercept:
         columns["intercept"] = coef[:, :, -1]
-    text = {
-        name: [f"{one.mean():.3g} ({one.std():.2g})" for one in draws.T] for name, draws in columns.items()
-    }
+    text = {name: [_estimate(one) for one in draws.T] for name, draws in columns.items()}
     return pd.DataFrame(text, index=pd.Index(series[: len(shown)]))
+
+
+def _estimate(draws: np.ndarray) -> str:
+    """The mean and standard deviation. A constant's would be rounding error, so it is not shown."""
+    return f"{draws.mean():.4g}" + (f" ({draws.std():.2g})" if np.ptp(draws) else "")

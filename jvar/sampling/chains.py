@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 from jaxtyping import PyTree
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from jvar.sampling.chunk import Kernel, run_chunk, start_chain
 
@@ -33,12 +33,17 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 - loads the LAPACK that JAX calls, so that a limit reaches it
+
+    return ThreadpoolController()
+
+
 @contextmanager
 def sampling_context() -> Iterator[None]:
     """Double precision, and LAPACK on one thread: its matrices are small, and its threads fight the chains'."""
-    import scipy.linalg  # noqa: F401 - loads the LAPACK that JAX calls, so that the limit reaches it
-
-    with jax.enable_x64(True), threadpool_limits(1, "blas"):
+    with jax.enable_x64(True), _thread_pools().limit(limits=1, user_api="blas"):
         yield
 
 

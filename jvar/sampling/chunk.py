@@ -10,7 +10,10 @@ from jvar.variances.base import Record
 
 
 class Kernel(Protocol):
-    """A hashable Markov kernel, such as a `Sweep`. Its state is a named tuple with the field `fault`."""
+    """A hashable Markov kernel, such as a `Sweep`. Its state is a named tuple with the field `fault`.
+
+    One whose draws do not depend on the state may set `independent`; sweeps that are not recorded are then skipped.
+    """
 
     def init(self, key: PRNGKeyArray, problem: PyTree, /) -> PyTree: ...
     def prepare(self, problem: PyTree, /) -> PyTree: ...
@@ -50,7 +53,10 @@ def run_chunk(
         return state, done + 1, jnp.where(state.fault == 0, done + 1, sound)
 
     def slot(carry: tuple[PyTree, Array, Array], count: Array) -> tuple[tuple[PyTree, Array, Array], Record]:
-        carry = jax.lax.fori_loop(0, count, sweep, carry)
+        state, done, sound = carry
+        skipped = jnp.maximum(count - 1, 0) if getattr(kernel, "independent", False) else 0
+        carry = state, done + skipped, jnp.where(state.fault == 0, done + skipped, sound)
+        carry = jax.lax.fori_loop(0, count - skipped, sweep, carry)
         return carry, kernel.record(carry[0], problem)
 
     (state, _, sound), records = jax.lax.scan(slot, (state, done, done), steps)

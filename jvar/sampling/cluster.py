@@ -34,6 +34,14 @@ def lead(action: Callable[[], Any]) -> Any:
     return result
 
 
+def require_agreement(digest: Callable[[], bytes], message: str) -> None:
+    """Fail in every process unless all have the same digest, which must be of a fixed length."""
+    if jax.process_count() > 1:
+        digests = _gather(np.frombuffer(digest(), np.uint8))
+        if (digests != digests[0]).any():
+            raise ValueError(message)
+
+
 def _gather(tree: PyTree) -> PyTree:
     from jax.experimental.multihost_utils import process_allgather
 

@@ -1,0 +1,57 @@
+"""Telling whether two runs are the same one."""
+
+import dataclasses
+import hashlib
+
+import pandas as pd
+
+from jvar.data.panel import Panel
+from jvar.fitting.sampler import Sampler
+from jvar.results.fit import Run
+from jvar.results.model_json import call_text
+from jvar.results.store import Store
+
+
+def require_same_run(store: Store, sampler: Sampler, run: Run, draws: int) -> None:
+    """Refuse a store that is not a sound beginning of this very run."""
+
+    def refuse(reason: str, cure: str = "") -> ValueError:
+        return ValueError(f"{store.path} {reason}. It is unchanged; {cure}choose another path for a new run.")
+
+    if not store.holds(sampler.model):
+        try:
+            which = f", {call_text(store.model())}"
+        except ValueError:
+            which = ""
+        raise refuse(f"holds a fit of another model{which}")
+    if _data_digest(store.panel()) != _data_digest(sampler.panel):
+        raise refuse("holds a fit to other data")
+    checkpoint = store.checkpoint()
+    if store.run is None or (store.draws and checkpoint is None):
+        raise refuse("holds draws without the sampler's state, so they cannot be continued")
+    stored = dataclasses.asdict(store.run)
+    if differing := [f"{name}={value!r}" for name, value in stored.items() if value != getattr(run, name)]:
+        raise refuse(f"holds a run with {', '.join(differing)}", "pass the same to continue it, or ")
+    store.require_whole()
+    if checkpoint is None:
+        return
+    if (store.chains, store.draws) != (run.chains, max(checkpoint.sweeps - run.burn, 0) // run.thin):
+        raise refuse("holds only a selection of its run's draws, so they cannot be continued")
+    if checkpoint.layout != sampler.layout and draws > store.draws:
+        raise refuse("was made by a version of jvar with another sampler; it opens, but cannot be extended")
+
+
+def run_digest(sampler: Sampler, run: Run, draws: int, stored: bool) -> bytes:
+    """A digest of all that the processes of one job must agree on."""
+    settings = call_text(sampler.model), run, draws, stored
+    return hashlib.sha256(repr(settings).encode() + _data_digest(sampler.panel)).digest()
+
+
+def _data_digest(panel: Panel) -> bytes:
+    def content(frame: pd.DataFrame) -> tuple[object, ...]:
+        # Adding zero makes -0.0 plain 0.0, and filling gives all NaNs one pattern of bits.
+        values = (frame.fillna(float("inf")) + 0.0).to_numpy().tobytes()
+        return list(frame.columns), list(frame.index.astype(str)), hashlib.sha256(values).digest()
+
+    frames = [None if frame is None else content(frame) for frame in (panel.data, panel.levels, panel.exog)]
+    return hashlib.sha256(repr((frames, panel.transforms)).encode()).digest()

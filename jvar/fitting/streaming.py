@@ -1,0 +1,61 @@
+"""A run whose draws go to a store as they are made."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from jvar.fitting.loop import SamplingError, sample
+from jvar.fitting.progress import progress_bar
+from jvar.fitting.sampler import Sampler
+from jvar.fitting.sinks import Sink, StoreSink
+from jvar.results.batches import select_draws
+from jvar.results.fit import Checkpoint, Fit, Run
+from jvar.results.folders import exclusive
+from jvar.results.store import Store, stamp
+from jvar.sampling.cluster import lead, require_agreement
+
+
+class _LeaderSink:
+    """Passes draws to the leader's store; other processes have none."""
+
+    def __init__(self, sink: StoreSink | None) -> None:
+        self._sink = sink
+
+    def append(self, draws: Mapping[str, np.ndarray], checkpoint: Checkpoint) -> None:
+        lead(lambda: self._sink and self._sink.append(draws, checkpoint))
+
+
+def fit_in_store(sampler: Sampler, run: Run, draws: int, progress: bool | None, path: Path) -> Fit:
+    """Start, resume or extend the run at `path`. Needs `sampling_context`."""
+    with ExitStack() as stack:
+        lead(lambda: stack.enter_context(exclusive(path)))
+        sink = _LeaderSink(lead(lambda: StoreSink(path, sampler, run, draws)))
+        require_agreement(
+            lambda: stamp(path),
+            f"The processes of this job do not all see the same {path}; use a shared disk.",
+        )
+        try:
+            _continue(Store(path), sampler, run, draws, sink, progress)
+        except SamplingError as error:
+            error.fit = Store(path).fit(sampler.model)
+            error.add_note(f"The earlier draws are in {path}.")
+            raise
+        except KeyboardInterrupt as interrupt:
+            interrupt.add_note(f"The draws so far are in {path}; the same call resumes the run.")
+            raise
+        result = Store(path).fit(sampler.model)
+    return select_draws(result, slice(draws)) if result.posterior.sizes["draw"] > draws else result
+
+
+def _continue(
+    store: Store, sampler: Sampler, run: Run, draws: int, sink: Sink, progress: bool | None
+) -> None:
+    if store.draws >= draws:
+        return
+    checkpoint = store.checkpoint()
+    states, done = (None, 0) if checkpoint is None else (sampler.unpack(checkpoint.state), checkpoint.sweeps)
+    reference = store.first_draw() if store.draws else None
+    with progress_bar(progress, run.burn, run.burn + draws * run.thin, done) as report:
+        sample(sampler, run, draws, sink, states=states, done=done, reference=reference, report=report)
