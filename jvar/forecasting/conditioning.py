@@ -52,7 +52,9 @@ class Scenario:
             shocks = self._solve(effects, gap[part], spread[part])
             shift[part, : self._steps] = shocks.reshape(len(shocks), self._steps, -1)
         errors = (shift * shock_sd) @ batch.impact.transpose(0, 2, 1)
-        paths = free + propagate(batch.lag_coef, np.zeros_like(batch.data[:, -batch.fit.model.lags :]), errors)
+        paths = free + propagate(
+            batch.lag_coef, np.zeros_like(batch.data[:, -batch.fit.model.lags :]), errors
+        )
         self._check(self._gap(batch.data, paths)[0], 1e-7 * spread + 1e-12 * size)
         return paths
 

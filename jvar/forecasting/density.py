@@ -1,14 +1,16 @@
 """The predictive density, which is Gaussian given a draw and a path of future variances."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from jaxtyping import Float, Int
 from scipy.special import logsumexp
 
-from jvar.data.dates import align_dates, future_dates, label
+from jvar.data.dates import align_dates, future_dates, label, listing
 from jvar.data.panel import as_frame, future_exog
 from jvar.forecasting.recursion import moving_average_rows, propagate
 from jvar.results.batches import Batch, DrawChoice, SeriesChoice, batches, select_draws, select_series
@@ -17,6 +19,7 @@ from jvar.results.in_sample import log_normal_density
 from jvar.settings import require_count, require_seed
 
 _FARTHEST = 1000
+_FEW = 10
 
 
 def predictive_mean(
@@ -55,7 +58,8 @@ def log_score(
     So the row h dates after the sample has the h-step score. `actual` is in the units of `fit.data`, and
     is matched by name and date; an array holds the next rows. The density is joint over `series`, by
     default all, leaving out any cells that are NaN. It is the mean over the draws and over `paths` paths of
-    future variances for each: by default 32, or 8 for more than twenty series.
+    future variances for each: by default 32, or 8 for more than twenty series. It warns where a few of
+    these dominate the mean.
     """
     fit = select_draws(fit, draws)
     require_seed(seed)
@@ -65,34 +69,55 @@ def log_score(
     actual, steps = _match_actual(fit, actual, names)
     values, horizon = actual.to_numpy(), int(steps.max()) + 1
     future = future_exog(fit._panel, exog, future_dates(fit._panel.data.index, horizon))
-    total = np.full(len(values), -np.inf)
-    for batch in batches(fit, work_bytes=32 * horizon * len(names) * fit._panel.data.shape[1]):
+    # The logarithms of the sums of the densities, and of their squares.
+    sums = np.full((2, len(values)), -np.inf)
+    for batch in batches(fit, work_bytes=40 * horizon * len(names) * fit._panel.data.shape[1]):
         errors = values - predictive_mean(batch, future)[:, steps][..., columns]
         for covariance in predictive_covariances(batch, batch.generator(seed), horizon, columns, paths):
-            for row, (step, seen) in enumerate(zip(steps, ~np.isnan(values), strict=True)):
-                density = log_normal_density(errors[:, row, seen], covariance[:, step, seen][:, :, seen])
-                total[row] = np.logaddexp(total[row], logsumexp(density))
-    total -= np.log(paths * fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"])
-    return pd.Series(
-        np.where(np.isnan(values).all(axis=1), np.nan, total), index=actual.index, name="log_score"
-    )
+            density = _log_densities(actual, errors, covariance[:, steps])
+            sums = np.logaddexp(sums, logsumexp(np.stack([density, 2 * density]), axis=1))
+    count = paths * fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
+    _report_dominance(actual.index, np.exp(2 * sums[0] - sums[1]), count)
+    scores = np.where(np.isnan(values).all(axis=1), np.nan, sums[0] - np.log(count))
+    return pd.Series(scores, index=actual.index, name="log_score")
+
+
+def _log_densities(
+    actual: pd.DataFrame, errors: np.ndarray, covariance: np.ndarray
+) -> Float[np.ndarray, "draw row"]:
+    """The log density of the cells that each row has."""
+    density = np.empty(errors.shape[:2])
+    for row, seen in enumerate(actual.notna().to_numpy()):
+        try:
+            density[:, row] = log_normal_density(errors[:, row, seen], covariance[:, row, seen][:, :, seen])
+        except np.linalg.LinAlgError:
+            raise ValueError(
+                f"The forecast's covariance at {label(actual.index[row])} is singular in some draws, because "
+                "they explode or some series move as one; use jvar.drop_explosive, or fewer series=."
+            ) from None
+    return density
+
+
+def _report_dominance(dates: pd.Index, effective: np.ndarray, count: int) -> None:
+    """Warn where a mean rests on a few of its terms: its logarithm is then noisy, and too low on average."""
+    if len(rows := np.flatnonzero(effective < min(_FEW, count / _FEW))):
+        warnings.warn(
+            f"The scores of {listing([label(dates[row]) for row in rows], 4)} rest on fewer than {_FEW} of "
+            f"{count:,} simulated densities, so they are noisy and probably too low; use more draws or "
+            "paths=, or score fewer series=.",
+            stacklevel=3,
+        )
 
 
 def _match_actual(fit: Fit, actual: Any, names: list[str]) -> tuple[pd.DataFrame, np.ndarray]:
     """The chosen columns of `actual` by date, and how many dates lie between the sample and each row."""
     data = fit._panel.data
-    if isinstance(actual, pd.Series) and set(names) <= set(actual.index):
-        actual = actual.to_frame().T
-    if isinstance(actual, pd.DataFrame | pd.Series):
+    if isinstance(actual, pd.Series) and set(names) <= set(map(str, actual.index)):
+        actual = actual.to_frame(future_dates(data.index, 1)[0] if actual.name is None else actual.name).T
+    if isinstance(actual, pd.DataFrame | pd.Series | Mapping | xr.DataArray):
         frame = align_dates(as_frame(actual, what="actual"), data.index)
     else:
-        frame = as_frame(np.atleast_2d(actual), what="actual")
-        if frame.shape[1] not in (data.shape[1], len(names)):
-            raise ValueError(
-                f"actual has {frame.shape[1]} columns, and the fit {data.shape[1]}; give one for each series."
-            )
-        frame.columns = data.columns if frame.shape[1] == data.shape[1] else names
-        frame.index = future_dates(data.index, len(frame))
+        frame = _next_rows(data, actual, names)
     if absent := [name for name in names if name not in frame.columns]:
         raise ValueError(
             f"actual lacks {', '.join(absent[:8])}; add them, or name the series to score with series=."
@@ -104,3 +129,18 @@ def _match_actual(fit: Fit, actual: Any, names: list[str]) -> tuple[pd.DataFrame
             f"follow the sample's end, {label(data.index[-1])}; give only rows after the fitted data."
         )
     return frame.loc[:, names], steps
+
+
+def _next_rows(data: pd.DataFrame, actual: Any, names: list[str]) -> pd.DataFrame:
+    """An array as the rows that follow the data, with a column for every series or for every chosen one."""
+    frame, known = as_frame(np.ma.atleast_2d(actual), what="actual"), list(data.columns)
+    if frame.shape[1] not in (len(known), len(names)):
+        raise ValueError(
+            f"actual has {frame.shape[1]} columns, and the fit {len(known)}; give one for each series."
+        )
+    if len(names) == len(known) and names != known:
+        raise ValueError(
+            "The columns of actual could be in the order of the fit or of series=; give a DataFrame."
+        )
+    frame.columns = known if frame.shape[1] == len(known) else names
+    return frame.set_axis(future_dates(data.index, len(frame)), axis=0)

@@ -138,7 +138,9 @@ class Scale:
 
     def _growth(self, logs: np.ndarray) -> np.ndarray:
         growth = np.full(logs.shape, np.nan)
-        growth[..., self.lag :] = 100 * np.expm1(self.power * (logs[..., self.lag :] - logs[..., : -self.lag]))
+        growth[..., self.lag :] = 100 * np.expm1(
+            self.power * (logs[..., self.lag :] - logs[..., : -self.lag])
+        )
         return growth
 
 

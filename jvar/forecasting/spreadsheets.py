@@ -1,0 +1,127 @@
+"""Scenarios from spreadsheets, and tables to them."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jvar.data.dates import label
+from jvar.data.formats import read_grid
+from jvar.data.grid import text_of
+from jvar.data.numerals import parse_numbers
+from jvar.forecasting.conditions import Condition
+from jvar.results.batches import select_names
+
+_LIST_COLUMNS = ["series", "date", "value", "until", "sd", "units"]
+_FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
+
+
+def read_scenario(source: Any, *, sheet: str | int | None = None) -> list[Condition]:
+    """The conditions in a small CSV or Excel file whose first row names the columns.
+
+    Either the first column holds dates and each other one a series, empty where it is free; or each row is a
+    condition, in the columns `series`, `date` and `value`, and optionally `until` (for the average from
+    `date` to it), `sd` and `units`.
+    """
+    grid = read_grid(source, sheet=sheet)
+    rows = {line: row for line, row in zip(grid.lines, grid.rows, strict=True) if any(c != "" for c in row)}
+    if len(rows) < 2:
+        raise ValueError("The scenario is empty; give a row of names, and a row for each date below it.")
+    width = max(map(len, rows.values()))
+    cells = np.array([[*row, *[""] * (width - len(row))] for row in rows.values()], dtype=object)
+    cells = cells[:, (cells != "").any(axis=0)]
+    names, places = [text_of(cell) for cell in cells[0]], [f"line {line}" for line in list(rows)[1:]]
+    is_list = {"series", "value"} <= {name.lower() for name in names}
+    names = [name.lower() for name in names] if is_list else names
+    if "" in names[1:] or len(set(names)) < len(names):
+        raise ValueError(f"The scenario's columns are called {names}; give each a name of its own.")
+    columns = dict(zip(names, cells[1:].T.tolist(), strict=True))
+    conditions = (_from_list if is_list else _from_table)(columns, places, grid.separator)
+    if not conditions:
+        raise ValueError("The scenario holds no values; put dates in its first column, and series beside it.")
+    return conditions
+
+
+def write_table(table: pd.DataFrame | pd.Series, path: str | Path) -> None:
+    """Write a table, with its index, as CSV or as an Excel workbook, by the file's ending.
+
+    Text never becomes a formula: in CSV, which has no types, text that looks like one follows an apostrophe.
+    """
+    ending = table_format(path)
+    frame = table.reset_index()
+    rows = [[_cell(value) for value in row] for row in (frame.columns, *frame.itertuples(index=False))]
+    if ending == ".xlsx":
+        _write_workbook(rows, path)
+        return
+    rows = [[f"'{c}" if isinstance(c, str) and _FORMULA.match(c) else c for c in row] for row in rows]
+    # Without the byte-order mark, Excel misreads names that are not ASCII.
+    encoding = "utf-8" if all(str(cell).isascii() for row in rows for cell in row) else "utf-8-sig"
+    pd.DataFrame(rows).to_csv(path, header=False, index=False, encoding=encoding)
+
+
+def table_format(path: str | Path) -> str:
+    """The ending of a file that `write_table` can write."""
+    if (ending := Path(path).suffix.lower()) not in (".csv", ".xlsx"):
+        raise ValueError(f"A table cannot be written to {path}; end the name with .csv or .xlsx.")
+    return ending
+
+
+def _from_table(columns: dict[str, list], places: list[str], separator: str | None) -> list[Condition]:
+    dates = _texts(columns, next(iter(columns)), places)
+    values = parse_numbers(dict(list(columns.items())[1:]), places, None, separator)
+    return [
+        Condition(name, date, float(value))
+        for name, column in values.items()
+        for date, value in zip(dates, column, strict=True)
+        if not np.isnan(value)
+    ]
+
+
+def _from_list(columns: dict[str, list], places: list[str], separator: str | None) -> list[Condition]:
+    select_names(_LIST_COLUMNS, list(columns), "columns that a list of conditions can have")
+    columns = {name: [""] * len(places) for name in _LIST_COLUMNS} | columns
+    numbers = parse_numbers({name: columns[name] for name in ("value", "sd")}, places, None, separator)
+    names, dates, _ = (_texts(columns, name, places) for name in _LIST_COLUMNS[:3])
+    return [
+        Condition(
+            name,
+            (date, text_of(until)) if until != "" else date,
+            float(value),
+            sd=0.0 if np.isnan(sd) else float(sd),
+            units=text_of(unit).lower() or None,
+        )
+        for name, date, until, unit, value, sd in zip(
+            names, dates, columns["until"], columns["units"], numbers["value"], numbers["sd"], strict=True
+        )
+    ]
+
+
+def _texts(columns: dict[str, list], name: str, places: list[str]) -> list[str]:
+    texts = [text_of(cell) for cell in columns[name]]
+    if "" in texts:
+        raise ValueError(f"The scenario has no {name or 'date'} on {places[texts.index('')]}; fill it in.")
+    return texts
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float) and not np.isfinite(value):
+        return None if np.isnan(value) else float(value)
+    return value if isinstance(value, int | float | np.number) else label(value)
+
+
+def _write_workbook(rows: list[list[Any]], path: str | Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book = Workbook()
+    sheet = book.worksheets[0]
+    for row, values in enumerate(rows, start=1):
+        for column, value in enumerate(values, start=1):
+            if isinstance(value, str) or value in (np.inf, -np.inf):
+                sheet.cell(row, column, ILLEGAL_CHARACTERS_RE.sub(" ", str(value))).data_type = "s"
+            else:
+                sheet.cell(row, column, value)
+    sheet.freeze_panes = "A2"
+    book.save(path)

@@ -1,0 +1,125 @@
+"""Tables of simulated paths: quantiles, a scenario beside its baseline, and the probabilities of events."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import Float
+
+from jvar.data.dates import span
+from jvar.forecasting.units import UNITS, units_of
+from jvar.results.batches import SeriesChoice, select_names
+from jvar.settings import require_choice, require_number
+
+QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
+_DIMS = ("chain", "draw", "time", "series")
+
+
+def checked_paths(paths: Any, series: SeriesChoice = None) -> xr.DataArray:
+    """The chosen series of a forecast, with any dimension that a selection dropped put back."""
+    if not isinstance(paths, xr.DataArray) or set(paths.dims) - set(_DIMS) or set(_DIMS) - set(paths.coords):
+        raise ValueError("This needs the paths that jvar.forecast returned, as (chain, draw, time, series).")
+    for dim in _DIMS:
+        if dim not in paths.dims:
+            paths = paths.expand_dims({dim: pd.Index([paths[dim].item()])})
+    if series is not None:
+        paths = paths.isel(series=select_names(list(units_of(paths)), series, "series of the forecast")[1])
+    return paths.transpose(*_DIMS)
+
+
+def comparable(scenario: Any, baseline: Any, series: SeriesChoice) -> tuple[xr.DataArray, xr.DataArray]:
+    """The chosen series of two forecasts, which must have the same dates and units."""
+    scenario = checked_paths(scenario, series)
+    baseline = checked_paths(baseline, list(units_of(scenario)))
+    if not scenario.indexes["time"].equals(baseline.indexes["time"]):
+        raise ValueError(
+            f"The scenario runs from {span(scenario.indexes['time'])} and the baseline from "
+            f"{span(baseline.indexes['time'])}; forecast both over the same dates."
+        )
+    for (name, unit), other in zip(units_of(scenario).items(), units_of(baseline).values(), strict=True):
+        if unit != other:
+            raise ValueError(
+                f'{name} is in "{unit}" units in the scenario and in "{other}" units in the baseline; '
+                "forecast both with the same units=."
+            )
+    return scenario, baseline
+
+
+def stacked(paths: xr.DataArray, name: str) -> Float[np.ndarray, "path time"]:
+    """One series' paths from all chains."""
+    return paths.sel(series=name).to_numpy().reshape(-1, paths.sizes["time"])
+
+
+def quantile_table(
+    paths: xr.DataArray, quantiles: Sequence[float] = QUANTILES, *, series: SeriesChoice = None
+) -> pd.DataFrame:
+    """A row for each series and date, with the `units` and a column for each quantile, such as `5%`."""
+    paths = checked_paths(paths, series)
+    shares = np.atleast_1d(quantiles).tolist()
+    for share in shares:
+        require_number("Each of quantiles, a share such as 0.05,", share, below=1)
+    if not shares or len(set(shares)) < len(shares):
+        raise ValueError(f"Give at least one quantile, and none twice, not {shares}.")
+    units, dates = units_of(paths), paths.indexes["time"]
+    table = pd.DataFrame(
+        np.vstack([np.quantile(stacked(paths, name), shares, axis=0).T for name in units]),
+        index=pd.MultiIndex.from_product([list(units), dates], names=["series", "time"]),
+        columns=pd.Index([f"{100 * share:.10g}%" for share in shares]),
+    )
+    table.insert(0, "units", np.repeat([UNITS[unit] for unit in units.values()], len(dates)))
+    return table
+
+
+def scenario_table(
+    scenario: xr.DataArray,
+    baseline: xr.DataArray,
+    quantiles: Sequence[float] = (0.05, 0.95),
+    *,
+    series: SeriesChoice = None,
+) -> pd.DataFrame:
+    """By series and date: the medians `baseline` and `scenario`, their `difference`, the scenario's quantiles."""
+    scenario, baseline = comparable(scenario, baseline, series)
+    table = quantile_table(scenario, quantiles)
+    before, after = (quantile_table(paths, [0.5])["50%"].to_numpy() for paths in (baseline, scenario))
+    table.insert(1, "baseline", before)
+    table.insert(2, "scenario", after)
+    table.insert(3, "difference", after - before)
+    return table
+
+
+def probability(
+    paths: xr.DataArray,
+    *,
+    above: Mapping[str, float] | None = None,
+    below: Mapping[str, float] | None = None,
+    when: str = "at",
+) -> pd.Series:
+    """By date, the share of paths in which all the named series are strictly `above` and `below` their bounds.
+
+    The bounds are in the units of `paths`. `when` is "at" that date, "by" it (at least once so far), or
+    "throughout" (on every date so far). The share is NaN where a path that it depends on is undefined.
+    """
+    paths = checked_paths(paths)
+    require_choice("when", when, ("at", "by", "throughout"))
+    events = [*_events(paths, above, "above", np.greater), *_events(paths, below, "below", np.less)]
+    if not events:
+        raise ValueError('Name the event with above= or below=, such as below={"GDP": 0}.')
+    event = np.min(events, axis=0)
+    if when != "at":
+        event = (np.maximum if when == "by" else np.minimum).accumulate(event, axis=1)
+    return pd.Series(event.mean(axis=0), index=paths.indexes["time"], name="probability")
+
+
+def _events(paths: xr.DataArray, bounds: Any, side: str, compare: np.ufunc) -> list[np.ndarray]:
+    """For each bound, 1 where a path is beyond it, 0 where it is not, and NaN where it is undefined."""
+    if not isinstance(bounds, Mapping | None):
+        raise ValueError(f'{side} must map series to bounds, such as {{"GDP": 0}}, not {bounds!r}.')
+    events = []
+    for name, bound in (bounds or {}).items():
+        require_number(f"The bound on {name}", bound, above=-math.inf)
+        values = stacked(checked_paths(paths, str(name)), str(name))
+        events.append(np.where(np.isnan(values), np.nan, compare(values, bound)))
+    return events
