@@ -6,7 +6,7 @@ from scipy import stats
 import jvar
 from tests.fits import given_fit
 from tests.forecasting import models
-from tests.forecasting.models import COVARIANCE, FUTURE, coefficients, gaussian_fit, noise
+from tests.forecasting.models import FUTURE, coefficients, gaussian_fit, noise
 
 pytestmark = pytest.mark.quick
 SILENT = 1e-30 * np.eye(3)

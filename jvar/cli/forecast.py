@@ -1,0 +1,141 @@
+"""jvar forecast"""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from cyclopts import Parameter
+
+from jvar import forecasting
+from jvar.cli.options import Words, by_name, read_exog, split_names
+from jvar.data.dates import label
+from jvar.forecasting.spreadsheets import table_format
+from jvar.forecasting.tables import QUANTILES
+from jvar.results.fit import Fit
+from jvar.results.store import load
+
+_MOST_PRINTED = 12
+
+
+def forecast(
+    store: Path,
+    /,
+    *,
+    horizon: int = 8,
+    series: Words = None,
+    units: Words = None,
+    exog: Path | None = None,
+    scenario: Path | None = None,
+    condition_units: Words = None,
+    sheet: int | str | None = None,
+    quantiles: Annotated[list[float] | None, Parameter(consume_multiple=True)] = None,
+    output: Annotated[Path | None, Parameter(alias="-o")] = None,
+    plot: Path | None = None,
+    draws: int | None = None,
+    seed: int = 0,
+) -> None:
+    """Print the quantiles of a forecast, or of a scenario beside its baseline.
+
+    Args:
+        store: What `jvar fit` wrote.
+        horizon: The number of dates to forecast.
+        series: The series to forecast. By default all, of which the screen and the chart show twelve.
+        units: model, level, annualized or yoy, for all series or as NAME=UNITS. Growth is in percent.
+        exog: A file with the future values of the exogenous series, if the model has any.
+        scenario: A CSV or Excel file of conditions: dates in the first column and a column for each series,
+            empty where free; or the columns series, date and value, and optionally until, sd and units.
+        condition_units: The units of the scenario, like --units. A transformed series needs them.
+        sheet: The scenario's sheet in a workbook, by name or by position from 0.
+        quantiles: The table's quantiles, such as 0.1 0.5 0.9.
+        output: Also write the table to this .csv or .xlsx file.
+        plot: Also draw a chart, to this .png, .pdf or .svg file.
+        draws: The number of draws to use from each chain. By default, all.
+        seed: The seed of the paths.
+    """
+    _check_files(output, plot, inputs=[exog, scenario])
+    if scenario is None and (condition_units or sheet is not None):
+        raise ValueError("--condition-units and --sheet describe a scenario; give its file with --scenario.")
+    fit = load(store)
+    known = list(fit.data.columns)
+    shared = {
+        "series": split_names(series, known),
+        "units": by_name(units, known, "--units"),
+        "exog": read_exog(exog),
+        "draws": draws,
+        "seed": seed,
+    }
+    if scenario is None:
+        forecasts = [forecasting.forecast(fit, horizon, **shared)]
+        table = forecasting.quantile_table(forecasts[0], quantiles or QUANTILES)
+    else:
+        conditions = forecasting.read_scenario(scenario, sheet=sheet)
+        stated = by_name(condition_units, known, "--condition-units")
+        forecasts = [
+            forecasting.forecast(fit, horizon, conditions=conditions, condition_units=stated, **shared),
+            forecasting.forecast(fit, horizon, **shared),
+        ]
+        table = forecasting.scenario_table(forecasts[0], forecasts[1], quantiles or (0.05, 0.95))
+    # The files come first, so that a reader such as `head` cannot stop them from being written.
+    if output is not None:
+        forecasting.write_table(table, output)
+    if plot is not None:
+        _draw(fit, forecasts, shared["series"], plot)
+    _print(fit, table, None if series else _MOST_PRINTED)
+    for path in filter(None, (output, plot)):
+        print(f"Wrote {path}.")
+
+
+def _check_files(output: Path | None, plot: Path | None, inputs: list[Path | None]) -> None:
+    if output is not None:
+        table_format(output)
+    if plot is not None and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"A chart cannot be written to {plot}; end the name with .png, .pdf or .svg.")
+    for path in filter(None, (output, plot)):
+        if not path.parent.is_dir() or path.is_dir():
+            raise ValueError(f"Cannot write {path}; name a file in a folder that exists.")
+        if path.resolve() in [source.resolve() for source in filter(None, inputs)]:
+            raise ValueError(f"{path} is an input of this forecast; write to another file.")
+
+
+def _draw(fit: Fit, forecasts: list[xr.DataArray], series: list[str] | None, path: Path) -> None:
+    # Matplotlib is slow to import, and most forecasts do not need it.
+    from matplotlib.pyplot import close
+
+    from jvar.plot.forecasts import fan
+    from jvar.plot.scenarios import scenario
+
+    first, *baseline = forecasts
+    figure = scenario(fit, first, baseline[0], series) if baseline else fan(fit, first, series)
+    figure.savefig(path, dpi=150)
+    close(figure)
+
+
+def _print(fit: Fit, table: pd.DataFrame, most: int | None) -> None:
+    names = list(table.index.unique("series"))
+    if "baseline" in table:
+        print("The medians of the baseline and the scenario, and the scenario's quantiles.\n")
+    for name in names[:most]:
+        rows = table.loc[name]
+        unit, numbers = rows["units"].iloc[0], rows.drop(columns="units").rename(index=label)
+        if unit == "model units" and fit.transforms:
+            unit = f"{unit}: {fit.transforms[name]}"
+        decimals = _decimals(numbers.drop(columns="difference", errors="ignore").to_numpy())
+        print(f"{name} ({unit})")
+        print(numbers.rename_axis(None).to_string(float_format=f"{{:z.{decimals}f}}".format), end="\n\n")
+    if most is not None and len(names) > most:
+        print(
+            f"These are the first {most} of {len(names)} series; --series chooses, and --output writes all."
+        )
+
+
+def _decimals(values: np.ndarray) -> int:
+    """Enough to show three digits of the values' range, so that a series of any size can be read."""
+    values = values[np.isfinite(values)]
+    size = np.abs(values).max(initial=0)
+    if not size:
+        return 2
+    width = np.ptp(values) if np.ptp(values) > 1e-9 * size else size
+    return max(2 - math.floor(math.log10(width)), 0)

@@ -1,0 +1,83 @@
+"""A scenario against its baseline."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jvar.data.dates import future_dates
+from jvar.forecasting import units
+from jvar.forecasting.tables import checked_paths, comparable, stacked
+from jvar.plot import style
+from jvar.plot.forecasts import unit_text
+from jvar.plot.selection import leading
+from jvar.results.batches import SeriesChoice, select_draws
+from jvar.results.fit import Fit
+from jvar.settings import require_count
+
+
+def scenario(
+    fit: Fit,
+    scenario: xr.DataArray,
+    baseline: xr.DataArray,
+    series: SeriesChoice = None,
+    *,
+    history: int | None = None,
+    bands: Sequence[float] = (0.68,),
+) -> Figure:
+    """The medians and bands of two forecasts, after the recent data in the same units.
+
+    Args:
+        fit: The fit that was forecast.
+        scenario: A forecast under conditions, or the paths of a tilt.
+        baseline: The forecast to compare it with, on the same dates and in the same units.
+        series: The series to draw. By default all of `scenario`, or the first twelve.
+        history: The number of past dates to show. By default twice the horizon, and at least 12.
+        bands: The share of the paths within each band.
+    """
+    fit = select_draws(fit, None)
+    series, note = leading(list(units.units_of(checked_paths(scenario))), series)
+    scenario, baseline = comparable(scenario, baseline, series)
+    dates, shown = scenario.indexes["time"], units.units_of(scenario)
+    history = max(2 * len(dates), 12) if history is None else history
+    require_count("history", history)
+    past = units.history(fit, scenario).iloc[-history:]
+    if not dates.equals(future_dates(fit._panel.data.index, len(dates))):
+        raise ValueError(
+            "The paths do not start where the fit's data end; pass whole forecasts, and the fit they came from."
+        )
+    text = f"Data (black), baseline (blue, dashed) and scenario (orange): {style.bands_text(bands)}.{note}"
+    figure, axes = style.panels(list(shown))
+    for ax, (name, unit) in zip(axes, shown.items(), strict=True):
+        seen = past.loc[:, name]
+        _draw(ax, seen, dates, stacked(baseline, name), bands, style.BLUE, "baseline")
+        ax.lines[-1].set_linestyle("--")
+        _draw(ax, seen, dates, stacked(scenario, name), bands, style.RED, "scenario")
+        before = style.positions(past.index)
+        ax.plot(before, seen.to_numpy(), color=style.INK, linewidth=1.1, label="data")
+        ax.axvline(before[-1], color=style.GREY, linewidth=0.6, linestyle=":")
+        ax.set_ylabel(unit_text(fit, name, unit), fontsize=8)
+        style.date_axis(ax, past.index.append(dates))
+    style.caption(figure, text)
+    return figure
+
+
+def _draw(
+    ax: Axes,
+    past: pd.Series,
+    dates: pd.Index,
+    draws: np.ndarray,
+    bands: Sequence[float],
+    colour: str,
+    name: str,
+) -> None:
+    last, after = style.positions(past.index)[-1:], style.positions(dates)
+    if np.isfinite(past.iloc[-1]):
+        after, draws = np.concatenate([last, after]), np.insert(draws, 0, past.iloc[-1], axis=1)
+    elif len(after) == 1:
+        # A band at a single date would have no width.
+        after, draws = np.append(after - (after - last) / 4, after), np.repeat(draws, 2, axis=1)
+    style.draw_bands(ax, after, draws, bands, colour=colour, name=name)

@@ -1,0 +1,89 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jvar
+from jvar.cli import main
+from tests.fits import given_fit
+from tests.forecasting.models import FUTURE, level_fit, noise
+
+
+@pytest.fixture
+def fit(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    jvar.save(level_fit("diff"), "fit.zarr")
+    Path("s.csv").write_text("date,a\n2010Q1,120\n2010Q2,121\n")
+    return jvar.load("fit.zarr")
+
+
+def run(words, store="fit.zarr"):
+    return main(["forecast", store, *words.split()])
+
+
+def test_the_table_on_the_screen_and_in_the_file_is_the_librarys(fit, capsys):
+    assert (
+        run("--horizon 3 --series b a --units b=yoy --seed 2 --quantiles 0.1 0.5 -o t.csv --plot f.png") == 0
+    )
+    paths = jvar.forecast(fit, 3, series=["b", "a"], units={"b": "yoy"}, seed=2)
+    medians = np.median(paths[0], axis=0).T.ravel()
+    np.testing.assert_allclose(pd.read_csv("t.csv")["50%"], medians)
+    lines = capsys.readouterr().out.splitlines()
+    assert {"b (% year on year)", "a (model units: diff)"} <= set(lines)
+    printed = [float(line.split()[2]) for line in lines if line.startswith("2010Q")]
+    np.testing.assert_allclose(printed, medians, atol=0.005)
+    assert Path("f.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_spreadsheet_is_a_scenario_in_the_stated_units(fit):
+    assert (
+        run("--horizon 2 --scenario s.csv --condition-units level --units level -o t.xlsx --plot s.svg") == 0
+    )
+    table = pd.read_excel("t.xlsx", engine="openpyxl").query("series == 'a'")
+    np.testing.assert_allclose(table["scenario"], [120, 121])
+    baseline = jvar.forecast(fit, 2, units="level")[0, :, :, 0]
+    np.testing.assert_allclose(table["baseline"], np.median(baseline, axis=0))
+    assert Path("s.svg").is_file()
+
+
+def test_future_exogenous_values_come_from_a_file(fit, capsys):
+    exog = pd.DataFrame({"x": np.arange(42.0)}, noise().index.append(FUTURE[:2]).rename("date"))
+    coef = np.tile([0, 0, 0, 1, 0], (3, 1))
+    jvar.save(given_fit(noise(), 1, exog=exog, coef=coef, covariance=1e-20 * np.eye(3)), "x.zarr")
+    exog.iloc[-2:].to_csv("x.csv")
+    assert run("--horizon 2", "x.zarr") == 1
+    assert "--exog" in capsys.readouterr().err
+    assert run("--horizon 2 --exog x.csv -o t.csv", "x.zarr") == 0
+    np.testing.assert_allclose(pd.read_csv("t.csv")["50%"], [40, 41] * 3)
+
+
+def test_the_screen_shows_twelve_of_many_series_and_the_file_all(fit, capsys):
+    data = np.random.default_rng(0).normal(size=(20, 14))
+    jvar.save(given_fit(data, 1, draws=3, coef=np.zeros((14, 15)), covariance=np.eye(14)), "many.zarr")
+    assert run("--horizon 1 -o t.csv", "many.zarr") == 0
+    assert "first 12 of 14" in capsys.readouterr().out
+    assert len(pd.read_csv("t.csv")) == 14
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--scenario s.csv", "--condition-units"),
+        ("--scenario s.csv --condition-units level --horizon 1", "a at 2010Q2"),
+        ("--scenario s.csv --condition-units level -o s.csv", "is an input"),
+        ("--scenario none.csv", "none.csv"),
+        ("--condition-units level", "--scenario"),
+        ("--series z", "'z'"),
+        ("--units percent", "percent"),
+        ("--horizon 0", "horizon"),
+        ("--quantiles 5", "such as 0.05"),
+        ("-o t.doc", ".xlsx"),
+        ("-o none/t.csv", "folder"),
+        ("--plot f.doc", ".png"),
+    ],
+)
+def test_bad_requests_are_refused_in_one_line(fit, capsys, words, message):
+    assert run(words) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
