@@ -13,7 +13,9 @@ from rich.text import Text
 import jvar
 from jvar import plot
 from jvar.cli.messages import as_flags, say
+from jvar.cli.options import require_writable
 from jvar.report.tables import forecast_table
+from jvar.settings import require_choice
 
 _HUGE_SERIES, _SHOWN, _HORIZON = 215, 6, 8
 
@@ -38,13 +40,13 @@ def demo(
 
     Args:
         huge: Fit 215 simulated series instead. This takes some minutes.
-        output: Where to write the fan chart.
+        output: Where to write the fan chart: a PNG, PDF or SVG file.
         draws: The draws to keep in each chain, instead of the demo's own number.
         burn: The sweeps to discard first.
         thin: Keep one sweep in this many.
     """
-    if not output.parent.is_dir() or output.is_dir():
-        raise ValueError(f"Cannot write {output}; give --output a file in a folder that exists.")
+    require_writable(output)
+    require_choice("The ending of --output", output.suffix.lower(), (".png", ".pdf", ".svg"))
     example = _huge() if huge else _us_economy()
     given = {
         name: value
@@ -54,7 +56,7 @@ def demo(
     say(f"Fitting {example.about}. The first run also compiles the sampler.")
     fit = jvar.fit(example.model, example.data, chains=2, seed=1, **example.run | given)
     paths = jvar.forecast(fit, _HORIZON, units=example.units, series=list(example.data.columns[:_SHOWN]))
-    print(repr(fit).partition("\n\n")[0], "\n\nForecast: the median, and under it the 90% interval")
+    print(repr(fit).partition("\n\n")[0] + "\n\nForecast: the median, and under it the 90% interval")
     _print_table(forecast_table(fit, paths, steps=[0, 3, _HORIZON - 1]))
     print(as_flags(repr(jvar.diagnose(fit))))
     plot.fan(fit, paths).savefig(output, dpi=150)

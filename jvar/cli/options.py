@@ -152,7 +152,7 @@ class ModelOptions(_Table):
     def build(self, series: Sequence[str] | pd.Index) -> VAR:
         """The model for these series. If it chooses the error model, it says so."""
         prior = parse_part(self.prior, (Prior, ConjugateMinnesota), "--prior")
-        errors = self._with_volatility(self._errors(prior, len(series)))
+        errors = self._errors(prior, len(series))
         if self.errors is None and self.factors is None:
             why = "the conjugate prior" if isinstance(errors, Wishart) else f"{len(series)} series"
             say(f"Chose {call_text(errors)} errors for {why}; --errors chooses others.")
@@ -160,7 +160,7 @@ class ModelOptions(_Table):
         return VAR(
             self.lags,
             prior=prior,
-            errors=errors,
+            errors=self._with_volatility(errors),
             intercept=self.intercept or False,
             prior_mean=_prior_mean(means, len(series)),
             standardize=self.standardize,
@@ -204,6 +204,12 @@ def read_exog(path: Path | None) -> pd.DataFrame | None:
             f"That is in {path}, to which no reading option applies; save it as plain CSV, with dates like 1960Q1."
         )
         raise
+
+
+def require_writable(output: Path) -> None:
+    """Refuse, before any long work, an output file that cannot be made."""
+    if not output.parent.is_dir() or output.is_dir():
+        raise ValueError(f"Cannot write {output}; name a file in a folder that exists.")
 
 
 def split_names(words: Sequence[str] | str | None, known: Collection[str]) -> list[str] | None:

@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 import jvar
 from jvar.cli.messages import say
-from jvar.cli.options import Words, by_name, read_exog, split_names
+from jvar.cli.options import Words, by_name, read_exog, require_writable, split_names
 from jvar.report.sections import render
 
 
@@ -37,8 +37,7 @@ def report(
     """
     fit, name = jvar.load(store), store.resolve().stem
     known, output = list(fit.data.columns), output or Path(f"{name}.html")
-    if not output.parent.is_dir() or output.is_dir():
-        raise ValueError(f"Cannot write {output}; give --output a file in a folder that exists.")
+    require_writable(output)
     paths = None
     if fit.exog is not None and exog is None:
         say("Warning: the page has no forecasts; give the exogenous series' future values with --exog.")

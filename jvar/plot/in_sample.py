@@ -55,7 +55,8 @@ def volatility(
     dates = in_sample.fitted_dates(fit)
     common = list(fit.posterior["factor"].to_numpy()) if factors and "factor" in fit.posterior.dims else []
     fit, thinned = affordable(fit, draws, len(dates) * (len(names) + len(common)))
-    text = f"Standard deviation of the errors{', with outliers' * outliers}: {style.bands_text(bands)}."
+    tails = f", {'with' if outliers else 'without'} outliers" if "log_multiplier" in fit.posterior else ""
+    text = f"Standard deviation of the errors{tails}: {style.bands_text(bands)}."
     values = style.pooled(in_sample.volatility(fit, series=names, outliers=outliers))
     if common:
 

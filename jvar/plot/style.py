@@ -12,6 +12,7 @@ import xarray as xr
 from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
 
 from jvar.data.dates import label
@@ -39,7 +40,8 @@ class _Figure(Figure):
 
 def new_figure(width: float, height: float) -> Figure:
     """An empty pyplot figure, sized in inches. It needs no display, and a notebook shows it once."""
-    return plt.figure(figsize=(width, height), layout="constrained", FigureClass=_Figure)
+    layout = ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.07)
+    return plt.figure(figsize=(width, height), layout=layout, FigureClass=_Figure)
 
 
 def grid(

@@ -92,6 +92,4 @@ def _coefficients(fit: Fit, series: SeriesChoice) -> list[str]:
         pieces.append(markup.picture(figure, "Heatmaps of the lag coefficients among the chosen series"))
     if "loadings" in fit.posterior:
         pieces.append(markup.picture(plot.loadings(fit), "The factors' loadings"))
-    if "b0" in fit.posterior:
-        pieces.append(markup.picture(plot.b0(fit), "Heatmaps of B₀"))
     return pieces
