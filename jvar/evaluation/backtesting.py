@@ -1,0 +1,168 @@
+"""Refitting models at each origin of the past, and scoring what they would have forecast."""
+
+import dataclasses
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
+from jvar.data.dates import listing
+from jvar.data.panel import nonstationary
+from jvar.evaluation.benchmarks import Benchmark
+from jvar.evaluation.execution import Job, run_here, run_on_cluster
+from jvar.evaluation.plan import Plan, make_plan
+from jvar.evaluation.result import assemble, concerns
+from jvar.evaluation.store import WindowStore
+from jvar.evaluation.window import Outcome, Settings
+from jvar.model import VAR
+from jvar.results.batches import SeriesChoice
+from jvar.results.memory import require_memory
+from jvar.results.store import StorePath, exclusive
+from jvar.sampling.choice import SOLVERS
+from jvar.settings import require_choice, require_count, require_number, require_seed
+
+
+def backtest(
+    models: Mapping[str, VAR | Benchmark],
+    data: Any,
+    *,
+    start: Any,
+    end: Any = None,
+    horizon: int = 1,
+    series: SeriesChoice = None,
+    columns: Mapping[str, Sequence[str]] | None = None,
+    window: int | None = None,
+    transforms: Any = None,
+    exog: Any = None,
+    draws: int = 1000,
+    burn: int = 1000,
+    warm_burn: int | None = None,
+    block: int = 10,
+    thin: int = 1,
+    chains: int = 2,
+    paths: int = 8,
+    intervals: Sequence[float] = (0.68, 0.9),
+    seed: int = 0,
+    solver: str = "auto",
+    store: StorePath | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Fit each model to the data up to each origin, and score its forecasts of what came next.
+
+    Args:
+        models: `VAR`s and benchmarks (`AR`, `RandomWalk`), by name.
+        data: As in `fit`.
+        start: The first date forecast. The first origin is the date before it.
+        end: The last date forecast one step ahead; by default the last of the data.
+        horizon: Score forecasts of 1 to this many steps.
+        series: The series to score; by default those that every model has.
+        columns: The series that a model uses, by its name; all of them for a model left out.
+        window: The rows in a rolling window, lags included. By default windows expand.
+        transforms: As in `fit`. Forecasts and scores are those of the transformed series.
+        exog: Exogenous series for every VAR. Their later values count as known at each origin.
+        draws: The draws to score in each chain and window.
+        burn: The sweeps to discard in the first window of a block, and after a surprise in the data.
+        warm_burn: The sweeps to discard in other windows; by default a tenth of `burn`.
+        block: The number of windows in which each starts from the one before. 1 starts all afresh.
+        thin: Keep one sweep in this many.
+        chains: The number of chains.
+        paths: The paths of future volatility for each draw.
+        intervals: The probabilities of the central intervals whose coverage is recorded.
+        seed: The same seed repeats a backtest bit for bit, on the same kind of machine and versions.
+        solver: As in `fit`.
+        store: A folder for finished windows. The same call again resumes, and may add models.
+        client: A `distributed.Client`, to run blocks side by side on a Dask cluster.
+        progress: Whether to show a progress bar; by default, in terminals and notebooks.
+
+    Returns:
+        A Dataset with `joint_log_score` (model, origin, horizon), and with `log_score`, `crps`, `error` and
+        `pit`, which add the dimension `series`. docs/backtests.md lists the other variables.
+    """
+    require_count("burn", burn, 0)
+    warm_burn = burn // 10 if warm_burn is None else warm_burn
+    settings = Settings(horizon, window, draws, burn, warm_burn, block, thin, chains, paths, seed, solver)
+    levels = np.ravel(intervals).tolist()
+    for level in levels:
+        require_number("Each of intervals", level, below=1)
+    if client is not None and not hasattr(client, "scheduler_info"):
+        raise ValueError(f"client must be a distributed.Client, such as Client(address), not {client!r}.")
+    plan = make_plan(models, data, start, end, series, columns, transforms, exog, _checked(settings))
+    cells = len(plan.models) * len(plan.origins) * horizon * len(plan.series)
+    require_memory(256 * cells, "The scores", "choose fewer with series=, horizon= or start=")
+    _warn_of_persistence(plan)
+    with ExitStack() as stack:
+        if store is not None:
+            stack.enter_context(exclusive(Path(store)))
+        outcomes = _run(plan, None if store is None else WindowStore(Path(store), plan), client, progress)
+    if all(outcome.failure for outcome in outcomes.values()):
+        name = next(iter(plan.models))
+        raise ValueError(
+            f"Every window failed. The last of {name}: {outcomes[name, plan.origins[-1]].failure}"
+        )
+    result = assemble(plan, outcomes, sorted(set(levels)))
+    for concern in concerns(result):
+        warnings.warn(concern, stacklevel=2)
+    return result
+
+
+def _checked(settings: Settings) -> Settings:
+    """The settings with Python's own integers, which a store can hold."""
+    require_seed(settings.seed)
+    require_choice("solver", settings.solver, SOLVERS)
+    counts = {name: value for name, value in dataclasses.asdict(settings).items() if name != "solver"}
+    if settings.window is None:
+        del counts["window"]
+    for name, value in counts.items():
+        require_count(name, value, 0 if name in ("burn", "warm_burn", "seed") else 1)
+    if max(settings.burn, settings.warm_burn) + settings.draws * settings.thin >= 2**31:
+        raise ValueError("burn + draws × thin is over two billion sweeps; lower them.")
+    return dataclasses.replace(settings, **{name: int(value) for name, value in counts.items()})
+
+
+def _warn_of_persistence(plan: Plan) -> None:
+    for name, model in plan.models.items():
+        if isinstance(model, VAR) and model.prior_mean is None:
+            first = plan.data.loc[:, plan.columns[name]].iloc[: plan.origins[0] + 1]
+            if persistent := nonstationary(first):
+                warnings.warn(
+                    f"{name}: these series look non-stationary, but the prior shrinks them toward white noise: "
+                    f"{listing(persistent)}. Transform them, or give them prior_mean=1; prior_mean=0 keeps the "
+                    "prior and silences this.",
+                    stacklevel=3,
+                )
+
+
+def _run(
+    plan: Plan, store: WindowStore | None, client: Any, progress: bool | None
+) -> dict[tuple[str, int], Outcome]:
+    outcomes, jobs = {}, []
+    for block in (block for name in plan.models for block in plan.blocks(name)):
+        done = [] if store is None else store.finished(block)
+        outcomes |= {(window.name, window.origin): one for window, one in zip(block, done, strict=False)}
+        jobs.append(Job(block[len(done) :], done[-1] if done else None))
+    with (
+        _bar(progress) as bar,
+        closing(run_here(jobs) if client is None else run_on_cluster(jobs, client)) as run,
+    ):
+        task = bar.add_task("", total=len(plan.models) * len(plan.origins), completed=len(outcomes))
+        for window, outcome in run:
+            if store is not None:
+                store.save(window, outcome)
+            outcomes[window.name, window.origin] = dataclasses.replace(outcome, carry=None)
+            bar.advance(task)
+    return outcomes
+
+
+def _bar(show: bool | None) -> Progress:
+    console = Console(stderr=True)
+    show = console.is_terminal or console.is_jupyter if show is None else show
+    columns = TextColumn("Backtest"), BarColumn(), MofNCompleteColumn(), TextColumn("windows")
+    remaining = TimeRemainingColumn(elapsed_when_finished=True)
+    return Progress(*columns, remaining, console=console, disable=not show, speed_estimate_period=3600)

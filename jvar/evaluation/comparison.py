@@ -1,0 +1,99 @@
+"""Mean scores beside a benchmark's, with tests of equal accuracy."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import stdtr
+
+from jvar.data.dates import listing
+from jvar.evaluation.result import choose_benchmark, require_result, working_models
+
+JOINT = "(joint)"
+
+
+def compare(result: xr.Dataset, benchmark: str | None = None) -> pd.DataFrame:
+    """A table of a backtest by series, horizon and model, relative to a benchmark: by default the first model.
+
+    The series "(joint)" holds the joint log score. Means are over the `origins` at which every model has
+    a score, so that no model gains by failing. A positive `log_score_gain`, and a `crps_ratio` or
+    `rmse_ratio` below one, beat the benchmark. The columns that end in `_p` are two-sided p-values of
+    Diebold-Mariano tests, `log_score_mcse` is the Monte Carlo error of the mean log score, and
+    `coverage_90` is the share of outcomes within the central 90% interval.
+    """
+    require_result(result)
+    benchmark, models = choose_benchmark(result, benchmark), working_models(result)
+    if idle := [name for name in result.indexes["model"] if name not in models]:
+        warnings.warn(f"Left out {listing(idle)}, of which every window failed.", stacklevel=2)
+    result = result.sel(model=models).transpose("series", "horizon", "model", "origin", ...)
+    base, horizons = models.index(benchmark), result.indexes["horizon"]
+    values = {str(name): variable.to_numpy() for name, variable in result.data_vars.items()}
+    joint, marginal = [], []
+    for step, horizon in enumerate(horizons):
+        scores = values["joint_log_score"][step], values["joint_log_score_mcse"][step]
+        joint.append(pd.DataFrame(_log_score_columns(*scores, base, horizon)))
+    for cell in np.ndindex(values["log_score"].shape[:2]):
+        scores, horizon = values["log_score"][cell], horizons[cell[1]]
+        columns = _log_score_columns(scores, values["log_score_mcse"][cell], base, horizon)
+        common = ~np.isnan(scores).any(axis=0)
+        columns |= _loss_columns("crps", values["crps"][cell], 1, common, base, horizon)
+        columns |= _loss_columns("rmse", values["error"][cell], 2, common, base, horizon)
+        for place, level in enumerate(result.indexes["interval"]):
+            columns[f"coverage_{100 * level:g}"] = _mean(values["covered"][cell][..., place], common)
+        marginal.append(pd.DataFrame(columns))
+    labels = [[JOINT, *result.indexes["series"]], horizons, models]
+    # Levels in the order of the rows let pandas select from them without sorting.
+    codes = np.indices([len(level) for level in labels]).reshape(3, -1)
+    index = pd.MultiIndex(levels=labels, codes=list(codes), names=["series", "horizon", "model"])
+    return pd.concat(joint + marginal).set_axis(index, axis=0)
+
+
+def diebold_mariano(difference: np.ndarray, horizon: int) -> float:
+    """The two-sided p-value of a zero mean in differences of loss by origin, with NaN where there is none.
+
+    Forecasts of h steps overlap, so the variance counts h - 1 autocovariances; with Bartlett's weights if
+    it would otherwise not be positive. The small-sample correction is Harvey, Leybourne and Newbold's (1997).
+    """
+    seen = ~np.isnan(difference)
+    count = int(seen.sum())
+    if count <= 2 * horizon or not np.ptp(difference[seen]):
+        return np.nan
+    mean = difference[seen].mean()
+    centred, lags = np.where(seen, difference - mean, 0.0), np.arange(horizon)
+    terms = np.array([centred[lag:] @ centred[: len(centred) - lag] * (2 if lag else 1) for lag in lags])
+    variance = (terms.sum() if terms.sum() > 0 else terms @ (1 - lags / horizon)) / count**2
+    correction = (count + 1 - 2 * horizon + horizon * (horizon - 1) / count) / count
+    return float(2 * stdtr(count - 1, -abs(mean) * np.sqrt(correction / variance)))
+
+
+def _log_score_columns(
+    scores: np.ndarray, mcse: np.ndarray, base: int, horizon: int
+) -> dict[str, np.ndarray]:
+    common = ~np.isnan(scores).any(axis=0)
+    mean = _mean(scores, common)
+    return {
+        "origins": np.full(len(scores), common.sum()),
+        "log_score": mean,
+        "log_score_mcse": np.sqrt(_mean(mcse**2, common) / max(common.sum(), 1)),
+        "log_score_gain": mean - mean[base],
+        "log_score_p": _tests(scores, common, base, horizon),
+    }
+
+
+def _loss_columns(
+    name: str, values: np.ndarray, power: int, common: np.ndarray, base: int, horizon: int
+) -> dict[str, np.ndarray]:
+    mean = _mean(values**power, common) ** (1 / power)
+    tests = _tests(values**power, common, base, horizon)
+    return {name: mean, f"{name}_ratio": mean / mean[base], f"{name}_p": tests}
+
+
+def _mean(values: np.ndarray, common: np.ndarray) -> np.ndarray:
+    return values[:, common].mean(axis=1) if common.any() else np.full(len(values), np.nan)
+
+
+def _tests(losses: np.ndarray, common: np.ndarray, base: int, horizon: int) -> np.ndarray:
+    return np.array(
+        [diebold_mariano(np.where(common, own - losses[base], np.nan), horizon) for own in losses]
+    )

@@ -1,0 +1,57 @@
+"""Running blocks of windows, in this process or on a Dask cluster."""
+
+from collections.abc import Generator
+from typing import Any, NamedTuple
+
+from jvar.evaluation.window import Outcome, Window, run_window
+
+
+class Job(NamedTuple):
+    """The windows of a block that are still to be run, and the outcome of the one before them."""
+
+    windows: list[Window]
+    previous: Outcome | None
+
+
+Finished = Generator[tuple[Window, Outcome], None, None]
+
+
+def run_here(jobs: list[Job]) -> Finished:
+    """Each window with its outcome, in order."""
+    for windows, previous in jobs:
+        for window in windows:
+            previous = run_window(window, previous)
+            yield window, previous
+
+
+def run_on_cluster(jobs: list[Job], client: Any) -> Finished:
+    """Each window with its outcome, as they finish.
+
+    A window is a task that depends on the one before it in its block. So if a worker dies, Dask repeats
+    what was lost from the same inputs, and the results are the same.
+    """
+    from distributed import KilledWorker, as_completed
+
+    finished, pending = as_completed(loop=client.loop), {}
+
+    def submit(windows: list[Window], previous: Any) -> None:
+        if windows:
+            future = client.submit(run_window, windows[0], previous, pure=False)
+            pending[future] = windows
+            finished.add(future)
+
+    try:
+        for job in jobs:
+            submit(*job)
+        for future in finished:
+            try:
+                outcome, previous = future.result(), future
+            except KilledWorker:
+                reason = "Every worker that ran this window died; the usual cause is too little memory."
+                outcome, previous = Outcome({}, reason, final=False), None
+            window, *rest = pending.pop(future)
+            submit(rest, previous)
+            yield window, outcome
+    finally:
+        if pending and client.status == "running":
+            client.cancel(list(pending))

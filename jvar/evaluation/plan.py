@@ -1,0 +1,156 @@
+"""Checking a backtest's models and data, and cutting the data into windows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from jvar.data.dates import align_dates, label, listing, locate, regular_index
+from jvar.data.panel import as_frame
+from jvar.data.transforms import canonical, lost_rows, transform_frame, undefined
+from jvar.evaluation.benchmarks import Benchmark
+from jvar.evaluation.window import Settings, Window
+from jvar.model import VAR, own_lag_means
+from jvar.results.batches import SeriesChoice, select_names
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A checked backtest. `data` is in the models' units, and `origins` are positions in it."""
+
+    models: dict[str, VAR | Benchmark]
+    columns: dict[str, list[str]]
+    series: list[str]
+    data: pd.DataFrame
+    exog: pd.DataFrame | None
+    origins: range
+    settings: Settings
+
+    def blocks(self, name: str) -> list[list[Window]]:
+        """A model's windows, in the runs within which each starts from the one before."""
+        settings, own, scored = (
+            self.settings,
+            self.data.loc[:, self.columns[name]],
+            self.data.loc[:, self.series],
+        )
+        # There is always a row of padding, on which spare missing cells can lie.
+        pad_to = (settings.window or self.origins[-1] + 1) + 1
+        windows = []
+        for origin in self.origins:
+            first = 0 if settings.window is None else origin + 1 - settings.window
+            end = origin + 1 + settings.horizon
+            history, actual = own.iloc[first : origin + 1], scored.iloc[origin + 1 : end]
+            exog = None if self.exog is None else self.exog.iloc[first:end]
+            windows.append(Window(name, self.models[name], origin, history, actual, exog, pad_to, settings))
+        return [windows[start : start + settings.block] for start in range(0, len(windows), settings.block)]
+
+
+def make_plan(
+    models: Any,
+    data: Any,
+    start: Any,
+    end: Any,
+    series: SeriesChoice,
+    columns: Any,
+    transforms: Any,
+    exog: Any,
+    settings: Settings,
+) -> Plan:
+    """Check what does not depend on a window. The values of the data are checked window by window."""
+    _check_models(models)
+    given = as_frame(data)
+    given.index = regular_index(given.index)
+    known = list(given.columns)
+    columns = _columns(models, columns, known)
+    series = _scored(series, columns, known)
+    used = [name for name in known if any(name in own for own in columns.values())]
+    frame = given.loc[:, used] if transforms is None else _transform(given, used, transforms)
+    exog = None if exog is None else _dated_exog(exog, given.index).reindex(frame.index)
+    return Plan(
+        dict(models), columns, series, frame, exog, _origins(frame.index, start, end, settings), settings
+    )
+
+
+def _check_models(models: Any) -> None:
+    if not isinstance(models, Mapping) or not models:
+        raise ValueError('models must map names to models, such as {"ar": jvar.AR(4), "var": model}.')
+    for name, model in models.items():
+        if not isinstance(name, str):
+            raise ValueError(f"The names of models must be text, not {name!r}; use {str(name)!r}.")
+        if not isinstance(model, VAR | Benchmark):
+            raise ValueError(
+                f"The model {name!r} must be a jvar.VAR, jvar.AR or jvar.RandomWalk(), not {model!r}."
+            )
+
+
+def _columns(models: Mapping[str, Any], columns: Any, known: list[str]) -> dict[str, list[str]]:
+    columns = {} if columns is None else columns
+    if not isinstance(columns, Mapping):
+        raise ValueError(
+            'columns must map names of models to their series, such as {"small": ["GDP", "CPI"]}.'
+        )
+    if columns:
+        select_names(list(models), list(columns), "models")
+    chosen = {name: select_names(known, columns.get(name), "series")[0] for name in models}
+    for name, model in models.items():
+        if isinstance(model, VAR):
+            own_lag_means(model, chosen[name])
+    return chosen
+
+
+def _scored(series: SeriesChoice, columns: Mapping[str, list[str]], known: list[str]) -> list[str]:
+    if series is None:
+        if not (common := [name for name in known if all(name in own for own in columns.values())]):
+            raise ValueError("The models have no series in common to be compared on; add one to columns=.")
+        return common
+    names, _ = select_names(known, series, "series")
+    for model, own in columns.items():
+        if absent := [name for name in names if name not in own]:
+            raise ValueError(
+                f"The model {model!r} does not forecast {listing(absent)}; add that to its columns, "
+                "or leave it out of series=."
+            )
+    return names
+
+
+def _transform(levels: pd.DataFrame, used: list[str], transforms: Any) -> pd.DataFrame:
+    """A transformed value depends on earlier levels only, so all windows can be transformed at once."""
+    if isinstance(transforms, str | int):
+        transforms = dict.fromkeys(used, transforms)
+    if not isinstance(transforms, Mapping | pd.Series):
+        raise ValueError('transforms must map names of series to transformations, like {"GDP": "logdiff"}.')
+    given = {str(name): transform for name, transform in transforms.items()}
+    if given:
+        select_names(list(levels.columns), list(given), "series")
+    names = {name: canonical(given.get(name, "level")) for name in used}
+    for name, transform in names.items():
+        if reason := undefined(levels.loc[:, name], transform):
+            raise ValueError(f'{reason}; choose another transformation, such as "diff".')
+    return transform_frame(levels.loc[:, used], names).iloc[max(map(lost_rows, names.values())) :]
+
+
+def _dated_exog(exog: Any, dates: pd.Index) -> pd.DataFrame:
+    frame = as_frame(exog, what="exog", prefix="x")
+    parts = exog.values() if isinstance(exog, Mapping) else [exog]
+    if any(isinstance(part, pd.DataFrame | pd.Series) or hasattr(part, "coords") for part in parts):
+        return align_dates(frame, dates)
+    if len(frame) != len(dates):
+        raise ValueError(
+            f"exog has {len(frame)} rows and no dates, but the data have {len(dates)}; give it the same rows."
+        )
+    return frame.set_axis(dates, axis=0)
+
+
+def _origins(dates: pd.Index, start: Any, end: Any, settings: Settings) -> range:
+    first, last = locate(dates, start), len(dates) - 1 if end is None else locate(dates, end)
+    if last < first:
+        raise ValueError(f"end, {label(dates[last])}, is before start, {label(dates[first])}; swap them.")
+    if not first:
+        raise ValueError(f"start, {label(dates[0])}, leaves no earlier rows to fit; choose a later date.")
+    if settings.window is not None and first < settings.window:
+        raise ValueError(
+            f"window={settings.window} is longer than the {first} rows before {label(dates[first])}; "
+            "shorten it, or start later."
+        )
+    return range(first - 1, last)

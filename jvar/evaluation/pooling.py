@@ -1,0 +1,117 @@
+"""Weights for a mixture of the models' forecasts, each from the scores known at its origin."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import xarray as xr
+from jaxtyping import Array, Bool, Float, PyTree
+from scipy.special import logsumexp
+
+from jvar.evaluation.result import log_scores, require_result, working_models
+from jvar.results.batches import select_names
+from jvar.settings import require_choice, require_number
+
+_TOLERANCE, _MOST_STEPS = 1e-8, 500
+
+
+def pool(
+    result: xr.Dataset,
+    method: str = "static",
+    *,
+    horizon: int = 1,
+    series: str | None = None,
+    forgetting: float = 0.99,
+) -> pd.DataFrame:
+    """The weight of each model (column) at each origin (row), from the log scores known by that origin.
+
+    A forecast of h steps is scored h origins later. Until one is, the weights are equal. A model whose
+    window failed has no weight at that origin, and no model learns from it.
+
+    Args:
+        result: What `backtest` returned. Choose models with `result.sel(model=[...])`.
+        method: "static" gives the weights with the best mean log score so far (Geweke and Amisano 2011).
+            "dynamic" gives dynamic model averaging (Raftery, Kárný and Ettler 2010).
+        horizon: The horizon whose scores count.
+        series: The series whose scores count; by default the joint scores do.
+        forgetting: For "dynamic", the factor by which a score is discounted at each origin. 1 is Bayesian
+            model averaging.
+    """
+    require_choice("method", method, ("static", "dynamic"))
+    require_number("forgetting", forgetting, below=np.nextafter(1, 2))
+    every = log_scores(result, horizon, series)
+    models = working_models(result)
+    scores = every.loc[:, models].to_numpy()
+    available = (result["failure"].sel(model=models) == "").transpose("origin", "model").to_numpy()
+    complete = ~np.isnan(scores).any(axis=1)
+    age = np.subtract.outer(np.arange(len(scores)), np.arange(len(scores))) - horizon
+    known, scores = (age >= 0) & complete, np.where(complete[:, None], scores, 0.0)
+    if method == "static":
+        with jax.enable_x64(True):
+            weights = np.asarray(_optimal_weights(scores, known, available))
+    else:
+        evidence = np.where(known, forgetting ** (np.maximum(age, 0) + 1.0), 0.0) @ scores
+        best = np.max(evidence, axis=1, keepdims=True, where=available, initial=evidence.min())
+        weights = np.exp(np.where(available, evidence - best, -np.inf))
+    table = pd.DataFrame(weights, index=every.index, columns=pd.Index(models))
+    table = table.reindex(columns=every.columns, fill_value=0.0)
+    return table.div(table.sum(axis=1), axis=0)
+
+
+def pool_score(result: xr.Dataset, weights: pd.DataFrame, *, series: str | None = None) -> pd.DataFrame:
+    """The log score of the mixture with the `weights` that `pool` gave, by origin (row) and horizon (column).
+
+    It is the joint score, unless `series` names one series.
+    """
+    require_result(result)
+    if not isinstance(weights, pd.DataFrame) or not weights.index.equals(result.indexes["origin"]):
+        raise ValueError(
+            "weights must be a DataFrame with a row for each origin of the result, as pool gives."
+        )
+    models, _ = select_names(list(result.indexes["model"]), list(weights.columns), "models")
+    shares = weights.to_numpy(dtype=float)
+    if (shares < 0).any() or (abs(shares.sum(axis=1) - 1) > 1e-6).any():
+        raise ValueError("The weights at each origin must sum to one, and none may be negative.")
+    pooled = {}
+    for horizon in result.indexes["horizon"]:
+        scores = log_scores(result, horizon, series).loc[:, models].to_numpy()
+        pooled[horizon] = logsumexp(np.where(shares == 0, -np.inf, scores), b=shares, axis=1)
+    return pd.DataFrame(pooled, index=weights.index).rename_axis(columns="horizon")
+
+
+@jax.jit
+def _optimal_weights(
+    scores: Float[Array, "scored model"],
+    known: Bool[Array, "origin scored"],
+    available: Bool[Array, "origin model"],
+) -> Float[Array, "origin model"]:
+    """For each origin, maximise mean log Σ wᵢpᵢ - Σ wᵢ over w = θ², by L-BFGS.
+
+    The maximum has Σ wᵢ = 1 with no constraint, and a weight of zero lies at a finite θ.
+    """
+    import optax
+
+    optimizer = optax.lbfgs()
+
+    def solve(origin: tuple[Array, Array]) -> Array:
+        known, available = origin
+        offered = jnp.where(available, scores, -1e300)
+        density = jnp.exp(offered - offered.max(axis=1, keepdims=True))
+
+        def loss(root: Array) -> Array:
+            fit = jnp.where(known, jnp.log(density @ root**2), 0.0).sum() / jnp.maximum(known.sum(), 1)
+            return known.any() * (root @ root - fit)
+
+        def step(carry: tuple[Array, PyTree, int]) -> tuple[Array, PyTree, int]:
+            root, state, count = carry
+            value, grad = jax.value_and_grad(loss)(root)
+            updates, state = optimizer.update(grad, state, root, value=value, grad=grad, value_fn=loss)
+            return root + jnp.asarray(updates), state, count + 1
+
+        def unfinished(carry: tuple[Array, PyTree, int]) -> Array:
+            return (jnp.abs(jax.grad(loss)(carry[0])).max() > _TOLERANCE) & (carry[2] < _MOST_STEPS)
+
+        start = jnp.sqrt(available / jnp.maximum(available.sum(), 1).astype(float))
+        return jax.lax.while_loop(unfinished, step, (start, optimizer.init(start), 0))[0] ** 2
+
+    return jax.lax.map(solve, (known, available))

@@ -1,0 +1,135 @@
+"""The folder in which a backtest keeps its finished windows."""
+
+import dataclasses
+import hashlib
+import json
+import os
+import zipfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pandas as pd
+
+from jvar.data.dates import encode_index, label
+from jvar.evaluation.plan import Plan
+from jvar.evaluation.window import Outcome, Window
+from jvar.results import model_json
+from jvar.results.store import writing
+
+FORMAT_VERSION = 1
+
+_MANIFEST, _UNFINISHED = "backtest.json", "unfinished.tmp"
+
+
+class WindowStore:
+    """A manifest, and for each model a folder with a file for each window.
+
+    A folder is named by a digest of the model and its data, so a changed model never finds stale scores.
+    A block that is under way also has a file with its chains' states. Every file appears atomically.
+    """
+
+    def __init__(self, path: Path, plan: Plan) -> None:
+        self._path, self._plan = path, plan
+        self._folders = {
+            name: path / _digest(model_json.encode(model), _contents(plan.data.loc[:, plan.columns[name]]))
+            for name, model in plan.models.items()
+        }
+        manifest = _manifest(plan)
+        if (path / _MANIFEST).is_file():
+            _require_same(path, json.loads((path / _MANIFEST).read_text()), manifest)
+        elif path.is_file() or (path.is_dir() and {entry.name for entry in path.iterdir()} - {_UNFINISHED}):
+            raise ValueError(
+                f"{path} exists and is not a backtest's store. It is unchanged; choose another path."
+            )
+        else:
+            self._write(path / _MANIFEST, lambda file: file.write(json.dumps(manifest, indent=1).encode()))
+
+    def finished(self, block: list[Window]) -> list[Outcome]:
+        """The outcomes of the block's first windows, as far as the rest can follow on from them exactly."""
+        found = []
+        for window in block:
+            if (saved := _read(self._file(window, "scores"))) is None:
+                break
+            found.append(saved)
+        outcomes = [
+            Outcome({name: one for name, one in saved.items() if name[0] != "_"}, str(saved["_failure"]))
+            for saved in found
+        ]
+        if 0 < len(found) < len(block) and found[-1]["_carried"]:
+            carry = _read(self._file(block[len(found) - 1], "state"))
+            return [] if carry is None else [*outcomes[:-1], dataclasses.replace(outcomes[-1], carry=carry)]
+        return outcomes
+
+    def save(self, window: Window, outcome: Outcome) -> None:
+        """Keep a window, unless it failed by accident or follows one that did."""
+        place, size = window.origin - self._plan.origins[0], self._plan.settings.block
+        before = dataclasses.replace(window, origin=window.origin - 1)
+        if not outcome.final or (place % size and not self._file(before, "scores").exists()):
+            return
+        if outcome.carry is not None and (place + 1) % size and window.origin != self._plan.origins[-1]:
+            self._save_arrays(self._file(window, "state"), outcome.carry)
+        notes = {"_failure": outcome.failure, "_carried": outcome.carry is not None}
+        self._save_arrays(self._file(window, "scores"), outcome.scores | notes)
+        self._file(before, "state").unlink(missing_ok=True)
+
+    def _file(self, window: Window, kind: str) -> Path:
+        return self._folders[window.name] / f"{window.origin}.{kind}.npz"
+
+    def _save_arrays(self, path: Path, arrays: Mapping[str, Any]) -> None:
+        self._write(path, lambda file: np.savez(file, **arrays))
+
+    def _write(self, path: Path, write: Callable[[IO[bytes]], object]) -> None:
+        with writing(self._path):
+            path.parent.mkdir(exist_ok=True)
+            with (self._path / _UNFINISHED).open("wb") as file:
+                write(file)
+            os.replace(self._path / _UNFINISHED, path)
+
+
+def _read(path: Path) -> dict[str, np.ndarray] | None:
+    """A file's arrays. A damaged file counts as absent, and its window is run again."""
+    try:
+        with path.open("rb") as file, np.load(file) as arrays:
+            return dict(arrays)
+    except (FileNotFoundError, zipfile.BadZipFile, EOFError, ValueError):
+        return None
+
+
+def _manifest(plan: Plan) -> dict[str, Any]:
+    dates = plan.data.index
+    return dataclasses.asdict(plan.settings) | {
+        "format_version": FORMAT_VERSION,
+        "start": label(dates[plan.origins[0] + 1]),
+        "end": label(dates[plan.origins[-1] + 1]),
+        "series": plan.series,
+        "data": _contents(plan.data.loc[:, plan.series]),
+        "exog": None if plan.exog is None else _contents(plan.exog),
+    }
+
+
+def _require_same(path: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
+    if stored.get("format_version") != FORMAT_VERSION:
+        raise ValueError(f"{path} was not written by this version of jvar; upgrade, or choose another path.")
+    differing = [
+        f"other {name}" if name in ("data", "exog") else f"{name}={stored.get(name)!r}"
+        for name, value in wanted.items()
+        if stored.get(name) != value
+    ]
+    if differing:
+        raise ValueError(
+            f"{path} holds a backtest with {', '.join(differing)}. It is unchanged; pass the same to "
+            "resume it, or choose another path."
+        )
+
+
+def _contents(frame: pd.DataFrame) -> str:
+    values = frame.to_numpy()
+    # NaN has many patterns of bits, and checked data hold no infinity.
+    numbers = hashlib.sha256(np.where(np.isnan(values), np.inf, values).tobytes()).hexdigest()
+    return _digest(list(frame.columns), encode_index(frame.index.rename(None)), numbers)
+
+
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]

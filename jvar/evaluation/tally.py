@@ -1,0 +1,160 @@
+"""Scores of a mixture of Gaussians, summed as its components arrive."""
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy.special import erf, logsumexp, ndtr
+
+SEGMENTS = 20
+"""Draws are summed in about this many runs of consecutive ones, whose scatter gives the Monte Carlo error."""
+
+Scores = dict[str, np.ndarray]
+
+
+class Components(NamedTuple):
+    """Some draws' Gaussian forecasts. `joint` is each draw's log density of the actual rows."""
+
+    mean: Float[np.ndarray, "draw horizon series"]
+    variance: Float[np.ndarray, "path draw horizon series"]
+    joint: Float[np.ndarray, "draw horizon"]
+
+
+class Average:
+    """The mean of a quantity over draws, with its Monte Carlo error by batch means."""
+
+    def __init__(self, segments: int, shape: tuple[int, ...]) -> None:
+        self._count = np.zeros((segments, *[1] * len(shape)))
+        self._sum, self._square = np.zeros((segments, *shape)), np.zeros(shape)
+        self._centre: np.ndarray | None = None
+
+    def add(self, segment: int, values: np.ndarray) -> None:
+        """Count draws, which lie along the first axis."""
+        # Sums about the first draw keep their digits for a series far from zero.
+        self._centre = values[0].copy() if self._centre is None else self._centre
+        offset = values - self._centre
+        self._count[segment] += len(values)
+        self._sum[segment] += offset.sum(axis=0)
+        self._square += np.square(offset).sum(axis=0)
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self._sum.sum(axis=0) / self._count.sum() + self._centre
+
+    @property
+    def variance(self) -> np.ndarray:
+        return np.maximum(self._square / self._count.sum() - (self._sum.sum(0) / self._count.sum()) ** 2, 0)
+
+    @property
+    def by_segment(self) -> np.ndarray:
+        return self._sum / self._count + self._centre
+
+    @property
+    def error(self) -> np.ndarray:
+        return standard_error(self._sum / self._count, self._count.ravel())
+
+    @property
+    def ess(self) -> np.ndarray:
+        """The effective sample size, and NaN for a quantity that does not move."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return self.variance / self.error**2
+
+
+class _Density:
+    """The log of the mean of densities, which are given as logs."""
+
+    def __init__(self, segments: int, shape: tuple[int, ...]) -> None:
+        self._sum, self._square = np.full((segments, *shape), -np.inf), np.full(shape, -np.inf)
+
+    def add(self, segment: int, log_density: np.ndarray) -> None:
+        self._sum[segment] = np.logaddexp(self._sum[segment], logsumexp(log_density, axis=0))
+        self._square = np.logaddexp(self._square, logsumexp(2 * log_density, axis=0))
+
+    def scores(self, count: np.ndarray, prefix: str) -> Scores:
+        total = np.asarray(logsumexp(self._sum, axis=0))
+        relative = (np.exp(self._sum - total).T * count.sum() / count).T
+        return {
+            f"{prefix}log_score": total - np.log(count.sum()),
+            f"{prefix}log_score_mcse": standard_error(relative, count),
+            f"{prefix}supporting_draws": np.exp(2 * total - self._square),
+        }
+
+
+class Tally:
+    """Running sums from which all of one window's scores follow. Its size does not grow with the draws.
+
+    CRPS is E|X - y| - E|X - X'|/2. Both terms have closed forms given components, and X' comes from the
+    group of draws that was added before, so groups should come from different chains in turn.
+    """
+
+    def __init__(self, actual: Float[np.ndarray, "horizon series"], segments: int) -> None:
+        self._missing, self._actual = np.isnan(actual), np.nan_to_num(actual)
+        self._count, self._spread = np.zeros(segments), np.zeros((segments, *actual.shape))
+        self._joint, self._marginal = _Density(segments, actual.shape[:1]), _Density(segments, actual.shape)
+        self._mean, self._variance, self._pit, self._distance = (
+            Average(segments, actual.shape) for _ in range(4)
+        )
+        self._first: tuple[int, Components] | None = None
+        self._last: tuple[int, Components] | None = None
+
+    def add(self, segment: int, group: Components) -> None:
+        """Count a group of consecutive draws, which lies within one segment."""
+        error, variance = self._actual - group.mean, group.variance
+        log_density = -(error**2 / variance + np.log(2 * np.pi * variance)) / 2
+        self._count[segment] += len(error)
+        self._joint.add(segment, group.joint)
+        self._marginal.add(segment, logsumexp(log_density, axis=0) - np.log(len(variance)))
+        self._mean.add(segment, group.mean)
+        self._variance.add(segment, variance.mean(axis=0))
+        self._pit.add(segment, ndtr(error / np.sqrt(variance)).mean(axis=0))
+        self._distance.add(segment, _mean_absolute(error, variance).mean(axis=0))
+        if self._last is not None:
+            _pair(self._spread, self._last, (segment, group))
+        self._last = segment, group
+        self._first = self._first or self._last
+
+    def scores(self) -> Scores:
+        """The scores by horizon and series, with NaN where the actual value is missing."""
+        assert self._first is not None and self._last is not None
+        spread = self._spread.copy()
+        _pair(spread, self._last, self._first)
+        # A draw enters E|X - X'| on both sides, so it moves the CRPS by the whole of its spread.
+        influence = self._distance.by_segment - spread / self._count[:, None, None]
+        marginal = self._marginal.scores(self._count, "") | {
+            "crps": self._distance.mean - spread.sum(axis=0) / self._count.sum() / 2,
+            "crps_mcse": standard_error(influence, self._count),
+            "error": self._actual - self._mean.mean,
+            "error_mcse": self._mean.error,
+            "pit": self._pit.mean.clip(0, 1),
+            "pit_mcse": self._pit.error,
+        }
+        joint, unseen = self._joint.scores(self._count, "joint_"), self._missing.all(axis=1)
+        return (
+            {name: np.where(unseen, np.nan, values) for name, values in joint.items()}
+            | {name: np.where(self._missing, np.nan, values) for name, values in marginal.items()}
+            | {"forecast": self._mean.mean, "forecast_sd": np.sqrt(self._mean.variance + self._variance.mean)}
+        )
+
+
+def standard_error(means: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """The standard error of the overall mean, from the `means` of segments of `count` draws."""
+    if len(count) < 2:
+        return np.full(means.shape[1:], np.nan)
+    deviation = means - np.average(means, axis=0, weights=count)
+    return np.sqrt(np.average(deviation**2, axis=0, weights=count) / (len(count) - 1))
+
+
+def _pair(spread: np.ndarray, one: tuple[int, Components], other: tuple[int, Components]) -> None:
+    """Credit E|X - X'| between two groups to their segments. Each group is in two pairs, so at half weight."""
+    first, second = one[1], other[1]
+    size = min(len(first.mean), len(second.mean))
+    variance = first.variance[:, :size] + second.variance[:, :size]
+    distance = _mean_absolute(first.mean[:size] - second.mean[:size], variance).mean(axis=(0, 1))
+    for segment, group in (one, other):
+        spread[segment] += distance * len(group.mean) / 2
+
+
+def _mean_absolute(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """E|Z| for Z ~ N(mean, variance)."""
+    scale = np.sqrt(2 * variance)
+    return mean * erf(mean / scale) + scale / np.sqrt(np.pi) * np.exp(-((mean / scale) ** 2))

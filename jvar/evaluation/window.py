@@ -1,0 +1,116 @@
+"""One model at one origin: fit, forecast and score."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from jvar.data.panel import Panel, future_exog, make_panel
+from jvar.data.screening import constant
+from jvar.evaluation.benchmarks import Benchmark, score_benchmark
+from jvar.evaluation.reduction import ScoreSink, Target
+from jvar.evaluation.tally import Scores
+from jvar.evaluation.warm_start import Carry, hand_over, is_surprised, pad_gaps, take_over
+from jvar.fitting.loop import SamplingError, sample
+from jvar.fitting.sampler import make_sampler
+from jvar.model import VAR
+from jvar.results.fit import Run
+from jvar.sampling.chains import sampling_context
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `backtest` that, with the data and a model, decide the scores."""
+
+    horizon: int
+    window: int | None
+    draws: int
+    burn: int
+    warm_burn: int
+    block: int
+    thin: int
+    chains: int
+    paths: int
+    seed: int
+    solver: str
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """All that one fit may see. `history` ends at the origin, which is row `origin` of the data."""
+
+    name: str
+    model: VAR | Benchmark
+    origin: int
+    history: pd.DataFrame
+    actual: pd.DataFrame
+    exog: pd.DataFrame | None
+    pad_to: int
+    settings: Settings
+
+    @property
+    def seed(self) -> int:
+        """A seed that does not depend on the other models, nor on who runs the window."""
+        state = np.random.SeedSequence([self.settings.seed, self.origin]).generate_state(1, np.uint64)
+        return int(state[0]) >> 1
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A window's scores, or the reason why it has none. It is `final` unless another try could differ."""
+
+    scores: Scores
+    failure: str = ""
+    carry: Carry | None = None
+    final: bool = True
+
+
+def run_window(window: Window, previous: Outcome | None) -> Outcome:
+    """Score a window, starting from where the `previous` one left its chains."""
+    try:
+        with sampling_context():
+            if isinstance(window.model, VAR):
+                outcome = _sample(window, window.model, None if previous is None else previous.carry)
+            else:
+                history = window.history.loc[:, window.actual.columns]
+                outcome = Outcome(
+                    score_benchmark(window.model, history, window.actual.to_numpy(), window.seed)
+                )
+    except (ValueError, SamplingError) as error:
+        return Outcome({}, str(error) or repr(error))
+    except Exception as error:
+        return Outcome({}, f"{type(error).__name__}: {error}", final=False)
+    if not np.isfinite([outcome.scores["forecast"], outcome.scores["forecast_sd"]]).all():
+        return Outcome({}, "The forecasts overflowed; use a tighter prior or a shorter horizon.")
+    return outcome
+
+
+def _sample(window: Window, model: VAR, carry: Carry | None) -> Outcome:
+    settings, panel = window.settings, _panel(window, model)
+    first = window.origin - int((window.history.index > panel.data.index[0]).sum())
+    sampler = pad_gaps(make_sampler(model, panel, settings.solver, pad_to=window.pad_to))
+    states = None if carry is None else take_over(sampler, carry, first)
+    cold = carry is None or states is None or is_surprised(sampler, carry)
+    burn = settings.burn if cold else settings.warm_burn
+    run = Run(settings.chains, burn, settings.thin, window.seed, sampler.solver)
+    sink = ScoreSink(sampler, run, settings.draws, _target(window, panel))
+    states = sample(sampler, run, settings.draws, sink, states=states)
+    return Outcome(sink.scores() | {"burn": np.asarray(burn)}, carry=hand_over(sampler, states, first))
+
+
+def _panel(window: Window, model: VAR) -> Panel:
+    """The history without empty rows at its ends, and the exogenous series that have varied by then."""
+    history, exog = window.history, window.exog
+    if len(filled := np.flatnonzero(history.notna().to_numpy().any(axis=1))):
+        history = history.iloc[filled[0] : filled[-1] + 1]
+    if exog is not None and len(history) > model.lags:
+        exog = exog.drop(columns=constant(exog.loc[history.index[model.lags :]]))
+    return make_panel(history, lags=model.lags, exog=None if exog is None or exog.empty else exog)
+
+
+def _target(window: Window, panel: Panel) -> Target:
+    """Empty rows just before the origin are not fitted, so the forecast has to step over them."""
+    dates = window.history.index[window.history.index > panel.data.index[-1]].append(window.actual.index)  # pyright: ignore
+    exog = future_exog(panel, None if panel.exog is None else window.exog, dates)
+    columns = panel.data.columns.get_indexer(window.actual.columns)
+    return Target(window.actual.to_numpy(), columns, exog, window.settings.paths)
