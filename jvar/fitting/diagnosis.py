@@ -80,8 +80,10 @@ def _summaries(batch: Batch) -> np.ndarray:
 
 
 def _verdict(table: pd.DataFrame, converged: bool, chains: int, draws: int, notes: list[str]) -> str:
-    if draws < _FEWEST_DRAWS or table.empty:
+    if draws < _FEWEST_DRAWS:
         return f"NOT CONVERGED, or at least not shown to be: {draws} draws in a chain are too few to judge. Keep hundreds."
+    if table.empty:
+        return "NOT CONVERGED: all draws are identical, so the chains have not moved."
     by_quantity = table.groupby("quantity", sort=False).agg(
         **{"worst R-hat": ("rhat", "max"), "least ESS": ("ess", "min"), "median ESS": ("ess", "median")}
     )
