@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import erf, logsumexp, ndtr
+from scipy.special import erf, ndtr
 
 SEGMENTS = 20
 """Draws are summed in about this many runs of consecutive ones, whose scatter gives the Monte Carlo error."""
@@ -18,6 +18,10 @@ class Components(NamedTuple):
     mean: Float[np.ndarray, "draw horizon series"]
     variance: Float[np.ndarray, "path draw horizon series"]
     joint: Float[np.ndarray, "draw horizon"]
+
+    def part(self, draws: slice) -> "Components":
+        """The components of some of the draws."""
+        return Components(self.mean[draws], self.variance[:, draws], self.joint[draws])
 
 
 class Average:
@@ -67,11 +71,11 @@ class _Density:
         self._sum, self._square = np.full((segments, *shape), -np.inf), np.full(shape, -np.inf)
 
     def add(self, segment: int, log_density: np.ndarray) -> None:
-        self._sum[segment] = np.logaddexp(self._sum[segment], logsumexp(log_density, axis=0))
-        self._square = np.logaddexp(self._square, logsumexp(2 * log_density, axis=0))
+        self._sum[segment] = np.logaddexp(self._sum[segment], np.logaddexp.reduce(log_density))
+        self._square = np.logaddexp(self._square, np.logaddexp.reduce(2 * log_density))
 
     def scores(self, count: np.ndarray, prefix: str) -> Scores:
-        total = np.asarray(logsumexp(self._sum, axis=0))
+        total = np.logaddexp.reduce(self._sum)
         relative = (np.exp(self._sum - total).T * count.sum() / count).T
         return {
             f"{prefix}log_score": total - np.log(count.sum()),
@@ -103,7 +107,7 @@ class Tally:
         log_density = -(error**2 / variance + np.log(2 * np.pi * variance)) / 2
         self._count[segment] += len(error)
         self._joint.add(segment, group.joint)
-        self._marginal.add(segment, logsumexp(log_density, axis=0) - np.log(len(variance)))
+        self._marginal.add(segment, log_mean(log_density))
         self._mean.add(segment, group.mean)
         self._variance.add(segment, variance.mean(axis=0))
         self._pit.add(segment, ndtr(error / np.sqrt(variance)).mean(axis=0))
@@ -134,6 +138,11 @@ class Tally:
             | {name: np.where(self._missing, np.nan, values) for name, values in marginal.items()}
             | {"forecast": self._mean.mean, "forecast_sd": np.sqrt(self._mean.variance + self._variance.mean)}
         )
+
+
+def log_mean(logs: np.ndarray) -> np.ndarray:
+    """The log of the mean of exp(`logs`) over the first axis."""
+    return np.logaddexp.reduce(logs) - np.log(len(logs))
 
 
 def standard_error(means: np.ndarray, count: np.ndarray) -> np.ndarray:

@@ -1,0 +1,176 @@
+"""jvar backtest"""
+
+import inspect
+import tomllib
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from jvar import evaluation
+from jvar.cli.options import DataOptions, ModelOptions, Words, read_exog, split_names
+from jvar.evaluation.benchmarks import AR, Benchmark, RandomWalk
+from jvar.evaluation.comparison import JOINT
+from jvar.evaluation.result import working_models
+from jvar.forecasting.spreadsheets import write_table
+from jvar.model import VAR
+from jvar.results.batches import select_names
+
+_NOT_IN_FILES = "transforms", "columns", "client", "progress"
+_MOST_PRINTED = 12
+
+
+def backtest(
+    file: Path,
+    /,
+    *,
+    out: Path | None = None,
+    store: Path | None = None,
+    scheduler: str | None = None,
+    series: Words = None,
+    draws: int | None = None,
+    burn: int | None = None,
+    chains: int | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> None:
+    """Compare models by their forecasts of the past.
+
+    The TOML file gives start, the first date forecast, and any other settings of jvar.backtest. Its table
+    `data` has the data's file and the data options of jvar fit. Each table `models.NAME` has the model
+    options of jvar fit and perhaps columns, or else type = "ar" or "random-walk". The first model is the
+    benchmark. Options given here replace the file's. The same command again resumes an interrupted run.
+
+    Args:
+        file: The TOML file. Paths in it are relative to its folder.
+        out: The folder for tables and pictures. By default, the file's name with -results, in the current folder.
+        store: The folder for finished windows. By default, windows within --out.
+        scheduler: The address of a Dask scheduler to run on.
+        series: The series to score. By default, those that every model has.
+        draws: The draws to score in each chain and window.
+        burn: The sweeps to discard in the first window of each block.
+        chains: The number of chains.
+        seed: The same seed repeats a run.
+        progress: Show a progress bar. By default, in a terminal.
+    """
+    out = out or Path(f"{file.stem}-results")
+    flags = {"store": store, "series": series, "draws": draws, "burn": burn, "chains": chains, "seed": seed}
+    arguments = {"store": out / "windows"} | _read_settings(file)
+    arguments |= {name: value for name, value in flags.items() if value is not None}
+    arguments["series"] = split_names(arguments.get("series"), arguments["data"].columns)
+    with _connect(scheduler) as client:
+        out.mkdir(parents=True, exist_ok=True)
+        try:
+            result = evaluation.backtest(**arguments, client=client, progress=progress)
+        except KeyboardInterrupt as interrupt:
+            interrupt.add_note(f"The finished windows are in {arguments['store']}; the same command resumes.")
+            raise
+    table = evaluation.compare(result)
+    _write_tables(result, table, out)
+    _write_pictures(result, out)
+    print(f"{_summary(result, table)}\n\nAll scores, tables and pictures are in {out}.")
+
+
+def _read_settings(file: Path) -> dict[str, Any]:
+    """The arguments of `jvar.backtest` that a TOML file gives."""
+    try:
+        table = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise ValueError(f"{file} is not valid TOML: {error}. Dates and other text need quotes.") from None
+    settings = {name.replace("-", "_"): value for name, value in table.items()}
+    if absent := [name for name in ("start", "data", "models") if name not in settings]:
+        raise ValueError(f"{file} lacks {' and '.join(absent)}; jvar backtest --help says what it needs.")
+    known = [name for name in inspect.signature(evaluation.backtest).parameters if name not in _NOT_IN_FILES]
+    select_names(known, list(settings), "settings of a backtest")
+    options = _table(settings["data"], "data")
+    if "file" not in options:
+        raise ValueError(f'The table [data] of {file} names no file; add a line like file = "data.csv".')
+    path = file.parent / str(options.pop("file"))
+    selection = DataOptions.from_table(options).read(path)
+    names, models, columns = list(selection.data.columns), {}, {}
+    for name, one in _table(settings["models"], "models").items():
+        try:
+            models[name], columns[name] = _model(_table(one, f"models.{name}"), names)
+        except ValueError as error:
+            error.add_note(f"That is in [models.{name}] of {file}.")
+            raise
+    paths = {name: file.parent / str(settings[name]) for name in ("store", "exog") if name in settings}
+    read = {"data": selection.data, "transforms": selection.transforms, "exog": read_exog(paths.get("exog"))}
+    return settings | paths | read | {"models": models, "columns": columns}
+
+
+def _table(value: Any, name: str) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise ValueError(f"{name} must be a table; put its settings under a line [{name}].")
+    return dict(value)
+
+
+def _model(options: dict[str, Any], names: Sequence[str]) -> tuple[VAR | Benchmark, list[str]]:
+    columns, _ = select_names(list(names), split_names(options.pop("columns", None), names), "data's series")
+    match options.pop("type", "var"), sorted(options):
+        case "var", _:
+            return ModelOptions.from_table(options).build(columns), columns
+        case "ar", [] | ["lags"]:
+            return AR(**options), columns
+        case "random-walk", []:
+            return RandomWalk(), columns
+        case ("ar" | "random-walk") as kind, keys:
+            raise ValueError(
+                f'A model of type "{kind}" cannot take {", ".join(keys)}; only "ar" has a setting, lags.'
+            )
+        case kind, _:
+            raise ValueError(f'type must be "var", "ar" or "random-walk", not {kind!r}.')
+
+
+def _connect(scheduler: str | None) -> AbstractContextManager[Any]:
+    if scheduler is None:
+        return nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask; install it with pip install 'jvar[cluster]'.") from None
+    return Client(scheduler)
+
+
+def _write_tables(result: xr.Dataset, comparison: pd.DataFrame, out: Path) -> None:
+    order = ["model", "origin", "horizon", "series"]
+    scores = result.drop_vars(["covered", "interval", "failure", "burn", "ess"])
+    joint = [name for name in scores.data_vars if "series" not in scores[name].dims]
+    write_table(comparison, out / "comparison.csv")
+    write_table(scores.drop_vars(joint).to_dataframe(order), out / "scores.csv")
+    write_table(scores[joint].to_dataframe(order[:3]), out / "joint_scores.csv")
+    windows = result[["burn", "failure"]].assign(least_ess=result["ess"].min("series"))
+    write_table(windows.to_dataframe(order[:2]), out / "windows.csv")
+    for method in ("static", "dynamic"):
+        write_table(evaluation.pool(result, method), out / f"weights_{method}.csv")
+
+
+def _write_pictures(result: xr.Dataset, out: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    from jvar.plot.evaluation import cumulative_scores, pit
+    from jvar.plot.style import MOST_PANELS
+
+    most = max(min(_MOST_PRINTED, MOST_PANELS // result.sizes["model"]), 1)
+    figures = {
+        "cumulative_scores.png": cumulative_scores(result),
+        "pit.png": pit(result, series=list(result.indexes["series"][:most])),
+    }
+    for name, figure in figures.items():
+        figure.savefig(out / name, dpi=150)
+        plt.close(figure)
+
+
+def _summary(result: xr.Dataset, table: pd.DataFrame) -> str:
+    """The joint scores, and each series' CRPS, relative to the benchmark."""
+    models, names = working_models(result), list(result.indexes["series"][:_MOST_PRINTED])
+    joint = table.loc[JOINT, ["origins", "log_score", "log_score_mcse", "log_score_gain", "log_score_p"]]
+    crps = table["crps_ratio"].unstack("model").loc[names, models]
+    joint_text, crps_text = (one.to_string(float_format="{:.3f}".format, na_rep="") for one in (joint, crps))
+    return (
+        f"Mean joint log scores, and gains over {models[0]} (higher is better):\n{joint_text}\n\n"
+        f"CRPS relative to {models[0]} (lower is better):\n{crps_text}"
+    )

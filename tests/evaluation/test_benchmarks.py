@@ -1,0 +1,50 @@
+import numpy as np
+import pandas as pd
+import pytest
+import scoringrules
+import statsmodels.api as sm
+from scipy import stats
+
+import jvar
+from jvar.evaluation.benchmarks import score_benchmark
+from tests.fits import small_data
+
+
+def agrees(scores, name, cell, exact):
+    return abs(scores[name][cell] - exact) < 5 * scores[f"{name}_mcse"][cell] + 1e-12
+
+
+@pytest.mark.parametrize("lags", [1, 3])
+def test_an_autoregression_forecasts_with_the_student_t_of_least_squares(lags):
+    values = small_data()["gdp"].to_numpy()[:31] + 100
+    regressors = sm.add_constant(sm.tsa.lagmat(values, lags, trim="both"))
+    fitted = sm.OLS(values[lags:-1], regressors[:-1]).fit()
+    prediction = fitted.get_prediction(regressors[-1:])
+    shape = fitted.df_resid, prediction.predicted_mean[0], prediction.se_obs[0]
+    scores = score_benchmark(jvar.AR(lags), pd.DataFrame({"y": values[:-1]}), values[-1:, None], 0)
+    assert agrees(scores, "log_score", (0, 0), stats.t.logpdf(values[-1], *shape))
+    assert agrees(scores, "pit", (0, 0), stats.t.cdf(values[-1], *shape))
+    assert agrees(scores, "crps", (0, 0), scoringrules.crps_t(values[-1], *shape))
+
+
+@pytest.mark.parametrize("late", [0, 2])
+def test_a_random_walk_spreads_from_its_last_observed_value(late):
+    data = small_data().iloc[:44, :2]
+    history, actual = data.iloc[:40].copy(), data.to_numpy()[40:]
+    history.iloc[40 - late :, 0] = np.nan
+    scores = score_benchmark(jvar.RandomWalk(), history, actual, 0)
+    seen = history["gdp"].dropna().to_numpy()
+    for step in range(4):
+        scale = np.sqrt((step + 1 + late) * np.mean(np.diff(seen) ** 2))
+        assert agrees(
+            scores, "log_score", (step, 0), stats.t.logpdf(actual[step, 0], len(seen) - 1, seen[-1], scale)
+        )
+    np.testing.assert_allclose(scores["error"][:, 0], actual[:, 0] - seen[-1])
+    np.testing.assert_allclose(scores["joint_log_score"], scores["log_score"].sum(axis=1))
+
+
+@pytest.mark.parametrize("model", [jvar.AR(2), jvar.RandomWalk()])
+@pytest.mark.parametrize("values", [[1.0] * 20, [1.0, 2.0], [np.nan] * 9])
+def test_a_series_that_cannot_be_forecast_is_named(model, values):
+    with pytest.raises(ValueError, match="GDP cannot be forecast"):
+        score_benchmark(model, pd.DataFrame({"GDP": values}), np.ones((1, 1)), 0)

@@ -1,0 +1,75 @@
+import pytest
+import xarray as xr
+
+import jvar
+from jvar.evaluation import execution, window
+from tests.evaluation.results import SV_MODEL, quiet, reference
+from tests.fits import small_data
+
+MODELS = {"rw": jvar.RandomWalk(), "sv": SV_MODEL}
+
+
+def watch(monkeypatch, stop_at=None):
+    """The windows that are run from now on. Ctrl-C comes before the one at `stop_at`."""
+    seen = []
+
+    def run_window(one, previous):
+        if (one.name, one.origin) == stop_at:
+            raise KeyboardInterrupt
+        seen.append((one.name, one.origin))
+        return window.run_window(one, previous)
+
+    monkeypatch.setattr(execution, "run_window", run_window)
+    return seen
+
+
+@pytest.mark.parametrize(("damage", "first"), [(None, 114), ("113.state.npz", 112), ("113.scores.npz", 112)])
+def test_a_backtest_stopped_within_a_block_resumes_bit_for_bit(tmp_path, monkeypatch, damage, first):
+    expected, store = reference(), tmp_path / "store"
+    watch(monkeypatch, stop_at=("sv", 114))
+    with pytest.raises(KeyboardInterrupt):
+        quiet(MODELS, store=store)
+    if damage:
+        (state,) = store.glob("*/*.state.npz")
+        (state.parent / damage).write_bytes(b"PK\x03\x04 cut short")
+    seen = watch(monkeypatch)
+    xr.testing.assert_identical(quiet(MODELS, store=store), expected)
+    assert seen == [("sv", origin) for origin in range(first, 119)]
+    assert not list(store.glob("*/*.state.npz"))
+    seen.clear()
+    xr.testing.assert_identical(quiet(MODELS, store=store), expected)
+    assert not seen
+
+
+def test_a_window_that_failed_by_accident_is_tried_again(tmp_path, monkeypatch):
+    expected, sample = reference(), window._sample
+
+    def short_of_memory(one, *others):
+        if one.origin == 113:
+            raise MemoryError("no room")
+        return sample(one, *others)
+
+    monkeypatch.setattr(window, "_sample", short_of_memory)
+    with pytest.warns(UserWarning, match="1 of 7 windows failed.*MemoryError: no room"):
+        quiet(MODELS, store=tmp_path)
+    monkeypatch.undo()
+    xr.testing.assert_identical(quiet(MODELS, store=tmp_path), expected)
+
+
+def test_only_new_or_changed_models_are_run(tmp_path, monkeypatch):
+    quiet({"a": jvar.AR(1), "b": jvar.AR(2)}, store=tmp_path)
+    models, seen = {"a": jvar.AR(1), "b": jvar.AR(3), "c": jvar.RandomWalk()}, watch(monkeypatch)
+    result = quiet(models, store=tmp_path)
+    assert {name for name, _ in seen} == {"b", "c"}
+    xr.testing.assert_identical(result, quiet(models))
+
+
+def test_a_store_of_anything_else_is_refused(tmp_path):
+    models = {"rw": jvar.RandomWalk()}
+    quiet(models, store=tmp_path / "store")
+    with pytest.raises(ValueError, match="holds a backtest with horizon=2, seed=0"):
+        quiet(models, store=tmp_path / "store", horizon=3, seed=1)
+    with pytest.raises(ValueError, match="other data"):
+        quiet(models, small_data() + 1e-9, store=tmp_path / "store")
+    with pytest.raises(ValueError, match="is not a backtest's store"):
+        quiet(models, store=tmp_path)
