@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from statsmodels.tsa.api import VAR
 
 import jvar
 from tests.fits import given_fit
@@ -39,6 +40,11 @@ def exact_fit(impact=IMPACT, lag_coef=LAG_COEF, shocks=None, draws=1, chains=1):
     return given_fit(
         data, lag_coef.shape[1] // len(impact), intercept=False, draws=draws, chains=chains, **values
     )
+
+
+def least_squares(data, lags):
+    result = VAR(data.to_numpy()).fit(lags)
+    return result, given_fit(data, lags, coef=np.roll(result.params.T, -1, axis=1), covariance=result.sigma_u)
 
 
 def flat_fit(data, lags, draws, seed=0):
@@ -108,3 +114,12 @@ def assert_within_posterior(draws, truth, sds=4.5):
     """The truth is within `sds` posterior standard deviations of the mean, in every cell."""
     mean, sd = draws.mean(["chain", "draw"]).to_numpy(), draws.std(["chain", "draw"]).to_numpy()
     np.testing.assert_array_less(np.abs(mean - truth), sds * sd + 1e-10)
+
+
+def assert_same_moments(sample, size, reference, weight=None):
+    """The first two moments agree within 4.5 standard errors. `size` is the sample's effective size."""
+    weight = np.ones(len(reference)) if weight is None else weight
+    error = np.sqrt(1 / size + np.sum(weight**2) / weight.sum() ** 2)
+    for power in (1, 2):
+        gap = np.mean(sample**power, axis=0) - np.average(reference**power, axis=0, weights=weight)
+        np.testing.assert_array_less(np.abs(gap), 4.5 * error * np.std(reference**power, axis=0) + 1e-12)

@@ -5,7 +5,7 @@ import pytest
 from statsmodels.tsa.api import VAR
 
 import jvar
-from tests.structural.test_responses import least_squares
+from tests.structural.known import flat_fit, least_squares
 
 DIEBOLD_YILMAZ = [
     [88.76, 7.29, 0.35, 3.61],
@@ -28,11 +28,13 @@ def test_least_squares_gives_the_table_of_diebold_and_yilmaz_to_its_last_digit(s
 
 @pytest.mark.slow
 def test_a_flat_prior_comes_close_to_the_table_of_diebold_and_yilmaz(shared):
-    result = jvar.connectedness(flat(jvar.read_data(shared / "data/diebold_yilmaz_2012.csv"), 4))
-    median, sd = result.median(["chain", "draw"]), result.std(["chain", "draw"])
-    print(median.table.values.round(2), median.total.item(), sd.total.item())
-    assert (abs(median.table - DIEBOLD_YILMAZ) < sd.table / 2).all()
-    assert abs(median.total - 12.59) < sd.total / 2
+    data, over = jvar.read_data(shared / "data/diebold_yilmaz_2012.csv"), ["chain", "draw"]
+    result, exact = jvar.connectedness(flat(data, 4)), jvar.connectedness(flat_fit(data, 4, 500))
+    mean, sd = result.mean(over), result.std(over)
+    assert (abs(mean.table - exact.table.mean(over)) < 4.5 * sd.table * np.sqrt(2 / 1000 + 1 / 500)).all()
+    # Shares are sums of squares, so their posterior lies a little above their value at least squares.
+    assert (abs(mean.table - DIEBOLD_YILMAZ) < sd.table).all()
+    assert abs(mean.total - 12.59) < sd.total
 
 
 @pytest.mark.slow
@@ -40,7 +42,6 @@ def test_kilians_responses_are_those_of_least_squares(shared):
     data = jvar.read_data(shared / "data/kilian_2009.txt")
     responses, expected = jvar.irf(flat(data, 24), 18), VAR(data.to_numpy()).fit(24).irf(18).orth_irfs
     gap = abs(responses.median(["chain", "draw"]) - expected)
-    print(float((gap / (responses.std(["chain", "draw"]) + 1e-12)).max()))
     assert (gap <= responses.std(["chain", "draw"]) / 2).all()
 
 
@@ -52,7 +53,6 @@ def test_uhligs_tightening_has_an_ambiguous_effect_on_output(shared):
     assert (responses.sel(series="ff", horizon=range(6)) > 0).all()
     assert (responses.sel(series=["pi", "comm", "nbres"], horizon=range(6)) < 0).all()
     rises = (responses.sel(series="y") > 0).mean(["chain", "draw"])
-    print(rises.values.round(2), responses.attrs)
     assert ((rises > 0.05) & (rises < 0.95)).all()
     assert 0.16 < rises.sel(horizon=24) < 0.84
     assert (responses.sel(series="pi", horizon=60) < 0).mean() > 0.84

@@ -1,17 +1,20 @@
 import numpy as np
 import pytest
-from statsmodels.tsa.api import VAR
 
 import jvar
-from tests.fits import given_fit, small_data
-from tests.structural.known import IMPACT, KINDS, LAG_COEF, exact_fit, random_fit, schemes, true_responses
+from tests.fits import small_data
+from tests.structural.known import (
+    IMPACT,
+    KINDS,
+    LAG_COEF,
+    exact_fit,
+    least_squares,
+    random_fit,
+    schemes,
+    true_responses,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:The instrument is weak", "ignore:.*effective sample")
-
-
-def least_squares(data, lags):
-    result = VAR(data.to_numpy()).fit(lags)
-    return result, given_fit(data, lags, coef=np.roll(result.params.T, -1, axis=1), covariance=result.sigma_u)
 
 
 @pytest.mark.parametrize("lags", [1, 2, 5])

@@ -8,6 +8,7 @@ from tests.fits import given_fit
 from tests.structural.known import (
     IMPACT,
     LAG_COEF,
+    assert_same_moments,
     data_from,
     exact_fit,
     flat_fit,
@@ -16,15 +17,6 @@ from tests.structural.known import (
 )
 
 TRUE_SIGNS = {"supply": {"a": "+", "b": "-"}, "demand": {"a": "+", "b": "+", "c": "+"}}
-
-
-def assert_same_moments(sample, size, reference, weight=None):
-    """The first two moments agree within 4.5 standard errors. `size` is the sample's effective size."""
-    weight = np.ones(len(reference)) if weight is None else weight
-    error = np.sqrt(1 / size + np.sum(weight**2) / weight.sum() ** 2)
-    for power in (1, 2):
-        gap = np.mean(sample**power, axis=0) - np.average(reference**power, axis=0, weights=weight)
-        np.testing.assert_array_less(np.abs(gap), 4.5 * error * np.std(reference**power, axis=0) + 1e-12)
 
 
 def test_draws_and_acceptance_rate_are_those_of_plain_rejection():

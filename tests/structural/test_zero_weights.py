@@ -8,8 +8,7 @@ from scipy.stats import ortho_group
 import jvar
 from jvar.structural.restrictions import parse
 from jvar.structural.rotations import Responses, draw_rotations, log_zero_weight
-from tests.structural.known import IMPACT, exact_fit, true_responses
-from tests.structural.test_signs import assert_same_moments
+from tests.structural.known import IMPACT, assert_same_moments, exact_fit, true_responses
 
 SERIES = ["a", "b", "c", "d"]
 

@@ -1,0 +1,149 @@
+"""jvar irf"""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from cyclopts import Parameter
+
+from jvar import structural
+from jvar.cli.identification import SchemeOptions
+from jvar.cli.options import Words, split_names
+from jvar.forecasting.spreadsheets import table_format, write_table
+from jvar.forecasting.tables import QUANTILES
+from jvar.results.store import load
+from jvar.settings import require_number
+from jvar.structural.scaling import Scale
+
+_MOST_PRINTED = 16
+
+
+def irf(
+    store: Path,
+    /,
+    *,
+    horizon: int = 20,
+    series: Words = None,
+    shocks: Words = None,
+    at: str | None = None,
+    cumulative: Words = None,
+    scale: str | None = None,
+    quantiles: Annotated[list[float] | None, Parameter(consume_multiple=True)] = None,
+    output: Annotated[Path | None, Parameter(alias="-o")] = None,
+    plot: Path | None = None,
+    draws: int | None = None,
+    seed: int = 0,
+    scheme: SchemeOptions | None = None,
+) -> None:
+    """Print the quantiles of impulse responses.
+
+    Args:
+        store: What `jvar fit` wrote.
+        horizon: The last horizon. The impact is horizon 0.
+        series: The series that respond. By default, all.
+        shocks: The shocks. By default, all.
+        at: The date whose volatility is used. By default, the last.
+        cumulative: Sum the responses of these series over horizons, or of `all`.
+        scale: SERIES=SIZE makes each shock move that series by so much on impact, and SIZE alone the series
+            that it is named after. By default, shocks are of one standard deviation.
+        quantiles: The table's quantiles, such as 0.1 0.5 0.9.
+        output: Also write the table to this .csv or .xlsx file.
+        plot: Also draw the responses, to this .png, .pdf or .svg file.
+        draws: The number of draws to use from each chain. By default, all.
+        seed: The seed of the rotations for signs, and of the bootstrap for an instrument.
+    """
+    scheme, shares = scheme or SchemeOptions(), sorted(set(quantiles or QUANTILES))
+    for share in shares:
+        require_number("Each of --quantiles, a share such as 0.05,", share, below=1)
+    _check_files(output, plot, scheme.instrument)
+    fit = load(store)
+    known = list(fit.data.columns)
+    identify = scheme.build(known)
+    summed = split_names(cumulative, known) or []
+    responses = structural.irf(
+        fit,
+        horizon,
+        identify=identify,
+        at=at,
+        series=split_names(series, known),
+        shocks=split_names(shocks, identify.shock_names(fit)),
+        cumulative=True if summed == ["all"] and "all" not in known else summed,
+        scale=_scale(scale),
+        draws=draws,
+        seed=seed,
+    )
+    table = _table(responses, shares)
+    # The files come first, so that a reader such as `head` cannot stop them from being written.
+    if output is not None:
+        write_table(table, output)
+    if plot is not None:
+        _draw(responses, plot)
+    _print(responses, table, None if series and shocks else _MOST_PRINTED)
+    for path in filter(None, (output, plot)):
+        print(f"Wrote {path}.")
+
+
+def _check_files(output: Path | None, plot: Path | None, instrument: Path | None) -> None:
+    if output is not None:
+        table_format(output)
+    if plot is not None and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise ValueError(f"A chart cannot be written to {plot}; end the name with .png, .pdf or .svg.")
+    for path in filter(None, (output, plot)):
+        if not path.parent.is_dir() or path.is_dir():
+            raise ValueError(f"Cannot write {path}; name a file in a folder that exists.")
+        if instrument is not None and path.resolve() == instrument.resolve():
+            raise ValueError(f"{path} holds the instrument; write to another file.")
+
+
+def _scale(text: str | None) -> Scale:
+    if text is None:
+        return None
+    series, _, size = text.rpartition("=")
+    try:
+        return (series, float(size)) if series else float(size)
+    except ValueError:
+        raise ValueError(f"--scale takes SERIES=SIZE or SIZE, such as rate=0.25, not {text!r}.") from None
+
+
+def _table(responses: xr.DataArray, shares: list[float]) -> pd.DataFrame:
+    dims = ["shock", "series", "horizon"]
+    # Shock by shock, because np.quantile copies what it sorts.
+    values = [np.quantile(one, shares, axis=(0, 1)).T for one in np.moveaxis(responses.to_numpy(), 4, 0)]
+    table = pd.DataFrame(
+        np.reshape(values, (-1, len(shares))),
+        index=pd.MultiIndex.from_product([responses.get_index(dim) for dim in dims], names=dims),
+        columns=pd.Index([f"{100 * share:.10g}%" for share in shares]),
+    )
+    summed = np.broadcast_to(responses.coords.get("cumulated", False), responses.sizes["series"])
+    kinds = np.where(summed, "cumulated response", "response").repeat(responses.sizes["horizon"])
+    table.insert(0, "kind", np.tile(kinds, responses.sizes["shock"]))
+    return table
+
+
+def _draw(responses: xr.DataArray, path: Path) -> None:
+    # Matplotlib is slow to import, and most runs do not need it.
+    from matplotlib.pyplot import close
+
+    from jvar.plot.structural import irf as draw
+
+    figure = draw(responses)
+    figure.savefig(path, dpi=150)
+    close(figure)
+
+
+def _print(responses: xr.DataArray, table: pd.DataFrame, most: int | None) -> None:
+    for name, value in responses.attrs.items():
+        print(f"{name}: {value:.4g}" if isinstance(value, float) else f"{name}: {value}")
+    pairs = table.groupby(level=["shock", "series"], sort=False)
+    for _, (_, rows) in zip(range(most or pairs.ngroups), pairs, strict=False):
+        shock, series, _ = rows.index[0]
+        print(f"\n{rows['kind'].iloc[0].capitalize()} of {series} to the shock {shock}")
+        numbers = rows.drop(columns="kind").droplevel(["shock", "series"]).reset_index()
+        print(numbers.to_string(index=False, float_format="{:z.4g}".format))
+    if most is not None and pairs.ngroups > most:
+        print(
+            f"\nThese are the first {most} of {pairs.ngroups} responses; --series and --shocks choose, and "
+            "--output writes all."
+        )

@@ -1,0 +1,97 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import jvar
+from jvar.cli import main
+from tests.structural.known import random_fit
+
+SIGNS = """
+horizons = "0-1"
+[shocks.demand]
+a = "+"
+b = { 0 = 0 }
+"=A1" = { "1-2" = "-" }
+"""
+
+
+@pytest.fixture
+def fit(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    fit = random_fit("factor", names=["a", "b", "=A1"], draws=10)
+    jvar.save(fit, "store")
+    (tmp_path / "signs.toml").write_text(SIGNS)
+    (tmp_path / "stray.toml").write_text("horizon = 3\n" + SIGNS)
+    fit.data["a"].rename("z").to_csv("z.csv")
+    return fit
+
+
+@pytest.mark.filterwarnings("ignore:.*effective sample")
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("", lambda fit: {}),
+        (
+            "--order b ... --shocks b --scale b=0.25 --cumulative a --at 2005Q1 --draws 5",
+            lambda fit: {
+                "identify": jvar.Recursive(["b", ...]),
+                "shocks": "b",
+                "scale": 0.25,
+                "cumulative": "a",
+                "at": "2005Q1",
+                "draws": 5,
+            },
+        ),
+        (
+            "--identify long-run --cumulative all",
+            lambda fit: {"identify": jvar.LongRun(), "cumulative": True},
+        ),
+        (
+            "--identify generalized --series b,a",
+            lambda fit: {"identify": jvar.Generalized(), "series": ["b", "a"]},
+        ),
+        ("--identify factors", lambda fit: {"identify": jvar.Factors()}),
+        ("--instrument z.csv --seed 2", lambda fit: {"identify": jvar.Proxy(fit.data["a"]), "seed": 2}),
+        (
+            "--signs signs.toml",
+            lambda fit: {
+                "identify": jvar.Signs({"demand": {"a": "+", "b": {0: 0}, "=A1": {(1, 2): "-"}}}, [0, 1])
+            },
+        ),
+    ],
+)
+def test_the_table_holds_the_librarys_quantiles(fit, flags, options):
+    assert main(["irf", "store", "--horizon", "3", "-o", "out.csv", *flags.split()]) == 0
+    expected = jvar.irf(fit, 3, **options(fit)).quantile(0.16, ["chain", "draw"])
+    np.testing.assert_allclose(pd.read_csv("out.csv")["16%"], expected.T.to_numpy().ravel(), atol=1e-12)
+
+
+def test_the_output_names_the_date_and_keeps_names_as_text(fit, capsys, tmp_path):
+    assert (
+        main(["irf", "store", "--shocks", "a", "--cumulative", "b", "-o", "out.csv", "--plot", "out.png"])
+        == 0
+    )
+    printed = capsys.readouterr().out
+    assert "at: 2009Q4" in printed and "Cumulated response of b to the shock a" in printed
+    assert "Response of =A1" in printed and ",'=A1," in (tmp_path / "out.csv").read_text()
+    assert (tmp_path / "out.png").stat().st_size
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--identify signs", "--signs"),
+        ("--identify factors --order a ...", "--order does not apply"),
+        ("--signs signs.toml --instrument z.csv", "--instrument does not apply"),
+        ("--identify heteroskedastic", "OrderInvariantSV"),
+        ("--signs z.csv", "not valid TOML"),
+        ("--signs stray.toml", "did you mean horizons"),
+        ("--instrument z.csv -o z.csv", "holds the instrument"),
+        ("--scale big", "SERIES=SIZE"),
+        ("--quantiles 50", "--quantiles"),
+        ("--plot out.txt", ".png"),
+    ],
+)
+def test_faulty_options_are_refused_in_one_line(fit, capsys, flags, message):
+    assert main(["irf", "store", *flags.split()]) == 1
+    assert message in capsys.readouterr().err
