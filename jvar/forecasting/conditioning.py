@@ -1,5 +1,7 @@
 """Imposing restrictions on simulated paths, jointly over all dates."""
 
+import warnings
+
 import numpy as np
 from jaxtyping import Float
 from scipy.linalg import hankel
@@ -11,6 +13,7 @@ from jvar.results.batches import Batch
 from jvar.results.memory import require_memory
 
 _WORK_BYTES = 2**25
+_FAR = 10
 
 
 class Scenario:
@@ -29,6 +32,7 @@ class Scenario:
         self._sd = np.array([restriction.sd for restriction in restrictions])
         self._implied = self._find_implied()
         self._kept = [number for number in range(len(restrictions)) if number not in self._implied]
+        self._far = np.zeros(len(restrictions), dtype=int)
 
     def impose(
         self,
@@ -56,7 +60,17 @@ class Scenario:
             batch.lag_coef, np.zeros_like(batch.data[:, -batch.fit.model.lags :]), errors
         )
         self._check(self._gap(batch.data, paths)[0], 1e-7 * spread + 1e-12 * size)
+        self._far += np.sum(np.abs(gap) > _FAR * spread, axis=0)
         return paths
+
+    def report_distance(self, paths: int) -> None:
+        """Warn of targets that were far from most of the `paths` so far, as those in the wrong units are."""
+        if far := np.flatnonzero(self._far > paths / 2).tolist():
+            warnings.warn(
+                f"The scenario puts {self._names(far)} over {_FAR} standard deviations from the baseline; "
+                "check the units. Growth rates are in percent, and model units are not multiplied by 100.",
+                stacklevel=3,
+            )
 
     def _find_implied(self) -> dict[int, list[int]]:
         """The exact restrictions whose values earlier ones decide, and which ones those are."""

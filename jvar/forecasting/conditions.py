@@ -105,9 +105,9 @@ def cells(table: Any, like: pd.Index, known: list[str], what: str) -> Iterator[t
         frame = align_dates(frame, like)
     except ValueError as error:
         raise ValueError(f"{what} cannot be matched to the forecast by date. {error}") from None
-    for name in frame.columns:
-        for date, value in frame[name].dropna().items():
-            yield name, date, value
+    for name, column in frame.items():
+        for date, value in column.dropna().items():
+            yield str(name), date, float(value)
 
 
 def _listed(panel: Panel, conditions: Any) -> Iterator[Condition]:
@@ -125,7 +125,7 @@ def _restrict(panel: Panel, dates: pd.Index, condition: Condition, stated: dict[
     if unit is None and transform != "level":
         raise ValueError(
             f"The fit transformed {name} by {transform}, so {condition.value:g} could be a level or a change; "
-            f'say which with condition_units: "level", "annualized", "yoy", or "model" for the {transform}.'
+            f'say which with condition_units=, as "level", "annualized", "yoy", or "model" for the {transform}.'
         )
     first, last = _steps(panel.data.index, dates, condition)
     scale = Scale(panel, name, unit or "model", back=max(-first, 0))

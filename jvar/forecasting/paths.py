@@ -70,6 +70,8 @@ def forecast(
 
     coords = {"time": dates.rename("time"), "series": names}
     paths = map_draws(fit, compute, "forecast", coords, work_bytes=work_bytes)
+    if scenario is not None:
+        scenario.report_distance(paths.sizes["chain"] * paths.sizes["draw"])
     _report_undefined(paths.to_numpy(), names)
     return paths.assign_attrs(units={scale.name: scale.unit for scale in scales})
 

@@ -24,7 +24,7 @@ def checked_paths(paths: Any, series: SeriesChoice = None) -> xr.DataArray:
         raise ValueError("This needs the paths that jvar.forecast returned, as (chain, draw, time, series).")
     for dim in _DIMS:
         if dim not in paths.dims:
-            paths = paths.expand_dims({dim: pd.Index([paths[dim].item()])})
+            paths = paths.expand_dims({dim: pd.Index(paths[dim].to_numpy().reshape(1))})
     if series is not None:
         paths = paths.isel(series=select_names(list(units_of(paths)), series, "series of the forecast")[1])
     return paths.transpose(*_DIMS)

@@ -33,7 +33,7 @@ def named_units(panel: Panel, units: Any, argument: str) -> dict[str, str]:
         return {}
     if not isinstance(units, Mapping | pd.Series):
         require_choice(argument, units, tuple(UNITS))
-        return dict.fromkeys(known, units)
+        return dict.fromkeys(known, str(units))
     for name, unit in units.items():
         select_names(known, str(name), f"series that {argument} can name")
         require_choice(f"{argument} of {name}", unit, tuple(UNITS))

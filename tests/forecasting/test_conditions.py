@@ -16,6 +16,8 @@ LINEAR = {
 }
 YEAR = "2010Q1", "2010Q4"
 
+pytestmark = pytest.mark.filterwarnings("ignore:The scenario puts")
+
 
 def cell(step, series, horizon=5):
     return np.eye(3 * horizon)[3 * step + series]
@@ -184,6 +186,30 @@ def test_series_that_move_as_one_cannot_be_set_apart():
     fit = models.volatile_fit(draws=5, mu=[-90, -90, 0, 0], phi=np.zeros(4))
     with pytest.raises(ValueError, match="cannot be met together"):
         jvar.forecast(fit, 1, conditions=pd.DataFrame({"a": 1.0, "b": 9.0}, FUTURE[:1]))
+
+
+def test_only_a_condition_far_from_the_baseline_gets_a_warning_about_its_units():
+    conditions = {"a": {"2010Q1": 0.02}, "b": {"2010Q1": 2.0}}
+    with pytest.warns(UserWarning, match="puts b at 2010Q1 over 10 standard deviations"):
+        jvar.forecast(level_fit("logdiff"), 2, conditions=conditions, condition_units="model")
+
+
+@pytest.mark.parametrize(
+    ("index", "date"),
+    [
+        (pd.period_range(end="2009", periods=40, freq="Y"), 2011),
+        (pd.date_range(end="2009-12-31", periods=40, freq="ME"), "2010-02"),
+        (pd.date_range(end="2009-12-25", periods=40, freq="W-FRI", unit="ns"), "2010-01-08"),
+        (pd.date_range(end="2010-01-07", periods=40, freq="B", tz="Europe/Paris"), "2010-01-11"),
+    ],
+)
+def test_conditions_find_their_date_at_every_frequency(index, date):
+    fit = level_fit("logdiff", levels().set_axis(index))
+    conditions = Condition("a", date, 5.0, units="annualized")
+    paths = jvar.forecast(fit, 3, conditions=conditions, units="annualized")
+    table = jvar.quantile_table(paths.isel(time=1, series=0))
+    np.testing.assert_allclose(table.drop(columns="units"), 5.0)
+    assert table.index[0] == ("a", paths.indexes["time"][1])
 
 
 def test_a_table_with_no_values_is_the_baseline():
