@@ -48,7 +48,7 @@ def demo(
     require_writable(output)
     require_choice("The ending of --output", output.suffix.lower(), (".png", ".pdf", ".svg"))
     example = _huge() if huge else _us_economy()
-    given = {
+    given: dict[str, Any] = {
         name: value
         for name, value in {"draws": draws, "burn": burn, "thin": thin}.items()
         if value is not None
@@ -91,8 +91,8 @@ def _huge() -> _Example:
 
 def _print_table(frame: pd.DataFrame) -> None:
     table = Table("", box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0))
-    for name in frame.columns:
+    for name in frame.columns[1:]:
         table.add_column(name.replace(" ", "\n"), justify="right")
-    for row in frame.itertuples():
-        table.add_row(*map(Text, row))
+    for name, units, *cells in frame.itertuples():
+        table.add_row(Text.assemble(name, (f"\n{units}", "dim")), *map(Text, cells))
     Console().print(table)

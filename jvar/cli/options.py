@@ -170,7 +170,11 @@ class ModelOptions(_Table):
         if self.errors is None and self.factors is None:
             if isinstance(prior, ConjugateMinnesota):
                 return Wishart()
-            return OrderInvariantSV() if 1 < series <= _MOST_COUPLED else FactorSV(4 if series > 1 else 0)
+            return (
+                OrderInvariantSV()
+                if 1 < series <= _MOST_COUPLED
+                else FactorSV(factors=4 if series > 1 else 0)
+            )
         errors = parse_part(self.errors or "factor", ErrorModel, "--errors")
         if self.factors is None:
             return errors

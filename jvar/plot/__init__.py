@@ -1,7 +1,28 @@
 """Pictures of a fit and its analyses. Each function returns a Matplotlib figure."""
 
+from jvar.plot.evaluation import cumulative_scores, pit, pool_weights
 from jvar.plot.forecasts import fan
 from jvar.plot.in_sample import correlations, fitted, outliers, volatility
 from jvar.plot.parameters import b0, coefficients, loadings
+from jvar.plot.scenarios import scenario
+from jvar.plot.structural import connectedness, fevd, historical_decomposition, irf, structural_shocks
 
-__all__ = ["b0", "coefficients", "correlations", "fan", "fitted", "loadings", "outliers", "volatility"]
+__all__ = [
+    "b0",
+    "coefficients",
+    "connectedness",
+    "correlations",
+    "cumulative_scores",
+    "fan",
+    "fevd",
+    "fitted",
+    "historical_decomposition",
+    "irf",
+    "loadings",
+    "outliers",
+    "pit",
+    "pool_weights",
+    "scenario",
+    "structural_shocks",
+    "volatility",
+]

@@ -42,7 +42,7 @@ def extent(cells: int, usual: float, largest: float = 0.55) -> float:
 def ticks(names: Sequence[str], inches: float) -> tuple[np.ndarray, list[str]]:
     """The positions and labels of as many evenly spaced names as fit."""
     shown = np.arange(0, len(names), math.ceil(len(names) * _LABEL_INCHES / inches))
-    return shown, [literal(names[position], _LONGEST_LABEL) for position in shown]
+    return shown, [literal(names[position], _LONGEST_LABEL) for position in shown.tolist()]
 
 
 def _draw(ax: Axes, values: np.ndarray, signed: bool) -> None:
