@@ -26,6 +26,11 @@ def draw_component(key: PRNGKeyArray, gap: Array) -> tuple[Array, Array]:
     for term in log_density[1:-1]:
         cumulative.append(cumulative[-1] + jnp.exp(term - log_density[-1]))
     target = jax.random.uniform(key, gap.shape) * (cumulative[-1] + 1)
-    component = sum((part <= target).astype(jnp.int32) for part in cumulative)
-    mean, precision = jnp.moveaxis(jnp.asarray(np.stack([MEAN, 1 / VARIANCE], axis=1))[component], -1, 0)
+    # Chains of selections fuse with the work above; a lookup by index would make XLA repeat that work.
+    mean = jnp.full(gap.shape, MEAN[0])
+    for part, value in zip(cumulative, MEAN[1:], strict=True):
+        mean = jnp.where(part <= target, value, mean)
+    precision = jnp.full(gap.shape, 1 / VARIANCE[0])
+    for value, variance in zip(MEAN[1:], VARIANCE[1:], strict=True):
+        precision = jnp.where(mean == value, 1 / variance, precision)
     return mean, precision

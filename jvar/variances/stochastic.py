@@ -90,8 +90,9 @@ class SV(Volatility):
         sigma_key, phi_key, mu_key = jax.random.split(key, 3)
         gap, phi, count = state["log_variance"] - state["mu"], state["phi"], rows.sum()
         first, before, after = gap[0], gap[:-1], gap[1:]
-        lagged, cross, current, before_sum, after_sum = rows[1:] @ jnp.stack(
-            [before**2, before * after, after**2, before, after]
+        terms = before**2, before * after, after**2, before, after
+        lagged, cross, current, before_sum, after_sum = _sum_over_time(
+            *(term * rows[1:, None] for term in terms)
         )
 
         def squares(phi: Array) -> Array:
@@ -125,8 +126,8 @@ class SV(Volatility):
         """Redraw μ and σ given (h - μ)/σ, as a regression (Kastner and Frühwirth-Schnatter 2014)."""
         normal_key, accept_key = jax.random.split(key)
         path = (state["log_variance"] - state["mu"]) / state["sigma"]
-        terms = jnp.stack([jnp.ones_like(path), path, path**2, signal, path * signal])
-        total, cross, square, level_score, sigma_score = jnp.sum(terms * precision, axis=1)
+        terms = 1.0, path, path**2, signal, path * signal
+        total, cross, square, level_score, sigma_score = _sum_over_time(*(term * precision for term in terms))
         total, level_score = total + self.mu[1] ** -2, level_score + self.mu[0] / self.mu[1] ** 2
         slope = jnp.where(shocks.free_level, cross / total, 0.0)
         # σ² ~ s·χ²₁ is σ ~ N(0, s) with a sign that the model does not see.
@@ -179,6 +180,11 @@ class SV(Volatility):
             path[:, step] += draws["mu"] + draws["phi"] * (last - draws["mu"])
             last = path[:, step]
         return path + self._tails.simulate(rng, draws, path.shape) if self._tails else path
+
+
+def _sum_over_time(*terms: Array) -> Array:
+    """The sums of several arrays over time, by one matrix product, which is quicker than XLA's reductions."""
+    return (jnp.ones(len(terms[0])) @ jnp.hstack(terms)).reshape(len(terms), -1)
 
 
 def _level_precision(phi: Array, count: Array) -> Array:

@@ -1,0 +1,30 @@
+import numpy as np
+
+import jvar
+from tests.fits import sampled_fit
+
+
+def test_alignment_undoes_any_signs_and_order_of_the_factors():
+    rng = np.random.default_rng(0)
+    errors = jvar.FactorSV(3)
+    draws = {"loadings": rng.standard_normal((1, 6, 3)), "factors": rng.standard_normal((1, 5, 3))}
+    draws |= {"log_variance": rng.standard_normal((1, 5, 9))} | {
+        name: rng.random((1, 9)) for name in ("mu", "phi", "sigma")
+    }
+    standard = errors.align(draws, None)
+    order, sign = np.array([1, 2, 0]), np.array([-1, 1, -1])
+    mixed = {
+        name: values[..., [*range(6), *(6 + order)]]
+        for name, values in draws.items()
+        if values.shape[-1] == 9
+    }
+    mixed |= {name: draws[name][..., order] * sign for name in ("loadings", "factors")}
+    for reference in (None, standard):
+        for name, values in errors.align(mixed, reference).items():
+            np.testing.assert_array_equal(values, standard[name])
+
+
+def test_every_draws_loadings_point_the_way_of_the_first():
+    loadings = sampled_fit("factor").posterior["loadings"]
+    size = (loadings * loadings.isel(chain=0, draw=0)).sum(("series", "factor"))
+    assert (size > 0).all()

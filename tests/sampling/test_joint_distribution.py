@@ -1,0 +1,155 @@
+import math
+
+import jax
+import jax.numpy as jnp
+import pytest
+
+import jvar
+from jvar.distributions.dense import solve_factored
+from jvar.distributions.gaussian import factor_posterior, weighted_gram
+from jvar.distributions.gig import draw_log_gig_half
+from jvar.priors.base import PriorState, log_square
+from jvar.regression import Bhattacharya, Collapsed, Precision
+from jvar.sampling import equations, imputation
+from tests.sampling.joint_distribution import joint_distribution_test
+
+TAME = {"mu": (0, 1), "phi": (8, 4), "sigma": 0.5}
+SV, CONSTANT, NORMAL = jvar.SV(**TAME), jvar.Constant(3, 2), jvar.Normal(0.3)
+PLAIN = jvar.FactorSV(0, CONSTANT)
+PRECISION, BHATTACHARYA, COLLAPSED = Precision(), Bhattacharya(), Collapsed(block=2)
+
+PRIORS = {
+    "dl": jvar.DirichletLaplace(),
+    "dl-floor": jvar.DirichletLaplace(a=0.02, floor=1e-3),
+    "dl-learned": jvar.DirichletLaplace(a="learn", floor=1e-6, groups="equation"),
+    "horseshoe": jvar.Horseshoe(groups="own-cross-lag"),
+    "normal-gamma": jvar.NormalGamma(a=0.3, b=3, c=1, groups="regressor"),
+    "normal-gamma-learned": jvar.NormalGamma(a="learn", b=3),
+    "r2d2": jvar.R2D2(a=0.5, b=2, groups=[[0, 0, 1, 1, 7, 7]] * 3),
+    "r2d2-learned": jvar.R2D2(a="learn", b=2),
+    "ssvs": jvar.SSVS(0.3, 3, inclusion=0.3),
+    "ssvs-learned": jvar.SSVS(0.1, 1, inclusion=(2, 3), relative=False, groups="equation"),
+    "minnesota": jvar.Minnesota(hyperprior=(2, 4)),
+    "minnesota-horseshoe": jvar.MinnesotaHorseshoe(),
+    "normal": NORMAL,
+    "fixed": jvar.Fixed(),
+}
+ERRORS = {
+    "no-factor": jvar.FactorSV(0, SV),
+    "factor": jvar.FactorSV(2, SV),
+    "factor-triangular": jvar.FactorSV(2, SV, loadings=jvar.Normal(1), triangular=True),
+    "factor-constant": jvar.FactorSV(2, CONSTANT, loadings=jvar.NormalGamma(0.5, 3, groups="regressor")),
+    "factor-outliers": jvar.FactorSV(1, jvar.SV(**TAME, outliers=True), loadings=jvar.Normal(1)),
+    "cholesky": jvar.CholeskySV(jvar.DirichletLaplace(0.5), SV),
+    "cholesky-horseshoe": jvar.CholeskySV(jvar.Horseshoe(), CONSTANT),
+    "cholesky-student": jvar.CholeskySV(jvar.Normal(1), jvar.SV(**TAME, student_t=True)),
+    "order-invariant": jvar.OrderInvariantSV(),
+    "wishart": jvar.Wishart(strength=3),
+}
+
+
+def passes(prior, errors, solver, **options):
+    z, statistic, limit = joint_distribution_test(prior, errors, solver, **options)
+    print(f"|z| = {z:.1f} against {limit:.1f}, for the {statistic}")
+    return z < limit
+
+
+def cases(names, usual):
+    """Every name under the slow marker, but for the `usual` ones."""
+    return [pytest.param(name, marks=() if name in usual else pytest.mark.slow) for name in names]
+
+
+@pytest.mark.parametrize("name", cases(PRIORS, ["dl-floor"]))
+def test_each_prior_keeps_the_joint_distribution(name):
+    assert passes(PRIORS[name], PLAIN, PRECISION)
+
+
+@pytest.mark.parametrize(
+    "name", cases(PRIORS, ["dl-learned", "horseshoe", "r2d2", "ssvs-learned", "minnesota"])
+)
+def test_each_prior_keeps_the_joint_distribution_when_collapsed(name):
+    assert passes(PRIORS[name], PLAIN, COLLAPSED)
+
+
+@pytest.mark.parametrize("name", cases(ERRORS, ["order-invariant", "wishart"]))
+def test_each_error_model_keeps_the_joint_distribution(name):
+    assert passes(NORMAL, ERRORS[name], PRECISION)
+
+
+def test_the_main_model_keeps_the_joint_distribution():
+    assert passes(PRIORS["dl"], ERRORS["factor"], BHATTACHARYA)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", [BHATTACHARYA, COLLAPSED, Collapsed(2, single_precision=True)], ids=repr)
+@pytest.mark.parametrize("errors", ["cholesky", "order-invariant"])
+def test_each_solver_keeps_the_joint_distribution_of_coupled_equations(errors, solver):
+    assert passes(jvar.DirichletLaplace(0.3), ERRORS[errors], solver)
+
+
+@pytest.mark.parametrize(
+    "name",
+    cases(
+        ["factor-outliers", "cholesky-student", "order-invariant", "wishart"],
+        ["factor-outliers", "cholesky-student"],
+    ),
+)
+def test_gaps_keep_the_joint_distribution(name, monkeypatch):
+    monkeypatch.setattr(imputation, "_ONE_BLOCK", 4)
+    monkeypatch.setattr(imputation, "_BLOCK", 4)
+    assert passes(NORMAL, ERRORS[name], PRECISION, gaps=True)
+
+
+class InPairs(Collapsed):
+    def batch_size(self, rows, regressors):
+        return 2
+
+
+@pytest.mark.parametrize("name", cases(["factor-constant", "cholesky-horseshoe"], ["cholesky-horseshoe"]))
+def test_batches_of_equations_keep_the_joint_distribution(name):
+    assert passes(PRIORS["normal-gamma"], ERRORS[name], InPairs(block=2))
+
+
+class MixingFirst(jvar.DirichletLaplace):
+    """The working paper's order: ψ given the old λ, and then λ with ψ integrated out."""
+
+    def update(self, key, state, context, deviation):
+        scale_key, mixing_key = jax.random.split(key)
+        log_size = log_square(deviation, context.mask) / 2
+        log_mixing = draw_log_gig_half(mixing_key, jnp.exp(log_size - state.local["log_scale"]))
+        log_scale = self._update_scale(scale_key, state, context, log_size)
+        return PriorState({"log_scale": log_scale, "log_mixing": log_mixing}, {})
+
+
+def test_the_working_papers_order_of_the_dirichlet_laplace_steps_is_caught():
+    assert not passes(MixingFirst(), PLAIN, BHATTACHARYA)
+
+
+def test_the_triangular_algorithm_of_2019_is_caught(monkeypatch):
+    def own_shock(column, shocks, shock_weight, weight):
+        return shocks[jnp.argmax(column != 0)]
+
+    monkeypatch.setattr(equations, "equation_weights", lambda whitening: whitening.weight.T)
+    monkeypatch.setattr(equations, "_conditional_error", own_shock)
+    assert not passes(NORMAL, jvar.CholeskySV(jvar.Normal(1), CONSTANT), PRECISION)
+
+
+class NoDeterminant(jvar.OrderInvariantSV):
+    def _draw_rows(self, key, b0, residual, weight, power):
+        root = factor_posterior(weighted_gram(residual, weight.T), jnp.ones(len(b0)))
+        return solve_factored(root, jnp.eye(len(b0)), jax.random.normal(key, b0.shape))
+
+
+def test_a_dropped_determinant_is_caught():
+    assert not passes(NORMAL, NoDeterminant(), PRECISION)
+
+
+class Eager(jvar.Horseshoe):
+    def propose(self, key, state, context, information):
+        proposal = super().propose(key, state, context, information)
+        return proposal._replace(log_ratio=proposal.log_ratio * math.sqrt(0.5))
+
+
+@pytest.mark.slow
+def test_a_wrong_proposal_ratio_is_caught():
+    assert not passes(Eager(), PLAIN, COLLAPSED)

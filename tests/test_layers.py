@@ -1,0 +1,63 @@
+import ast
+from pathlib import Path
+
+import pytest
+
+import jvar
+
+PACKAGE = Path(jvar.__file__).parent
+
+# A module may import from its own entry, and from entries in later rows.
+LAYERS = [
+    ["__main__"],
+    ["cli"],
+    ["report"],
+    ["plot"],
+    ["evaluation"],
+    ["fitting"],
+    ["structural"],
+    ["forecasting", "simulation"],
+    ["results"],
+    ["sampling"],
+    ["model"],
+    ["error_models"],
+    ["priors"],
+    ["regression", "variances"],
+    ["distributions"],
+    ["data", "settings"],
+]
+DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
+SOLVERS = {f"jvar.regression{name}" for name in ("", ".base", ".precision", ".bhattacharya", ".collapsed")}
+
+
+def imports(entry):
+    """The modules that a folder or file of the package imports, anywhere in its code."""
+    for path in [*(PACKAGE / entry).rglob("*.py"), *PACKAGE.glob(f"{entry}.py")]:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{path} has a relative import"
+                yield node.module
+
+
+@pytest.mark.parametrize(
+    "entry", sorted({path.stem for path in PACKAGE.iterdir()} - {"__init__", "__pycache__", "py"})
+)
+def test_imports_point_down_the_layers(entry):
+    used = {module.split(".")[1] for module in imports(entry) if module.startswith("jvar.")} - {entry}
+    assert not [name for name in used if DEPTH[name] <= DEPTH[entry]]
+
+
+@pytest.mark.parametrize("entry", ["priors", "error_models", "variances"])
+def test_no_prior_or_error_model_knows_a_solver(entry):
+    assert not SOLVERS & set(imports(entry))
+
+
+@pytest.mark.parametrize("entry", ["priors", "error_models", "regression", "variances", "distributions"])
+def test_the_samplers_steps_use_no_labelled_data(entry):
+    assert not {"pandas", "xarray"} & set(imports(entry))
+
+
+def test_the_data_layer_uses_no_jax():
+    assert not [module for module in imports("data") if module.split(".")[0] == "jax"]

@@ -1,0 +1,100 @@
+"""Posteriors against long runs of the R package bayesianVARs, an independent implementation."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from arviz_stats.base import array_stats
+from scipy import stats
+
+import jvar
+
+MODELS = {
+    "dl_factor": (jvar.DirichletLaplace(a=0.5), jvar.FactorSV(factors=1)),
+    "ng_factor": (jvar.NormalGamma(a=0.3, b=1, c=1), jvar.FactorSV(factors=1)),
+    "hs_cholesky": (jvar.Horseshoe(), jvar.CholeskySV(prior=jvar.Horseshoe())),
+    "minnesota_cholesky": (jvar.Minnesota(), jvar.CholeskySV(prior=jvar.DirichletLaplace(a=0.5))),
+    "r2d2_cholesky": (jvar.R2D2(a=0.3, b=0.5, groups="equation"), jvar.CholeskySV(prior=jvar.Normal(sd=10))),
+    "ssvs_constant": (
+        jvar.SSVS(spike=0.02, slab=1, inclusion=0.5, relative=False),
+        jvar.CholeskySV(prior=jvar.Normal(sd=10), volatility=jvar.Constant(shape=3, scale=1)),
+    ),
+    "vignette": (
+        jvar.Horseshoe(groups="own-cross-lag"),
+        jvar.FactorSV(factors=4, volatility=jvar.SV(phi=(10, 3))),
+    ),
+}
+USUAL = [("dl_factor", "precision"), ("ssvs_constant", "collapsed")]
+SLOW = [(name, solver) for name in MODELS for solver in ("precision", "collapsed")] + [
+    ("dl_factor", "bhattacharya")
+]
+CHAINS, FALSE_ALARM = 4, 1e-3
+
+# The reference's errors come from only four chains and ours from an estimated ESS, so the z-scores have
+# heavier tails than a normal's. Student's t with ten degrees of freedom allows for that.
+FREEDOM = 10
+
+
+def compare(shared, name, solver, prior=None, draws=1500):
+    """z-scores of the differences from the reference, by quantity."""
+    reference = json.loads((shared / "reference" / f"{name}.json").read_text())
+    data = 100 * pd.read_csv(shared / "data" / "usmacro_growth.csv", index_col=0)[reference["columns"]]
+    rows = reference["rows"]
+    model = jvar.VAR(
+        2, prior=prior or MODELS[name][0], errors=MODELS[name][1], standardize=False, prior_mean=0
+    )
+    fit = jvar.fit(model, data[:rows], draws=draws, burn=2000, thin=3, chains=CHAINS, solver=solver, seed=1)
+
+    covariance = jvar.covariance(fit).to_numpy()
+    variance = np.diagonal(covariance, axis1=2, axis2=3)
+    column, row = np.triu_indices(variance.shape[-1], 1)
+    found = {
+        "coef": fit.posterior["coef"].to_numpy().reshape(CHAINS, draws, -1),
+        "last_log_variance": np.log(variance),
+        "last_correlation": covariance[..., row, column]
+        / np.sqrt(variance[..., row] * variance[..., column]),
+    }
+    z = {}
+    for quantity, values in found.items():
+        values = np.moveaxis(values, 2, 0)
+        mean, sd, error = (np.ravel(reference[quantity][key]) for key in ("mean", "sd", "mcse"))
+        own_error = array_stats.mcse(values)
+        z[quantity] = (values.mean(axis=(1, 2)) - mean) / np.hypot(own_error, error)
+        # Factor posteriors have several modes, which the spread of their correlations depends on.
+        if quantity != "last_correlation" or "cholesky" in name or "constant" in name:
+            # The reference gives no error for its standard deviations. It is the longer run, so use ours for both.
+            z[f"sd of {quantity}"] = (values.std(axis=(1, 2)) - sd) / (
+                np.sqrt(2) * array_stats.mcse(values, method="sd")
+            )
+
+    target, error = (np.ravel(reference["log_score"][key]) for key in ("mean", "mcse"))
+    parts = [slice(start, start + draws // 15) for start in range(0, draws, draws // 15)]
+    actual = data[rows : rows + len(target)]
+    density = np.exp([jvar.log_score(fit, actual, draws=part, seed=seed) for seed, part in enumerate(parts)])
+    own_error = density.std(axis=0, ddof=1) / density.mean(axis=0) / np.sqrt(len(parts))
+    z["log_score"] = (np.log(density.mean(axis=0)) - target) / np.hypot(own_error, error)
+    print(
+        {
+            quantity: f"max {np.abs(one).max():.1f}, rms {np.sqrt(np.mean(one**2)):.1f}"
+            for quantity, one in z.items()
+        }
+    )
+    return np.concatenate(list(z.values()))
+
+
+def agrees(z):
+    return np.abs(z).max() < stats.t.isf(FALSE_ALARM / (2 * len(z)), FREEDOM) and np.sqrt(np.mean(z**2)) < 1.6
+
+
+@pytest.mark.parametrize(
+    ("name", "solver"),
+    USUAL + [pytest.param(*case, marks=pytest.mark.slow) for case in SLOW if case not in USUAL],
+)
+def test_the_posterior_matches_the_peers(shared, name, solver):
+    assert agrees(compare(shared, name, solver, draws=450 if solver == "bhattacharya" else 1500))
+
+
+@pytest.mark.slow
+def test_a_slightly_different_prior_is_told_apart(shared):
+    assert not agrees(compare(shared, "dl_factor", "precision", prior=jvar.DirichletLaplace(a=0.4)))
