@@ -1,0 +1,167 @@
+"""jvar's solvers beside a NumPy baseline and bayesianVARs, in one table.
+
+    uv run python bench/speed.py [SECTION ...]
+
+Run it alone on the machine. The sections are listed by --help; with none, all but `smoke` run, in about an
+hour and a half on two cores. jvar runs on JAX's default device, and the other two on the CPU.
+"""
+
+import argparse
+import dataclasses
+import itertools
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+from cases import Case, require_shared, versions
+from measure import summarise
+from rivals import baseline_ms, peer_ms, peer_version, run_peer
+
+from jvar.sampling.chains import core_count
+
+Row = dict[str, object]
+PEER = "bayesianVARs"
+COLUMNS = (
+    *("case", "solver", "ms", "cpu ms", "error model", "prior", "coefficients", "× baseline", "× peer"),
+    *("ESS/s", "ESS/s 10%", "× peer ESS", "× peer ESS 10%", "R-hat", "process s", "compile", "peak GB"),
+)
+
+
+def measure(task: str, case: Case, **settings: object) -> Row:
+    """Run `measure.py`."""
+    request = json.dumps({"task": task, "case": dataclasses.asdict(case), **settings})
+    command = [sys.executable, Path(__file__).with_name("measure.py"), request]
+    started = time.perf_counter()
+    row = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+    row |= {"process s": time.perf_counter() - started} if task == "whole" else {}
+    return row | {
+        "case": str(case),
+        "solver": row["solver"] + " (single)" * bool(settings.get("single_precision")),
+    }
+
+
+def sweep_rows(case: Case, solvers: list[dict[str, object]], peer_sweeps: int = 0) -> Iterator[Row]:
+    """One chain's sweep under each solver's settings, against the baseline and, if given sweeps, the peer."""
+    rivals = {}
+    if case.errors == "factor":
+        rivals["baseline"] = baseline_ms(case)
+        yield {"case": str(case), "solver": "NumPy baseline", "ms": rivals["baseline"]}
+    if peer_sweeps and peer_version():
+        # The peer has no order-invariant model, so its Cholesky model stands in.
+        peers_case = dataclasses.replace(case, errors=case.errors.replace("order-invariant", "cholesky"))
+        rivals["peer"] = peer_ms(peers_case, peer_sweeps)
+        yield {"case": str(peers_case), "solver": PEER, "ms": rivals["peer"]}
+    for settings in solvers:
+        row = measure("sweep", case, **settings)
+        yield row | {f"× {name}": ms / row["ms"] for name, ms in rivals.items()}
+
+
+def mixing_rows(case: Case, solvers: list[str], burn: int, draws: int, peer: bool = True) -> Iterator[Row]:
+    """Effective draws per second, with one chain on each core."""
+    theirs = None
+    if peer and peer_version():
+        seconds, _, means = run_peer(case, burn, draws, core_count())
+        theirs = summarise(means, seconds, burn)
+        yield {"case": str(case), "solver": PEER} | theirs
+    for solver in solvers:
+        row = measure("mixing", case, solver=solver, burn=burn, draws=draws)
+        if theirs:
+            row |= {
+                "× peer ESS": row["ESS/s"] / theirs["ESS/s"],
+                "× peer ESS 10%": row["ESS/s 10%"] / theirs["ESS/s 10%"],
+            }
+        yield row
+
+
+def sweeps() -> Iterator[Row]:
+    """The huge case, and 50 series with coupled equations."""
+    auto = {"solver": "auto"}
+    others = [{"solver": "bhattacharya"}, auto | {"single_precision": True}]
+    yield from sweep_rows(Case(), [auto | {"blocks": True}, *others], 10)
+    yield from sweep_rows(Case(prior="HS"), [auto], 10)
+    yield from sweep_rows(Case(50, prior="HS", errors="cholesky"), [auto, {"solver": "precision"}], 10)
+    yield from sweep_rows(Case(50, prior="HS", errors="order-invariant"), [auto], 10)
+
+
+def ess() -> Iterator[Row]:
+    """Effective draws per second at 40 and 100 series."""
+    for prior in ("DL", "HS"):
+        yield from mixing_rows(Case(40, prior=prior, factors=2), ["collapsed", "precision"], 500, 2000)
+        yield from mixing_rows(Case(100, prior=prior, factors=2), ["collapsed"], 300, 900)
+
+
+def choice() -> Iterator[Row]:
+    """The measurements behind solver="auto"."""
+    for series, prior, errors in itertools.product((5, 15), ("DL", "HS"), ("factor", "cholesky")):
+        yield from mixing_rows(
+            Case(series, prior=prior, errors=errors, factors=1), ["collapsed", "precision"], 500, 2000, False
+        )
+
+
+def vignette() -> Iterator[Row]:
+    """The whole process, for 12,000 sweeps of five series. jvar's first run fills the compilation cache."""
+    case = Case(5, 230, 2, "HS", source="vignette")
+    measure("whole", case, burn=0, draws=1)
+    row = measure("whole", case, burn=2000, draws=10000)
+    if peer_version():
+        seconds = run_peer(case, 2000, 10000)[1]
+        yield {"case": str(case), "solver": PEER, "process s": seconds}
+        row |= {"× peer": seconds / row["process s"]}
+    yield row
+
+
+def scale() -> Iterator[Row]:
+    """Four times the series, ten times the rows, and 200 sweeps of 1,000 series into a store."""
+    for series, rows in ((250, 224), (1000, 224), (50, 224), (50, 2240)):
+        yield measure("sweep", Case(series, rows, source="simulated"), solver="auto")
+    yield measure("whole", Case(1000, source="simulated"), burn=100, draws=10, thin=10, store=True)
+
+
+def grid() -> Iterator[Row]:
+    """Kastner and Huber's grid of rows, lags and factors, at 215 series."""
+    for rows, lags, factors in itertools.product((124, 174, 224), range(1, 6), (0, 50)):
+        yield from sweep_rows(Case(rows=rows, lags=lags, factors=factors), [{"solver": "auto"}], 4)
+
+
+def smoke() -> Iterator[Row]:
+    """A tiny case, which shows only that the benchmark runs."""
+    case = Case(4, 60, 1, factors=0)
+    yield from sweep_rows(case, [{"solver": "auto"}], 200)
+    yield from mixing_rows(case, ["auto"], 20, 100)
+
+
+def main() -> None:
+    """Run the chosen sections. Each row is shown as it comes, and the table at the end."""
+    sections = {section.__name__: section for section in (sweeps, ess, choice, vignette, scale, grid, smoke)}
+    listing = "\n".join(f"  {name:9} {section.__doc__}" for name, section in sections.items())
+    parser = argparse.ArgumentParser(
+        description=__doc__, epilog=listing, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("sections", nargs="*", metavar="SECTION", type=sections.__getitem__)
+    chosen = parser.parse_args().sections or [
+        section for section in sections.values() if section is not smoke
+    ]
+    require_shared()
+    print(f"{versions()}; {PEER} {peer_version() or 'is not installed in R'}", flush=True)
+    rows = []
+    for section in chosen:
+        for row in section():
+            print(
+                {
+                    name: float(f"{value:.4g}") if isinstance(value, float) else value
+                    for name, value in row.items()
+                },
+                file=sys.stderr,
+                flush=True,
+            )
+            rows.append(row)
+    table = pd.DataFrame(rows).reindex(columns=COLUMNS).dropna(axis=1, how="all")
+    print(table.to_string(index=False, na_rep="", float_format="{:.4g}".format))
+
+
+if __name__ == "__main__":
+    main()
