@@ -50,7 +50,7 @@ def fit(
         chains: The number of chains, which start apart and run side by side.
         seed: The same seed repeats a run bit for bit, on the same machine, versions and devices.
         solver: "precision", "bhattacharya", "collapsed", or "auto" to choose by shape and prior. All give
-            the same posterior.
+            the same posterior. `ConjugateMinnesota` has a direct sampler, and ignores this.
         store: A path to stream the draws to. The same call again resumes, and a larger `draws` extends.
         progress: Whether to show a progress bar; by default, in terminals and notebooks.
         single_precision: Run the collapsed solver's largest sums in single precision.

@@ -18,7 +18,7 @@ def describe(model: VAR, data: pd.DataFrame, posterior: xr.Dataset, how: str) ->
     lines = [
         call_text(model),
         f"{data.shape[1]} series, fitted from {span(data.index[model.lags :])} ({len(data) - model.lags} rows"
-        + (f", {gaps} missing cells)" if gaps else ")"),
+        + (f", {gaps} missing cell{'s' * (gaps != 1)})" if gaps else ")"),
         f"{chains} chain{'s' * (chains != 1)} of {draws} draw{'s' * (draws != 1)}{how}",
     ]
     if draws:

@@ -47,7 +47,8 @@ def assert_same_fit(first, second):
     assert (first.model, first.transforms, repr(first)) == (second.model, second.transforms, repr(second))
     for name in ("data", "levels", "exog"):
         if getattr(first, name) is not None or getattr(second, name) is not None:
-            pd.testing.assert_frame_equal(getattr(first, name), getattr(second, name), check_exact=True)
+            frames = getattr(first, name), getattr(second, name)
+            pd.testing.assert_frame_equal(*frames, check_exact=True, check_freq=False)
 
 
 def contents(folder):

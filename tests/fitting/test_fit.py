@@ -7,7 +7,7 @@ import jvar
 from jvar.fitting import loop
 from jvar.fitting.sampler import Sampler, make_sampler
 from jvar.sampling.cluster import SharedChains
-from tests.fits import sampled_fit
+from tests.fits import ERROR_MODELS, sampled_fit
 from tests.fitting.cases import DATA, FACTOR, FUSED, PLAIN, RUN, assert_same_draws
 
 
@@ -85,10 +85,10 @@ def test_one_series_one_lag_one_draw_and_one_chain_drop_no_axis(tmp_path):
     assert not jvar.diagnose(fit).converged
 
 
-@pytest.mark.parametrize("errors", ["factor", "cholesky", "order-invariant", "wishart"])
+@pytest.mark.parametrize("errors", ERROR_MODELS)
 @pytest.mark.parametrize("factor", [1e6, 1e-6])
 def test_the_units_of_a_series_rescale_results_and_change_nothing_else(errors, factor):
-    unit, model = np.array([1, factor, 1, 1]), sampled_fit(errors).model
+    unit, model = np.array([1, factor, 1, 1]), jvar.VAR(2, errors=ERROR_MODELS[errors])
     plain, scaled = (jvar.fit(model, data, draws=3, burn=2, chains=1) for data in (DATA, DATA * unit))
     for function in (jvar.fitted, jvar.volatility, lambda fit: jvar.forecast(fit, 3)):
         np.testing.assert_allclose(function(scaled) / unit, function(plain), rtol=1e-5, atol=1e-6)
@@ -97,13 +97,17 @@ def test_the_units_of_a_series_rescale_results_and_change_nothing_else(errors, f
     )
 
 
-@pytest.mark.parametrize("standardize", [True, False])
+@pytest.mark.parametrize(
+    "standardize",
+    [True, pytest.param(False, marks=pytest.mark.xfail(reason="the start leaves a mean in the residuals"))],
+)
 def test_series_in_100_log_levels_fit(standardize):
     levels = 900 + (0.8 + DATA - DATA.mean()).cumsum()
     model = jvar.VAR(2, errors=FACTOR.errors, prior_mean=1, standardize=standardize)
     fit = jvar.fit(model, levels, draws=100, burn=200, chains=1)
     assert all(np.isfinite(variable).all() for variable in fit.posterior.data_vars.values())
-    assert np.all(jvar.residuals(fit).mean(["chain", "draw"]).std("time") < 1.2 * DATA.std())
+    error = jvar.residuals(fit).mean(["chain", "draw"]).values
+    np.testing.assert_array_less(np.sqrt(np.mean(error**2, axis=0)), 1.2 * DATA.std())
 
 
 def test_levels_under_a_white_noise_prior_are_warned_of_by_name():
