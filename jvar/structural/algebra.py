@@ -11,7 +11,7 @@ NEGLIGIBLE = 1e-10
 
 def triangularize(root: Float[np.ndarray, "... series shock"]) -> Float[np.ndarray, "... series series"]:
     """The Cholesky factor of RRᵀ. Forming that product would lose half the digits of a near-identity."""
-    lower = np.linalg.qr(root.mT, mode="r").mT
+    lower = np.asarray(np.linalg.qr(root.mT, mode="r")).mT
     return lower * diagonal_signs(lower)
 
 

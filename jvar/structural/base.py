@@ -41,9 +41,15 @@ class Identified:
 
 
 class Identification(abc.ABC):
-    """A way to find economic shocks in a VAR's errors."""
+    """A way to find economic shocks in a VAR's errors.
+
+    Attributes:
+        uncorrelated: Whether the shocks are, so that the past can be split among them.
+        anchored: Whether the shocks of every date depend on the position that `apply` was given.
+    """
 
     uncorrelated: ClassVar[bool] = True
+    anchored: ClassVar[bool] = False
 
     @abc.abstractmethod
     def shock_names(self, fit: Fit) -> list[str]:

@@ -57,7 +57,7 @@ def _count_hits(rng: np.random.Generator, rows: np.ndarray, tries: int) -> Cone:
         value = rows[active] @ trial
         flip = np.sign(value[:, 0])
         met = value * flip[:, None] > 0
-        fits = met.all(axis=1)
+        fits = np.logical_and.reduce(met, axis=1)
         depth = inequalities if depth == inequalities or fits.any() else max(depth, met.argmin(axis=1).max())
 
         new = np.flatnonzero((hits[active] == 0) & fits.any(axis=1))

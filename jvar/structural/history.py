@@ -51,7 +51,8 @@ def structural_shocks(
 
     coords = {"time": fitted_dates(fit).rename("time"), "shock": chosen}
     work = 48 * fit._panel.data.shape[1] ** 2
-    return gather(fit, identify, fitted_position(fit, at), seed, compute, "structural_shocks", coords, work)
+    result = gather(fit, identify, fitted_position(fit, at), seed, compute, "structural_shocks", coords, work)
+    return _keep_date_if_used(result, identify)
 
 
 def historical_decomposition(
@@ -101,6 +102,12 @@ def historical_decomposition(
             "summing to the data; use jvar.drop_explosive(fit).",
             stacklevel=2,
         )
+    return _keep_date_if_used(result, identify)
+
+
+def _keep_date_if_used(result: xr.DataArray, identify: Identification) -> xr.DataArray:
+    if not identify.anchored:
+        del result.attrs["at"]
     return result
 
 

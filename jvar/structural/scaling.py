@@ -63,7 +63,8 @@ class Scaling:
 
 def _target(fit: Fit, shock: str, size: Any) -> tuple[str, float]:
     paired = isinstance(size, tuple | list) and len(size) == 2
-    series, amount = size if paired else (shock, size)
+    pair: Any = size if paired else (shock, size)
+    series, amount = pair
     require_number("The size in scale=size or scale=(series, size)", amount, above=-math.inf)
     if not amount:
         raise ValueError("A shock cannot be scaled to an impact of 0; choose another size.")

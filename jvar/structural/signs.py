@@ -38,6 +38,8 @@ class Signs(Identification):
         tries: The most directions to try for one column of one rotation.
     """
 
+    anchored = True
+
     def __init__(
         self,
         restrictions: Mapping[str, Mapping[str, Any]],

@@ -79,6 +79,7 @@ def test_an_outlier_is_a_large_shock():
 def test_a_partly_identified_shock_is_the_projection_on_its_impact_at_each_date():
     fit, scheme = random_fit("factor"), jvar.Signs({"up": {"a": "+", "c": "-"}})
     shocks = jvar.structural_shocks(fit, identify=scheme, at="2002Q1")[0, 1]
+    assert shocks.attrs["at"] == "2002Q1" and "at" not in jvar.structural_shocks(fit).attrs
     source = int(shocks.source_chain), int(shocks.source_draw)
     impact = jvar.irf(fit, 0, identify=scheme, at="2002Q1")[0, 1, 0, :, 0].to_numpy()
     for date in ("2002Q1", "2008Q3"):
