@@ -82,7 +82,7 @@ def main() -> None:
     defaults = {"series": 20, "lags": 2, "factors": 2, "windows": 20, "draws": 600, "burn": 600, "chains": 2}
     for name, default in defaults.items():
         parser.add_argument(f"--{name}", type=int, default=default)
-    parser.add_argument("--every", type=int, default=2, help="fit one window in this many separately")
+    parser.add_argument("--every", type=int, default=3, help="fit one window in this many separately")
     parser.add_argument("--cache", action="store_true", help="reuse compilations from earlier runs")
     options = parser.parse_args()
     require_shared()

@@ -119,5 +119,11 @@ def _components(batch: Batch, rng: np.random.Generator, target: Target) -> Compo
         variance[path] = np.diagonal(covariance, axis1=2, axis2=3)
         for step, seen in enumerate(~np.isnan(target.actual)):
             block = covariance[:, step, seen][:, :, seen]
-            joint[path, :, step] = log_normal_density(error[:, step, seen], block)
+            try:
+                joint[path, :, step] = log_normal_density(error[:, step, seen], block)
+            except np.linalg.LinAlgError:
+                raise ValueError(
+                    f"The forecast's covariance at horizon {step + 1} is singular in some draws, because they "
+                    "explode or some series move as one; use a tighter prior, a shorter horizon or fewer series."
+                ) from None
     return Components(mean, variance, log_mean(joint))

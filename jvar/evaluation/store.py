@@ -67,6 +67,7 @@ class WindowStore:
         place, size = window.origin - self._plan.origins[0], self._plan.settings.block
         before = dataclasses.replace(window, origin=window.origin - 1)
         if not outcome.final or (place % size and not self._file(before, "scores").exists()):
+            self._file(window, "scores").unlink(missing_ok=True)
             return
         if outcome.carry is not None and (place + 1) % size and window.origin != self._plan.origins[-1]:
             self._save_arrays(self._file(window, "state"), outcome.carry)
