@@ -42,7 +42,7 @@ def diagnose(fit: Fit) -> Diagnosis:
     date and on average. Single coefficients of a large model mix more slowly, and factors have no fixed
     sign or order; pass `to_arviz(fit)` to ArviZ to study those.
     """
-    from arviz_stats.base import array_stats
+    from arviz_stats.base import array_stats  # pyright: ignore[reportPrivateImportUsage]
 
     fit = select_draws(fit, None)
     chains, draws = fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]

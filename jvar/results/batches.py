@@ -84,7 +84,7 @@ class Batch(Mapping[str, np.ndarray]):
             self["log_variance"] if "log_variance" in self.fit.posterior else np.zeros(self.impact.shape[::2])
         )
         if path.ndim == 2:
-            path = np.broadcast_to(path[:, None], (self.size, rows, path.shape[1]))
+            path = np.broadcast_to(path[:, None], (self.size, rows, self.impact.shape[2]))
         extreme = outliers and "log_multiplier" in self.fit.posterior
         return path[:, at] + self["log_multiplier"][:, at] if extreme else path[:, at]
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import warnings
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -59,15 +60,14 @@ def drop_explosive(fit: Fit) -> Fit:
 def _radius(lag_coef: Float[np.ndarray, "series lagged"]) -> float:
     count, size = lag_coef.shape
     if size > _DENSE:
-        companion = LinearOperator(
-            (size, size),
-            matvec=lambda state: np.concatenate([lag_coef @ state, state[: size - count]]),  # pyright: ignore[reportCallIssue]
-            dtype=float,
+        # SciPy's inferred types know neither this constructor of the operator nor a fractional tolerance.
+        operator: Any = LinearOperator
+        options: dict[str, Any] = {"k": 4, "ncv": 40, "tol": 1e-10, "maxiter": 200, "v0": np.ones(size)}
+        companion = operator(
+            (size, size), lambda state: np.concatenate([lag_coef @ state, state[: size - count]]), dtype=float
         )
         try:
-            roots = eigs(
-                companion, k=4, ncv=40, tol=1e-10, maxiter=200, v0=np.ones(size), return_eigenvectors=False
-            )  # pyright: ignore[reportArgumentType]
+            roots = eigs(companion, return_eigenvectors=False, **options)
             return float(np.abs(roots).max())
         except ArpackError:
             pass  # Roots of nearly equal size can defeat the iteration, but not the dense method below.

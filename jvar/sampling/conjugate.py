@@ -74,22 +74,22 @@ class Conjugate(eqx.Module):
     def record(self, state: ConjugateState, problem: ConjugateProblem) -> Record:
         """What the posterior keeps. All but the prior's own quantities are in the data's units."""
         regression, units = problem.regression, problem.regression.units
-        coef = state.deviation + jnp.eye(*state.deviation.shape) * regression.own_mean[:, None]
+        count, width = state.deviation.shape
+        coef = state.deviation + jnp.eye(count, width) * regression.own_mean[:, None]
         values = dict(zip(HYPERPARAMETERS, jnp.exp(_log_hyper(state.position, problem.hyper)), strict=True))
         record = {
             "coef": units.restore_coefficients(coef),
-            "covariance": state.covariance * jnp.outer(units.scale, units.scale),
+            "covariance": state.covariance * units.scale[:, None] * units.scale,
         }
         if self.keep_local:
-            count = len(coef)
-            lagged = count * ((len(regression.sd) - len(units.deterministic_scale)) // count)
+            lagged = width - len(units.deterministic_scale)
             variance = jnp.square(values["tightness"] * regression.sd[:lagged])
             record["prior_variance"] = jnp.outer(jnp.diagonal(state.covariance), variance)
         return record | {name: values[name] for name in self.recorded}
 
 
 def _log_hyper(position: Array, hyper: Hyper) -> Array:
-    return hyper.centre + jnp.dot(hyper.spread, position)
+    return jnp.dot(hyper.spread, position) + hyper.centre
 
 
 def _sweep(

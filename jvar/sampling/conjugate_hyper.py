@@ -39,7 +39,7 @@ def log_posterior(log_hyper: LogHyper, learned: Bool[Any, "3"], regression: Regr
 
 def log_density(position: Float[Any, " sampled"], hyper: Hyper, regression: Regression) -> Float[Array, ""]:
     """The same, up to the determinant of `spread`, in coordinates in which it is roughly standard normal."""
-    log_hyper = hyper.centre + jnp.dot(hyper.spread, position)
+    log_hyper = jnp.dot(hyper.spread, position) + hyper.centre
     return log_posterior(log_hyper, hyper.learned, regression) + jnp.sum(log_hyper * hyper.learned)
 
 
@@ -120,7 +120,8 @@ def _climb(start: Array, learned: Array, regression: Regression) -> Array:
         position, state, _ = carry
         value, slope = optax.value_and_grad_from_state(loss)(position, state=state)
         change, state = optimiser.update(slope, state, position, value=value, grad=slope, value_fn=loss)
-        return position + change, state, jnp.abs(change).max()
+        moved = position + change
+        return moved, state, jnp.abs(moved - position).max()
 
     def moving(carry: tuple[Any, Any, Array]) -> Array:
         return (carry[2] > 1e-7) & (optax.tree_utils.tree_get(carry[1], "count") < _MOST_ITERATIONS)

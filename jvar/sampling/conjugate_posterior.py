@@ -20,7 +20,7 @@ from jvar.priors.conjugate import ConjugateMinnesota
 from jvar.sampling.problem import EXOGENOUS_SD
 from jvar.sampling.units import Units, lag_matrix, measure_units
 
-HYPERPARAMETERS = "tightness", "sum_of_coefficients", "single_unit_root"
+HYPERPARAMETERS: tuple[str, ...] = "tightness", "sum_of_coefficients", "single_unit_root"
 
 LogHyper = Float[Array, "3"]
 """The logarithms of the `HYPERPARAMETERS`. Those that the model does not use are ignored."""
@@ -76,7 +76,7 @@ def set_up_regression(
     def rows(lagged: np.ndarray, deterministic: np.ndarray, response: np.ndarray) -> np.ndarray:
         return np.hstack([lagged, deterministic, response - own_mean * lagged[:, :count]])
 
-    root = np.linalg.qr(rows(lag_matrix(series, lags), deterministic, series[lags:]), mode="r")
+    root = np.asarray(np.linalg.qr(rows(lag_matrix(series, lags), deterministic, series[lags:]), mode="r"))
     # A sum-of-coefficients row has no constant, so centring the data must not move it.
     levels = np.vstack([np.diag(values[:lags].mean(axis=0) / units.scale), series[:lags].mean(axis=0)])
     terms = np.vstack([np.zeros((count, deterministic.shape[1])), deterministic[:lags].mean(axis=0)])
@@ -102,7 +102,7 @@ def set_up_regression(
 def condition(log_hyper: LogHyper, regression: Regression, on_data: bool = True) -> Posterior:
     """The distribution given the dummy observations and, if `on_data`, the data."""
     count = len(regression.scale)
-    sd = regression.sd * jnp.exp(log_hyper[0] * regression.lagged)
+    sd = jnp.exp(log_hyper[0] * regression.lagged) * regression.sd
     weight = jnp.exp(-jnp.append(jnp.full(count, log_hyper[1]), log_hyper[2]))
     observed = jnp.vstack([regression.dummies * weight[:, None], *[regression.data] * on_data])
     prior = jnp.diag(jnp.append(jnp.ones_like(sd), jnp.sqrt(regression.scale)))
