@@ -58,7 +58,7 @@ def backtest(
     """
     out = out or Path(f"{file.stem}-results")
     flags = {"store": store, "series": series, "draws": draws, "burn": burn, "chains": chains, "seed": seed}
-    arguments = {"store": out / "windows"} | _read_settings(file)
+    arguments: dict[str, Any] = {"store": out / "windows", **_read_settings(file)}
     arguments |= {name: value for name, value in flags.items() if value is not None}
     arguments["series"] = split_names(arguments.get("series"), arguments["data"].columns)
     with _connect(scheduler) as client:

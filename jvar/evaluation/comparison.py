@@ -36,7 +36,7 @@ def compare(result: xr.Dataset, benchmark: str | None = None) -> pd.DataFrame:
     for cell in np.ndindex(values["log_score"].shape[:2]):
         scores, horizon = values["log_score"][cell], horizons[cell[1]]
         columns = _log_score_columns(scores, values["log_score_mcse"][cell], base, horizon)
-        common = ~np.isnan(scores).any(axis=0)
+        common = _common(scores)
         columns |= _loss_columns("crps", values["crps"][cell], 1, common, base, horizon)
         columns |= _loss_columns("rmse", values["error"][cell], 2, common, base, horizon)
         for place, level in enumerate(result.indexes["interval"]):
@@ -70,7 +70,7 @@ def diebold_mariano(difference: np.ndarray, horizon: int) -> float:
 def _log_score_columns(
     scores: np.ndarray, mcse: np.ndarray, base: int, horizon: int
 ) -> dict[str, np.ndarray]:
-    common = ~np.isnan(scores).any(axis=0)
+    common = _common(scores)
     mean = _mean(scores, common)
     return {
         "origins": np.full(len(scores), common.sum()),
@@ -87,6 +87,11 @@ def _loss_columns(
     mean = _mean(values**power, common) ** (1 / power)
     tests = _tests(values**power, common, base, horizon)
     return {name: mean, f"{name}_ratio": mean / mean[base], f"{name}_p": tests}
+
+
+def _common(scores: np.ndarray) -> np.ndarray:
+    """The origins at which every model has a score."""
+    return np.isnan(scores).sum(axis=0) == 0
 
 
 def _mean(values: np.ndarray, common: np.ndarray) -> np.ndarray:

@@ -71,7 +71,7 @@ def concerns(result: xr.Dataset) -> Iterator[str]:
                 f"The first, at the origin {label(origins[failed[0]])}: {own['failure'][failed[0]].item()}"
             )
         fewest = np.fmin(own["joint_supporting_draws"], own["supporting_draws"].min("series"))
-        if len(thin := np.flatnonzero((fewest.to_numpy() < _FEW_DRAWS).any(axis=1))):
+        if len(thin := np.flatnonzero((np.asarray(fewest) < _FEW_DRAWS).any(axis=1))):
             yield (
                 f"{model}: a few draws dominate a log score at {len(thin)} of {len(origins)} origins, first at "
                 f"{label(origins[thin[0]])}; see `supporting_draws` and `joint_supporting_draws`. Such a score "

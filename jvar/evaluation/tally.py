@@ -30,12 +30,12 @@ class Average:
     def __init__(self, segments: int, shape: tuple[int, ...]) -> None:
         self._count = np.zeros((segments, *[1] * len(shape)))
         self._sum, self._square = np.zeros((segments, *shape)), np.zeros(shape)
-        self._centre: np.ndarray | None = None
+        self._centre = np.zeros(shape)
 
     def add(self, segment: int, values: np.ndarray) -> None:
         """Count draws, which lie along the first axis."""
         # Sums about the first draw keep their digits for a series far from zero.
-        self._centre = values[0].copy() if self._centre is None else self._centre
+        self._centre = self._centre if self._count.any() else values[0].copy()
         offset = values - self._centre
         self._count[segment] += len(values)
         self._sum[segment] += offset.sum(axis=0)

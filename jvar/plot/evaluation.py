@@ -74,7 +74,7 @@ def pit(result: xr.Dataset, *, horizon: int = 1, series: SeriesChoice = None, bi
     overlap = " Overlapping forecasts stray outside it more often." * (horizon > 1)
     caption(
         figure,
-        f"PITs of {horizon}-step forecasts. A bar of uniform PITs ends in the band 19 times in 20.{overlap}",
+        f"PITs of {horizon}-step forecasts. A bar of uniform PITs ends in the band at least 19 times in 20.{overlap}",
     )
     return figure
 

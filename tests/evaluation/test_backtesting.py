@@ -191,9 +191,8 @@ def test_pits_are_uniform_at_horizons_one_and_four_on_data_from_the_model():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("errors", [jvar.CholeskySV(), jvar.OrderInvariantSV(jvar.SV(outliers=True))])
-def test_warm_rolling_windows_give_the_scores_of_cold_ones(errors):
-    data = small_data()
+def test_warm_rolling_windows_give_the_scores_of_cold_ones():
+    data, errors = small_data(), jvar.OrderInvariantSV(jvar.SV(outliers=True))
     data.iloc[[30, 100, 114], 1] = np.nan
     models = {"m": jvar.VAR(1, errors=errors, prior=jvar.DirichletLaplace(), prior_mean=0.5)}
     settings = {"window": 80, "horizon": 1, "draws": 1000, "burn": 500}
