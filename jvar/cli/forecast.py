@@ -11,8 +11,8 @@ from cyclopts import Parameter
 
 from jvar import forecasting
 from jvar.cli.options import Words, by_name, read_exog, split_names
+from jvar.cli.outputs import check_outputs
 from jvar.data.dates import label
-from jvar.forecasting.spreadsheets import table_format
 from jvar.forecasting.tables import QUANTILES
 from jvar.results.fit import Fit
 from jvar.results.store import load
@@ -55,7 +55,7 @@ def forecast(
         draws: The number of draws to use from each chain. By default, all.
         seed: The seed of the paths.
     """
-    _check_files(output, plot, inputs=[exog, scenario])
+    check_outputs(output, plot, inputs=[exog, scenario])
     if scenario is None and (condition_units or sheet is not None):
         raise ValueError("--condition-units and --sheet describe a scenario; give its file with --scenario.")
     fit = load(store)
@@ -86,18 +86,6 @@ def forecast(
     _print(fit, table, None if series else _MOST_PRINTED)
     for path in filter(None, (output, plot)):
         print(f"Wrote {path}.")
-
-
-def _check_files(output: Path | None, plot: Path | None, inputs: list[Path | None]) -> None:
-    if output is not None:
-        table_format(output)
-    if plot is not None and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise ValueError(f"A chart cannot be written to {plot}; end the name with .png, .pdf or .svg.")
-    for path in filter(None, (output, plot)):
-        if not path.parent.is_dir() or path.is_dir():
-            raise ValueError(f"Cannot write {path}; name a file in a folder that exists.")
-        if path.resolve() in [source.resolve() for source in filter(None, inputs)]:
-            raise ValueError(f"{path} is an input of this forecast; write to another file.")
 
 
 def _draw(fit: Fit, forecasts: list[xr.DataArray], series: list[str] | None, path: Path) -> None:

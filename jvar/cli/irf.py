@@ -11,7 +11,8 @@ from cyclopts import Parameter
 from jvar import structural
 from jvar.cli.identification import SchemeOptions
 from jvar.cli.options import Words, split_names
-from jvar.forecasting.spreadsheets import table_format, write_table
+from jvar.cli.outputs import check_outputs
+from jvar.forecasting.spreadsheets import write_table
 from jvar.forecasting.tables import QUANTILES
 from jvar.results.store import load
 from jvar.settings import require_number
@@ -57,7 +58,7 @@ def irf(
     scheme, shares = scheme or SchemeOptions(), sorted(set(quantiles or QUANTILES))
     for share in shares:
         require_number("Each of --quantiles, a share such as 0.05,", share, below=1)
-    _check_files(output, plot, scheme.instrument)
+    check_outputs(output, plot, [scheme.instrument])
     fit = load(store)
     known = list(fit.data.columns)
     identify = scheme.build(known)
@@ -83,18 +84,6 @@ def irf(
     _print(responses, table, None if series and shocks else _MOST_PRINTED)
     for path in filter(None, (output, plot)):
         print(f"Wrote {path}.")
-
-
-def _check_files(output: Path | None, plot: Path | None, instrument: Path | None) -> None:
-    if output is not None:
-        table_format(output)
-    if plot is not None and plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise ValueError(f"A chart cannot be written to {plot}; end the name with .png, .pdf or .svg.")
-    for path in filter(None, (output, plot)):
-        if not path.parent.is_dir() or path.is_dir():
-            raise ValueError(f"Cannot write {path}; name a file in a folder that exists.")
-        if instrument is not None and path.resolve() == instrument.resolve():
-            raise ValueError(f"{path} holds the instrument; write to another file.")
 
 
 def _scale(text: str | None) -> Scale:

@@ -7,7 +7,7 @@ from typing import Any
 _KEYWORDS = (
     "sheet|dates|dayfirst|century|frequency|decimal|missing|sep|encoding|header|skip|by|balanced|series|exog|"
     "draws|burn|thin|chains|seed|solver|single_precision|keep_local|store|standardize|prior_mean|"
-    "units|condition_units|shocks"
+    "units|condition_units|shocks|transforms"
 )
 _VALUE = r"""\[[^\]]*\]|"[^"]*"|'[^']*'|-?\w+(?:\.\d+)?"""
 # The first branch passes over a printed model, whose keywords are not options.
@@ -32,7 +32,10 @@ def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def _flag(setting: re.Match[str]) -> str:
     if setting["name"] is None:
         return setting[0]
-    name, value = setting["name"].replace("_", "-"), setting["value"] or "True"
+    name, value = (
+        setting["name"].replace("_", "-").replace("transforms", "transform"),
+        setting["value"] or "True",
+    )
     if value in ("True", "False"):
         return f"--{'no-' * (value == 'False')}{name}"
     return f"--{name} {value.strip('[]')}"

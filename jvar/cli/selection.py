@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from jvar.data.dates import listing, span
-from jvar.data.fred import _edge, fred_codes, read_fred
+from jvar.data.fred import drop_gappy, fred_codes, read_fred, window_rows
 from jvar.data.reading import read_described
 from jvar.data.transforms import canonical, lost_rows, transform_frame, undefined
 
@@ -50,7 +49,8 @@ def select(
     In the series that `mask` names, values without a logarithm become missing; in others, `fit` refuses them.
     """
     names = {name: canonical(transforms.get(name, "level")) for name in levels.columns}
-    levels = _window(levels, start, end, _lost(names)).copy()
+    first, last = window_rows(levels.index, start, end, _lost(names))
+    levels = levels.iloc[first - _lost(names) : last + 1].copy()
     for name, transform in names.items():
         if name in mask and "log" in transform and (reason := undefined(levels.loc[:, name], transform)):
             warnings.warn(f"{reason}; such values are treated as missing.", stacklevel=2)
@@ -63,34 +63,8 @@ def _lost(transforms: dict[str, str]) -> int:
     return max(map(lost_rows, transforms.values()))
 
 
-def _window(levels: pd.DataFrame, start: Any, end: Any, lost: int) -> pd.DataFrame:
-    first = lost if start is None else _edge(levels.index, start, 0)
-    last = len(levels) - 1 if end is None else _edge(levels.index, end, -1)
-    if last < lost:
-        raise ValueError(f"The first {lost} rows are lost to differencing; choose a later --end.")
-    if first > last:
-        raise ValueError(f"--start ({start}) is after --end ({end}); swap them.")
-    if first < lost:
-        warnings.warn(
-            f"The data start at {levels.index[lost]}, because differencing uses up the rows before it.",
-            stacklevel=2,
-        )
-    return levels.iloc[max(first - lost, 0) : last + 1]
-
-
 def _balance(selection: Selection) -> Selection:
-    values = selection.transformed
-    kept = list(values.dropna(axis=1).columns)
-    if not kept:
-        raise ValueError(
-            f"Every series has gaps from {span(values.index)}; choose another window, or pass --no-balanced."
-        )
-    if dropped := [name for name in values.columns if name not in kept]:
-        warnings.warn(
-            f"Dropped {len(dropped)} series with gaps from {span(values.index)} (--no-balanced keeps them): "
-            f"{listing(dropped, len(dropped))}.",
-            stacklevel=2,
-        )
+    kept = list(drop_gappy(selection.transformed).columns)
     if selection.transforms is None:
         return Selection(selection.data.loc[:, kept], None)
     transforms = {name: selection.transforms[name] for name in kept}

@@ -30,27 +30,17 @@ def read_fred(
     `options` are those of `read_data`.
     """
     levels, codes = _read(source, options)
-    first = 0 if start is None else _edge(levels.index, start, 0)
-    last = len(levels) - 1 if end is None else _edge(levels.index, end, -1)
-    if first > last:
-        raise ValueError(f"start ({label(start)}) is after end ({label(end)}); swap them.")
+    first, last = window_rows(
+        levels.index, start, end, max(map(lost_rows, codes.values())) if transform else 0
+    )
     data = levels
     if transform:
-        lost = max(lost_rows(code) for code in codes.values())
-        if last < lost:
-            raise ValueError(f"The first {lost} rows are lost to differencing; choose a later end.")
-        if start is not None and first < lost:
-            warnings.warn(
-                f"The data start at {levels.index[lost]}, because differencing uses up the rows before it.",
-                stacklevel=2,
-            )
-        first = max(first, lost)
         for name, code in codes.items():
             if reason := undefined(levels[name].iloc[first - lost_rows(code) : last + 1], code):
                 warnings.warn(f"{reason}; such values are treated as missing.", stacklevel=2)
         data = transform_frame(levels, codes)
     data = data.iloc[first : last + 1]
-    return _balance(data) if balanced else data.copy()
+    return drop_gappy(data) if balanced else data.copy()
 
 
 def fred_codes(source: Any, **options: Any) -> dict[str, int]:
@@ -81,6 +71,21 @@ def _read(source: Any, options: dict[str, Any]) -> tuple[pd.DataFrame, dict[str,
     return levels.iloc[: filled[-1] + 1], codes
 
 
+def window_rows(index: pd.Index, start: Any, end: Any, lost: int) -> tuple[int, int]:
+    """The first and last row from `start` to `end`, leaving out the `lost` rows that differencing uses up."""
+    first = 0 if start is None else _edge(index, start, 0)
+    last = len(index) - 1 if end is None else _edge(index, end, -1)
+    if first > last:
+        raise ValueError(f"start ({label(start)}) is after end ({label(end)}); swap them.")
+    if last < lost:
+        raise ValueError(f"The first {lost} rows are lost to differencing; choose a later end.")
+    if start is not None and first < lost:
+        warnings.warn(
+            f"The data start at {index[lost]}, because differencing uses up the rows before it.", stacklevel=3
+        )
+    return max(first, lost), last
+
+
 def _edge(index: pd.Index, date: Any, side: int) -> int:
     """The position of a date, or of the first (side 0) or last (side −1) row in a year or a quarter."""
     if isinstance(index, pd.PeriodIndex) and isinstance(date, str | int | pd.Period):
@@ -93,7 +98,8 @@ def _edge(index: pd.Index, date: Any, side: int) -> int:
     return locate(index, date)
 
 
-def _balance(data: pd.DataFrame) -> pd.DataFrame:
+def drop_gappy(data: pd.DataFrame) -> pd.DataFrame:
+    """The series without gaps, with a warning that names the others."""
     gaps = np.isnan(data.to_numpy()).any(axis=0)
     dropped = [str(data.columns[column]) for column in np.flatnonzero(gaps)]
     if gaps.all():

@@ -86,7 +86,7 @@ def test_the_output_names_the_date_and_keeps_names_as_text(fit, capsys, tmp_path
         ("--identify heteroskedastic", "OrderInvariantSV"),
         ("--signs z.csv", "not valid TOML"),
         ("--signs stray.toml", "did you mean horizons"),
-        ("--instrument z.csv -o z.csv", "holds the instrument"),
+        ("--instrument z.csv -o z.csv", "is an input"),
         ("--scale big", "SERIES=SIZE"),
         ("--quantiles 50", "--quantiles"),
         ("--plot out.txt", ".png"),

@@ -141,7 +141,8 @@ class NoDeterminant(jvar.OrderInvariantSV):
 
 
 def test_a_dropped_determinant_is_caught():
-    assert not passes(NORMAL, NoDeterminant(), PRECISION)
+    # More rounds would drive B₀ to singularity, and the test to overflow.
+    assert not passes(NORMAL, NoDeterminant(), PRECISION, rounds=1)
 
 
 class Eager(jvar.Horseshoe):
