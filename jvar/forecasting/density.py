@@ -58,8 +58,8 @@ def log_score(
     So the row h dates after the sample has the h-step score. `actual` is in the units of `fit.data`, and
     is matched by name and date; an array holds the next rows. The density is joint over `series`, by
     default all, leaving out any cells that are NaN. It is the mean over the draws and over `paths` paths of
-    future variances for each: by default 32, or 8 for more than twenty series. It warns where a few of
-    these dominate the mean.
+    future variances for each: by default 32, or 8 for more than twenty series. It warns where a few
+    draws dominate the mean.
     """
     fit = select_draws(fit, draws)
     require_seed(seed)
@@ -69,16 +69,18 @@ def log_score(
     actual, steps = _match_actual(fit, actual, names)
     values, horizon = actual.to_numpy(), int(steps.max()) + 1
     future = future_exog(fit._panel, exog, future_dates(fit._panel.data.index, horizon))
-    # The logarithms of the sums of the densities, and of their squares.
+    # The logarithms of the sums of the draws' densities, and of their squares.
     sums = np.full((2, len(values)), -np.inf)
     for batch in batches(fit, work_bytes=40 * horizon * len(names) * fit._panel.data.shape[1]):
         errors = values - predictive_mean(batch, future)[:, steps][..., columns]
+        # A draw's paths count as one term: they share its mean, and with constant variances are all the same.
+        density = np.full(errors.shape[:2], -np.inf)
         for covariance in predictive_covariances(batch, batch.generator(seed), horizon, columns, paths):
-            density = _log_densities(actual, errors, covariance[:, steps])
-            sums = np.logaddexp(sums, logsumexp(np.stack([density, 2 * density]), axis=1))
-    count = paths * fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
+            density = np.logaddexp(density, _log_densities(actual, errors, covariance[:, steps]))
+        sums = np.logaddexp(sums, logsumexp(np.stack([density, 2 * density]), axis=1))
+    count = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
     _report_dominance(actual.index, np.exp(2 * sums[0] - sums[1]), count)
-    scores = np.where(np.isnan(values).all(axis=1), np.nan, sums[0] - np.log(count))
+    scores = np.where(np.isnan(values).all(axis=1), np.nan, sums[0] - np.log(count * paths))
     return pd.Series(scores, index=actual.index, name="log_score")
 
 
@@ -103,8 +105,8 @@ def _report_dominance(dates: pd.Index, effective: np.ndarray, count: int) -> Non
     if len(rows := np.flatnonzero(effective < min(_FEW, count / _FEW))):
         warnings.warn(
             f"The scores of {listing([label(dates[row]) for row in rows], 4)} rest on fewer than {_FEW} of "
-            f"{count:,} simulated densities, so they are noisy and probably too low; use more draws or "
-            "paths=, or score fewer series=.",
+            f"{count:,} draws, so they are noisy and probably too low; use more draws or paths=, or "
+            "score fewer series=.",
             stacklevel=3,
         )
 

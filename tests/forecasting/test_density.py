@@ -92,6 +92,15 @@ def test_a_score_that_rests_on_a_few_densities_is_finite_and_reported():
     assert np.isfinite(score).all()
 
 
+def test_repeating_a_draw_over_paths_does_not_hide_that_it_dominates(recwarn):
+    coef = np.random.default_rng(0).normal(0, 0.1, (200, 3, 4))
+    fit = given_fit(noise(), 1, draws=200, coef=coef, covariance=COVARIANCE)
+    jvar.log_score(fit, ACTUAL.iloc[:1])
+    assert not recwarn
+    with pytest.warns(UserWarning, match="fewer than 10 of 200 draws"):
+        jvar.log_score(fit, ACTUAL.iloc[:1] + 30)
+
+
 def test_a_singular_covariance_is_explained():
     fit = gaussian_fit(draws=1)
     explosive = dataclasses.replace(fit, posterior=fit.posterior.assign(coef=fit.posterior["coef"] * 0 + 1e4))
