@@ -8,7 +8,7 @@ import xarray as xr
 from jaxtyping import Array, Bool, Float, PyTree
 from scipy.special import logsumexp
 
-from jvar.evaluation.result import log_scores, require_result, working_models
+from jvar.evaluation.result import log_scores, require_result
 from jvar.results.batches import select_names
 from jvar.settings import require_choice, require_number
 
@@ -26,7 +26,8 @@ def pool(
     """The weight of each model (column) at each origin (row), from the log scores known by that origin.
 
     A forecast of h steps is scored h origins later. Until one is, the weights are equal. A model whose
-    window failed has no weight at that origin, and no model learns from it.
+    window failed has no weight at that origin. The weights at an origin rest on the dates with a score from
+    every model that has made a forecast by then.
 
     Args:
         result: What `backtest` returned. Choose models with `result.sel(model=[...])`.
@@ -40,12 +41,12 @@ def pool(
     require_choice("method", method, ("static", "dynamic"))
     require_number("forgetting", forgetting, below=np.nextafter(1, 2))
     every = log_scores(result, horizon, series)
-    models = working_models(result)
-    scores = every.loc[:, models].to_numpy()
-    available = (result["failure"].sel(model=models) == "").transpose("origin", "model").to_numpy()
-    complete = ~np.isnan(scores).any(axis=1)
+    scores = every.to_numpy()
+    available = (result["failure"] == "").transpose("origin", "model").to_numpy()
+    # Whether a model will work at a later origin is not known yet, so until then its gaps do not count.
+    complete = ~(np.logical_or.accumulate(available) @ np.isnan(scores).T)
     age = np.subtract.outer(np.arange(len(scores)), np.arange(len(scores))) - horizon
-    known, scores = (age >= 0) & complete, np.where(complete[:, None], scores, 0.0)
+    known, scores = (age >= 0) & complete, np.where(np.isnan(scores), 0.0, scores)
     if method == "static":
         with jax.enable_x64(True):
             weights = np.asarray(_optimal_weights(scores, known, available))
@@ -53,8 +54,7 @@ def pool(
         evidence = np.where(known, forgetting ** (np.maximum(age, 0) + 1.0), 0.0) @ scores
         best = np.max(evidence, axis=1, keepdims=True, where=available, initial=evidence.min())
         weights = np.exp(np.where(available, evidence - best, -np.inf))
-    table = pd.DataFrame(weights, index=every.index, columns=pd.Index(models))
-    table = table.reindex(columns=every.columns, fill_value=0.0)
+    table = pd.DataFrame(weights, index=every.index, columns=every.columns)
     return table.div(table.sum(axis=1), axis=0)
 
 

@@ -59,6 +59,19 @@ def test_a_failed_window_has_no_weight_and_the_pool_still_has_a_score(method):
     assert np.flatnonzero(pooled.isna()).tolist() == [40]
 
 
+@pytest.mark.parametrize("method", ["static", "dynamic"])
+def test_a_model_that_first_works_later_leaves_earlier_weights_unchanged(method):
+    values = scores()
+    values[0, :30] = np.nan
+    result = given_scores(values)
+    weights = jvar.pool(result, method)
+    np.testing.assert_allclose(weights[:25], jvar.pool(result.isel(origin=slice(25)), method), atol=1e-6)
+    # From its first forecast on, only the origins that all four models share count.
+    np.testing.assert_allclose(
+        weights[30:], jvar.pool(result.isel(origin=slice(30, None)), method), atol=1e-6
+    )
+
+
 def test_bad_arguments_are_refused_by_name():
     result = given_scores(scores())
     for settings, message in [
