@@ -129,7 +129,7 @@ def _checked(settings: Settings) -> Settings:
 def _warn_of_persistence(plan: Plan) -> None:
     for name, model in plan.models.items():
         if isinstance(model, VAR) and model.prior_mean is None:
-            first = plan.data.loc[:, plan.columns[name]].iloc[: plan.origins[0] + 1]
+            first = plan.data.loc[:, plan.columns[name]].iloc[plan.lost[name] : plan.origins[0] + 1]
             if persistent := nonstationary(first.tail(plan.settings.window or len(first))):
                 warnings.warn(
                     f"{name}: these series look non-stationary, but the prior shrinks them toward white noise: "

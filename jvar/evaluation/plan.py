@@ -17,10 +17,15 @@ from jvar.results.batches import SeriesChoice, select_names
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A checked backtest. `data` is in the models' units, and `origins` are positions in it."""
+    """A checked backtest. `data` is in the models' units, and `origins` are positions in it.
+
+    `data` keeps every row, so that positions and seeds do not depend on which models take part. `lost` is
+    the number of first rows that each model loses to the differencing of its own series.
+    """
 
     models: dict[str, VAR | Benchmark]
     columns: dict[str, list[str]]
+    lost: dict[str, int]
     series: list[str]
     data: pd.DataFrame
     exog: pd.DataFrame | None
@@ -38,7 +43,7 @@ class Plan:
         pad_to = (settings.window or self.origins[-1] + 1) + 1
         windows = []
         for origin in self.origins:
-            first = 0 if settings.window is None else origin + 1 - settings.window
+            first = self.lost[name] if settings.window is None else origin + 1 - settings.window
             end = origin + 1 + settings.horizon
             history, actual = own.iloc[first : origin + 1], scored.iloc[origin + 1 : end]
             exog = None if self.exog is None else self.exog.iloc[first:end]
@@ -65,11 +70,13 @@ def make_plan(
     columns = _columns(models, columns, known)
     series = _scored(series, columns, known)
     used = [name for name in known if any(name in own for own in columns.values())]
-    frame = given.loc[:, used] if transforms is None else _transform(given, used, transforms)
+    names = _name_transforms(given, used, {} if transforms is None else transforms)
+    # A transformed value depends on earlier levels only, so all windows can be transformed at once.
+    frame = transform_frame(given.loc[:, used], names)
+    lost = {model: max(lost_rows(names[name]) for name in own) for model, own in columns.items()}
     exog = None if exog is None else _dated_exog(exog, given.index).reindex(frame.index)
-    return Plan(
-        dict(models), columns, series, frame, exog, _origins(frame.index, start, end, settings), settings
-    )
+    origins = _origins(frame.index, start, end, max(lost.values()), settings)
+    return Plan(dict(models), columns, lost, series, frame, exog, origins, settings)
 
 
 def _check_models(models: Any) -> None:
@@ -114,8 +121,7 @@ def _scored(series: SeriesChoice, columns: Mapping[str, list[str]], known: list[
     return names
 
 
-def _transform(levels: pd.DataFrame, used: list[str], transforms: Any) -> pd.DataFrame:
-    """A transformed value depends on earlier levels only, so all windows can be transformed at once."""
+def _name_transforms(levels: pd.DataFrame, used: list[str], transforms: Any) -> dict[str, str]:
     if isinstance(transforms, str | int):
         transforms = dict.fromkeys(used, transforms)
     if not isinstance(transforms, Mapping | pd.Series):
@@ -127,7 +133,7 @@ def _transform(levels: pd.DataFrame, used: list[str], transforms: Any) -> pd.Dat
     for name, transform in names.items():
         if reason := undefined(levels.loc[:, name], transform):
             raise ValueError(f'{reason}; choose another transformation, such as "diff".')
-    return transform_frame(levels.loc[:, used], names).iloc[max(map(lost_rows, names.values())) :]
+    return names
 
 
 def _dated_exog(exog: Any, dates: pd.Index) -> pd.DataFrame:
@@ -142,15 +148,18 @@ def _dated_exog(exog: Any, dates: pd.Index) -> pd.DataFrame:
     return frame.set_axis(dates, axis=0)
 
 
-def _origins(dates: pd.Index, start: Any, end: Any, settings: Settings) -> range:
+def _origins(dates: pd.Index, start: Any, end: Any, lost: int, settings: Settings) -> range:
     first, last = locate(dates, start), len(dates) - 1 if end is None else locate(dates, end)
     if last < first:
         raise ValueError(f"end, {label(dates[last])}, is before start, {label(dates[first])}; swap them.")
-    if not first:
-        raise ValueError(f"start, {label(dates[0])}, leaves no earlier rows to fit; choose a later date.")
-    if settings.window is not None and first < settings.window:
+    rows, after = first - lost, f" after losing {lost} to differencing" if lost else ""
+    if rows < 1:
         raise ValueError(
-            f"window={settings.window} is longer than the {first} rows before {label(dates[first])}; "
+            f"start, {label(dates[first])}, leaves no earlier rows to fit{after}; choose a later date."
+        )
+    if settings.window is not None and rows < settings.window:
+        raise ValueError(
+            f"window={settings.window} is longer than the {rows} rows before {label(dates[first])}{after}; "
             "shorten it, or start later."
         )
     return range(first - 1, last)

@@ -32,10 +32,7 @@ class WindowStore:
 
     def __init__(self, path: Path, plan: Plan) -> None:
         self._path, self._plan = path, plan
-        self._folders = {
-            name: path / _digest(model_json.encode(model), _contents(plan.data.loc[:, plan.columns[name]]))
-            for name, model in plan.models.items()
-        }
+        self._folders = {name: path / _model_digest(plan, name) for name in plan.models}
         manifest = _manifest(plan)
         if (path / _MANIFEST).is_file():
             _require_same(path, json.loads((path / _MANIFEST).read_text()), manifest)
@@ -123,6 +120,11 @@ def _require_same(path: Path, stored: dict[str, Any], wanted: dict[str, Any]) ->
             f"{path} holds a backtest with {', '.join(differing)}. It is unchanged; pass the same to "
             "resume it, or choose another path."
         )
+
+
+def _model_digest(plan: Plan, name: str) -> str:
+    own = plan.data.loc[:, plan.columns[name]].iloc[plan.lost[name] :]
+    return _digest(model_json.encode(plan.models[name]), _contents(own))
 
 
 def _contents(frame: pd.DataFrame) -> str:

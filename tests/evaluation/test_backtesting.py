@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import stats
 
 import jvar
-from jvar.evaluation import reduction
+from jvar.evaluation import execution, reduction
 from jvar.fitting import loop
 from jvar.sampling import chains
 from tests.evaluation.results import CONSTANT_MODEL, SV_MODEL, quiet, reference
@@ -80,7 +80,27 @@ def test_transforms_are_those_of_fit():
     growth = small_data()
     levels = growth.assign(gdp=np.exp(growth["gdp"].cumsum()))
     result = quiet({"ar": jvar.AR(1)}, levels, transforms={"gdp": "logdiff"})
-    xr.testing.assert_allclose(result, quiet({"ar": jvar.AR(1)}, growth.iloc[1:]))
+    growth.iloc[0] = np.nan
+    xr.testing.assert_allclose(result, quiet({"ar": jvar.AR(1)}, growth))
+
+
+@pytest.mark.parametrize("window", [None, 40])
+def test_rows_that_one_model_loses_to_differencing_are_kept_for_the_others(window):
+    settings = {"transforms": {"rate": "diff2"}, "series": ["gdp"], "window": window}
+    alone = quiet({"small": jvar.AR(1)}, columns={"small": ["gdp"]}, **settings)
+    both = quiet({"small": jvar.AR(1), "large": jvar.AR(1)}, columns={"small": ["gdp"]}, **settings)
+    xr.testing.assert_equal(both.sel(model=["small"]), alone)
+
+
+@pytest.mark.parametrize(("window", "first"), [(None, [0, 2]), (111, [2, 2])])
+def test_a_history_starts_after_the_rows_that_its_own_series_lose(monkeypatch, window, first):
+    data, seen, run_window = small_data(), [], execution.run_window
+    monkeypatch.setattr(execution, "run_window", lambda one, last: seen.append(one) or run_window(one, last))
+    settings = {"transforms": {"rate": "diff2"}, "exog": np.arange(120.0), "window": window, "end": "1988Q2"}
+    quiet({"small": jvar.AR(1), "large": jvar.AR(1)}, columns={"small": ["gdp"]}, **settings)
+    for one, row in zip(seen, first, strict=True):
+        assert one.history.index.equals(data.index[row:113])
+        assert one.exog.to_numpy().ravel().tolist() == list(range(row, 115))
 
 
 @pytest.mark.slow
@@ -160,6 +180,8 @@ def test_undated_rows_and_one_draw_work():
         (RW, {"start": "1960Q1"}, "no earlier rows"),
         (RW, {"end": "1970Q1"}, "is before start"),
         (RW, {"window": 500}, "window=500 is longer"),
+        (RW, {"start": "1960Q3", "transforms": "diff2"}, "no earlier rows to fit after losing 2"),
+        (RW, {"window": 112, "transforms": "diff2"}, "window=112 is longer than the 111 rows"),
         (RW, {"horizon": 0}, "horizon must be"),
         (RW, {"intervals": [90]}, "intervals must be"),
         (RW, {"client": "somewhere"}, "distributed.Client"),

@@ -64,6 +64,15 @@ def test_only_new_or_changed_models_are_run(tmp_path, monkeypatch):
     xr.testing.assert_identical(result, quiet(models))
 
 
+def test_a_model_that_loses_more_rows_to_differencing_may_be_added(tmp_path, monkeypatch):
+    settings = {"transforms": {"rate": "diff2"}, "series": ["gdp"], "columns": {"small": ["gdp"]}}
+    quiet({"small": jvar.AR(1)}, store=tmp_path, **settings)
+    models, seen = {"small": jvar.AR(1), "large": jvar.AR(1)}, watch(monkeypatch)
+    result = quiet(models, store=tmp_path, **settings)
+    assert {name for name, _ in seen} == {"large"}
+    xr.testing.assert_identical(result, quiet(models, **settings))
+
+
 def test_a_store_of_anything_else_is_refused(tmp_path):
     models = {"rw": jvar.RandomWalk()}
     quiet(models, store=tmp_path / "store")
