@@ -9,7 +9,6 @@ from jaxtyping import Float
 
 from jvar.data.dates import span
 from jvar.evaluation.tally import SEGMENTS, Components, Scores, Tally
-from jvar.forecasting.recursion import moving_average_rows, propagate
 from jvar.settings import require_count
 
 _DRAWS = 4000
@@ -99,18 +98,40 @@ def score_benchmark(
 def _forecast(
     model: Benchmark, rng: np.random.Generator, values: np.ndarray, horizon: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each draw's means and variances. They start from the last date that is observed with all its lags."""
+    """Each draw's means and variances. The draws rest on the dates that are observed with all their lags."""
     order = model._order
     if len(values) <= order or not len(complete := _complete_rows(values, order + 1)):
         raise ValueError("it has too few values")
     coef, variance = model._draw(rng, values[complete[:, None] - np.arange(order + 1)])
     last = _complete_rows(values, order)[-1]
-    steps = len(values) - 1 - last + horizon
-    recent = np.broadcast_to(values[last + 1 - order : last + 1, None], (_DRAWS, order, 1))
-    lag_coef = coef[:, None, :-1]
-    mean = propagate(lag_coef, recent, np.broadcast_to(coef[:, -1, None, None], (_DRAWS, steps, 1)))[..., 0]
-    responses = moving_average_rows(lag_coef, np.array([0]), steps)[..., 0, 0]
-    return mean[:, -horizon:], variance[:, None] * np.cumsum(responses**2, axis=1)[:, -horizon:]
+    later = np.append(values[last + 1 :], np.full(horizon, np.nan))
+    mean, spread = _filter(coef.T, values[last - np.arange(order)], later)
+    return mean[-horizon:].T, (variance * spread[-horizon:]).T
+
+
+def _filter(
+    coef: Float[np.ndarray, "regressor draw"],
+    recent: Float[np.ndarray, " lag"],
+    later: Float[np.ndarray, " step"],
+) -> tuple[Float[np.ndarray, "step draw"], Float[np.ndarray, "step draw"]]:
+    """The mean and the variance over σ² of each step after `recent` (newest first), by a Kalman filter.
+
+    Each is conditional on the values observed in `later` before that step.
+    """
+    slopes, intercept = np.ascontiguousarray(coef[:-1]), coef[-1]
+    state, covariance = np.tile(recent[:, None], len(intercept)), np.zeros((len(recent), *slopes.shape))
+    mean, spread = np.empty((2, len(later), len(intercept)))
+    for step, value in enumerate(later):
+        cross = np.einsum("ijd,jd->id", covariance, slopes)
+        mean[step], spread[step] = (slopes * state).sum(axis=0) + intercept, (slopes * cross).sum(axis=0) + 1
+        state, cross = np.vstack([mean[step], state[:-1]]), np.vstack([spread[step], cross[:-1]])
+        covariance[1:, 1:] = covariance[:-1, :-1]
+        covariance[0] = covariance[:, 0] = cross
+        if not np.isnan(value):
+            gain = cross / spread[step]
+            state += gain * (value - mean[step])
+            covariance -= gain[:, None] * cross
+    return mean, spread
 
 
 def _complete_rows(values: np.ndarray, length: int) -> np.ndarray:

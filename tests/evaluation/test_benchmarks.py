@@ -6,7 +6,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 import jvar
-from jvar.evaluation.benchmarks import score_benchmark
+from jvar.evaluation.benchmarks import _DRAWS, score_benchmark
 from tests.fits import small_data
 
 
@@ -25,6 +25,19 @@ def test_an_autoregression_forecasts_with_the_student_t_of_least_squares(lags):
     assert agrees(scores, "log_score", (0, 0), stats.t.logpdf(values[-1], *shape))
     assert agrees(scores, "pit", (0, 0), stats.t.cdf(values[-1], *shape))
     assert agrees(scores, "crps", (0, 0), scoringrules.crps_t(values[-1], *shape))
+
+
+@pytest.mark.parametrize("gaps", [[], [-1], [-2], [-3], [-8, -5, -4, -1], list(range(-20, 0, 2))])
+def test_values_after_a_gap_condition_the_forecast_as_in_a_kalman_filter(monkeypatch, gaps):
+    coef, variance = np.array([0.6, -0.3, 0.4, 0.5]), 2.0
+    monkeypatch.setattr(jvar.AR, "_draw", lambda *_: (np.tile(coef, (_DRAWS, 1)), np.full(_DRAWS, variance)))
+    values = small_data()["gdp"].to_numpy()[:40].copy()
+    values[gaps] = np.nan
+    model = sm.tsa.SARIMAX(values, order=(3, 0, 0), trend="c")
+    exact = model.filter([coef[-1], *coef[:-1], variance]).get_forecast(5)
+    scores = score_benchmark(jvar.AR(3), pd.DataFrame({"y": values}), np.zeros((5, 1)), 0)
+    np.testing.assert_allclose(scores["forecast"][:, 0], exact.predicted_mean, rtol=1e-8)
+    np.testing.assert_allclose(scores["forecast_sd"][:, 0], exact.se_mean, rtol=1e-8)
 
 
 @pytest.mark.parametrize("late", [0, 2])
