@@ -1,18 +1,30 @@
 """Bayesian vector autoregressions with stochastic volatility, in JAX."""
 
+from importlib import import_module
 from importlib.metadata import version
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from jvar.data import event_dummies, example_data, fred_codes, read_data, read_fred, seasonal_dummies, trend
 from jvar.error_models.cholesky import CholeskySV
 from jvar.error_models.factor import FactorSV
 from jvar.error_models.order_invariant import OrderInvariantSV
 from jvar.error_models.wishart import Wishart
+from jvar.evaluation.backtesting import backtest
+from jvar.evaluation.benchmarks import AR, RandomWalk
+from jvar.evaluation.comparison import compare
+from jvar.evaluation.pooling import pool, pool_score
 from jvar.fitting.diagnosis import diagnose
+from jvar.fitting.evidence import marginal_likelihood
 from jvar.fitting.fit import fit
 from jvar.fitting.gibbs import from_states, gibbs
 from jvar.fitting.loop import SamplingError
+from jvar.forecasting.conditions import Condition
 from jvar.forecasting.density import log_score
 from jvar.forecasting.paths import forecast
+from jvar.forecasting.spreadsheets import read_scenario, write_table
+from jvar.forecasting.tables import probability, quantile_table, scenario_table
+from jvar.forecasting.tilting import tilt
 from jvar.model import VAR
 from jvar.priors.conjugate import ConjugateMinnesota
 from jvar.priors.dirichlet_laplace import DirichletLaplace
@@ -27,65 +39,97 @@ from jvar.results.in_sample import covariance, fitted, imputed, outlier_probabil
 from jvar.results.stability import drop_explosive
 from jvar.results.store import load, save
 from jvar.simulation import simulate
+from jvar.structural.generalized import Generalized
+from jvar.structural.history import historical_decomposition, structural_shocks
+from jvar.structural.latent import Factors, Heteroskedastic
+from jvar.structural.proxy import Proxy
+from jvar.structural.responses import fevd, irf
+from jvar.structural.signs import Signs
+from jvar.structural.spillovers import connectedness
+from jvar.structural.triangular import LongRun, Recursive
 from jvar.variances.constant import Constant
 from jvar.variances.stochastic import SV
+
+if TYPE_CHECKING:
+    from jvar import plot as plot
 
 __version__ = version("jvar")
 
 __all__ = [
+    "AR",
     "R2D2",
     "SSVS",
     "SV",
     "VAR",
     "CholeskySV",
+    "Condition",
     "ConjugateMinnesota",
     "Constant",
     "DirichletLaplace",
     "FactorSV",
+    "Factors",
     "Fit",
     "Fixed",
+    "Generalized",
+    "Heteroskedastic",
     "Horseshoe",
+    "LongRun",
     "Minnesota",
     "MinnesotaHorseshoe",
     "Normal",
     "NormalGamma",
     "OrderInvariantSV",
+    "Proxy",
+    "RandomWalk",
+    "Recursive",
     "SamplingError",
+    "Signs",
     "Wishart",
+    "backtest",
+    "compare",
+    "connectedness",
     "covariance",
     "diagnose",
     "drop_explosive",
     "event_dummies",
     "example_data",
+    "fevd",
     "fit",
     "fitted",
     "forecast",
     "fred_codes",
     "from_states",
     "gibbs",
+    "historical_decomposition",
     "imputed",
+    "irf",
     "load",
     "log_score",
+    "marginal_likelihood",
     "outlier_probability",
+    "pool",
+    "pool_score",
+    "probability",
+    "quantile_table",
     "read_data",
     "read_fred",
+    "read_scenario",
     "residuals",
     "save",
+    "scenario_table",
     "seasonal_dummies",
     "simulate",
+    "structural_shocks",
+    "tilt",
     "to_arviz",
     "trend",
     "volatility",
+    "write_table",
 ]
 
 
-def __getattr__(name: str) -> object:
+def __getattr__(name: str) -> ModuleType:
     """Import the plots on first use, because Matplotlib is slow to import."""
-    import importlib
-
     if name == "plot":
-        return importlib.import_module("jvar.plot")
-    for layer in ("forecasting", "structural", "evaluation", "fitting"):
-        if name in (module := importlib.import_module(f"jvar.{layer}")).__all__:
-            return getattr(module, name)
+        return import_module("jvar.plot")
     raise AttributeError(f"module 'jvar' has no attribute {name!r}")

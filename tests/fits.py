@@ -17,7 +17,9 @@ ERROR_MODELS = {
 }
 
 
-def given_fit(data, lags, *, errors=None, draws=1, chains=1, intercept=True, transforms=None, exog=None, **values):
+def given_fit(
+    data, lags, *, errors=None, draws=1, chains=1, intercept=True, transforms=None, exog=None, **values
+):
     """A fit whose draws are `values`, such as coef= and covariance=, each broadcast over chains and draws."""
     model = jvar.VAR(lags, errors=jvar.Wishart() if errors is None else errors, intercept=intercept)
     panel = make_panel(data, lags=lags, transforms=transforms, exog=exog)
@@ -33,7 +35,9 @@ def given_fit(data, lags, *, errors=None, draws=1, chains=1, intercept=True, tra
 
 def small_data():
     """Four simulated quarterly series, of 120 rows."""
-    return jvar.simulate(4, 120, lags=2, seed=1).data.set_axis(pd.Index(["gdp", "prices", "rate", "jobs"]), axis=1)
+    return jvar.simulate(4, 120, lags=2, seed=1).data.set_axis(
+        pd.Index(["gdp", "prices", "rate", "jobs"]), axis=1
+    )
 
 
 @functools.cache

@@ -55,8 +55,14 @@ class ErrorModel(eqx.Module):
         """The context: a pytree of NumPy arrays that the traced methods receive."""
 
     @abc.abstractmethod
-    def init(self, key: PRNGKeyArray, context: PyTree, rows: Float[Array, " time"]) -> PyTree:
-        """A random starting state."""
+    def init(
+        self,
+        key: PRNGKeyArray,
+        context: PyTree,
+        rows: Float[Array, " time"],
+        residual: Float[Array, "time series"],
+    ) -> PyTree:
+        """A random starting state, given the starting residuals."""
 
     @abc.abstractmethod
     def update(

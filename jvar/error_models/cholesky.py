@@ -55,11 +55,13 @@ class CholeskySV(VolatileErrors):
         layout = Layout(free, np.ones(count, int), np.arange(count), sample.series)
         return _Context(sample.shocks(), free, self.prior.prepare(layout))
 
-    def init(self, key: PRNGKeyArray, context: _Context, rows: Array) -> _State:
+    def init(self, key: PRNGKeyArray, context: _Context, rows: Array, residual: Array) -> _State:
         prior_key, volatility_key = jax.random.split(key)
         prior = self.prior.init(prior_key, context.prior)
         return _State(
-            jnp.eye(len(context.free)), prior, self.volatility.init(volatility_key, context.shocks, rows)
+            jnp.eye(len(context.free)),
+            prior,
+            self.volatility.init(volatility_key, context.shocks, rows, residual),
         )
 
     def update(

@@ -68,14 +68,15 @@ class FactorSV(VolatileErrors):
             sample.shocks(self.factors), free, self.loadings.prepare(layout) if self.factors else None
         )
 
-    def init(self, key: PRNGKeyArray, context: _Context, rows: Array) -> _State:
+    def init(self, key: PRNGKeyArray, context: _Context, rows: Array, residual: Array) -> _State:
         loadings_key, prior_key, volatility_key = jax.random.split(key, 3)
-        spread = jnp.sqrt(context.shocks.start[: len(context.free), None] / (4 * max(self.factors, 1)))
+        shocks = jnp.hstack([residual, jnp.ones((len(rows), self.factors))])
+        spread = jnp.sqrt(context.shocks.start[: len(context.free), None] / (16 * max(self.factors, 1)))
         return _State(
             loadings=context.free * spread * jax.random.normal(loadings_key, context.free.shape),
             factors=jnp.zeros((len(rows), self.factors)),
             prior=self.loadings.init(prior_key, context.prior) if self.factors else None,
-            volatility=self.volatility.init(volatility_key, context.shocks, rows),
+            volatility=self.volatility.init(volatility_key, context.shocks, rows, shocks),
         )
 
     def update(

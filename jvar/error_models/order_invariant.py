@@ -56,13 +56,12 @@ class OrderInvariantSV(VolatileErrors):
         unit = np.sqrt(shocks.start) if sample.standardized else np.ones_like(shocks.start)
         return _Context(shocks._replace(free_level=~shocks.free_level, scale=np.ones_like(unit)), unit)
 
-    def init(self, key: PRNGKeyArray, context: _Context, rows: Array) -> _State:
+    def init(self, key: PRNGKeyArray, context: _Context, rows: Array, residual: Array) -> _State:
         b0_key, volatility_key = jax.random.split(key)
         count = len(context.unit)
         b0 = jnp.eye(count) + 0.2 * jax.random.normal(b0_key, (count, count)) / np.sqrt(count)
-        return _State(
-            b0 / jnp.sqrt(context.shocks.start), self.volatility.init(volatility_key, context.shocks, rows)
-        )
+        b0 /= jnp.sqrt(context.shocks.start)
+        return _State(b0, self.volatility.init(volatility_key, context.shocks, rows, residual @ b0.T))
 
     def update(
         self, key: PRNGKeyArray, state: _State, context: _Context, rows: Array, residual: Array

@@ -39,7 +39,7 @@ class Wishart(ErrorModel):
         scale = self.strength * autoregression_variance(sample.series)
         return _Context(scale, np.asarray(len(scale) + 1.0 + self.strength))
 
-    def init(self, key: PRNGKeyArray, context: _Context, rows: Array) -> Array:
+    def init(self, key: PRNGKeyArray, context: _Context, rows: Array, residual: Array) -> Array:
         return jnp.diag(jnp.sqrt(self.strength / context.scale))
 
     def update(

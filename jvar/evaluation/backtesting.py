@@ -22,8 +22,8 @@ from jvar.evaluation.store import WindowStore
 from jvar.evaluation.window import Outcome, Settings
 from jvar.model import VAR
 from jvar.results.batches import SeriesChoice
+from jvar.results.folders import StorePath, exclusive
 from jvar.results.memory import require_memory
-from jvar.results.store import StorePath, exclusive
 from jvar.sampling.choice import SOLVERS
 from jvar.settings import require_choice, require_count, require_number, require_seed
 

@@ -16,7 +16,7 @@ from jvar.data.dates import encode_index, label
 from jvar.evaluation.plan import Plan
 from jvar.evaluation.window import Outcome, Window
 from jvar.results import model_json
-from jvar.results.store import writing
+from jvar.results.folders import writing
 
 FORMAT_VERSION = 1
 

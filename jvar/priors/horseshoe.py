@@ -41,6 +41,8 @@ class Horseshoe(GroupedPrior):
         first, second = -jnp.log(jax.random.uniform(local_key, (2, *deviation.shape), minval=1e-300))
         auxiliary = first / (1 + jnp.exp(-state.local["log_local"]))
         local = (auxiliary + half_square * context.spread(jnp.exp(-state.shared["log_global"]))) / second
+        # Outside the mask d is zero, and log λ would walk down until it underflows.
+        local = jnp.where(context.mask, local, 1.0)
         total = context.total(half_square / local)
         log_global = update_on_grid(
             global_key,

@@ -67,7 +67,7 @@ class Minnesota(Prior):
         moved = update_log_gig(
             key, current, shape - groups.size / 2, jnp.log(total), np.log(2 * rate), lower=-400.0
         )
-        return PriorState({}, {"log_kappa": jnp.where(self._learned & (groups.size > 0), moved, current)})
+        return PriorState({}, {"log_kappa": jnp.where(self._learned, moved, current)})
 
     def record(self, state: PriorState, context: _Context) -> dict[str, Array]:
         return {"kappa": jnp.exp(state.shared["log_kappa"])}

@@ -103,8 +103,7 @@ def _standard_errors(layout: Layout) -> np.ndarray:
     regressors, responses = layout.regressors[complete] / norms, responses[complete]
     freedom = len(regressors) - regressors.shape[1]
     if freedom < 10 or np.linalg.cond(regressors) > 1e10:
-        spread = np.nanstd(layout.series, axis=0)[layout.source]
-        return innovation[:, None] / (spread * np.sqrt(len(layout.regressors)))
+        return innovation[:, None] / norms[: len(layout.source)]
     inverse = np.linalg.pinv(regressors)
     variance = np.sum((responses - regressors @ (inverse @ responses)) ** 2, axis=0) / freedom
     variance = np.maximum(variance, 1e-8 * innovation**2)

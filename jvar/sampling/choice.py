@@ -47,7 +47,9 @@ def _fastest(model: VAR, prior: Prior, problem: Problem) -> str:
 
     def probe(key: jax.Array, problem: Problem) -> tuple[object, object]:
         information = jnp.ones((len(problem.own_mean), model.lags * len(problem.own_mean)))
-        errors = model.errors.init(key, problem.errors, jnp.asarray(problem.rows))
+        errors = model.errors.init(
+            key, problem.errors, jnp.asarray(problem.rows), jnp.asarray(problem.series[model.lags :])
+        )
         proposal = prior.propose(key, prior.init(key, problem.prior), problem.prior, information)
         return proposal, model.errors.whitening(errors, jnp.asarray(problem.rows)).rotation
 

@@ -9,11 +9,12 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jvar.distributions.dense import cholesky, solve_factored
 from jvar.error_models.base import Whitening
+from jvar.regression.autoregression import fit_autoregression
 
 _ONE_BLOCK, _BLOCK = 192, 48
 
 PRESAMPLE_SD = 2.0
-"""No equation explains the first p rows. A cell missing there is N(its series' mean, (this × its sd)²)."""
+"""No equation explains the first p rows. A cell missing there is N(`Gaps.mean`, (this × `Gaps.sd`)²)."""
 
 
 class Gaps(NamedTuple):
@@ -41,11 +42,28 @@ def find_gaps(series: Float[np.ndarray, "date series"]) -> Gaps | None:
     filling = np.full(-len(row) % size, len(row))
     orders = np.arange(len(row)), np.lexsort((row, column))
     blocks = np.stack([np.concatenate([filling, order]).reshape(-1, size) for order in orders])
-    dates = np.arange(len(series))
-    filled = np.array([np.interp(dates, dates[~np.isnan(one)], one[~np.isnan(one)]) for one in series.T])
-    return Gaps(
-        row, column, filled[column, row], np.nanmean(series, axis=0), np.nanstd(series, axis=0), blocks
-    )
+    filled, sd = (np.array(part) for part in zip(*map(_first_guess, series.T), strict=True))
+    mean = np.where([_is_persistent(one) for one in series.T], filled[:, 0], np.nanmean(series, axis=0))
+    return Gaps(row, column, filled[column, row], mean, sd, blocks)
+
+
+def _is_persistent(values: np.ndarray) -> bool:
+    return bool(fit_autoregression(values, 1)[0][0] > 0.9)
+
+
+def _first_guess(values: np.ndarray) -> tuple[np.ndarray, float]:
+    """One series with its gaps filled, and the scale of the prior of its first rows.
+
+    A trending series that starts late was far from its observed values in the first rows, and a prior that
+    held it near them would flatten its drift. So there the guess follows the trend, and the scale is wider.
+    """
+    dates = np.arange(len(values))
+    seen = dates[~np.isnan(values)]
+    if not _is_persistent(values):
+        return np.interp(dates, seen, values[seen]), float(np.nanstd(values))
+    trend = dates * (values[seen[-1]] - values[seen[0]]) / (seen[-1] - seen[0])
+    widening = len(dates) / (seen[-1] - seen[0] + 1)
+    return trend + np.interp(dates, seen, (values - trend)[seen]), float(np.nanstd(values) * widening)
 
 
 def update_gaps(

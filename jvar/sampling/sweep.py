@@ -58,13 +58,20 @@ class Sweep(eqx.Module):
         )
         deviation = noise * spread[:count, None] / jnp.maximum(spread, 1e-100) * (spread > 0)
         deviation += jnp.eye(count, width) * own[:, None]
-        return State(
+        state = State(
             deviation=deviation.at[:, : self._first_free(problem)].set(0.0),
             prior=self.prior.init(prior_key, problem.prior),
-            errors=self.errors.init(errors_key, problem.errors, jnp.asarray(problem.rows)),
+            errors=None,
             imputed=None if problem.gaps is None else jnp.asarray(problem.gaps.start),
             fault=jnp.int32(0),
         )
+        # Take the mean out of the residuals: with series in levels, a factor would absorb it and keep it.
+        rows, (regressors, residual) = jnp.asarray(problem.rows), self._regression(state, problem)
+        mean = rows @ regressors / rows.sum() * (jnp.arange(width) >= self._first_free(problem))
+        size = jnp.sum(rows @ jnp.square(regressors[:, self._first_free(problem) :])) + 1e-100
+        state = state._replace(deviation=state.deviation + jnp.outer(rows @ residual, mean / size))
+        _, residual = self._regression(state, problem)
+        return state._replace(errors=self.errors.init(errors_key, problem.errors, rows, residual))
 
     def prepare(self, problem: Problem) -> PyTree:
         """What `step` can reuse from sweep to sweep: the solver's design, unless gaps keep changing it."""

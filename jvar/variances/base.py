@@ -39,8 +39,14 @@ class Volatility(eqx.Module):
     """
 
     @abc.abstractmethod
-    def init(self, key: PRNGKeyArray, shocks: Shocks, rows: Float[Array, " time"]) -> Record:
-        """A random starting state."""
+    def init(
+        self,
+        key: PRNGKeyArray,
+        shocks: Shocks,
+        rows: Float[Array, " time"],
+        values: Float[Array, "time shock"],
+    ) -> Record:
+        """A random starting state, given a first guess at the shocks."""
 
     @abc.abstractmethod
     def update(

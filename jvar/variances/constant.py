@@ -11,16 +11,19 @@ from jvar.variances.base import Draws, Record, Shocks, Volatility
 
 
 class Constant(Volatility):
-    """A constant variance for each shock, with an inverse-gamma(shape, scale) prior. Factors have variance 1."""
+    """A constant variance for each shock, with an inverse-gamma(shape, scale) prior. Factors have variance 1.
+
+    The default scale is tiny because the shocks of a standardised series in levels are tiny too.
+    """
 
     shape: float = 0.01
-    scale: float = 0.01
+    scale: float = 1e-6
 
     def __check_init__(self) -> None:
         require_number("shape", self.shape)
         require_number("scale", self.scale)
 
-    def init(self, key: PRNGKeyArray, shocks: Shocks, rows: Array) -> Record:
+    def init(self, key: PRNGKeyArray, shocks: Shocks, rows: Array, values: Array) -> Record:
         start = jnp.log(shocks.start) + 0.5 * jax.random.normal(key, shocks.start.shape)
         return {"log_variance": jnp.where(shocks.free_level, start, 0.0)[None]}
 

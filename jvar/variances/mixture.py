@@ -1,5 +1,7 @@
 """The normal mixture that stands in for log χ²₁ (Omori, Chib, Shephard and Nakajima 2007)."""
 
+import itertools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,23 +16,43 @@ VARIANCE = np.array(
 )
 
 
+# Beyond this, a shock of 5.75 standard deviations, the wide components outweigh log χ²₁ many times over, and
+# would let h ignore the shock. Only the first component, which pulls h up, is allowed there.
+RIGHT_EDGE = 3.5
+
+
 def draw_component(key: PRNGKeyArray, gap: Array) -> tuple[Array, Array]:
     """Draw the component behind each `gap` = log e² - h, and return its mean and precision."""
-    log_density = [
-        np.log(weight / np.sqrt(variance)) - jnp.square(gap - mean) / (2 * variance)
-        for weight, mean, variance in zip(WEIGHT, MEAN, VARIANCE, strict=True)
-    ]
-    # The widest component is the largest in both tails, and never far below the others, so dividing by it
-    # prevents underflow without a search for the maximum.
-    cumulative = [jnp.exp(log_density[0] - log_density[-1])]
-    for term in log_density[1:-1]:
-        cumulative.append(cumulative[-1] + jnp.exp(term - log_density[-1]))
+    cumulative = list(itertools.accumulate(_relative_densities(gap)))
     target = jax.random.uniform(key, gap.shape) * (cumulative[-1] + 1)
     # Chains of selections fuse with the work above; a lookup by index would make XLA repeat that work.
     mean = jnp.full(gap.shape, MEAN[0])
     for part, value in zip(cumulative, MEAN[1:], strict=True):
-        mean = jnp.where(part <= target, value, mean)
+        mean = jnp.where((part <= target) & (gap <= RIGHT_EDGE), value, mean)
     precision = jnp.full(gap.shape, 1 / VARIANCE[0])
     for value, variance in zip(MEAN[1:], VARIANCE[1:], strict=True):
         precision = jnp.where(mean == value, 1 / variance, precision)
     return mean, precision
+
+
+def log_correction(gap: Array, mean: Array) -> Array:
+    """The log density of log χ²₁ over the mixture's, up to a constant, where the drawn components have `mean`.
+
+    A move that is a Gibbs draw under the mixture is exact if it is accepted by the ratio of these, new over
+    old. Then the mixture is only a proposal, and the posterior is that of Gaussian shocks.
+    """
+    within = _log_density(gap, -1) + jnp.log(sum(_relative_densities(gap)) + 1)
+    beyond = jnp.where(mean == MEAN[0], _log_density(gap, 0), jnp.inf)
+    return (gap - jnp.exp(gap)) / 2 - jnp.where(gap <= RIGHT_EDGE, within, beyond)
+
+
+def _log_density(gap: Array, component: int) -> Array:
+    weight, mean, variance = WEIGHT[component], MEAN[component], VARIANCE[component]
+    return np.log(weight / np.sqrt(variance)) - jnp.square(gap - mean) * (0.5 / variance)
+
+
+def _relative_densities(gap: Array) -> list[Array]:
+    """Each other component over the widest, which is the largest in both tails, so that nothing underflows."""
+    return [
+        jnp.exp(_log_density(gap, component) - _log_density(gap, -1)) for component in range(len(MEAN) - 1)
+    ]

@@ -13,7 +13,7 @@ from jvar.distributions.grid import update_on_grid
 from jvar.distributions.tridiagonal import draw_tridiagonal
 from jvar.settings import freeze, require_choice, require_number, require_pair
 from jvar.variances.base import Draws, Record, Shocks, Volatility
-from jvar.variances.mixture import draw_component
+from jvar.variances.mixture import draw_component, log_correction
 from jvar.variances.tails import Outliers, StudentT
 
 # Added inside log e², as a share of the series' variance, so that an exact zero stays finite.
@@ -58,10 +58,16 @@ class SV(Volatility):
     def _tails(self) -> Outliers | StudentT | None:
         return Outliers() if self.outliers else StudentT() if self.student_t else None
 
-    def init(self, key: PRNGKeyArray, shocks: Shocks, rows: Array) -> Record:
-        level, persistence, spread = jax.random.uniform(key, (3, len(shocks.start)))
-        mu = jnp.where(shocks.free_level, jnp.log(shocks.start) + 2 * level - 1, 0.0)
-        path = jnp.broadcast_to(mu, (len(rows), len(mu)))
+    def init(self, key: PRNGKeyArray, shocks: Shocks, rows: Array, values: Array) -> Record:
+        """Start h near the shocks' local size. From a flat start, a factor can be trapped as one series' volatility."""
+        uniform = jax.random.uniform(key, (3 + len(rows), len(shocks.start)))
+        level, persistence, spread = uniform[:3]
+        square = rows[:, None] * jnp.square(values)
+        local = _moving_sum(square) / jnp.maximum(_moving_sum(rows[:, None]), 1)
+        path = (
+            jnp.log(jnp.maximum(local, square / 4) + _OFFSET * shocks.scale) + level + uniform[3:] / 2 - 0.75
+        )
+        mu = jnp.where(shocks.free_level, rows @ path / rows.sum(), 0.0)
         state = {"log_variance": path, "mu": mu, "phi": 0.8 + 0.18 * persistence, "sigma": 0.1 + 0.3 * spread}
         if self._tails:
             state |= {
@@ -71,7 +77,7 @@ class SV(Volatility):
         return state
 
     def update(self, key: PRNGKeyArray, state: Record, shocks: Shocks, rows: Array, values: Array) -> Record:
-        tail_key, component_key, path_key, centred_key, uncentred_key = jax.random.split(key, 5)
+        tail_key, component_key, path_key, centred_key, uncentred_key, accept_key = jax.random.split(key, 6)
         square = jnp.square(values)
         if self._tails:
             standard = rows[:, None] * square * jnp.exp(-state["log_variance"])
@@ -81,12 +87,28 @@ class SV(Volatility):
         log_square = jnp.log(square + _OFFSET * shocks.scale)
         mean, precision = draw_component(component_key, log_square - state["log_variance"])
         signal, precision = log_square - mean, rows[:, None] * precision
-        state = state | {"log_variance": _draw_path(path_key, state, signal, precision)}
+        path_level, parameter_level = jnp.log(jax.random.uniform(accept_key, (2, square.shape[1])))
+
+        def correction(path: Array) -> Array:
+            return _sum_over_time(jnp.where(rows[:, None] > 0, log_correction(log_square - path, mean), 0.0))[
+                0
+            ]
+
+        path = _draw_path(path_key, state, signal, precision)
+        old, new = correction(state["log_variance"]), correction(path)
+        accepted = path_level < new - old
+        state = state | {"log_variance": jnp.where(accepted, path, state["log_variance"])}
         state = self._update_centred(centred_key, state, shocks, rows)
-        return self._update_uncentred(uncentred_key, state, shocks, signal, precision)
+        proposal, log_ratio = self._propose_uncentred(uncentred_key, state, shocks, signal, precision)
+        accepted = parameter_level < log_ratio + correction(proposal["log_variance"]) - jnp.where(
+            accepted, new, old
+        )
+        moved = {name: jnp.where(accepted, value, state[name]) for name, value in proposal.items()}
+        # A rejection must not hide shocks that are not finite from the sweep's check.
+        return state | moved | {"sigma": jnp.where(jnp.isnan(old), jnp.nan, moved["sigma"])}
 
     def _update_centred(self, key: PRNGKeyArray, state: Record, shocks: Shocks, rows: Array) -> Record:
-        """Move σ, φ and μ given h on the fitted rows. The next draw of h renews it on the padding."""
+        """Move σ, φ and μ given h on the fitted rows. On the padding, h is integrated out."""
         sigma_key, phi_key, mu_key = jax.random.split(key, 3)
         gap, phi, count = state["log_variance"] - state["mu"], state["phi"], rows.sum()
         first, before, after = gap[0], gap[:-1], gap[1:]
@@ -120,11 +142,13 @@ class SV(Volatility):
         mu = state["mu"] + score / precision + jax.random.normal(mu_key, phi.shape) / jnp.sqrt(precision)
         return state | {"mu": jnp.where(shocks.free_level, mu, 0.0), "phi": phi, "sigma": jnp.sqrt(variance)}
 
-    def _update_uncentred(
+    def _propose_uncentred(
         self, key: PRNGKeyArray, state: Record, shocks: Shocks, signal: Array, precision: Array
-    ) -> Record:
-        """Redraw μ and σ given (h - μ)/σ, as a regression (Kastner and Frühwirth-Schnatter 2014)."""
-        normal_key, accept_key = jax.random.split(key)
+    ) -> tuple[Record, Array | float]:
+        """Propose μ and σ given (h - μ)/σ, as a regression (Kastner and Frühwirth-Schnatter 2014).
+
+        Also returns the log ratio that turns the regression's prior of σ into the model's.
+        """
         path = (state["log_variance"] - state["mu"]) / state["sigma"]
         terms = 1.0, path, path**2, signal, path * signal
         total, cross, square, level_score, sigma_score = _sum_over_time(*(term * precision for term in terms))
@@ -132,21 +156,20 @@ class SV(Volatility):
         slope = jnp.where(shocks.free_level, cross / total, 0.0)
         # σ² ~ s·χ²₁ is σ ~ N(0, s) with a sign that the model does not see.
         sigma_precision = square + 1 / self.sigma - slope * cross
-        noise = jax.random.normal(normal_key, (2, len(total)))
+        noise = jax.random.normal(key, (2, len(total)))
         sigma = (sigma_score - slope * level_score) / sigma_precision + noise[0] / jnp.sqrt(sigma_precision)
         mu = jnp.where(
             shocks.free_level, (level_score - cross * sigma) / total + noise[1] / jnp.sqrt(total), 0.0
         )
-        if self.sigma_inverse_gamma is not None:
-            shape, scale = self.sigma_inverse_gamma
+        proposal = {"log_variance": mu + sigma * path, "mu": mu, "sigma": jnp.abs(sigma)}
+        if self.sigma_inverse_gamma is None:
+            return proposal, 0.0
+        shape, scale = self.sigma_inverse_gamma
 
-            def log_excess(sigma: Array) -> Array:
-                return -(shape + 0.5) * jnp.log(sigma**2) - scale / sigma**2 + sigma**2 / (2 * self.sigma)
+        def log_excess(sigma: Array) -> Array:
+            return -(shape + 0.5) * jnp.log(sigma**2) - scale / sigma**2 + sigma**2 / (2 * self.sigma)
 
-            log_ratio = log_excess(sigma) - log_excess(state["sigma"])
-            accepted = jnp.log(jax.random.uniform(accept_key, sigma.shape)) < log_ratio
-            mu, sigma = jnp.where(accepted, mu, state["mu"]), jnp.where(accepted, sigma, state["sigma"])
-        return state | {"log_variance": mu + sigma * path, "mu": mu, "sigma": jnp.abs(sigma)}
+        return proposal, log_excess(sigma) - log_excess(state["sigma"])
 
     def _log_phi_prior(self, phi: Array) -> Array:
         if self.phi_normal is not None:
@@ -185,6 +208,11 @@ class SV(Volatility):
 def _sum_over_time(*terms: Array) -> Array:
     """The sums of several arrays over time, by one matrix product, which is quicker than XLA's reductions."""
     return (jnp.ones(len(terms[0])) @ jnp.hstack(terms)).reshape(len(terms), -1)
+
+
+def _moving_sum(values: Array) -> Array:
+    """Sums over each date and the eight on either side."""
+    return jax.lax.reduce_window(values, 0.0, jax.lax.add, (17, 1), (1, 1), "SAME")
 
 
 def _level_precision(phi: Array, count: Array) -> Array:

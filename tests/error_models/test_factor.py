@@ -24,7 +24,8 @@ def test_alignment_undoes_any_signs_and_order_of_the_factors():
             np.testing.assert_array_equal(values, standard[name])
 
 
-def test_every_draws_loadings_point_the_way_of_the_first():
-    loadings = sampled_fit("factor").posterior["loadings"]
-    size = (loadings * loadings.isel(chain=0, draw=0)).sum(("series", "factor"))
-    assert (size > 0).all()
+def test_a_fits_draws_are_all_aligned_with_its_first():
+    fit = sampled_fit("factor")
+    draws = {name: fit.posterior[name].to_numpy()[1] for name in fit.model.errors.dims}
+    first = {name: fit.posterior[name].to_numpy()[0, :1] for name in draws}
+    np.testing.assert_array_equal(fit.model.errors.align(draws, first)["loadings"], draws["loadings"])

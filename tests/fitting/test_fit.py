@@ -98,10 +98,7 @@ def test_the_units_of_a_series_rescale_results_and_change_nothing_else(errors, f
     )
 
 
-@pytest.mark.parametrize(
-    "standardize",
-    [True, pytest.param(False, marks=pytest.mark.xfail(reason="the start leaves a mean in the residuals"))],
-)
+@pytest.mark.parametrize("standardize", [True, False])
 def test_series_in_100_log_levels_fit(standardize):
     levels = 900 + (0.8 + DATA - DATA.mean()).cumsum()
     model = jvar.VAR(2, errors=FACTOR.errors, prior_mean=1, standardize=standardize)

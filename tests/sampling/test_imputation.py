@@ -2,6 +2,7 @@ import jax
 import numpy as np
 import pytest
 
+import jvar
 from jvar.error_models.base import Whitening
 from jvar.sampling import imputation
 from jvar.sampling.chains import sampling_context
@@ -59,3 +60,13 @@ def test_imputation_matches_dense_gaussian_conditioning(blocks, monkeypatch):
         moved = np.asarray(jax.jit(jax.vmap(move))(jax.random.split(jax.random.key(0), COUNT), start))
     assert np.all(moved != start)
     assert_standard_normal(np.linalg.solve(spread, (moved - centre).T).T)
+
+
+def test_a_trending_series_that_starts_late_keeps_its_drift():
+    levels = np.cumsum(1 + np.random.default_rng(0).standard_normal((200, 1)), axis=0)
+    levels[:160] = np.nan
+    data = np.hstack([levels, np.random.default_rng(1).standard_normal((200, 1))])
+    model = jvar.VAR(1, prior=jvar.Fixed(), errors=jvar.FactorSV(0, jvar.Constant()), prior_mean={"y1": 1})
+    drift = jvar.fit(model, data, chains=1).posterior["coef"].sel(equation="y1", regressor="intercept")
+    steps = np.diff(levels[160:, 0])
+    assert abs(drift.mean() - steps.mean()) < 0.5 * steps.std() / np.sqrt(len(steps))
