@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 from cyclopts import Parameter
 
+from jvar import Factors, Generalized, Heteroskedastic, LongRun, Proxy, Recursive, Signs
 from jvar.cli.options import Words, read_exog, split_names
 from jvar.results.batches import select_names
-from jvar.structural import Factors, Generalized, Heteroskedastic, LongRun, Proxy, Recursive, Signs
 from jvar.structural.base import Identification
 
 _FLAGS = {

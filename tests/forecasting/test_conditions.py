@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import jvar
-from jvar.forecasting import Condition
+from jvar import Condition
 from tests.fits import ERROR_MODELS, given_fit, sampled_fit
 from tests.forecasting import models
 from tests.forecasting.models import COVARIANCE, FUTURE, TRANSFORMS, gaussian_fit, level_fit, levels

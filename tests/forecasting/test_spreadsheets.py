@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import jvar
-from jvar.forecasting import Condition, quantile_table, read_scenario, write_table
+from jvar import Condition, quantile_table, read_scenario, write_table
 from tests.forecasting.models import FUTURE, gaussian_fit
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import jvar
-from jvar.forecasting import probability, quantile_table, scenario_table
+from jvar import probability, quantile_table, scenario_table
 from tests.forecasting import models
 
 COUNT = 20_000

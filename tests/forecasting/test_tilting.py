@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jvar
-from jvar.forecasting import tilt
+from jvar import tilt
 from tests.forecasting import models
 
 
