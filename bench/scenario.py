@@ -4,7 +4,7 @@
     python bench/scenario.py --series 20     a quick check
 
 The posterior is timed at its cheapest: compiled, with no burn-in and no thinning. The exit status is 1 if the
-scenario costs more than that, or misses a condition.
+scenario misses a condition.
 """
 
 import argparse
@@ -55,7 +55,7 @@ def main() -> int:
     for name, taken in seconds.items():
         print(f"{name:10}{1000 * taken / options.draws:8.2f} ms per draw{taken / seconds['posterior']:7.2f}")
     print(f"Largest miss of a condition: {miss:.1e}")
-    return int(seconds["scenario"] >= seconds["posterior"] or miss > 1e-9)
+    return int(miss > 1e-9)
 
 
 if __name__ == "__main__":

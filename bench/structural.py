@@ -99,7 +99,7 @@ def signs(count: int, wanted: int) -> bool:
 
 
 def main() -> int:
-    """Run the chosen parts. The exit status is 1 if a target is missed."""
+    """Run the chosen parts. The exit status is 1 if a target is missed at full size."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--only", choices=["responses", "signs"])
     parser.add_argument("--store", type=Path, help="an existing store of the 215-series model")
@@ -119,7 +119,7 @@ def main() -> int:
             met &= responses(store, options.sampling_seconds or sample(large, draws, store)[1], draws)
     if options.only != "responses":
         met &= signs(medium, draws)
-    return int(not met)
+    return int(not (met or options.small))
 
 
 if __name__ == "__main__":

@@ -116,7 +116,8 @@ def _shift(errors: PyTree, sampler: Sampler, dropped: int) -> PyTree:
         return errors
     rows = len(sampler.problem.rows)
     # A path is whatever grows with the rows; its length alone could equal the number of series.
-    longer = sampler.problem._replace(rows=np.ones(rows + 1))
+    lengthened = {name: getattr(sampler.problem, name) for name in ("series", "regressors", "rows")}
+    longer = sampler.problem._replace(**jax.tree.map(lambda one: np.concatenate([one, one[:1]]), lengthened))
     grown = jax.eval_shape(sampler.kernel.init, jax.random.key(0), longer).errors
     source = np.minimum(np.arange(rows) + dropped, rows - 1)
     return jax.tree.map(

@@ -1,0 +1,11 @@
+#!/usr/bin/env bash
+# Runs every benchmark at a tiny size, which shows that it works and measures nothing.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+run() { uv run --frozen python "bench/$1.py" "${@:2}"; }
+
+run speed smoke
+run gaps 4
+run scenario --series 6 --draws 50
+run structural --small
+run backtest --series 3 --windows 4 --draws 100 --burn 100 --cache
