@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from jvar import evaluation
+import jvar
 from jvar.cli.options import DataOptions, ModelOptions, Words, read_exog, split_names
 from jvar.evaluation.benchmarks import AR, Benchmark, RandomWalk
 from jvar.evaluation.comparison import JOINT
@@ -64,11 +64,11 @@ def backtest(
     with _connect(scheduler) as client:
         out.mkdir(parents=True, exist_ok=True)
         try:
-            result = evaluation.backtest(**arguments, client=client, progress=progress)
+            result = jvar.backtest(**arguments, client=client, progress=progress)
         except KeyboardInterrupt as interrupt:
             interrupt.add_note(f"The finished windows are in {arguments['store']}; the same command resumes.")
             raise
-    table = evaluation.compare(result)
+    table = jvar.compare(result)
     _write_tables(result, table, out)
     _write_pictures(result, out)
     print(f"{_summary(result, table)}\n\nAll scores, tables and pictures are in {out}.")
@@ -83,7 +83,7 @@ def _read_settings(file: Path) -> dict[str, Any]:
     settings = {name.replace("-", "_"): value for name, value in table.items()}
     if absent := [name for name in ("start", "data", "models") if name not in settings]:
         raise ValueError(f"{file} lacks {' and '.join(absent)}; jvar backtest --help says what it needs.")
-    known = [name for name in inspect.signature(evaluation.backtest).parameters if name not in _NOT_IN_FILES]
+    known = [name for name in inspect.signature(jvar.backtest).parameters if name not in _NOT_IN_FILES]
     select_names(known, list(settings), "settings of a backtest")
     options = _table(settings["data"], "data")
     if "file" not in options:
@@ -145,7 +145,7 @@ def _write_tables(result: xr.Dataset, comparison: pd.DataFrame, out: Path) -> No
     windows = result[["burn", "failure"]].assign(least_ess=result["ess"].min("series"))
     write_table(windows.to_dataframe(order[:2]), out / "windows.csv")
     for method in ("static", "dynamic"):
-        write_table(evaluation.pool(result, method), out / f"weights_{method}.csv")
+        write_table(jvar.pool(result, method), out / f"weights_{method}.csv")
 
 
 def _write_pictures(result: xr.Dataset, out: Path) -> None:

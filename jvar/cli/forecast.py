@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from cyclopts import Parameter
 
-from jvar import forecasting
+import jvar
 from jvar.cli.options import Words, by_name, read_exog, split_names
 from jvar.cli.outputs import check_outputs
 from jvar.data.dates import label
@@ -68,19 +68,19 @@ def forecast(
         "seed": seed,
     }
     if scenario is None:
-        forecasts = [forecasting.forecast(fit, horizon, **shared)]
-        table = forecasting.quantile_table(forecasts[0], quantiles or QUANTILES)
+        forecasts = [jvar.forecast(fit, horizon, **shared)]
+        table = jvar.quantile_table(forecasts[0], quantiles or QUANTILES)
     else:
-        conditions = forecasting.read_scenario(scenario, sheet=sheet)
+        conditions = jvar.read_scenario(scenario, sheet=sheet)
         stated = by_name(condition_units, known, "--condition-units")
         forecasts = [
-            forecasting.forecast(fit, horizon, conditions=conditions, condition_units=stated, **shared),
-            forecasting.forecast(fit, horizon, **shared),
+            jvar.forecast(fit, horizon, conditions=conditions, condition_units=stated, **shared),
+            jvar.forecast(fit, horizon, **shared),
         ]
-        table = forecasting.scenario_table(forecasts[0], forecasts[1], quantiles or (0.05, 0.95))
+        table = jvar.scenario_table(forecasts[0], forecasts[1], quantiles or (0.05, 0.95))
     # The files come first, so that a reader such as `head` cannot stop them from being written.
     if output is not None:
-        forecasting.write_table(table, output)
+        jvar.write_table(table, output)
     if plot is not None:
         _draw(fit, forecasts, shared["series"], plot)
     _print(fit, table, None if series else _MOST_PRINTED)

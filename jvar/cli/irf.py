@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from cyclopts import Parameter
 
-from jvar import structural
+import jvar
 from jvar.cli.identification import SchemeOptions
 from jvar.cli.options import Words, split_names
 from jvar.cli.outputs import check_outputs
@@ -63,7 +63,7 @@ def irf(
     known = list(fit.data.columns)
     identify = scheme.build(known)
     summed = split_names(cumulative, known) or []
-    responses = structural.irf(
+    responses = jvar.irf(
         fit,
         horizon,
         identify=identify,

@@ -106,6 +106,15 @@ class ErrorModel(eqx.Module):
         """Give shocks that have no fixed sign or order those of one `reference` draw, or standard ones."""
         return dict(draws)
 
+    def standard_form(
+        self, mean: Callable[[str], np.ndarray]
+    ) -> tuple[np.ndarray, dict[str, np.ndarray]] | None:
+        """An order for the shocks of all aligned draws, and then signs by variable, from their posterior `mean`.
+
+        None leaves them as the first draw set them.
+        """
+        return None
+
     def concerns(self, mean_log_variance: Callable[[], Float[np.ndarray, "time shock"]]) -> list[str]:
         """What the posterior mean of h, which the argument computes, says against using this model."""
         return []

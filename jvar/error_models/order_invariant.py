@@ -134,15 +134,18 @@ class OrderInvariantSV(VolatileErrors):
     def align(self, draws: Draws, reference: Draws | None) -> dict[str, np.ndarray]:
         b0 = draws["b0"]
         if reference is None:
-            # The order with the largest product of diagonal elements depends on no units.
-            order = best_orders(np.log(np.abs(b0.transpose(0, 2, 1)) + 1e-300))
-            sign = np.sign(np.take_along_axis(b0, order[:, None], axis=1)[:, 0])
+            order, sign = _dominant_diagonal(b0)
         else:
             # Row i of B₀ B_ref⁻¹ holds the weights of shock i on the reference's shocks.
             weights = b0 @ np.linalg.inv(reference["b0"][0])
             order, sign = match(weights / np.linalg.norm(weights, axis=2, keepdims=True), np.eye(b0.shape[1]))
         aligned = self._reorder_shocks(draws, order)
         return aligned | {"b0": np.take_along_axis(b0, order[..., None], axis=1) * sign[..., None]}
+
+    def standard_form(self, mean: Callable[[str], np.ndarray]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        # A single draw is too noisy to say which shock belongs to which series.
+        order, sign = _dominant_diagonal(mean("b0")[None])
+        return order[0], {"b0": sign[0, :, None]}
 
     def concerns(self, mean_log_variance: Callable[[], np.ndarray]) -> list[str]:
         movement = mean_log_variance().std(axis=0)
@@ -154,3 +157,9 @@ class OrderInvariantSV(VolatileErrors):
             "which allows at most one constant variance. Covariances and forecasts are unaffected, but do not "
             "interpret those rows of B₀ or their shocks."
         ]
+
+
+def _dominant_diagonal(b0: Float[np.ndarray, "draw shock series"]) -> tuple[np.ndarray, np.ndarray]:
+    """The order of rows with the largest product on the diagonal, which no units change, and their signs."""
+    order = best_orders(np.log(np.abs(b0.transpose(0, 2, 1)) + 1e-300))
+    return order, np.sign(np.take_along_axis(b0, order[:, None], axis=1)[:, 0])

@@ -18,7 +18,7 @@ from jvar.error_models.base import Sample
 from jvar.model import VAR, own_lag_means
 from jvar.priors.conjugate import ConjugateMinnesota
 from jvar.results.fit import Checkpoint
-from jvar.results.schema import Schema, label, regressor_names
+from jvar.results.schema import Schema, in_standard_form, label, regressor_names
 from jvar.sampling.choice import SOLVERS, choose_sweep
 from jvar.sampling.chunk import Kernel
 from jvar.sampling.conjugate import Conjugate, ConjugateProblem
@@ -68,7 +68,7 @@ class Sampler:
     def posterior(self, draws: Mapping[str, np.ndarray]) -> xr.Dataset:
         """Finished draws, with their labels."""
         variables = {name: (("chain", "draw", *dims), draws[name]) for name, dims in self.schema.dims.items()}
-        return label(variables, self.schema.labels, self.model, self.panel)
+        return in_standard_form(label(variables, self.schema.labels, self.model, self.panel), self.model)
 
     def pack(self, sweeps: int, states: PyTree) -> Checkpoint:
         """The states of all chains as one array. Double precision holds their integers and booleans exactly."""

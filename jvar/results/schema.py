@@ -54,6 +54,21 @@ def label(
     return posterior.assign_coords(coords)
 
 
+def in_standard_form(posterior: xr.Dataset, model: VAR) -> xr.Dataset:
+    """The posterior with its latent shocks in the order and signs that the error model reads off their mean."""
+    count = posterior.sizes["draw"]
+    some = posterior.isel(draw=slice(None, None, count // 200 + 1))
+    form = model.errors.standard_form(lambda name: some[name].to_numpy().mean(axis=(0, 1))) if count else None
+    if form is None:
+        return posterior
+    order, signs = form
+    if np.any(order != np.arange(len(order))):
+        posterior = posterior.isel(shock=order).assign_coords(shock=posterior["shock"].to_numpy())
+    return posterior.assign(
+        {name: posterior[name] * sign for name, sign in signs.items() if np.any(sign < 0)}
+    )
+
+
 def schema_of(posterior: xr.Dataset) -> Schema:
     """The schema of a posterior that exists."""
     variables = {str(name): variable for name, variable in posterior.data_vars.items()}

@@ -19,7 +19,7 @@ from jvar.results import model_json
 from jvar.results.batches import batches
 from jvar.results.fit import Checkpoint, Fit, Run
 from jvar.results.folders import StorePath, building, exclusive, is_taken, local_path, uninterrupted, writing
-from jvar.results.schema import Schema, label, schema_of
+from jvar.results.schema import Schema, in_standard_form, label, schema_of
 from jvar.results.stored_arrays import create_array, keeping_every_chunk, lazy_variable, require_chunks
 
 FORMAT_VERSION = 1
@@ -182,7 +182,7 @@ class Store:
             for name, array in self._posterior().items()
         }
         panel = self.panel()
-        posterior = label(variables, self._facts["labels"], model, panel)
+        posterior = in_standard_form(label(variables, self._facts["labels"], model, panel), model)
         if posterior.nbytes <= _EAGER_BYTES:
             posterior.load()
         return Fit(model, posterior, panel, self.run, self._settled_checkpoint())

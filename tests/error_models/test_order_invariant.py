@@ -5,6 +5,7 @@ import pytest
 from arviz_stats.base import array_stats
 
 import jvar
+from tests.fits import given_fit
 
 B0 = np.array([[1, -0.8, -0.8], [0.8, 1, -0.8], [0.8, 0.8, 1]])
 MODEL = jvar.VAR(1, prior=jvar.MinnesotaHorseshoe(), errors=jvar.OrderInvariantSV())
@@ -48,6 +49,19 @@ def test_alignment_undoes_any_signs_and_order_of_the_shocks():
     for reference in (None, draws):
         for name, values in MODEL.errors.align(mixed, reference).items():
             np.testing.assert_array_equal(values, draws[name])
+
+
+def test_a_store_opens_with_the_shocks_ordered_by_the_mean_of_b0(tmp_path):
+    order, level = [2, 0, 1], np.array([0.1, 0.2, 0.3])
+    values = {"b0": B0[order] * [[-1], [1], [1]], "log_variance": np.tile(level[order], (19, 1))}
+    fit = given_fit(
+        papers_design(0.05, 20)[0], 1, errors=MODEL.errors, coef=np.zeros((3, 4)), draws=2, **values
+    )
+    jvar.save(fit, tmp_path / "fit.zarr")
+    loaded = jvar.load(tmp_path / "fit.zarr")
+    np.testing.assert_array_equal(loaded.posterior["b0"][0, 1], B0)
+    np.testing.assert_array_equal(loaded.posterior["log_variance"][0, 1, -1], level)
+    assert list(loaded.posterior["shock"]) == ["y1", "y2", "y3"]
 
 
 @pytest.mark.slow
