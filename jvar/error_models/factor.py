@@ -73,7 +73,7 @@ class FactorSV(VolatileErrors):
         shocks = jnp.hstack([residual, jnp.ones((len(rows), self.factors))])
         spread = jnp.sqrt(context.shocks.start[: len(context.free), None] / (16 * max(self.factors, 1)))
         return _State(
-            loadings=context.free * spread * jax.random.normal(loadings_key, context.free.shape),
+            loadings=spread * jax.random.normal(loadings_key, context.free.shape) * context.free,
             factors=jnp.zeros((len(rows), self.factors)),
             prior=self.loadings.init(prior_key, context.prior) if self.factors else None,
             volatility=self.volatility.init(volatility_key, context.shocks, rows, shocks),

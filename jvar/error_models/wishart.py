@@ -49,7 +49,7 @@ class Wishart(ErrorModel):
         normal_key, gamma_key = jax.random.split(key)
         count = len(state)
         root = cholesky(jnp.diag(context.scale) + (residual.T * rows) @ residual)
-        log_gamma = draw_log_gamma(gamma_key, (context.freedom + rows.sum() - np.arange(count)) / 2)
+        log_gamma = draw_log_gamma(gamma_key, (rows.sum() + context.freedom - np.arange(count)) / 2)
         bartlett = jnp.tril(jax.random.normal(normal_key, state.shape), -1) + jnp.diag(
             jnp.sqrt(2 * jnp.exp(log_gamma))
         )

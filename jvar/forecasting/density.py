@@ -77,7 +77,7 @@ def log_score(
         density = np.full(errors.shape[:2], -np.inf)
         for covariance in predictive_covariances(batch, batch.generator(seed), horizon, columns, paths):
             density = np.logaddexp(density, _log_densities(actual, errors, covariance[:, steps]))
-        sums = np.logaddexp(sums, logsumexp(np.stack([density, 2 * density]), axis=1))
+        sums = np.logaddexp(sums, np.asarray(logsumexp(np.stack([density, 2 * density]), axis=1)))
     count = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
     _report_dominance(actual.index, np.exp(2 * sums[0] - sums[1]), count)
     scores = np.where(np.isnan(values).all(axis=1), np.nan, sums[0] - np.log(count * paths))

@@ -103,7 +103,7 @@ def _weights(names: list[str], misses: Float[np.ndarray, "path moment"]) -> Floa
             return weights
         centred = misses - gradient
         step = misses @ np.linalg.lstsq((centred.T * weights) @ centred, -gradient)[0]
-        while logsumexp(log_weights + step) > logsumexp(log_weights) + 1e-12:
+        while np.asarray(logsumexp(log_weights + step)) > np.asarray(logsumexp(log_weights)) + 1e-12:
             step /= 2
         log_weights += step
     raise ValueError(

@@ -84,7 +84,7 @@ def _used(labels: np.ndarray, mask: np.ndarray) -> np.ndarray:
 
 
 def _labels(grouping: Grouping, layout: Layout) -> np.ndarray:
-    row, column = np.indices(layout.mask.shape)
+    row, column = np.meshgrid(*map(np.arange, layout.mask.shape), indexing="ij")
     match grouping:
         case None:
             return np.zeros_like(row)

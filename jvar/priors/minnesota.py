@@ -54,10 +54,10 @@ class Minnesota(Prior):
 
     def init(self, key: PRNGKeyArray, context: _Context) -> PriorState:
         start = np.log([self.own or 0.1, self.cross or 0.005])
-        return PriorState({}, {"log_kappa": start + self._learned * jax.random.normal(key, (2,))})
+        return PriorState({}, {"log_kappa": jax.random.normal(key, (2,)) * self._learned + start})
 
     def variance(self, state: PriorState, context: _Context) -> Array:
-        return context.decay * context.groups.spread(jnp.exp(state.shared["log_kappa"]))
+        return context.groups.spread(jnp.exp(state.shared["log_kappa"])) * context.decay
 
     def update(self, key: PRNGKeyArray, state: PriorState, context: _Context, deviation: Array) -> PriorState:
         shape, rate = self.hyperprior
@@ -95,7 +95,7 @@ class MinnesotaHorseshoe(Prior):
         return PriorState(local, {"log_global": shared["log_global"].at[0].set(-3.0)})
 
     def variance(self, state: PriorState, context: _Context) -> Array:
-        return context.decay * Horseshoe().variance(state, context.groups)
+        return Horseshoe().variance(state, context.groups) * context.decay
 
     def update(self, key: PRNGKeyArray, state: PriorState, context: _Context, deviation: Array) -> PriorState:
         return Horseshoe().update(key, state, context.groups, deviation / jnp.sqrt(context.decay))

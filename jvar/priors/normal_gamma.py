@@ -75,7 +75,7 @@ class _GammaScales(GroupedPrior):
         )
         if self.a == LEARN:
 
-            def log_rate_prior(log_a: Array) -> Array:
+            def log_rate_prior(log_a: Array) -> ArrayLike:
                 log_hyper_rate = self._log_hyper_rate(log_a)
                 return self.b * log_hyper_rate - jnp.exp(log_rate + log_hyper_rate)
 

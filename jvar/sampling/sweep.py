@@ -184,7 +184,8 @@ class Sweep(eqx.Module):
         return self.solver.prepare(regressors[:, self._first_free(problem) :], len(problem.own_mean))
 
     def _coefficients(self, state: State, problem: Problem) -> Array:
-        return state.deviation + jnp.eye(*state.deviation.shape) * problem.own_mean[:, None]
+        count, width = state.deviation.shape
+        return state.deviation + jnp.eye(count, width) * problem.own_mean[:, None]
 
     def _lagged(self, problem: Problem) -> int:
         return self.lags * len(problem.own_mean)

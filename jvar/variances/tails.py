@@ -43,7 +43,7 @@ class Outliers:
         size = pick_category(jax.random.uniform(size_key, square.shape), log_weight)
         count = rows @ (size > 0)
         logit = draw_logit_beta(
-            rate_key, 2.5 + count, 10 * shocks.periods_per_year - 2.5 + rows.sum() - count
+            rate_key, 2.5 + count, rows.sum() - count + 10 * shocks.periods_per_year - 2.5
         )
         return {"log_multiplier": jnp.asarray(LOG_SIZES)[size], self.parameter: jax.nn.sigmoid(logit)}
 
