@@ -99,11 +99,18 @@ def compare(shared, name, solver, prior=None, draws=1500):
             for quantity, one in z.items()
         }
     )
-    return np.concatenate(list(z.values()))
+    return z
 
 
 def agrees(z):
-    return np.abs(z).max() < stats.t.isf(FALSE_ALARM / (2 * len(z)), FREEDOM) and np.sqrt(np.mean(z**2)) < 1.6
+    """No z-score is extreme, and those of the means are not large together.
+
+    Standard deviations rise and fall together with a global scale, so their z-scores cannot be averaged.
+    """
+    every = np.concatenate(list(z.values()))
+    means = np.concatenate([scores for quantity, scores in z.items() if not quantity.startswith("sd")])
+    limit = stats.t.isf(FALSE_ALARM / (2 * len(every)), FREEDOM)
+    return np.abs(every).max() < limit and np.sqrt(np.mean(means**2)) < 1.6
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,9 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 from jvar.regression.autoregression import autoregression_variance
 from jvar.variances.base import Draws, Record, Shocks, Volatility
 
+# A share of a series' variance that counts as zero, and the share of repeats that marks a series as rounded.
+_NEGLIGIBLE, _REPEATS = 1e-10, 0.05
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -27,9 +30,25 @@ class Sample:
         return Shocks(
             free_level=np.arange(self.series.shape[1] + common) < self.series.shape[1],
             start=np.concatenate([autoregression_variance(self.series), unit]),
-            scale=np.concatenate([np.nanvar(self.series, axis=0), unit]),
+            offset=np.concatenate([[_offset(one) for one in self.series.T], _NEGLIGIBLE * unit]),
             periods_per_year=np.asarray(float(self.periods_per_year)),
         )
+
+
+def _offset(values: np.ndarray) -> float:
+    """What is added to a series' squared shocks: next to nothing, unless the series repeats itself exactly.
+
+    A policy rate that often does not change lets the likelihood grow without limit as the variance at those
+    dates falls. Such a series gets the square of a tenth of its smallest step, which is below its rounding.
+    """
+    seen = values[~np.isnan(values)]
+    noise = 1e-9 * np.std(seen)
+    steps = np.abs(np.diff(seen))
+    centred = np.abs(seen - np.sort(seen)[len(seen) // 2])
+    repeats = max(np.sum(steps <= noise), np.sum(centred <= noise))
+    gaps = np.concatenate([steps[steps > noise], centred[centred > noise]])
+    rounding = (gaps.min() / 10) ** 2 if repeats >= max(_REPEATS * len(seen), 5) else 0.0
+    return max(rounding, _NEGLIGIBLE * float(np.var(seen)))
 
 
 class Whitening(NamedTuple):

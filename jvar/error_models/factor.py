@@ -180,13 +180,9 @@ class FactorSV(VolatileErrors):
     def align(self, draws: Draws, reference: Draws | None) -> dict[str, np.ndarray]:
         if not self.factors:
             return dict(draws)
-        loadings = draws["loadings"]
-        count, series, _ = loadings.shape
-        # Loadings are compared as shares of each series' error, so that units do not decide the match.
-        basis = draws if reference is None else reference
-        own = np.exp(basis["log_variance"][0].reshape(-1, series + self.factors)[:, :series].mean(axis=0))
-        unit = np.sqrt(own + np.sum(basis["loadings"][0] ** 2, axis=1))
-        vectors = loadings.transpose(0, 2, 1) / unit
+        count, series, _ = draws["loadings"].shape
+        # Loadings are compared as correlations with the factors, so that no units decide the match.
+        vectors = self._correlations(draws)
         order = np.tile(np.arange(self.factors), (count, 1))
         if reference is None:
             order = (
@@ -194,12 +190,19 @@ class FactorSV(VolatileErrors):
             )
             sign = np.where(np.take_along_axis(np.sum(vectors**3, axis=2), order, axis=1) < 0, -1.0, 1.0)
         elif self.triangular:
-            sign = np.where(np.sum(vectors * reference["loadings"][0].T / unit, axis=2) < 0, -1.0, 1.0)
+            sign = np.where(np.sum(vectors * self._correlations(reference)[0], axis=2) < 0, -1.0, 1.0)
         else:
-            order, sign = match(vectors, reference["loadings"][0].T / unit)
+            order, sign = match(vectors, self._correlations(reference)[0])
         aligned = self._reorder_shocks(
             draws, np.hstack([np.tile(np.arange(series), (count, 1)), series + order])
         )
         for name in ("loadings", "factors"):
             aligned[name] = np.take_along_axis(draws[name], order[:, None], axis=2) * sign[:, None]
         return aligned
+
+    def _correlations(self, draws: Draws) -> Float[np.ndarray, "draw factor series"]:
+        """The correlation of each factor with each series' error, at the shocks' typical variances."""
+        loadings, log_variance = draws["loadings"], draws["log_variance"]
+        variance = np.exp(log_variance.reshape(len(loadings), -1, log_variance.shape[-1]).mean(axis=1))
+        common = loadings.transpose(0, 2, 1) * np.sqrt(variance[:, -self.factors :, None])
+        return common / np.sqrt(variance[:, : -self.factors] + np.sum(common**2, axis=1))[:, None]

@@ -54,25 +54,33 @@ class OrderInvariantSV(VolatileErrors):
     def prepare(self, sample: Sample) -> _Context:
         shocks = sample.shocks()
         unit = np.sqrt(shocks.start) if sample.standardized else np.ones_like(shocks.start)
-        return _Context(shocks._replace(free_level=~shocks.free_level, scale=np.ones_like(unit)), unit)
+        return _Context(shocks._replace(free_level=~shocks.free_level), unit)
 
     def init(self, key: PRNGKeyArray, context: _Context, rows: Array, residual: Array) -> _State:
         b0_key, volatility_key = jax.random.split(key)
         count = len(context.unit)
         b0 = jnp.eye(count) + 0.2 * jax.random.normal(b0_key, (count, count)) / np.sqrt(count)
         b0 /= jnp.sqrt(context.shocks.start)
-        return _State(b0, self.volatility.init(volatility_key, context.shocks, rows, residual @ b0.T))
+        return _State(
+            b0, self.volatility.init(volatility_key, _mixed(context.shocks, b0), rows, residual @ b0.T)
+        )
 
     def update(
         self, key: PRNGKeyArray, state: _State, context: _Context, rows: Array, residual: Array
     ) -> _State:
         b0_key, scale_key, volatility_key = jax.random.split(key, 3)
         weight = self.volatility.weight(state.volatility, rows)
-        b0 = self._draw_rows(b0_key, state.b0 * context.unit, residual / context.unit, weight, rows.sum())
+        # The series' offsets act as further rows of residuals, each with the weight of all dates.
+        scaled = jnp.vstack([residual, jnp.diag(jnp.sqrt(context.shocks.offset))]) / context.unit
+        weight = jnp.vstack([weight, jnp.broadcast_to(weight.sum(axis=0), state.b0.shape)])
+        b0 = self._draw_rows(b0_key, state.b0 * context.unit, scaled, weight, rows.sum())
         b0, volatility = self._rescale(scale_key, b0, state.volatility, rows)
         b0 /= context.unit
         return _State(
-            b0, self.volatility.update(volatility_key, volatility, context.shocks, rows, residual @ b0.T)
+            b0,
+            self.volatility.update(
+                volatility_key, volatility, _mixed(context.shocks, b0), rows, residual @ b0.T
+            ),
         )
 
     def _draw_rows(self, key: PRNGKeyArray, b0: Array, residual: Array, weight: Array, power: Array) -> Array:
@@ -157,6 +165,11 @@ class OrderInvariantSV(VolatileErrors):
             "which allows at most one constant variance. Covariances and forecasts are unaffected, but do not "
             "interpret those rows of B₀ or their shocks."
         ]
+
+
+def _mixed(shocks: Shocks, b0: Array) -> Shocks:
+    """The shocks' offsets, from those of the series that B₀ mixes."""
+    return shocks._replace(offset=jnp.square(b0) @ shocks.offset)
 
 
 def _dominant_diagonal(b0: Float[np.ndarray, "draw shock series"]) -> tuple[np.ndarray, np.ndarray]:

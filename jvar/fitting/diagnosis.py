@@ -8,7 +8,7 @@ import pandas as pd
 
 from jvar.results.batches import Batch, map_draws, select_draws
 from jvar.results.fit import Fit
-from jvar.results.stability import is_explosive
+from jvar.results.stability import EXPLOSIVE, largest_root
 
 RHAT_LIMIT, ESS_LIMIT = 1.05, 100
 
@@ -61,10 +61,16 @@ def diagnose(fit: Fit) -> Diagnosis:
         table["ess_tail"] = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
     converged = bool(len(table) and ((table["rhat"] < RHAT_LIMIT) & (table["ess"] >= ESS_LIMIT)).all())
     sample = 400 if fit.model.lags * fit._panel.data.shape[1] <= 64 else 40
-    explosive = is_explosive(fit, max(sample // chains, 1))
-    share = float(explosive.mean())
-    notes = [f"{share:.0%} of {explosive.size} draws checked are explosive."]
-    notes[0] += " They are kept; jvar.drop_explosive removes them." if share else ""
+    roots = largest_root(fit, max(sample // chains, 1)).to_numpy()
+    share = float(np.mean(roots > EXPLOSIVE))
+    notes = [f"{share:.0%} of {roots.size} draws checked are explosive."]
+    if share:
+        notes[0] += (
+            f" The largest root has a median of {np.median(roots):.3f}, and is at most {roots.max():.3f}."
+        )
+        notes.append(
+            "Roots just above 1 are usual where series trend. jvar.drop_explosive removes such draws."
+        )
     if chains == 1:
         notes.append("One chain cannot show that it is stuck in one region; run several.")
     return Diagnosis(converged, table, share, _verdict(table, converged, chains, draws, notes))

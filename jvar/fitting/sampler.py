@@ -102,7 +102,9 @@ def checked_panel(model: VAR, data: Any, transforms: Any = None, exog: Any = Non
             f"The first argument must be a jvar.VAR, and the second the data; got {type(model).__name__}."
         )
     panel = make_panel(data, lags=model.lags, transforms=transforms, exog=exog)
-    if model.prior_mean is None and (persistent := nonstationary(panel.data)):
+    stated = model.prior_mean if isinstance(model.prior_mean, Mapping) else {}
+    unchecked = model.prior_mean is not None and not stated
+    if not unchecked and (persistent := [name for name in nonstationary(panel.data) if name not in stated]):
         warnings.warn(
             f"These series look non-stationary, but the prior shrinks them toward white noise: {listing(persistent)}. "
             "Transform them, or give them prior_mean=1; prior_mean=0 keeps the prior and silences this.",

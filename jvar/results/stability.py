@@ -16,18 +16,22 @@ from jvar.results.memory import require_memory
 _DENSE = 128
 
 # A unit root that the prior fixes is not explosive, though rounding may put it just above one.
-_EXPLOSIVE = 1 + 1e-9
+EXPLOSIVE = 1 + 1e-9
 
 
 def is_explosive(fit: Fit, draws: DrawChoice = None) -> xr.DataArray:
     """Whether each draw has a root outside the unit circle, as (chain, draw)."""
+    return (largest_root(fit, draws) > EXPLOSIVE).rename("explosive")
+
+
+def largest_root(fit: Fit, draws: DrawChoice = None) -> xr.DataArray:
+    """The modulus of each draw's largest root, as (chain, draw)."""
     fit = select_draws(fit, draws)
     spread = fit._panel.data.std().to_numpy()
     balance = np.tile(spread, fit.model.lags) / spread[:, None]
-    radius = map_draws(
+    return map_draws(
         fit, lambda batch: np.array([_radius(one * balance) for one in batch.lag_coef]), "root", {}
     )
-    return (radius > _EXPLOSIVE).rename("explosive")
 
 
 def drop_explosive(fit: Fit) -> Fit:

@@ -21,13 +21,13 @@ class Shocks(NamedTuple):
     Attributes:
         free_level: Where the mean of the log variance is estimated. Elsewhere it is zero.
         start: A guess at each variance.
-        scale: The variance of the series that each shock moves, against which a shock counts as zero.
+        offset: What is added to each squared shock, so that exact zeros cannot drive its variance to zero.
         periods_per_year: The data's frequency.
     """
 
     free_level: Bool[np.ndarray, " shock"]
     start: Float[np.ndarray, " shock"]
-    scale: Float[np.ndarray, " shock"]
+    offset: Float[np.ndarray, " shock"]
     periods_per_year: Float[np.ndarray, ""]
 
 

@@ -16,9 +16,6 @@ from jvar.variances.base import Draws, Record, Shocks, Volatility
 from jvar.variances.mixture import draw_component, log_correction
 from jvar.variances.tails import Outliers, StudentT
 
-# Added inside log e², as a share of the series' variance, so that an exact zero stays finite.
-_OFFSET = 1e-10
-
 
 class SV(Volatility):
     """hₜ = μ + φ(hₜ₋₁ - μ) + σηₜ for each shock's log variance, with a stationary start.
@@ -64,9 +61,7 @@ class SV(Volatility):
         level, persistence, spread = uniform[:3]
         square = rows[:, None] * jnp.square(values)
         local = _moving_sum(square) / jnp.maximum(_moving_sum(rows[:, None]), 1)
-        path = (
-            jnp.log(jnp.maximum(local, square / 4) + _OFFSET * shocks.scale) + level + uniform[3:] / 2 - 0.75
-        )
+        path = jnp.log(jnp.maximum(local, square / 4) + shocks.offset) + level + uniform[3:] / 2 - 0.75
         mu = jnp.where(shocks.free_level, rows @ path / rows.sum(), 0.0)
         state = {"log_variance": path, "mu": mu, "phi": 0.8 + 0.18 * persistence, "sigma": 0.1 + 0.3 * spread}
         if self._tails:
@@ -84,7 +79,7 @@ class SV(Volatility):
             state = state | self._tails.update(tail_key, state, shocks, rows, standard)
             square *= jnp.exp(-state["log_multiplier"])
         # The components come after everything else and just before h (Del Negro and Primiceri 2015).
-        log_square = jnp.log(square + _OFFSET * shocks.scale)
+        log_square = jnp.log(square + shocks.offset)
         mean, precision = draw_component(component_key, log_square - state["log_variance"])
         signal, precision = log_square - mean, rows[:, None] * precision
         path_level, parameter_level = jnp.log(jax.random.uniform(accept_key, (2, square.shape[1])))

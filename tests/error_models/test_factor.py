@@ -24,6 +24,19 @@ def test_alignment_undoes_any_signs_and_order_of_the_factors():
             np.testing.assert_array_equal(values, standard[name])
 
 
+def test_alignment_sees_through_the_scale_that_factors_trade_with_their_loadings():
+    loadings = np.array([[1.0, 0.8], [1, 0.1], [0.1, 1], [0.5, -0.5]])
+    draws = {"loadings": loadings[None], "factors": np.ones((1, 5, 2)), "log_variance": np.zeros((1, 5, 6))}
+    draws |= {name: np.ones((1, 6)) for name in ("mu", "phi", "sigma")}
+
+    def traded(scale):
+        shift = 2 * np.log([1, 1, 1, 1, *scale])
+        return draws | {"loadings": draws["loadings"] * scale, "log_variance": draws["log_variance"] - shift}
+
+    aligned = jvar.FactorSV(2).align(traded([50.0, 1]), traded([1, 50.0]))
+    np.testing.assert_array_equal(aligned["loadings"], traded([50.0, 1])["loadings"])
+
+
 def test_a_fits_draws_are_all_aligned_with_its_first():
     fit = sampled_fit("factor")
     draws = {name: fit.posterior[name].to_numpy()[1] for name in fit.model.errors.dims}

@@ -5,7 +5,7 @@ import pytest
 
 import jvar
 from jvar.fitting import loop
-from jvar.fitting.sampler import Sampler, make_sampler
+from jvar.fitting.sampler import Sampler, checked_panel, make_sampler
 from jvar.sampling.cluster import SharedChains
 from tests.fits import ERROR_MODELS, sampled_fit
 from tests.fitting.cases import DATA, FACTOR, FUSED, PLAIN, RUN, assert_same_draws
@@ -112,6 +112,12 @@ def test_levels_under_a_white_noise_prior_are_warned_of_by_name():
     with pytest.warns(UserWarning, match="non-stationary.*rate") as caught:
         jvar.fit(FACTOR, DATA.assign(rate=(DATA["rate"] + 3).cumsum()), draws=1, burn=0, chains=1)
     assert caught[0].filename == __file__
+
+
+def test_levels_that_prior_mean_leaves_out_are_warned_of_too():
+    levels = DATA.assign(rate=(DATA["rate"] + 3).cumsum(), jobs=(DATA["jobs"] + 3).cumsum())
+    with pytest.warns(UserWarning, match="white noise: rate[.]"):
+        checked_panel(jvar.VAR(2, errors=jvar.Wishart(), prior_mean={"jobs": 1}), levels)
 
 
 def test_a_missing_value_is_drawn():

@@ -61,3 +61,14 @@ def test_no_chain_freezes_or_ignores_a_pandemic_sized_shock(model):
     flips = np.mean(np.diff(np.sign(first[300:, 1] - first[300:, 0]), axis=0) != 0, axis=0)
     print(np.median(largest[300:], axis=0).round(1), flips.round(2))
     assert np.all(flips > 0.1)
+
+
+def test_only_a_series_that_repeats_itself_gets_an_offset_from_its_rounding():
+    rng = np.random.default_rng(0)
+    changes = np.round(rng.normal(0, 0.2, 200), 2) * (rng.random(200) < 0.7)
+    series = np.column_stack([changes, np.cumsum(changes), rng.standard_normal(200)])
+    expected = [0.001**2, 0.001**2, 1e-10 * series[:, 2].var()]
+    for unit in (1.0, 1e-6):
+        np.testing.assert_allclose(
+            Sample(unit * series, False, 12).shocks().offset, unit**2 * np.array(expected)
+        )
