@@ -68,24 +68,17 @@ def test_nowcast_intervals_cover_hidden_cells_as_often_as_they_say(shared):
 
 
 def test_outliers_flag_2020_and_keep_it_out_of_the_forecast_bands(shared):
-    names = ["RPI", "INDPRO", "UNRATE", "PAYEMS", "DPCERA3M086SBEA", "PCEPI", "GS10"]
+    activity = ["GDPC1", "INDPRO", "UNRATE", "PAYEMS", "PCECC96"]
     data = jvar.read_fred(
-        shared / "data" / "fred_md_2020m09.csv", start="1985-01", end="2020-09", balanced=False
-    )[names]
+        shared / "data" / "fred_qd_2025q2.csv", start="1960Q1", end="2020Q4", balanced=False
+    )
     widths = {}
     for outliers in (False, True):
-        fit = jvar.fit(
-            jvar.VAR(3, errors=jvar.CholeskySV(volatility=jvar.SV(outliers=outliers))), data, chains=2
-        )
-        low, high = jvar.forecast(fit, 12).quantile([0.16, 0.84], ("chain", "draw"))
+        model = jvar.VAR(2, errors=jvar.CholeskySV(volatility=jvar.SV(outliers=outliers)))
+        fit = jvar.fit(model, data[[*activity, "PCECTPI", "GS10"]], chains=2)
+        low, high = jvar.forecast(fit, 8).quantile([0.05, 0.95], ("chain", "draw"))
         widths[outliers] = (high - low).mean("time").to_series()
     chance = jvar.outlier_probability(fit).to_pandas()
-    ratio = widths[True] / widths[False]
-    print(
-        chance.loc["2020-02":"2020-07"].round(2),
-        "\nband widths, with over without:",
-        ratio.round(2).to_dict(),
-    )
-    assert chance.loc["2020-04", ["RPI", "INDPRO", "PAYEMS"]].max() > 0.95
-    assert chance.loc[:"2019-12"].to_numpy().mean() < 0.05
-    assert ratio[["UNRATE", "PAYEMS"]].max() < 0.5
+    assert chance.loc["2020Q2", ["GDPC1", "UNRATE", "PAYEMS"]].min() > 0.95
+    assert chance.loc[:"2019Q4"].to_numpy().mean() < 0.05
+    assert (widths[True] / widths[False])[activity].mean() < 0.5
