@@ -13,6 +13,7 @@ from jvar.results.batches import select_names
 from jvar.settings import require_choice, require_number
 
 _TOLERANCE, _MOST_STEPS = 1e-8, 500
+_FORGETTING = 0.99
 
 
 def pool(
@@ -21,7 +22,7 @@ def pool(
     *,
     horizon: int = 1,
     series: str | None = None,
-    forgetting: float = 0.99,
+    forgetting: float | None = None,
 ) -> pd.DataFrame:
     """The weight of each model (column) at each origin (row), from the log scores known by that origin.
 
@@ -35,10 +36,13 @@ def pool(
             "dynamic" gives dynamic model averaging (Raftery, Kárný and Ettler 2010).
         horizon: The horizon whose scores count.
         series: The series whose scores count; by default the joint scores do.
-        forgetting: For "dynamic", the factor by which a score is discounted at each origin. 1 is Bayesian
-            model averaging.
+        forgetting: For "dynamic", the factor by which a score is discounted at each origin, by default
+            0.99. 1 is Bayesian model averaging.
     """
     require_choice("method", method, ("static", "dynamic"))
+    if method == "static" and forgetting is not None:
+        raise ValueError('The "static" method forgets nothing; drop forgetting=, or pass method="dynamic".')
+    forgetting = _FORGETTING if forgetting is None else forgetting
     require_number("forgetting", forgetting, below=np.nextafter(1, 2))
     every = log_scores(result, horizon, series)
     scores = every.to_numpy()
@@ -50,6 +54,8 @@ def pool(
     if method == "static":
         with jax.enable_x64(True):
             weights = np.asarray(_optimal_weights(scores, known, available))
+        # The search only approaches a weight of zero.
+        weights = np.where(weights < _TOLERANCE, 0.0, weights)
     else:
         evidence = np.where(known, forgetting ** (np.maximum(age, 0) + 1.0), 0.0) @ scores
         best = np.max(evidence, axis=1, keepdims=True, where=available, initial=evidence.min())

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 from jaxtyping import Float
 from scipy.linalg import hankel
+from scipy.special import chdtri
 
 from jvar.data.dates import listing
 from jvar.forecasting.conditions import Restriction
@@ -14,6 +15,7 @@ from jvar.results.memory import require_memory
 
 _WORK_BYTES = 2**25
 _FAR = 10
+_IMPROBABLE, _MOST_STRAINED = 1e-12, 0.05
 
 
 class Scenario:
@@ -33,6 +35,10 @@ class Scenario:
         self._implied = self._find_implied()
         self._kept = [number for number in range(len(restrictions)) if number not in self._implied]
         self._far = np.zeros(len(restrictions), dtype=int)
+        # For targets drawn from the forecast itself, the gap to a free path has twice the forecast's variance,
+        # so the squared norm of the shift, their Mahalanobis distance, is 2χ², or less with noisy targets.
+        self._longest_shift = 2 * chdtri(len(self._kept), _IMPROBABLE)
+        self._strained = 0
 
     def impose(
         self,
@@ -61,14 +67,23 @@ class Scenario:
         )
         self._check(self._gap(batch.data, paths)[0], 1e-7 * spread + 1e-12 * size)
         self._far += np.sum(np.abs(gap) > _FAR * spread, axis=0)
+        self._strained += int(np.sum(np.sum(shift**2, axis=(1, 2)) > self._longest_shift))
         return paths
 
     def report_distance(self, paths: int) -> None:
-        """Warn of targets that were far from most of the `paths` so far, as those in the wrong units are."""
+        """Warn of targets far from most of the `paths` so far, as in the wrong units, or out of reach of some."""
         if far := np.flatnonzero(self._far > paths / 2).tolist():
             warnings.warn(
                 f"The scenario puts {self._names(far)} over {_FAR} standard deviations from the baseline; "
                 "check the units. Growth rates are in percent, and model units are not multiplied by 100.",
+                stacklevel=3,
+            )
+        elif self._strained > _MOST_STRAINED * paths:
+            warnings.warn(
+                f"The scenario needs wildly improbable shocks in {self._strained / paths:.0%} of the paths, to "
+                f"meet {self._names(self._kept)}. Conditions do not reweight the draws, so those paths count in "
+                "full, and the bands of other series may be too wide. Give the conditions a standard deviation, "
+                "as in jvar.Condition(..., sd=), or reweight a forecast without conditions by jvar.tilt.",
                 stacklevel=3,
             )
 

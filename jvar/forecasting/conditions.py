@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jvar.data.dates import align_dates, label, locate, span
+from jvar.data.date_text import AmbiguousDates, parse_dates
+from jvar.data.dates import align_dates, frequency_name, label, periods_per_year, span
 from jvar.data.panel import Panel, as_frame
 from jvar.forecasting.units import UNITS, Scale, UnitChoice, named_units
 from jvar.results.batches import select_names
@@ -104,7 +105,7 @@ def cells(table: Any, like: pd.Index, known: list[str], what: str) -> Iterator[t
     try:
         frame = align_dates(frame, like)
     except ValueError as error:
-        raise ValueError(f"{what} cannot be matched to the forecast by date. {error}") from None
+        raise ValueError(f"{what} cannot be matched to the forecast by date. {_date_fault(error)}") from None
     for name, column in frame.items():
         for date, value in column.dropna().items():
             yield str(name), date, float(value)
@@ -125,7 +126,7 @@ def _restrict(panel: Panel, dates: pd.Index, condition: Condition, stated: dict[
     if unit is None and transform != "level":
         raise ValueError(
             f"The fit transformed {name} by {transform}, so {condition.value:g} could be a level or a change; "
-            f'say which with condition_units=, as "level", "annualized", "yoy", or "model" for the {transform}.'
+            f'say which with condition_units=, as {_linear_units(transform, panel.data.index)}"model" for the {transform}.'
         )
     first, last = _steps(panel.data.index, dates, condition)
     scale = Scale(panel, name, unit or "model", back=max(-first, 0))
@@ -138,17 +139,29 @@ def _restrict(panel: Panel, dates: pd.Index, condition: Condition, stated: dict[
     return Restriction(condition, scale, weights, target, condition.sd * slope)
 
 
+def _linear_units(transform: str, dates: pd.Index) -> str:
+    """The units besides "model" that a condition on a transformed series can have, to start a list."""
+    dated = periods_per_year(dates) is not None
+    if transform == "pctdiff":
+        return '"annualized", or ' if dated else ""
+    return '"level", "annualized", "yoy", or ' if dated and transform.startswith("log") else '"level", or '
+
+
 def _steps(sample: pd.Index, dates: pd.Index, condition: Condition) -> tuple[int, int]:
     """The positions of the first and last dates, where 0 is the first forecast."""
     ends = condition.dates if isinstance(condition.dates, tuple) else (condition.dates,) * 2
     every = sample.append(dates)
     try:
-        first, last = (locate(every, date) - len(sample) for date in ends)
-    except ValueError as error:
+        wanted = [align_dates(pd.DataFrame(index=pd.Index([date])), every).index[0] for date in ends]
+    except (ValueError, TypeError) as error:
+        cure = _average_cure(ends, every) or _date_fault(error)
+        raise ValueError(f"The condition on {condition} cannot be matched to one date. {cure}") from None
+    if not all(date in every for date in wanted):
         raise ValueError(
             f"The condition on {condition} is not on the dates of the forecast, {span(dates)}; correct the "
-            f"date or lengthen the horizon. {error}"
-        ) from None
+            "date or lengthen the horizon."
+        )
+    first, last = (int(np.flatnonzero(np.asarray(every == date))[0]) - len(sample) for date in wanted)
     if first > last:
         raise ValueError(f"The condition on {condition} ends before it starts; swap its dates.")
     if last < 0:
@@ -157,6 +170,32 @@ def _steps(sample: pd.Index, dates: pd.Index, condition: Condition) -> tuple[int
             "drop it, or put the value in the data and fit again."
         )
     return first, last
+
+
+def _average_cure(ends: tuple, dates: pd.Index) -> str | None:
+    """What to write for periods that are longer than the data's, such as years beside quarters."""
+    try:
+        start, end = (parse_dates([label(date)]) for date in ends)
+    except ValueError:
+        return None
+    if not (
+        isinstance(dates, pd.PeriodIndex)
+        and isinstance(start, pd.PeriodIndex)
+        and isinstance(end, pd.PeriodIndex)
+    ):
+        return None
+    first, last = label(start.asfreq(dates.freq, "start")[0]), label(end.asfreq(dates.freq, "end")[0])
+    return (
+        f"The data are {frequency_name(dates)}: for the average, give jvar.Condition the dates {(first, last)}, "
+        f"or in a file with the columns series, date, until and value, put {first} under date and {last} under until."
+    )
+
+
+def _date_fault(error: Exception) -> str:
+    """The reader's own cure for ambiguous dates is a keyword that scenarios do not have."""
+    if isinstance(error, AmbiguousDates):
+        return f"{str(error).partition(', and the other')[0]}; write dates like 2020Q2, 2020M4 or 2020-04-01."
+    return str(error)
 
 
 def _require_linear(condition: Condition, scale: Scale, average: bool) -> None:

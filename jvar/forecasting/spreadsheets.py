@@ -1,21 +1,26 @@
 """Scenarios from spreadsheets, and tables to them."""
 
+import io
 import re
+import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jvar.data.date_text import looks_like_date
 from jvar.data.dates import label
 from jvar.data.formats import read_grid
-from jvar.data.grid import text_of
+from jvar.data.grid import MAX_BYTES, Grid, text_of
 from jvar.data.numerals import parse_numbers
 from jvar.forecasting.conditions import Condition
 from jvar.results.batches import select_names
 
 _LIST_COLUMNS = ["series", "date", "value", "until", "sd", "units"]
 _FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
+# In a number format, a quoted or escaped % is only a label, and does not multiply by 100.
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 
 
 def read_scenario(source: Any, *, sheet: str | int | None = None) -> list[Condition]:
@@ -23,9 +28,10 @@ def read_scenario(source: Any, *, sheet: str | int | None = None) -> list[Condit
 
     Either the first column holds dates and each other one a series, empty where it is free; or each row is a
     condition, in the columns `series`, `date` and `value`, and optionally `until` (for the average from
-    `date` to it), `sd` and `units`.
+    `date` to it), `sd` and `units`. The first layout may be transposed, with the dates across. Cells of an
+    .xlsx file that are formatted as percentages are refused, since 2% is stored as 0.02.
     """
-    grid = read_grid(source, sheet=sheet)
+    grid = _read_cells(source, sheet)
     rows = {line: row for line, row in zip(grid.lines, grid.rows, strict=True) if any(c != "" for c in row)}
     if len(rows) < 2:
         raise ValueError("The scenario is empty; give a row of names, and a row for each date below it.")
@@ -33,6 +39,9 @@ def read_scenario(source: Any, *, sheet: str | int | None = None) -> list[Condit
     cells = np.array([[*row, *[""] * (width - len(row))] for row in rows.values()], dtype=object)
     cells = cells[:, (cells != "").any(axis=0)]
     names, places = [text_of(cell) for cell in cells[0]], [f"line {line}" for line in list(rows)[1:]]
+    if _dates_across(names[1:], [text_of(cell) for cell in cells[1:, 0]]):
+        cells, places = cells.T, names[1:]
+        names = ["", *(text_of(cell) for cell in cells[0, 1:])]
     is_list = {"series", "value"} <= {name.lower() for name in names}
     names = [name.lower() for name in names] if is_list else names
     if "" in names[1:] or len(set(names)) < len(names):
@@ -66,6 +75,47 @@ def table_format(path: str | Path) -> str:
     if (ending := Path(path).suffix.lower()) not in (".csv", ".xlsx"):
         raise ValueError(f"A table cannot be written to {path}; end the name with .csv or .xlsx.")
     return ending
+
+
+def _read_cells(source: Any, sheet: str | int | None) -> Grid:
+    if hasattr(source, "read"):
+        # An open file can be read only once, and a workbook is needed twice.
+        raw = source.read(MAX_BYTES + 1)
+        source = raw if isinstance(raw, bytes) else io.StringIO(raw)
+    grid = read_grid(source, sheet=sheet)
+    if isinstance(source, bytes | str | Path):
+        file = io.BytesIO(source if isinstance(source, bytes) else Path(source).expanduser().read_bytes())
+        if grid.rows and zipfile.is_zipfile(file) and "xl/workbook.xml" in zipfile.ZipFile(file).namelist():
+            _refuse_percentages(file, grid)
+    return grid
+
+
+def _refuse_percentages(file: io.BytesIO, grid: Grid) -> None:
+    """The grid knows neither formats nor its sheet, so its cells are found again by place and value."""
+    from openpyxl import load_workbook
+
+    read = {
+        (line, place): value
+        for line, row in zip(grid.lines, grid.rows, strict=True)
+        for place, value in enumerate(row, start=1)
+    }
+    for sheet in load_workbook(file, read_only=True, data_only=True).worksheets:
+        for row in sheet.iter_rows(max_row=grid.lines[-1], max_col=max(map(len, grid.rows))):
+            for cell in row:
+                value: Any = cell.value
+                if not value or isinstance(value, str) or read.get((cell.row, cell.column)) != value:  # pyright: ignore
+                    continue
+                if "%" in _LITERAL.sub("", cell.number_format):
+                    raise ValueError(
+                        f"Cell {cell.coordinate} of the scenario is formatted as a percentage: it shows "
+                        f"{100 * value:g}% and holds {value:g}. Format such cells as plain numbers, and type "
+                        f"{100 * value:g} for a rate in percent; keep {value:g} only if the series is a fraction."
+                    )
+
+
+def _dates_across(across: list[str], down: list[str]) -> bool:
+    dated = [text.isdigit() or looks_like_date(text) for text in across + down]
+    return bool(across) and all(dated[: len(across)]) and not any(dated[len(across) :])
 
 
 def _from_table(columns: dict[str, list], places: list[str], separator: str | None) -> list[Condition]:

@@ -101,6 +101,7 @@ def probability(
 
     The bounds are in the units of `paths`. `when` is "at" that date, "by" it (at least once so far), or
     "throughout" (on every date so far). The share is NaN where a path that it depends on is undefined.
+    A value that equals its bound but for rounding, as a condition does, is neither above nor below it.
     """
     paths = checked_paths(paths)
     require_choice("when", when, ("at", "by", "throughout"))
@@ -121,5 +122,6 @@ def _events(paths: xr.DataArray, bounds: Any, side: str, compare: np.ufunc) -> l
     for name, bound in (bounds or {}).items():
         require_number(f"The bound on {name}", bound, above=-math.inf)
         values = stacked(checked_paths(paths, str(name)), str(name))
-        events.append(np.where(np.isnan(values), np.nan, compare(values, bound)))
+        beyond = compare(values, bound) & ~np.isclose(values, bound, rtol=1e-9, atol=1e-10)
+        events.append(np.where(np.isnan(values), np.nan, beyond))
     return events

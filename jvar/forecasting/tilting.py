@@ -32,6 +32,12 @@ class Tilt(NamedTuple):
     weights: xr.DataArray
     effective_sample_size: float
 
+    def __repr__(self) -> str:
+        return (
+            f"Tilt of {self.weights.size} paths, with an effective_sample_size of "
+            f"{self.effective_sample_size:.0f}; see .paths and .weights"
+        )
+
 
 def tilt(paths: xr.DataArray, mean: Any, *, sd: Any = None, seed: int = 0) -> Tilt:
     """Reweight paths as little as possible, in relative entropy, so that some cells have the given moments.

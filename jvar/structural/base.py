@@ -63,6 +63,10 @@ class Identification(abc.ABC):
         """Whether part of the errors belongs to no identified shock."""
         return len(self.shock_names(fit)) < fit._panel.data.shape[1]
 
+    def scaled_series(self, shock: str) -> str:
+        """The series that a shock moves by `scale`, where that is a number alone."""
+        return shock
+
     def shares(self, explained: Float[np.ndarray, "... shock"]) -> Float[np.ndarray, "... shock"]:
         """The variance shares to report, from the share that each shock explains alone."""
         return explained

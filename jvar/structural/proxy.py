@@ -32,7 +32,7 @@ class Proxy(Identification):
         instrument: A Series by date, which may cover part of the sample and hold NaN; or an array with a
             value for each row of the data. Zeros count as observations.
         target: The series whose residual the first stage explains; by default the one it explains best.
-            This affects only the measures of strength.
+            This affects the measures of strength, and is the series that a number alone in `scale=` refers to.
         name: The shock's name; by default the instrument's, or "proxy".
     """
 
@@ -50,6 +50,9 @@ class Proxy(Identification):
     def shock_names(self, fit: Fit) -> list[str]:
         own = as_frame(self.instrument, prefix="").columns[0]
         return [str(self.name or ("proxy" if own == "1" else own))]
+
+    def scaled_series(self, shock: str) -> str:
+        return self.target or shock
 
     def apply(self, fit: Fit, position: int, seed: int) -> Identified:
         candidates, columns = select_series(fit, self.target)

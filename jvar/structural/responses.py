@@ -41,8 +41,8 @@ def irf(
         series, shocks, draws: Compute only these.
         cumulative: Sum the responses over horizons, for all series or for those named.
         scale: By default shocks are of one standard deviation. `("rate", 0.25)` makes each move that series
-            by 0.25 on impact, and a number alone does so for the series that the shock is named after. A
-            mapping gives either by shock.
+            by 0.25 on impact, and a number alone does so for the series that the shock is named after, or
+            for the `target` of a `Proxy`. A mapping gives either by shock.
         seed: For the schemes that draw random numbers, `Signs` and `Proxy`.
     """
     fit = select_draws(fit, draws)
@@ -51,7 +51,7 @@ def irf(
     names, rows = select_series(fit, series)
     chosen, columns = select_names(identify.shock_names(fit), shocks, "shocks")
     summed = np.isin(names, cumulated_names(fit, cumulative))
-    position, scaling = fitted_position(fit, at), Scaling(fit, chosen, scale)
+    position, scaling = fitted_position(fit, at), Scaling(fit, identify, chosen, scale)
 
     def compute(batch: Batch, found: Identified) -> np.ndarray:
         sd = np.linalg.norm(batch.root(position), axis=2)

@@ -12,6 +12,7 @@ from jvar.results.batches import select_names, select_series
 from jvar.results.fit import Fit
 from jvar.settings import require_number
 from jvar.structural.algebra import NEGLIGIBLE
+from jvar.structural.base import Identification
 
 Size = float | tuple[str, float]
 Scale = Size | Mapping[str, Size] | None
@@ -22,12 +23,12 @@ _DOUBTFUL = 0.025
 class Scaling:
     """Rescales batches of impacts, and counts how often that reverses a shock."""
 
-    def __init__(self, fit: Fit, shocks: list[str], scale: Scale) -> None:
+    def __init__(self, fit: Fit, identify: Identification, shocks: list[str], scale: Scale) -> None:
         sizes = scale if isinstance(scale, Mapping) else {} if scale is None else dict.fromkeys(shocks, scale)
         if sizes:
             select_names(shocks, list(sizes), "chosen shocks, which are what scale maps")
         self._series, self._shocks = list(fit._panel.data.columns), shocks
-        self._targets = {shock: _target(fit, shock, size) for shock, size in sizes.items()}
+        self._targets = {shock: _target(fit, identify, shock, size) for shock, size in sizes.items()}
         self._reversed, self._draws = dict.fromkeys(sizes, 0), 0
 
     def rescale(
@@ -61,14 +62,14 @@ class Scaling:
         return "; ".join(sizes + [rest] * (len(sizes) < len(self._shocks)))
 
 
-def _target(fit: Fit, shock: str, size: Any) -> tuple[str, float]:
+def _target(fit: Fit, identify: Identification, shock: str, size: Any) -> tuple[str, float]:
     paired = isinstance(size, tuple | list) and len(size) == 2
-    pair: Any = size if paired else (shock, size)
+    pair: Any = size if paired else (identify.scaled_series(shock), size)
     series, amount = pair
     require_number("The size in scale=size or scale=(series, size)", amount, above=-math.inf)
     if not amount:
         raise ValueError("A shock cannot be scaled to an impact of 0; choose another size.")
-    if not paired and shock not in fit._panel.data.columns:
+    if not paired and series == shock and shock not in fit._panel.data.columns:
         raise ValueError(
             f'Say which series the shock {shock!r} should move, as in scale=("series", {amount}).'
         )

@@ -78,9 +78,16 @@ def test_bad_arguments_are_refused_by_name():
         ({"method": "best"}, "method must be one of"),
         ({"horizon": 2}, "horizon must be one of"),
         ({"series": "z"}, "'z' is not among the series"),
-        ({"forgetting": 1.1}, "forgetting must be"),
+        ({"method": "dynamic", "forgetting": 1.1}, "forgetting must be"),
+        ({"forgetting": 0.9}, 'pass method="dynamic"'),
     ]:
         with pytest.raises(ValueError, match=message):
             jvar.pool(result, **settings)
     with pytest.raises(ValueError, match="must sum to one"):
         jvar.pool_score(result, pd.DataFrame({"a": 0.5}, index=result.indexes["origin"]))
+
+
+def test_a_model_that_is_always_worse_has_a_static_weight_of_exactly_zero():
+    values = scores()
+    values[3] = values[0] - 1
+    assert (jvar.pool(given_scores(values)).iloc[1:, 3] == 0).all()

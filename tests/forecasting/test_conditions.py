@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,7 +18,7 @@ LINEAR = {
 }
 YEAR = "2010Q1", "2010Q4"
 
-pytestmark = pytest.mark.filterwarnings("ignore:The scenario puts")
+pytestmark = pytest.mark.filterwarnings("ignore:The scenario (puts|needs)")
 
 
 def cell(step, series, horizon=5):
@@ -224,7 +226,11 @@ def test_a_table_with_no_values_is_the_baseline():
         (Condition("z", "2010Q1", 1), "'z' is not among"),
         ({"a": {"2011Q1": 1}}, "a at 2011Q1 is not on the dates of the forecast, 2010Q1 to 2010Q4"),
         ({"a": {"2009Q4": 1}}, "a at 2009Q4 lies in the sample"),
-        (Condition("a", "2010", 1), "a at 2010 is not on the dates"),
+        (Condition("a", "2010", 1), r"quarterly.*\('2010Q1', '2010Q4'\).*2010Q4 under until"),
+        (Condition("a", (2009, 2010), 1), r"\('2009Q1', '2010Q4'\)"),
+        (Condition("a", "soon", 1), "'soon' is not a date"),
+        (Condition("a", "01/04/2010", 1), "01 April 2010 or 04 January 2010; write dates like 2020Q2"),
+        ({"a": {"01/04/2010": 1}}, "January 2010; write dates like 2020Q2"),
         (Condition("a", ("2010Q3", "2010Q1"), 1), "ends before it starts"),
         (Condition("a", ("2000Q2", "2010Q1"), 1, units="yoy"), "before the data"),
         (pd.DataFrame({"a": [1.0]}), "numbered"),
@@ -247,3 +253,36 @@ def test_bad_conditions_are_refused_by_name(conditions, message):
 def test_a_bad_condition_is_refused_when_it_is_made(change):
     with pytest.raises(ValueError, match=next(iter(change))):
         Condition(**{"series": "a", "dates": "2010Q1", "value": 1} | change)
+
+
+def partly_calm_fit(calm):
+    """Of 100 draws, `calm` have errors a hundredth the size of the others'."""
+    covariance = np.where(np.arange(100) < calm, 1e-4, 1)[:, None, None] * COVARIANCE
+    return given_fit(models.noise(), 1, draws=100, coef=np.zeros((3, 4)), covariance=covariance)
+
+
+def test_a_scenario_out_of_reach_of_some_draws_warns_of_wide_bands():
+    with pytest.warns(UserWarning, match=r"shocks in 20% of the paths.*too wide.*sd=.*tilt"):
+        jvar.forecast(partly_calm_fit(20), 2, conditions=Condition("a", "2010Q1", 1))
+
+
+@pytest.mark.parametrize(
+    ("calm", "conditions"),
+    [
+        (4, Condition("a", "2010Q1", 1)),
+        (20, Condition("a", "2010Q1", 1, sd=0.5)),
+        (0, Condition("a", "2010Q1", 5)),
+        (0, pd.DataFrame(1.0, FUTURE, models.NAMES)),
+    ],
+)
+def test_soft_severe_and_long_scenarios_do_not_warn(calm, conditions):
+    with warnings.catch_warnings(action="error"):
+        jvar.forecast(partly_calm_fit(calm), 12, conditions=conditions)
+
+
+@pytest.mark.parametrize("transform", TRANSFORMS[1:])
+def test_the_units_offered_for_a_condition_are_those_accepted(transform):
+    with pytest.raises(ValueError, match="condition_units") as refusal:
+        jvar.forecast(level_fit(transform, draws=1), 2, conditions={"a": {"2010Q1": 4.0}})
+    for unit, transforms in LINEAR.items():
+        assert (f'"{unit}"' in str(refusal.value)) == (transform in transforms)

@@ -15,6 +15,7 @@ from tests.forecasting.models import FUTURE, gaussian_fit
     [
         "date,a,b\n2010Q1,1.5,\n2010Q4,,-2\n",
         "\ufeff;a;b;\r\n2010-01-01;1,5;;\r\n;;;\r\n2010-10-01;;-2;\r\n",
+        "series,2010Q1,2010Q4\na,1.5,\nb,,-2\n",
         "Series,Date,Value\na,2010Q1,1.5\nb,Q4 2010,-2\n",
     ],
 )
@@ -78,3 +79,26 @@ def test_names_never_become_formulas(tmp_path):
 def test_an_unknown_ending_is_refused(tmp_path):
     with pytest.raises(ValueError, match=r"\.csv or \.xlsx"):
         write_table(pd.DataFrame({"a": [1]}), tmp_path / "t.xls")
+
+
+def formatted_workbook(path, number_format):
+    book = openpyxl.Workbook()
+    for sheet, value in ((book.active, 0.02), (book.create_sheet("plain"), 2)):
+        sheet["B2"], sheet["C2"], sheet["B3"], sheet["C3"] = "date", "a", "2010Q1", value
+    book.active["C3"].number_format = number_format
+    book.save(path)
+    return path
+
+
+def test_cells_formatted_as_percentages_are_refused_on_the_sheet_that_is_read(tmp_path):
+    path = formatted_workbook(tmp_path / "s.xlsx", "0.0%")
+    with path.open("rb") as file:
+        for source in (path, str(path), path.read_bytes(), file):
+            with pytest.raises(ValueError, match=r"C3.*shows 2% and holds 0\.02.*type 2 "):
+                read_scenario(source)
+    assert read_scenario(path, sheet="plain") == [Condition("a", "2010Q1", 2)]
+
+
+@pytest.mark.parametrize("number_format", ['0.00"%"', r"0.00\%"])
+def test_a_percent_sign_that_is_only_a_label_is_accepted(tmp_path, number_format):
+    assert read_scenario(formatted_workbook(tmp_path / "s.xlsx", number_format))[0].value == 0.02

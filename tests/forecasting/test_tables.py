@@ -92,3 +92,13 @@ def test_an_undefined_path_is_not_counted_as_a_miss(paths):
 def test_bad_requests_are_refused(paths, call, message):
     with pytest.raises(ValueError, match=message):
         call(paths)
+
+
+@pytest.mark.parametrize(("unit", "value"), [("level", 120.3), ("annualized", 3.0), ("yoy", 0.0)])
+def test_a_conditioned_value_is_neither_above_nor_below_itself(unit, value):
+    condition = jvar.Condition("a", "2010Q2", value, units=unit)
+    paths = jvar.forecast(models.level_fit("logdiff"), 2, conditions=condition, units=unit)
+    assert (
+        probability(paths, above={"a": value}).iloc[1] == probability(paths, below={"a": value}).iloc[1] == 0
+    )
+    assert probability(paths, above={"a": value - 1e-6}).iloc[1] == 1

@@ -67,3 +67,8 @@ def test_moments_that_clash_only_together_are_refused(paths):
         tilt(twins, {"a": {"2010Q1": 0.0}, "b": {"2010Q1": 1.0}})
     with pytest.raises(ValueError, match="together"):
         tilt(paths, (paths.mean(("chain", "draw")) + 2.5 * paths.std(("chain", "draw"))).to_pandas())
+
+
+def test_a_tilt_prints_as_one_line(paths):
+    text = str(tilt(paths, {"b": {"2010Q2": float(paths[:, :, 1, 1].mean())}}))
+    assert text == "Tilt of 20000 paths, with an effective_sample_size of 20000; see .paths and .weights"

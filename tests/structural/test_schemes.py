@@ -172,3 +172,9 @@ def test_factors_recovers_the_true_responses_with_aligned_shocks():
     responses = jvar.irf(fit, 8, identify=jvar.Factors(), shocks=[first, second], scale=scale)
     assert_within_posterior(responses, true_responses(lag_coef, loadings, 8))
     assert responses.std(["chain", "draw"]).max() < 0.12
+
+
+def test_a_number_alone_scales_a_proxys_target():
+    fit = exact_fit(shocks=SHOCKS[:200])
+    scheme = jvar.Proxy(instrument_for(fit, SHOCKS[:200], 1.0), target="b")
+    np.testing.assert_allclose(jvar.irf(fit, 0, identify=scheme, scale=0.25, series="b"), 0.25)
