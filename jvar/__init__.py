@@ -21,6 +21,7 @@ from jvar.fitting.gibbs import from_states, gibbs
 from jvar.fitting.loop import SamplingError
 from jvar.forecasting.conditions import Condition
 from jvar.forecasting.density import log_score
+from jvar.forecasting.nowcasts import imputed
 from jvar.forecasting.paths import forecast
 from jvar.forecasting.spreadsheets import read_scenario, write_table
 from jvar.forecasting.tables import probability, quantile_table, scenario_table
@@ -35,7 +36,7 @@ from jvar.priors.normal_gamma import R2D2, NormalGamma
 from jvar.priors.ssvs import SSVS
 from jvar.results.export import to_arviz
 from jvar.results.fit import Fit
-from jvar.results.in_sample import covariance, fitted, imputed, outlier_probability, residuals, volatility
+from jvar.results.in_sample import covariance, fitted, outlier_probability, residuals, volatility
 from jvar.results.stability import drop_explosive
 from jvar.results.store import load, save
 from jvar.simulation import simulate

@@ -10,9 +10,11 @@ import xarray as xr
 from cyclopts import Parameter
 
 import jvar
+from jvar.cli.convergence import warn_unless_converged
 from jvar.cli.options import Words, by_name, read_exog, split_names
 from jvar.cli.outputs import check_outputs
 from jvar.data.dates import label
+from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.tables import QUANTILES
 from jvar.results.fit import Fit
 from jvar.results.store import load
@@ -38,6 +40,8 @@ def forecast(
     seed: int = 0,
 ) -> None:
     """Print the quantiles of a forecast, or of a scenario beside its baseline.
+
+    A series that ends before the others starts with its nowcasts.
 
     Args:
         store: What `jvar fit` wrote.
@@ -69,7 +73,6 @@ def forecast(
     }
     if scenario is None:
         forecasts = [jvar.forecast(fit, horizon, **shared)]
-        table = jvar.quantile_table(forecasts[0], quantiles or QUANTILES)
     else:
         conditions = jvar.read_scenario(scenario, sheet=sheet)
         stated = by_name(condition_units, known, "--condition-units")
@@ -77,7 +80,8 @@ def forecast(
             jvar.forecast(fit, horizon, conditions=conditions, condition_units=stated, **shared),
             jvar.forecast(fit, horizon, **shared),
         ]
-        table = jvar.scenario_table(forecasts[0], forecasts[1], quantiles or (0.05, 0.95))
+    table = _with_nowcasts(fit, forecasts, quantiles)
+    warn_unless_converged(fit)
     # The files come first, so that a reader such as `head` cannot stop them from being written.
     if output is not None:
         jvar.write_table(table, output)
@@ -86,6 +90,26 @@ def forecast(
     _print(fit, table, None if series else _MOST_PRINTED)
     for path in filter(None, (output, plot)):
         print(f"Wrote {path}.")
+
+
+def _with_nowcasts(fit: Fit, forecasts: list[xr.DataArray], quantiles: list[float] | None) -> pd.DataFrame:
+    """The forecast's table, with any nowcasts before each series' forecasts, and the `kind` of each row."""
+    table = _table(forecasts, quantiles).assign(kind="forecast")
+    # Conditions do not revise the nowcast, so a scenario shares its baseline's.
+    nowcasts = [
+        _table([edge] * len(forecasts), quantiles).assign(kind="nowcast")
+        for edge in ragged_edge(fit, forecasts[0]).values()
+    ]
+    rows = pd.concat([*nowcasts, table])
+    places = table.index.unique("series").get_indexer(rows.index.get_level_values("series"))
+    return rows.iloc[np.argsort(places, kind="stable")]
+
+
+def _table(forecasts: list[xr.DataArray], quantiles: list[float] | None) -> pd.DataFrame:
+    first, *baseline = forecasts
+    if baseline:
+        return jvar.scenario_table(first, baseline[0], quantiles or (0.05, 0.95))
+    return jvar.quantile_table(first, quantiles or QUANTILES)
 
 
 def _draw(fit: Fit, forecasts: list[xr.DataArray], series: list[str] | None, path: Path) -> None:
@@ -107,12 +131,15 @@ def _print(fit: Fit, table: pd.DataFrame, most: int | None) -> None:
         print("The medians of the baseline and the scenario, and the scenario's quantiles.\n")
     for name in names[:most]:
         rows = table.loc[name]
-        unit, numbers = rows["units"].iloc[0], rows.drop(columns="units").rename(index=label)
+        unit, numbers = rows["units"].iloc[0], rows.drop(columns=["units", "kind"])
+        numbers.index = [
+            label(date) + " nowcast" * (kind == "nowcast") for date, kind in rows["kind"].items()
+        ]
         if unit == "model units" and fit.transforms:
             unit = f"{unit}: {fit.transforms[name]}"
         decimals = _decimals(numbers.drop(columns="difference", errors="ignore").to_numpy())
         print(f"{name} ({unit})")
-        print(numbers.rename_axis(None).to_string(float_format=f"{{:z.{decimals}f}}".format), end="\n\n")
+        print(numbers.to_string(float_format=f"{{:z.{decimals}f}}".format), end="\n\n")
     if most is not None and len(names) > most:
         print(
             f"These are the first {most} of {len(names)} series; --series chooses, and --output writes all."

@@ -9,6 +9,7 @@ import xarray as xr
 from cyclopts import Parameter
 
 import jvar
+from jvar.cli.convergence import warn_unless_converged
 from jvar.cli.identification import SchemeOptions
 from jvar.cli.options import Words, split_names
 from jvar.cli.outputs import check_outputs
@@ -76,6 +77,7 @@ def irf(
         seed=seed,
     )
     table = _table(responses, shares)
+    warn_unless_converged(fit)
     # The files come first, so that a reader such as `head` cannot stop them from being written.
     if output is not None:
         write_table(table, output)

@@ -15,7 +15,10 @@ from jvar.forecasting.units import Scale, UnitChoice, named_units
 from jvar.results.batches import Batch, DrawChoice, SeriesChoice, map_draws, select_draws, select_series
 from jvar.results.fit import Fit
 from jvar.results.memory import require_memory
+from jvar.results.stability import is_explosive
 from jvar.settings import require_count, require_seed
+
+_MOST_CHECKED = 5
 
 
 def forecast(
@@ -72,16 +75,35 @@ def forecast(
     paths = map_draws(fit, compute, "forecast", coords, work_bytes=work_bytes)
     if scenario is not None:
         scenario.report_distance(paths.sizes["chain"] * paths.sizes["draw"])
-    _report_undefined(paths.to_numpy(), names)
+    _report_undefined(fit, paths.to_numpy(), scales)
     return paths.assign_attrs(units={scale.name: scale.unit for scale in scales})
 
 
-def _report_undefined(values: np.ndarray, names: list[str]) -> None:
-    shares = np.mean([(~np.isfinite(chain)).any(axis=1).mean(axis=0) for chain in values], axis=0)
-    if faults := [f"{name} ({100 * share:.3g}%)" for name, share in zip(names, shares, strict=True) if share]:
-        warnings.warn(
-            f"Some paths of {listing(faults)} are not finite. A growth rate is undefined where the level is "
-            'not positive: ask for "level" units of such series. Explosive draws can also overflow: shorten '
-            "the horizon, or use jvar.drop_explosive.",
-            stacklevel=3,
+def _report_undefined(fit: Fit, values: np.ndarray, scales: list[Scale]) -> None:
+    faulty = np.array([(~np.isfinite(chain)).any(axis=1) for chain in values])
+    shares = faulty.mean(axis=(0, 1))
+    faults = {scale: share for scale, share in zip(scales, shares, strict=True) if share}
+    if not faults:
+        return
+    # A series in logarithms has positive levels, so its growth can fail only by overflow.
+    signed = [scale.name for scale in faults if scale.lag and not scale.logged]
+    overflowed = faulty @ np.array([scale.name not in signed for scale in scales])
+    named = listing([f"{scale.name} ({100 * share:.3g}%)" for scale, share in faults.items()])
+    text = f"Some paths of {named} are not finite."
+    if signed:
+        text += (
+            f' Growth is undefined where a level is not positive: ask for "level" units of {listing(signed)}.'
         )
+    if overflowed.any():
+        text += f" {_overflow_cure(fit, overflowed)}"
+    warnings.warn(text, stacklevel=3)
+
+
+def _overflow_cure(fit: Fit, overflowed: np.ndarray) -> str:
+    checked = np.flatnonzero(overflowed.any(axis=0))[:_MOST_CHECKED]
+    if (is_explosive(fit, checked.tolist()).to_numpy() & overflowed[:, checked]).any():
+        return "Explosive draws overflow: shorten the horizon, or use jvar.drop_explosive."
+    return (
+        "They overflow in draws that are not explosive: shorten the horizon, and check the series' "
+        "volatility and transformations."
+    )

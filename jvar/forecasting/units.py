@@ -90,6 +90,12 @@ class Scale:
         self, data: Float[np.ndarray, "draw date series"], future: Float[np.ndarray, "draw horizon series"]
     ) -> Float[np.ndarray, "draw horizon"]:
         """Future values in this unit, each continuing its own draw of the data."""
+        return self.whole_path(data, future)[:, self.past :]
+
+    def whole_path(
+        self, data: Float[np.ndarray, "draw date series"], future: Float[np.ndarray, "draw horizon series"]
+    ) -> Float[np.ndarray, "draw past+horizon"]:
+        """The base path in this unit."""
         base = self.base(data, future)
         with np.errstate(over="ignore", invalid="ignore"):
             if self.logged:
@@ -97,7 +103,7 @@ class Scale:
             else:
                 levels = self._compound(base) if self.compounded else base
                 values = self._growth(forward(levels, "log")) if self.lag else levels
-        return values[:, self.past :]
+        return values
 
     def base(
         self, data: Float[np.ndarray, "draw date series"], future: Float[np.ndarray, "draw horizon series"]

@@ -10,11 +10,14 @@ from matplotlib.figure import Figure
 
 from jvar.data.dates import future_dates
 from jvar.forecasting import units
+from jvar.forecasting.nowcasts import ragged_edge
 from jvar.plot import style
 from jvar.plot.selection import leading
 from jvar.results.batches import SeriesChoice, select_draws, select_names
 from jvar.results.fit import Fit
 from jvar.settings import require_count
+
+NOWCAST_TEXT = " Circles are nowcasts of missing values."
 
 
 def fan(
@@ -26,6 +29,8 @@ def fan(
     bands: Sequence[float] = style.BANDS,
 ) -> Figure:
     """A forecast's median and bands, after the recent data in the same units.
+
+    Where a series ends early, the bands start at its last value, and circles mark the nowcasts.
 
     Args:
         fit: The fit that was forecast.
@@ -47,12 +52,12 @@ def fan(
         raise ValueError(
             "The paths do not come after the fit's data; pass the fit that they were forecast from."
         )
-    text = f"Data (black) and forecast (blue): {style.bands_text(bands)}.{note}"
+    edges = ragged_edge(fit, paths)
+    text = f"Data (black) and forecast (blue): {style.bands_text(bands)}.{NOWCAST_TEXT * bool(edges)}{note}"
     figure, axes = style.panels(names)
     for ax, (name, unit) in zip(axes, units.units_of(paths).items(), strict=True):
-        _draw(
-            ax, past.loc[:, name], dates, style.pooled(paths.sel(series=name)), bands, dates[0] == following
-        )
+        seen, draws = past.loc[:, name], style.pooled(paths.sel(series=name))
+        _draw(ax, seen, edges.get(name), dates, draws, bands, dates[0] == following)
         ax.set_ylabel(unit_text(fit, name, unit), fontsize=8)
     style.caption(figure, text)
     return figure
@@ -70,18 +75,46 @@ def _checked(paths: xr.DataArray) -> xr.DataArray:
 
 
 def _draw(
-    ax: Axes, past: pd.Series, dates: pd.Index, draws: np.ndarray, bands: Sequence[float], adjoining: bool
+    ax: Axes,
+    past: pd.Series,
+    edge: xr.DataArray | None,
+    dates: pd.Index,
+    draws: np.ndarray,
+    bands: Sequence[float],
+    adjoining: bool,
 ) -> None:
     before, after = style.positions(past.index), style.positions(dates)
-    if adjoining and np.isfinite(last := past.iloc[-1]):
-        after, draws = np.concatenate([before[-1:], after]), np.insert(draws, 0, last, axis=1)
+    start, lead = lead_in(past, edge)
+    if not adjoining:
+        if edge is not None:
+            style.draw_bands(ax, start, lead[-1], bands, lead=lead[:-1])
+        start, lead = start[:0], []
+    after = np.concatenate([start, after])
     if len(after) == 1:
         # A band at a single date would have no width.
         after, draws = np.append(after - (after - before[-1]) / 4, after), np.repeat(draws, 2, axis=1)
-    style.draw_bands(ax, after, draws, bands)
+    style.draw_bands(ax, after, draws, bands, lead=lead)
     ax.plot(before, past.to_numpy(), color=style.INK, linewidth=1.1)
+    mark_nowcasts(ax, past, edge)
     ax.axvline(before[-1], color=style.GREY, linewidth=0.6, linestyle=":")
     style.date_axis(ax, past.index.append(dates))
+
+
+def lead_in(past: pd.Series, edge: xr.DataArray | None) -> tuple[np.ndarray, list[np.ndarray]]:
+    """The positions and blocks of draws that lead to a forecast: the last known value, then any nowcasts."""
+    blocks = [] if edge is None else [style.pooled(edge)[:, -len(past) :, 0]]
+    count = sum(block.shape[1] for block in blocks)
+    if count < len(past) and np.isfinite(last := past.iloc[-count - 1]):
+        blocks, count = [np.full((1, 1), last), *blocks], count + 1
+    return style.positions(past.index)[len(past) - count :], blocks
+
+
+def mark_nowcasts(ax: Axes, past: pd.Series, edge: xr.DataArray | None) -> None:
+    """Circle the medians of a ragged edge, as far back as `past` is shown."""
+    if edge is not None:
+        median = np.median(style.pooled(edge)[:, -len(past) :, 0], axis=0)
+        x = style.positions(past.index)[-len(median) :]
+        ax.plot(x, median, "o", color=style.BLUE, markerfacecolor="white", markersize=4)
 
 
 def unit_text(fit: Fit, name: str, unit: str) -> str:

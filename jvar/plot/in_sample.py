@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from jvar.data.dates import label
 from jvar.plot import style
+from jvar.plot.forecasts import unit_text
 from jvar.plot.heatmap import extent, ticks
 from jvar.plot.selection import MOST_SERIES, affordable, shown_series
 from jvar.results import in_sample
@@ -29,11 +30,14 @@ def fitted(
     dates = in_sample.fitted_dates(fit)
     fit, thinned = affordable(fit, draws, len(dates) * len(names))
     text = (
-        f"Data (black) and their mean given the dates before (blue): {style.bands_text(bands)} for that mean."
+        f"Data (dots) and their mean given the dates before (blue): {style.bands_text(bands)} for that mean."
     )
     figure, axes = _over_time(names, dates, style.pooled(in_sample.fitted(fit, series=names)), bands)
-    for ax, data in zip(axes, fit.data.loc[dates, names].to_numpy().T, strict=True):
-        ax.plot(style.positions(dates), data, color=style.INK, linewidth=0.6, zorder=1.5)
+    for ax, name in zip(axes, names, strict=True):
+        ax.lines[0].set_linewidth(0.8)
+        data = fit.data.loc[dates, name].to_numpy()
+        ax.plot(style.positions(dates), data, ".", color=style.INK, markersize=2, zorder=3)
+        ax.set_ylabel(unit_text(fit, name, "model") or "as given", fontsize=8)
     style.caption(figure, text + note + thinned)
     return figure
 
@@ -139,6 +143,10 @@ def outliers(fit: Fit, shocks: SeriesChoice = None) -> Figure:
         ax.vlines(style.positions(table.index), 0, probability, color=style.RED, linewidth=1.2)
         ax.set_ylim(0, 1.02)
         style.date_axis(ax, table.index)
+    if "loadings" in fit.posterior:
+        note += (
+            " A series' panel is its own shock only; outliers that series share are in the factors' panels."
+        )
     style.caption(figure, f"Probability that a shock's standard deviation was at least doubled.{note}")
     return figure
 

@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 
 from jvar.data.dates import future_dates
 from jvar.forecasting import units
+from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.tables import checked_paths, comparable, stacked
 from jvar.plot import style
-from jvar.plot.forecasts import unit_text
+from jvar.plot.forecasts import NOWCAST_TEXT, lead_in, mark_nowcasts, unit_text
 from jvar.plot.selection import leading
 from jvar.results.batches import SeriesChoice, select_draws
 from jvar.results.fit import Fit
@@ -49,35 +50,37 @@ def scenario(
         raise ValueError(
             "The paths do not start where the fit's data end; pass whole forecasts, and the fit they came from."
         )
-    text = f"Data (black), baseline (blue, dashed) and scenario (orange): {style.bands_text(bands)}.{note}"
+    text = f"Data (black), baseline (blue, dashed) and scenario (orange): {style.bands_text(bands)}."
+    edges = ragged_edge(fit, baseline)
     figure, axes = style.panels(list(shown))
     for ax, (name, unit) in zip(axes, shown.items(), strict=True):
-        seen = past.loc[:, name]
-        _draw(ax, seen, dates, stacked(baseline, name), bands, style.BLUE, "baseline")
+        seen, edge = past.loc[:, name], edges.get(name)
+        _draw(ax, seen, edge, dates, stacked(baseline, name), bands, style.BLUE, "baseline")
         ax.lines[-1].set_linestyle("--")
-        _draw(ax, seen, dates, stacked(scenario, name), bands, style.RED, "scenario")
+        _draw(ax, seen, edge, dates, stacked(scenario, name), bands, style.RED, "scenario")
         before = style.positions(past.index)
         ax.plot(before, seen.to_numpy(), color=style.INK, linewidth=1.1, label="data")
+        mark_nowcasts(ax, seen, edge)
         ax.axvline(before[-1], color=style.GREY, linewidth=0.6, linestyle=":")
         ax.set_ylabel(unit_text(fit, name, unit), fontsize=8)
         style.date_axis(ax, past.index.append(dates))
-    style.caption(figure, text)
+    style.caption(figure, text + NOWCAST_TEXT * bool(edges) + note)
     return figure
 
 
 def _draw(
     ax: Axes,
     past: pd.Series,
+    edge: xr.DataArray | None,
     dates: pd.Index,
     draws: np.ndarray,
     bands: Sequence[float],
     colour: str,
     name: str,
 ) -> None:
-    last, after = style.positions(past.index)[-1:], style.positions(dates)
-    if np.isfinite(past.iloc[-1]):
-        after, draws = np.concatenate([last, after]), np.insert(draws, 0, past.iloc[-1], axis=1)
-    elif len(after) == 1:
+    start, lead = lead_in(past, edge)
+    last, after = style.positions(past.index)[-1:], np.concatenate([start, style.positions(dates)])
+    if len(after) == 1:
         # A band at a single date would have no width.
         after, draws = np.append(after - (after - last) / 4, after), np.repeat(draws, 2, axis=1)
-    style.draw_bands(ax, after, draws, bands, colour=colour, name=name)
+    style.draw_bands(ax, after, draws, bands, colour=colour, name=name, lead=lead)

@@ -125,12 +125,19 @@ def draw_bands(
     *,
     colour: str = BLUE,
     name: str | None = None,
+    lead: Sequence[np.ndarray] = (),
 ) -> None:
-    """The median as a line called `name`, within central bands that hold the given shares of the draws."""
+    """The median as a line called `name`, within central bands that hold the given shares of the draws.
+
+    `lead` holds blocks (draw, x) that come before `draws`, each with any number of draws.
+    """
+    blocks = [*lead, draws]
     for share in reversed(_checked(bands)):
-        low, high = np.quantile(draws, [(1 - share) / 2, (1 + share) / 2], axis=0)
+        ends = [(1 - share) / 2, (1 + share) / 2]
+        low, high = np.hstack([np.quantile(block, ends, axis=0) for block in blocks])
         ax.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0)
-    ax.plot(x, np.median(draws, axis=0), color=colour, linewidth=1.3, label=name)
+    median = np.hstack([np.median(block, axis=0) for block in blocks])
+    ax.plot(x, median, color=colour, linewidth=1.3, label=name)
 
 
 def bands_text(bands: Sequence[float] = BANDS) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from jvar.data.dates import label
+from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.units import history, units_of
 from jvar.plot.forecasts import unit_text
 from jvar.plot.style import pooled
@@ -15,20 +16,20 @@ from jvar.results.fit import Fit
 
 
 def forecast_table(fit: Fit, paths: xr.DataArray, steps: Sequence[int] | None = None) -> pd.DataFrame:
-    """The last value, and at the given steps (from 0) the median over a line with the 90% interval."""
+    """The last value or its nowcast, and at the given steps (from 0) the median over a line with the 90% interval."""
     paths = paths if steps is None else paths.isel(time=list(steps))
-    last, rows = history(fit, paths).iloc[-1], {}
+    last, edges, rows = history(fit, paths).iloc[-1], ragged_edge(fit, paths), {}
     for name, unit in units_of(paths).items():
         low, median, high = np.quantile(pooled(paths.sel(series=name)), [0.05, 0.5, 0.95], axis=0)
         number = f"{{:z.{_decimals(high - low)}f}}".format
         cells = [
             f"{number(m)}\n{number(a)} to {number(b)}" for a, m, b in zip(low, median, high, strict=True)
         ]
-        rows[name] = [
-            unit_text(fit, name, unit) or "as given",
-            "–" if np.isnan(last[name]) else number(last[name]),
-            *cells,
-        ]
+        latest = "–" if np.isnan(last[name]) else number(last[name])
+        if name in edges:
+            now = np.quantile(pooled(edges[name])[:, -1], [0.5, 0.05, 0.95])
+            latest = "{} (nowcast)\n{} to {}".format(*map(number, now))
+        rows[name] = [unit_text(fit, name, unit) or "as given", latest, *cells]
     dates = [label(date) for date in [last.name, *paths.get_index("time")]]
     return pd.DataFrame.from_dict(
         rows, orient="index", columns=pd.Index(["Units", f"Last ({dates[0]})", *dates[1:]])

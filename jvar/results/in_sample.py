@@ -73,14 +73,6 @@ def volatility(
     return _over_time(fit, compute, "volatility", series, draws)
 
 
-def imputed(fit: Fit, *, series: SeriesChoice = None, draws: DrawChoice = None) -> xr.DataArray:
-    """Every row of the data, with the missing cells drawn, as (chain, draw, time, series)."""
-    fit = select_draws(fit, draws)
-    names, columns = select_series(fit, series)
-    coords = {"time": fit._panel.data.index.rename("time"), "series": names}
-    return map_draws(fit, lambda batch: batch.data[..., columns], "imputed", coords)
-
-
 def outlier_probability(fit: Fit) -> xr.DataArray:
     """The probability that a shock's standard deviation was at least doubled at a date, as (time, shock)."""
     fit = select_draws(fit, None)

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jvar.data.dates import span
+from jvar.data.dates import listing, span
 from jvar.model import VAR
 from jvar.results.model_json import call_text
 
-_MOST_SERIES, _MOST_DRAWS = 20, 200
+_MOST_SERIES, _MOST_EXOG, _MOST_DRAWS = 20, 20, 200
 
 
 def describe(model: VAR, data: pd.DataFrame, posterior: xr.Dataset, how: str) -> str:
@@ -21,12 +21,18 @@ def describe(model: VAR, data: pd.DataFrame, posterior: xr.Dataset, how: str) ->
         + (f", {gaps} missing cell{'s' * (gaps != 1)})" if gaps else ")"),
         f"{chains} chain{'s' * (chains != 1)} of {draws} draw{'s' * (draws != 1)}{how}",
     ]
+    first, regressors = model.lags * data.shape[1], list(posterior.indexes.get("regressor", ()))
+    if exog := regressors[first : len(regressors) - bool(model.intercept)]:
+        lines.insert(2, f"Exogenous series: {listing(exog, _MOST_EXOG)}")
     if draws:
         # A stride keeps printing quick when the draws are gigabytes on disk.
         stride = -(-draws // _MOST_DRAWS) if posterior["coef"].size > 1e7 else 1
         coef = posterior["coef"].isel(draw=slice(None, None, stride), equation=slice(_MOST_SERIES)).to_numpy()
-        table = _table(coef.reshape(-1, *coef.shape[2:]), model, list(data.columns))
+        coef = coef.reshape(-1, *coef.shape[2:])
+        table = _table(coef, model, list(data.columns))
         lines += ["", "Posterior mean (standard deviation)", table.to_string()]
+        if exog:
+            lines += ["", *_exog_lines(coef[:, :, first:], exog, table.index)]
         if data.shape[1] > _MOST_SERIES:
             lines.append(f"… and {data.shape[1] - _MOST_SERIES} more series, in fit.posterior")
         if scalars := [name for name, one in posterior.data_vars.items() if one.ndim == 2]:
@@ -43,6 +49,16 @@ def _table(coef: np.ndarray, model: VAR, series: list[str]) -> pd.DataFrame:
         columns["intercept"] = coef[:, :, -1]
     text = {name: [_estimate(one) for one in draws.T] for name, draws in columns.items()}
     return pd.DataFrame(text, index=pd.Index(series[: len(shown)]))
+
+
+def _exog_lines(coef: np.ndarray, exog: list[str], equations: pd.Index) -> list[str]:
+    shown = exog[:_MOST_EXOG]
+    text = {name: [_estimate(one) for one in coef[:, :, place].T] for place, name in enumerate(shown)}
+    which = "the" if shown == exog else f"the first {len(shown)} of {len(exog)}"
+    return [
+        f"Coefficients of {which} exogenous series",
+        pd.DataFrame(text, index=equations).to_string(line_width=100),
+    ]
 
 
 def _estimate(draws: np.ndarray) -> str:

@@ -7,7 +7,7 @@ import pytest
 import jvar
 from jvar.cli import main
 from tests.fits import given_fit
-from tests.forecasting.models import FUTURE, level_fit, noise
+from tests.forecasting.models import FUTURE, level_fit, levels, noise
 
 
 @pytest.fixture
@@ -87,3 +87,19 @@ def test_bad_requests_are_refused_in_one_line(fit, capsys, words, message):
     assert run(words) == 1
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
+
+
+@pytest.mark.parametrize(
+    ("words", "median"), [("", "50%"), ("--scenario s.csv --condition-units level", "scenario")]
+)
+def test_nowcasts_come_before_the_forecasts_of_their_series(fit, capsys, words, median):
+    data = levels()
+    data.iloc[-2:, 0] = np.nan
+    ragged = level_fit("logdiff", data)
+    jvar.save(ragged, "ragged.zarr")
+    assert run(f"--horizon 2 --series b,a --units level -o t.csv {words}", "ragged.zarr") == 0
+    table = pd.read_csv("t.csv")
+    assert list(table["series"] + table["kind"]) == ["bforecast"] * 2 + ["anowcast"] * 2 + ["aforecast"] * 2
+    drawn = data.iloc[-3, 0] * np.exp(ragged.posterior["missing"][0].to_numpy().cumsum(axis=1))
+    np.testing.assert_allclose(table[median][2:4], np.median(drawn, axis=0))
+    assert "2009Q4 nowcast" in capsys.readouterr().out

@@ -92,3 +92,21 @@ def test_one_undated_series_with_one_draw_keeps_every_axis():
 def test_an_impossible_horizon_is_refused(horizon):
     with pytest.raises(ValueError, match="horizon"):
         jvar.forecast(gaussian_fit(draws=1), horizon)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("transform", "own", "variance", "cure"),
+    [
+        ("diff", 0, 1e8, '"level" units'),
+        ("logdiff", 50, 1, "drop_explosive"),
+        ("logdiff", 0, 1e8, "volatility"),
+    ],
+)
+def test_the_warning_of_undefined_paths_names_only_the_cure_that_applies(transform, own, variance, cure):
+    data = jvar.example_data()[["realgdp", "cpi"]]
+    values = {"coef": own * np.eye(2, 3), "covariance": variance * np.eye(2)}
+    with pytest.warns(UserWarning, match="not finite") as caught:
+        jvar.forecast(given_fit(data, 1, transforms=transform, draws=9, **values), 8, units="annualized")
+    text = str(caught.pop(UserWarning).message)
+    assert [one for one in ('"level" units', "drop_explosive", "volatility") if one in text] == [cure]

@@ -77,3 +77,23 @@ def test_wrong_paths_and_names_are_refused(levels):
         jvar.plot.fan(fit, paths.mean("draw"))
     with pytest.raises(ValueError, match="do not come after"):
         jvar.plot.fan(fit, jvar.forecast(growing_fit(levels[:100]), 2))
+
+
+@pytest.mark.parametrize("history", [1, 2, 10])
+def test_the_bands_run_through_a_ragged_edge(levels, history):
+    levels.iloc[-2:, 0] = np.nan
+    missing = np.random.default_rng(0).normal(0.01, 0.01, (1, 50, 2))
+    values = {"coef": np.zeros((2, 3)), "covariance": 1e-4 * np.eye(2), "missing": missing}
+    fit = given_fit(levels, 1, transforms="logdiff", draws=50, **values)
+    paths, growth = jvar.forecast(fit, 3, units="annualized"), 100 * np.expm1(4 * missing[0, :, -history:])
+    for figure in (
+        jvar.plot.fan(fit, paths, history=history, bands=[0.9]),
+        jvar.plot.fan(fit, paths[:, :, 1:], history=history, bands=[0.9]),
+        jvar.plot.scenario(fit, paths, paths, history=history, bands=[0.9]),
+    ):
+        (circles,) = (line for line in figure.axes[0].lines if line.get_marker() == "o")
+        np.testing.assert_allclose(circles.get_ydata(), np.median(growth, axis=0))
+        x, y = figure.axes[0].collections[0].get_paths()[0].vertices.T
+        band = y[x == np.datetime64("2009-07-01").astype(float)]
+        np.testing.assert_allclose([band.min(), band.max()], np.quantile(growth[:, -1], [0.05, 0.95]))
+        assert "nowcasts" in figure.get_supxlabel()

@@ -61,3 +61,13 @@ def test_a_planted_outlier_is_shown_at_its_date_even_in_the_last_of_many_series(
     tops = np.array([segment[1] for segment in ax.collections[0].get_segments()])
     assert ax.get_title("left") == "y20"
     assert tops[tops[:, 1] > 0].tolist() == [[np.datetime64("1968-01-01").astype(float), 1.0]]
+
+
+def test_the_data_lie_over_the_fitted_line_in_named_units():
+    ax = jvar.plot.fitted(factor_fit(transforms={"y1": "level"}), "y1").axes[0]
+    assert ax.lines[1].get_zorder() > ax.lines[0].get_zorder()
+    assert ax.get_ylabel() == "level"
+
+
+def test_a_factor_models_outliers_are_said_to_be_each_series_own():
+    assert "its own shock" in jvar.plot.outliers(factor_fit(outliers=True)).get_supxlabel()

@@ -87,3 +87,11 @@ def test_at_215_series_a_browser_shows_every_picture_and_finds_a_series(tmp_path
         check=True,
     )
     assert "<b>bold</b>|6|true" in "".join(Page(shown.stdout).texts)
+
+
+def test_the_forecast_table_gives_the_nowcast_of_a_series_that_ends_early():
+    data, missing = small_data(), np.arange(101.0).reshape(1, 101, 1)
+    data.iloc[-1, 0] = np.nan
+    fit = given_fit(data, 1, draws=101, coef=np.zeros((4, 5)), covariance=np.eye(4), missing=missing)
+    cell = forecast_table(fit, jvar.forecast(fit, 1)).loc["gdp", "Last (1989Q4)"]
+    assert cell == "50.00 (nowcast)\n5.00 to 95.00"

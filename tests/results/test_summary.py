@@ -32,3 +32,13 @@ def test_the_printed_model_is_the_call_that_builds_it():
         jvar.VAR(1, errors=jvar.Wishart(4), prior=jvar.ConjugateMinnesota(0.1, True, 1.0), intercept=False),
     ):
         assert eval(call_text(model), dict(vars(jvar))) == model
+
+
+def test_a_printed_fit_names_its_exogenous_series_and_gives_their_coefficients():
+    data = small_data()
+    for intercept in (True, False):
+        coef = np.arange(4.0)[:, None] * 10 + np.arange(4 + intercept)
+        fit = given_fit(data.iloc[:, :2], 1, exog=data.iloc[:, 2:], intercept=intercept, coef=coef[:2])
+        lines = [line.split() for line in repr(fit).splitlines()]
+        assert lines[2][:2] == ["Exogenous", "series:"]
+        assert lines[-3:] == [["rate", "jobs"], ["gdp", "2", "3"], ["prices", "12", "13"]]

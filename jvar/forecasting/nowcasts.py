@@ -1,0 +1,67 @@
+"""The missing cells of the sample, in any units."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from jvar.data.dates import listing
+from jvar.forecasting.units import Scale, UnitChoice, history, named_units, units_of
+from jvar.results.batches import Batch, DrawChoice, SeriesChoice, map_draws, select_draws, select_series
+from jvar.results.fit import Fit
+
+
+def imputed(
+    fit: Fit, *, units: UnitChoice = None, series: SeriesChoice = None, draws: DrawChoice = None
+) -> xr.DataArray:
+    """Every row of the data, with the missing cells drawn, as (chain, draw, time, series).
+
+    At a ragged edge these draws are the nowcast. `units` are those of `forecast`, and are applied draw by
+    draw. A growth rate is NaN where it reaches back before the data, or a level is not positive.
+    """
+    fit = select_draws(fit, draws)
+    names, _ = select_series(fit, series)
+    stated = named_units(fit._panel, units, "units")
+    return _last_rows(fit, {name: stated.get(name, "model") for name in names}, len(fit._panel.data))
+
+
+def ragged_edge(fit: Fit, paths: xr.DataArray) -> dict[str, xr.DataArray]:
+    """For each series of a forecast that ends early, its draws since its last known value.
+
+    They have the dimensions and units of `paths`, and as many draws from each chain.
+    """
+    units, gappy = units_of(paths), {name for name, values in fit._panel.data.items() if values.hasnans}
+    unknown = history(fit, paths).isna().iloc[::-1].cummin().sum()
+    counts = {name: int(count) for name, count in unknown.items() if count and name in gappy}
+    if not counts:
+        return {}
+    rows = _last_rows(
+        select_draws(fit, paths.sizes["draw"]),
+        {name: unit for name, unit in units.items() if name in counts},
+        max(counts.values()),
+    )
+    edges = {str(name): rows.sel(series=[name])[:, :, -count:] for name, count in counts.items()}
+    # The growth rate of a negative level is unknown too, but no draw can supply it.
+    return {name: edge for name, edge in edges.items() if edge.notnull().any()}
+
+
+def _last_rows(fit: Fit, units: dict[str, str], count: int) -> xr.DataArray:
+    scales = [Scale(fit._panel, name, unit, back=count) for name, unit in units.items()]
+
+    def compute(batch: Batch) -> np.ndarray:
+        return np.stack([scale.whole_path(batch.data, batch.data[:, :0])[:, -count:] for scale in scales], -1)
+
+    coords = {"time": fit._panel.data.index[-count:].rename("time"), "series": list(units)}
+    rows = map_draws(fit, compute, "imputed", coords).assign_attrs(units=units)
+    if partial := [scale.name for scale in scales if scale.lag and _partly_undefined(rows, scale.name)]:
+        warnings.warn(
+            f"In some draws an imputed level of {listing(partial)} is not positive, so its growth rate is "
+            'NaN; ask for "level" units of such series.',
+            stacklevel=3,
+        )
+    return rows
+
+
+def _partly_undefined(rows: xr.DataArray, name: str) -> bool:
+    undefined = np.isnan(rows.sel(series=name).to_numpy())
+    return bool((undefined.any(axis=(0, 1)) & ~undefined.all(axis=(0, 1))).any())
