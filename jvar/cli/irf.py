@@ -49,7 +49,7 @@ def irf(
         at: The date whose volatility is used. By default, the last.
         cumulative: Sum the responses of these series over horizons, or of `all`.
         scale: SERIES=SIZE makes each shock move that series by so much on impact, and SIZE alone the series
-            that it is named after. By default, shocks are of one standard deviation.
+            that it is named after, or the --target. By default, shocks are of one standard deviation.
         quantiles: The table's quantiles, such as 0.1 0.5 0.9.
         output: Also write the table to this .csv or .xlsx file.
         plot: Also draw the responses, to this .png, .pdf or .svg file.

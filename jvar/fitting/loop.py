@@ -37,7 +37,7 @@ def sample(
 ) -> PyTree:
     """Run the chains until each has kept `draws`, and return their states. Needs `sampling_context`.
 
-    To continue a run, give its `states` after `done` sweeps, and its first draw as `reference`.
+    To continue a run, give its `states` after `done` sweeps, and their first draws as `reference`.
     """
     chains = SharedChains(sampler.kernel, sampler.problem, run.seed, run.chains)
     states = chains.start() if states is None else states
@@ -62,7 +62,7 @@ def sample(
         states, done = moved, done + int(steps.sum())
         finished = sampler.finish(records, reference) if kept else {}
         if kept and reference is None:
-            reference = {name: values[0, :1].copy() for name, values in finished.items()}
+            reference = {name: values[:, 0].copy() for name, values in finished.items()}
         sink.append(finished, sampler.pack(done, states))
         budget = int(from_leader(np.clip(CHUNK_SECONDS / elapsed, 1 / steps.sum(), 16) * steps.sum() + 0.5))
     report(done)

@@ -53,17 +53,23 @@ class Sampler:
     ) -> dict[str, np.ndarray]:
         """Turn records (chain, draw, …) into draws: drop the padding, and align latent shocks.
 
-        The reference is the run's first draw, so a draw does not depend on how the run was cut into chunks.
+        Each chain is aligned with its own first draw, the `reference` (chain, …), so that a draw does not
+        depend on how the run was cut into chunks, nor on whether other chains found the same shocks. The first
+        draws are aligned with that of chain 0.
         """
-        lead = records["coef"].shape[:2]
-        flat = {
-            name: records[name][(..., *map(slice, like.shape))].reshape(lead[0] * lead[1], *like.shape)
-            for name, like in self.schema.like.items()
+        align = self.model.errors.align
+        draws = {
+            name: records[name][(..., *map(slice, like.shape))] for name, like in self.schema.like.items()
         }
+
+        def pick(arrays: Mapping[str, np.ndarray], place: Any) -> dict[str, np.ndarray]:
+            return {name: values[place] for name, values in arrays.items()}
+
         if reference is None:
-            reference = self.model.errors.align({name: draws[:1] for name, draws in flat.items()}, None)
-        aligned = self.model.errors.align(flat, reference)
-        return {name: draws.reshape(*lead, *draws.shape[1:]) for name, draws in aligned.items()}
+            first = pick(draws, np.s_[:, 0])
+            reference = align(first, align(pick(first, [0]), None))
+        chains = [align(pick(draws, chain), pick(reference, [chain])) for chain in range(len(draws["coef"]))]
+        return {name: np.stack([chain[name] for chain in chains]) for name in draws}
 
     def posterior(self, draws: Mapping[str, np.ndarray]) -> xr.Dataset:
         """Finished draws, with their labels."""

@@ -150,7 +150,7 @@ def _scaled_loadings(batch: Batch) -> np.ndarray:
 def _realigned(draws: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """One chain's loadings (draw, series, factor), in the order and signs of their own median.
 
-    A fit matches all chains to one reference, which shuffles the draws of a chain that found other factors.
+    A fit matches draws to the chain's first, which is a noisier guide where a factor is weak.
     """
     vectors = (draws / spread).transpose(0, 2, 1)
     order, sign = match(vectors, np.median(vectors, axis=0))

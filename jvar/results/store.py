@@ -140,9 +140,9 @@ class Store:
             return Checkpoint(facts["sweeps"], array[:], facts["layout"])
 
     def first_draw(self) -> dict[str, np.ndarray]:
-        """The first draw of the first chain, with a leading axis of length one."""
+        """The first draw of each chain."""
         with self._reading():
-            return {name: array[0, :1] for name, array in self._posterior().items()}
+            return {name: array[:, 0] for name, array in self._posterior().items()}
 
     def require_whole(self) -> None:
         """Refuse a store that has lost files of its draws."""

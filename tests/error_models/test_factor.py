@@ -37,8 +37,8 @@ def test_alignment_sees_through_the_scale_that_factors_trade_with_their_loadings
     np.testing.assert_array_equal(aligned["loadings"], traded([50.0, 1])["loadings"])
 
 
-def test_a_fits_draws_are_all_aligned_with_its_first():
+def test_a_fits_draws_are_aligned_with_the_first_of_their_chain():
     fit = sampled_fit("factor")
     draws = {name: fit.posterior[name].to_numpy()[1] for name in fit.model.errors.dims}
-    first = {name: fit.posterior[name].to_numpy()[0, :1] for name in draws}
+    first = {name: fit.posterior[name].to_numpy()[1, :1] for name in draws}
     np.testing.assert_array_equal(fit.model.errors.align(draws, first)["loadings"], draws["loadings"])
