@@ -63,7 +63,7 @@ def diagnose(fit: Fit) -> Diagnosis:
     sample = 400 if fit.model.lags * fit._panel.data.shape[1] <= 64 else 40
     roots = largest_root(fit, max(sample // chains, 1)).to_numpy()
     share = float(np.mean(roots > EXPLOSIVE))
-    notes = [f"{share:.0%} of {roots.size} draws checked are explosive."]
+    notes = [f"{100 * share:.3g}% of {roots.size} draws checked are explosive."]
     if share:
         notes[0] += (
             f" The largest root has a median of {np.median(roots):.3f}, and is at most {roots.max():.3f}."
