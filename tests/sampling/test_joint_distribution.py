@@ -84,7 +84,7 @@ def test_the_main_model_keeps_the_joint_distribution():
 @pytest.mark.parametrize("solver", [BHATTACHARYA, COLLAPSED, Collapsed(2, single_precision=True)], ids=repr)
 @pytest.mark.parametrize("errors", ["cholesky", "order-invariant"])
 def test_each_solver_keeps_the_joint_distribution_of_coupled_equations(errors, solver):
-    assert passes(jvar.DirichletLaplace(0.3), ERRORS[errors], solver)
+    assert passes(jvar.DirichletLaplace(0.3), ERRORS[errors], solver, chains=2000)
 
 
 @pytest.mark.parametrize(
