@@ -2,8 +2,8 @@
 
     uv run python bench/speed.py [SECTION ...]
 
-Run it alone on the machine. The sections are listed by --help; with none, all but `smoke` run, in about an
-hour and a half on two cores. jvar runs on JAX's default device, and the other two on the CPU.
+Run it alone on the machine. The sections are listed by --help; with none, all but `smoke` run, which
+is slow. jvar runs on JAX's default device, and the other two on the CPU.
 """
 
 import argparse
