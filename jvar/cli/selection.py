@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from jvar.data.fred import drop_gappy, fred_codes, read_fred, window_rows
+from jvar.data.fred import drop_gappy, is_fred, levels_and_codes, window_rows
 from jvar.data.reading import read_described
 from jvar.data.transforms import canonical, lost_rows, transform_frame, undefined
 
@@ -29,11 +29,7 @@ class Selection(NamedTuple):
 def read_levels(path: Path | str, keywords: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, int]]:
     """A file's values, and its transformation codes if it is FRED-MD or FRED-QD."""
     frame, table = read_described(path, **keywords)
-    if not any(tag.startswith(("transform", "tcode")) for tag in table.descriptions) or table.dates is None:
-        return frame, {}
-    # The first reading has already voiced any warnings.
-    with warnings.catch_warnings(action="ignore"):
-        return read_fred(path, balanced=False, transform=False, **keywords), fred_codes(path, **keywords)
+    return levels_and_codes(frame, table) if is_fred(table) else (frame, {})
 
 
 def select(

@@ -10,6 +10,7 @@ import pandas as pd
 from jvar.data.date_text import parse_dates
 from jvar.data.dates import label, listing, locate, periods_per_year, regular_index, span
 from jvar.data.grid import text_of
+from jvar.data.layout import Table
 from jvar.data.reading import read_described
 from jvar.data.transforms import lost_rows, transform_frame, undefined
 
@@ -29,7 +30,7 @@ def read_fred(
     own first rows are lost to differencing. `balanced` drops series with gaps in the window, and warns which.
     `options` are those of `read_data`.
     """
-    levels, codes = _read(source, options)
+    levels, codes = levels_and_codes(*read_described(source, **options))
     first, last = window_rows(
         levels.index, start, end, max(map(lost_rows, codes.values())) if transform else 0
     )
@@ -48,20 +49,28 @@ def fred_codes(source: Any, **options: Any) -> dict[str, int]:
 
     1 is the level, 2 Δ, 3 Δ², 4 log, 5 Δlog, 6 Δ²log and 7 Δ(x_t / x_{t-1} − 1).
     """
-    return _read(source, options)[1]
+    return levels_and_codes(*read_described(source, **options))[1]
 
 
-def _read(source: Any, options: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, int]]:
-    levels, table = read_described(source, **options)
-    rows = [row for tag, row in table.descriptions.items() if tag.startswith(("transform", "tcode"))]
-    if not rows or table.dates is None:
+def is_fred(table: Table) -> bool:
+    """Whether a file has the dates and the row of codes that FRED-MD and FRED-QD have."""
+    return bool(_code_rows(table)) and table.dates is not None
+
+
+def _code_rows(table: Table) -> list[Any]:
+    return [row for tag, row in table.descriptions.items() if tag.startswith(("transform", "tcode"))]
+
+
+def levels_and_codes(levels: pd.DataFrame, table: Table) -> tuple[pd.DataFrame, dict[str, int]]:
+    """A FRED file's levels and codes, from what `read_described` returned."""
+    if not is_fred(table):
         raise ValueError(
             'The file has no dates or no row of codes labelled "transform", so it is not FRED-MD or FRED-QD; '
             "read it with read_data."
         )
-    codes = {}
+    codes, written_codes = {}, _code_rows(table)[0]
     for name in levels.columns:
-        written = text_of(rows[0].get(name, ""))
+        written = text_of(written_codes.get(name, ""))
         if not re.fullmatch(r"[1-7]([.,]0*)?([eE]\+?0+)?", written):
             raise ValueError(f"The transformation code of {name} is {written!r}; make it one of 1 to 7.")
         codes[name] = int(written[0])

@@ -12,7 +12,7 @@ from jvar.settings import require_choice
 
 SOLVERS = ("auto", "precision", "bhattacharya", "collapsed")
 
-# The fewest regressors from which the collapsed solver gives more effective draws per second.
+# The fewest regressors for the collapsed solver. Provisional: `bench/speed.py choice` measures the crossover.
 _COLLAPSE_INDEPENDENT, _COLLAPSE_COUPLED = 48, 96
 
 
@@ -23,7 +23,7 @@ def choose_sweep(
     single_precision: bool = False,
     keep_local: bool = False,
 ) -> Sweep:
-    """The sampler for a model and data of this shape. docs/speed.md has the measurements behind "auto"."""
+    """The sampler for a model and data of this shape. docs/speed.md gives the rule of "auto"."""
     require_choice("solver", solver, SOLVERS)
     prior = model.prior
     assert isinstance(prior, Prior)

@@ -42,28 +42,24 @@ def find_gaps(series: Float[np.ndarray, "date series"]) -> Gaps | None:
     filling = np.full(-len(row) % size, len(row))
     orders = np.arange(len(row)), np.lexsort((row, column))
     blocks = np.stack([np.concatenate([filling, order]).reshape(-1, size) for order in orders])
-    filled, sd = (np.array(part) for part in zip(*map(_first_guess, series.T), strict=True))
-    mean = np.where([_is_persistent(one) for one in series.T], filled[:, 0], np.nanmean(series, axis=0))
+    filled, mean, sd = map(np.array, zip(*map(_first_guess, series.T), strict=True))
     return Gaps(row, column, filled[column, row], mean, sd, blocks)
 
 
-def _is_persistent(values: np.ndarray) -> bool:
-    return bool(fit_autoregression(values, 1)[0][0] > 0.9)
-
-
-def _first_guess(values: np.ndarray) -> tuple[np.ndarray, float]:
-    """One series with its gaps filled, and the scale of the prior of its first rows.
+def _first_guess(values: np.ndarray) -> tuple[np.ndarray, float, float]:
+    """One series with its gaps filled, and the mean and scale of the prior of its first rows.
 
     A trending series that starts late was far from its observed values in the first rows, and a prior that
     held it near them would flatten its drift. So there the guess follows the trend, and the scale is wider.
     """
     dates = np.arange(len(values))
     seen = dates[~np.isnan(values)]
-    if not _is_persistent(values):
-        return np.interp(dates, seen, values[seen]), float(np.nanstd(values))
+    if fit_autoregression(values, 1)[0][0] <= 0.9:
+        return np.interp(dates, seen, values[seen]), float(np.nanmean(values)), float(np.nanstd(values))
     trend = dates * (values[seen[-1]] - values[seen[0]]) / (seen[-1] - seen[0])
     widening = len(dates) / (seen[-1] - seen[0] + 1)
-    return trend + np.interp(dates, seen, (values - trend)[seen]), float(np.nanstd(values) * widening)
+    filled = trend + np.interp(dates, seen, (values - trend)[seen])
+    return filled, float(filled[0]), float(np.nanstd(values) * widening)
 
 
 def update_gaps(
