@@ -8,8 +8,6 @@ import warnings
 from collections.abc import Iterator
 from itertools import islice
 
-import charset_normalizer
-
 from jvar.data.grid import Grid, Kind, check_size, kind_of
 from jvar.data.numerals import Cell
 
@@ -89,6 +87,8 @@ def _decode(raw: bytes, encoding: str | None) -> str:
     # Lone accented letters among digits are too little for a detector, and are nearly always Western.
     encoding = "cp1252"
     if re.search(rb"[\x80-\xff]{3}", raw) or re.search(rb"[\x81\x8d\x8f\x90\x9d]", raw):
+        import charset_normalizer
+
         words = b" ".join(islice((m[0] for m in re.finditer(rb"[\x80-\xff][A-z\x80-\xff ]*", raw)), 2000))
         best = charset_normalizer.from_bytes(words).best()
         encoding = best.encoding if best and not best.encoding.startswith("utf") else "latin-1"

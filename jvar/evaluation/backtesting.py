@@ -5,12 +5,10 @@ import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from jvar.data.dates import listing
 from jvar.data.panel import nonstationary
@@ -26,6 +24,9 @@ from jvar.results.folders import StorePath, exclusive
 from jvar.results.memory import require_memory
 from jvar.sampling.choice import SOLVERS
 from jvar.settings import require_choice, require_count, require_number, require_seed
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 
 def backtest(
@@ -160,7 +161,10 @@ def _run(
     return outcomes
 
 
-def _bar(show: bool | None) -> Progress:
+def _bar(show: bool | None) -> "Progress":
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+
     console = Console(stderr=True)
     show = console.is_terminal or console.is_jupyter if show is None else show
     columns = TextColumn("Backtest"), BarColumn(), MofNCompleteColumn(), TextColumn("windows")

@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import stdtr
 
 from jvar.data.dates import listing
 from jvar.evaluation.result import choose_benchmark, require_result, working_models
@@ -55,6 +54,8 @@ def diebold_mariano(difference: np.ndarray, horizon: int) -> float:
     Forecasts of h steps overlap, so the variance counts h - 1 autocovariances; with Bartlett's weights if
     it would otherwise not be positive. The small-sample correction is Harvey, Leybourne and Newbold's (1997).
     """
+    from scipy.special import stdtr
+
     seen = ~np.isnan(difference)
     count = int(seen.sum())
     if count <= 2 * horizon or not np.ptp(difference[seen]):

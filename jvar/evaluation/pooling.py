@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from jaxtyping import Array, Bool, Float, PyTree
-from scipy.special import logsumexp
 
 from jvar.evaluation.result import log_scores, require_result
 from jvar.results.batches import select_names
@@ -69,6 +68,8 @@ def pool_score(result: xr.Dataset, weights: pd.DataFrame, *, series: str | None 
 
     It is the joint score, unless `series` names one series.
     """
+    from scipy.special import logsumexp
+
     require_result(result)
     if not isinstance(weights, pd.DataFrame) or not weights.index.equals(result.indexes["origin"]):
         raise ValueError(

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import erf, ndtr
 
 SEGMENTS = 20
 """Draws are summed in about this many runs of consecutive ones, whose scatter gives the Monte Carlo error."""
@@ -103,6 +102,8 @@ class Tally:
 
     def add(self, segment: int, group: Components) -> None:
         """Count a group of consecutive draws, which lies within one segment."""
+        from scipy.special import ndtr
+
         error, variance = self._actual - group.mean, group.variance
         log_density = -(error**2 / variance + np.log(2 * np.pi * variance)) / 2
         self._count[segment] += len(error)
@@ -165,5 +166,7 @@ def _pair(spread: np.ndarray, one: tuple[int, Components], other: tuple[int, Com
 
 def _mean_absolute(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """E|Z| for Z ~ N(mean, variance)."""
+    from scipy.special import erf
+
     scale = np.sqrt(2 * variance)
     return mean * erf(mean / scale) + scale / np.sqrt(np.pi) * np.exp(-((mean / scale) ** 2))

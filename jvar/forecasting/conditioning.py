@@ -4,8 +4,6 @@ import warnings
 
 import numpy as np
 from jaxtyping import Float
-from scipy.linalg import hankel
-from scipy.special import chdtri
 
 from jvar.data.dates import listing
 from jvar.forecasting.conditions import Restriction
@@ -26,6 +24,8 @@ class Scenario:
     """
 
     def __init__(self, restrictions: list[Restriction]) -> None:
+        from scipy.special import chdtri
+
         self._restrictions = restrictions
         weights = np.array([restriction.future_weights for restriction in restrictions])
         self._steps = int(np.flatnonzero(weights.any(axis=0))[-1]) + 1
@@ -116,6 +116,8 @@ class Scenario:
         self, lag_coef: np.ndarray, impact: np.ndarray, shock_sd: np.ndarray
     ) -> Float[np.ndarray, "draw restriction step*shock"]:
         """G. It needs only the conditioned series' rows of the moving-average matrices."""
+        from scipy.linalg import hankel
+
         psi = moving_average_rows(lag_coef, self._columns, self._steps)
         responses = (psi.reshape(len(psi), -1, psi.shape[3]) @ impact).reshape(*psi.shape[:3], -1)
         effects = np.empty((len(psi), len(self._sd), self._steps, impact.shape[2]))

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from jaxtyping import Float, Int
-from scipy.special import logsumexp
 
 from jvar.data.dates import align_dates, future_dates, label, listing
 from jvar.data.panel import as_frame, future_exog
@@ -61,6 +60,8 @@ def log_score(
     future variances for each: by default 32, or 8 for more than twenty series. It warns where a few
     draws dominate the mean.
     """
+    from scipy.special import logsumexp
+
     fit = select_draws(fit, draws)
     require_seed(seed)
     names, columns = select_series(fit, series)

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 from jaxtyping import Float
-from scipy.special import logsumexp, softmax
 
 from jvar.data.dates import label, listing, span
 from jvar.forecasting.conditions import cells
@@ -100,6 +99,8 @@ def _targets(paths: xr.DataArray, table: Any, what: str) -> dict[str, tuple[np.n
 
 def _weights(names: list[str], misses: Float[np.ndarray, "path moment"]) -> Float[np.ndarray, " path"]:
     """w ∝ exp(γᵀmiss), where γ minimises the convex log Σ exp(γᵀmiss); by Newton's method with halving."""
+    from scipy.special import logsumexp, softmax
+
     misses = misses / np.median(np.abs(misses), axis=0).clip(1e-300)
     log_weights = np.zeros(len(misses))
     for _ in range(_NEWTON_STEPS):

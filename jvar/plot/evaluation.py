@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
-from scipy.stats import binom
 
 from jvar.evaluation.result import at_horizon, choose_benchmark, log_scores, working_models
 from jvar.plot.style import BLUE, GREY, INK, PALETTE, caption, date_axis, grid, literal, positions
@@ -55,6 +54,8 @@ def pit(result: xr.Dataset, *, horizon: int = 1, series: SeriesChoice = None, bi
 
     They are flat if the forecasts are calibrated, U-shaped if these are too narrow, and humped if too wide.
     """
+    from scipy.stats import binom
+
     values, models = at_horizon(result, horizon)["pit"], working_models(result)
     require_count("bins", bins, 2)
     names, _ = select_names(list(result.indexes["series"]), series, "series")

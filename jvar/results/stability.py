@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from jaxtyping import Float
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from jvar.results.batches import DrawChoice, map_draws, select_draws
 from jvar.results.fit import Fit
@@ -64,6 +63,8 @@ def drop_explosive(fit: Fit) -> Fit:
 def _radius(lag_coef: Float[np.ndarray, "series lagged"]) -> float:
     count, size = lag_coef.shape
     if size > _DENSE:
+        from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
         # SciPy's inferred types know neither this constructor of the operator nor a fractional tolerance.
         operator: Any = LinearOperator
         options: dict[str, Any] = {"k": 4, "ncv": 40, "tol": 1e-10, "maxiter": 200, "v0": np.ones(size)}

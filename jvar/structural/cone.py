@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from scipy.optimize import nnls
 
 from jvar.structural.algebra import NEGLIGIBLE
 
@@ -76,6 +75,8 @@ def _count_hits(rng: np.random.Generator, rows: np.ndarray, tries: int) -> Cone:
 
 def _is_open(rows: Float[np.ndarray, "row dimension"]) -> bool:
     """Whether any direction fits. By Gordan's theorem, none does if an average of the rows is zero."""
+    from scipy.optimize import nnls
+
     system = np.vstack([rows.T, np.ones(len(rows))])
     try:
         return nnls(system, np.eye(len(system))[-1])[1] > NEGLIGIBLE

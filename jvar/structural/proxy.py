@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
-from scipy.special import chdtrc, chdtri
 
 from jvar.data.dates import align_dates, span
 from jvar.data.panel import as_frame
@@ -119,6 +118,8 @@ def _first_stage(
 
 
 def _report_strength(strength: Float[np.ndarray, "2 series"], candidates: list[str]) -> dict[str, Any]:
+    from scipy.special import chdtrc, chdtri
+
     best = int(np.argmax(strength.min(axis=0)))
     ordinary, robust = map(float, strength[:, best])
     # The best of many series passes the usual threshold by chance, so it is raised by Bonferroni's rule.

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp
 
 from jvar.results.batches import Batch, batches, select_series
 from jvar.results.fit import Fit
@@ -107,6 +106,8 @@ class Signs(Identification):
 
     def _search_batch(self, batch: Batch, position: int, seed: int) -> Rotations:
         """For each draw one of its attempts, chosen by weight, with their total weight."""
+        from scipy.special import logsumexp
+
         fit, rng = batch.fit, batch.generator(seed)
         data, lower = fit._panel.data, triangularize(batch.root(position))
         responses = Responses(
