@@ -1,0 +1,192 @@
+"""Kastner and Huber (2020), Table 1: the error of estimates of B on simulated data.
+
+uv run python bench/replicate_kh_simulation.py [ls] [dl] [ng]
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from replication import Results, make_parser, print_table, start, with_error
+
+import jvar
+from jvar.fitting.loop import SamplingError, sample
+from jvar.fitting.sampler import checked_panel, make_sampler
+from jvar.results.fit import Checkpoint, Run
+from jvar.sampling.chains import sampling_context
+
+ESTIMATORS = {"ls": "Least squares", "dl": "Dirichlet-Laplace", "ng": "Normal-gamma"}
+SIZES = 10, 20, 50, 100
+TRIES, RUN_IN = 100, 100
+
+# The share of non-zero cross lags, then the mean (which is also the sd) of own lags and of cross lags.
+SCENARIOS = {"sparse": (0.01, 0.3, 0.3), "intermediate": (0.1, 0.15, 0.1), "dense": (0.8, 0.15, 0.01)}
+
+PUBLISHED = {
+    ("sparse", 50): {
+        "ls": (0.158, 0.205, None, None),
+        "dl": (0.055, 0.043, 0.037, 0.033),
+        "ng": (0.058, 0.043, 0.038, 0.034),
+    },
+    ("sparse", 100): {
+        "ls": (0.106, 0.128, 0.163, None),
+        "dl": (0.042, 0.035, 0.028, 0.025),
+        "ng": (0.043, 0.035, 0.028, 0.024),
+    },
+    ("sparse", 250): {
+        "ls": (0.065, 0.071, 0.078, 0.092),
+        "dl": (0.030, 0.022, 0.018, 0.015),
+        "ng": (0.030, 0.023, 0.018, 0.016),
+    },
+    ("intermediate", 100): {
+        "ls": (0.107, 0.126, 0.157, None),
+        "dl": (0.050, 0.047, 0.044, 0.041),
+        "ng": (0.050, 0.045, 0.039, 0.037),
+    },
+    ("dense", 100): {
+        "ls": (0.110, 0.128, 0.165, None),
+        "dl": (0.042, 0.033, 0.026, 0.023),
+        "ng": (0.044, 0.034, 0.026, 0.022),
+    },
+}
+
+
+class Task(NamedTuple):
+    """One estimator on one data set."""
+
+    estimator: str
+    scenario: str
+    rows: int
+    series: int
+    number: int
+
+    def __str__(self) -> str:
+        return "-".join(map(str, self))
+
+
+class _Total:
+    """A sink that keeps only the sum of the coefficients' draws."""
+
+    value: np.ndarray | float = 0.0
+
+    def append(self, draws: Mapping[str, np.ndarray], checkpoint: Checkpoint) -> None:
+        if draws:
+            self.value = self.value + draws["coef"].sum(axis=(0, 1))
+
+
+def draw_coefficients(rng: np.random.Generator, scenario: str, count: int) -> tuple[np.ndarray, bool]:
+    """B, with the intercepts last, and whether it is stable.
+
+    Explosive draws are replaced. The intermediate design with 100 series has a root near 1.1 in every draw,
+    so after `TRIES` one is kept as it is.
+    """
+    share, own, cross = SCENARIOS[scenario]
+    place = [np.eye(count, count + 1, dtype=bool), np.arange(count + 1) == count]
+    size, chance = np.select(place, [own, 0.01], cross), np.select(place, [0.8, 0.1], share)
+    draws = (rng.normal(size, size) * (rng.random(size.shape) < chance) for _ in range(TRIES + 1))
+    for _, coef in zip(range(TRIES), draws, strict=False):
+        if np.abs(np.linalg.eigvals(coef[:, :-1])).max() < 1:
+            return coef, True
+    return next(draws), False
+
+
+def draw_errors(rng: np.random.Generator, rows: int, count: int) -> np.ndarray:
+    """Errors with one factor, which is the last of the shocks."""
+    phi = np.append(np.linspace(0.85, 0.98, count), 0.99)
+    sigma = np.append(np.linspace(0.3, 0.1, count), 0.1)
+    path = sigma * rng.standard_normal((rows, count + 1))
+    path[0] /= np.sqrt(1 - phi**2)
+    for row in range(1, rows):
+        path[row] += phi * path[row - 1]
+    shocks = np.exp((path + np.append(np.full(count, -12), 0)) / 2) * rng.standard_normal(path.shape)
+    return shocks[:, :-1] + shocks[:, -1:] * rng.normal(0.001, 0.001, count)
+
+
+def simulate(task: Task) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The data, which are the same for every estimator, B, and whether it is stable."""
+    rng = np.random.default_rng([list(SCENARIOS).index(task.scenario), task.rows, task.series, task.number])
+    coef, stable = draw_coefficients(rng, task.scenario, task.series)
+    data = draw_errors(rng, task.rows + 1 + RUN_IN * stable, task.series) + coef[:, -1]
+    for row in range(1, len(data)):
+        data[row] += coef[:, :-1] @ data[row - 1]
+    return data[-task.rows - 1 :], coef, stable
+
+
+def estimate(task: Task, data: np.ndarray, draws: int) -> np.ndarray:
+    """B by least squares, or its posterior mean from one chain."""
+    if task.estimator == "ls":
+        return np.linalg.lstsq(np.column_stack([data[:-1], np.ones(task.rows)]), data[1:])[0].T
+    priors = {"dl": jvar.DirichletLaplace(1 / (task.series + 1)), "ng": jvar.NormalGamma(0.1, 0.01, 0.01)}
+    errors = jvar.FactorSV(1, loadings=jvar.Normal(1))
+    model = jvar.VAR(1, prior=priors[task.estimator], errors=errors, prior_mean=0, standardize=False)
+    total = _Total()
+    with sampling_context():
+        sampler = make_sampler(model, checked_panel(model, data))
+        sample(sampler, Run(1, draws // 2, 1, task.number, sampler.solver), draws, total)
+    return np.asarray(total.value) / draws
+
+
+def measure(task: Task, draws: int) -> dict[str, object]:
+    """The RMSE over all of B. A fit that fails is recorded, so that it neither stops the rest nor vanishes."""
+    data, coef, stable = simulate(task)
+    try:
+        rmse, failure = np.sqrt(np.mean((estimate(task, data, draws) - coef) ** 2)), ""
+    except (ValueError, SamplingError) as error:
+        rmse, failure = np.nan, str(error)
+    return {"rmse": rmse, "stable": stable, "failure": failure}
+
+
+def describe(results: Results, cell: Task, published: float | None, sets: int) -> str:
+    """The published median beside ours, whose error is a bootstrap over the data sets."""
+    if published is None:
+        return "none"
+    units = results.finished(str(cell._replace(number=number)) for number in range(sets))
+    rmse = np.array([unit["rmse"] for unit in units if not unit["failure"].item()])
+    notes = f", {len(units) - len(rmse)} failed" * (len(rmse) < len(units))
+    notes += ", explosive" * any(not unit["stable"] for unit in units)
+    if not len(rmse):
+        return f"{published:.3f}" + f" / (0{notes})" * bool(units)
+    medians = np.median(np.random.default_rng(0).choice(rmse, (2000, len(rmse))), axis=1)
+    ours = with_error(np.median(rmse), medians.std() if len(rmse) > 2 else np.nan, ".4f")
+    return f"{published:.3f} / {ours} ({len(rmse)}{notes})"
+
+
+def report(results: Results, sets: int) -> None:
+    """Print the table."""
+    rows = [
+        [label, scenario, length]
+        + [
+            describe(results, Task(estimator, scenario, length, size, 0), figure, sets)
+            for size, figure in zip(SIZES, figures[estimator], strict=True)
+        ]
+        for estimator, label in ESTIMATORS.items()
+        for (scenario, length), figures in PUBLISHED.items()
+    ]
+    caption = "Median RMSE: published / jvar ± its standard error over data sets (the number of data sets)."
+    print_table(caption, ["Estimator", "Design", "T", *(f"m = {size}" for size in SIZES)], rows)
+
+
+def main() -> None:
+    """Run the first data set of every cell, then the second, and so on."""
+    parser = make_parser(__doc__, ESTIMATORS)
+    parser.add_argument("--sets", type=int, default=10, help="the data sets in each cell")
+    parser.add_argument(
+        "--series", type=int, nargs="+", choices=SIZES, default=SIZES, help="the sizes to run"
+    )
+    options, results = start(parser, "kh-simulation")
+    tasks = [
+        Task(estimator, scenario, rows, size, number)
+        for number in range(options.sets)
+        for size in options.series
+        for scenario, rows in PUBLISHED
+        for estimator in options.parts
+        if estimator != "ls" or size < rows
+    ]
+    for task in tasks:
+        if not options.small or (task.rows, task.series, task.number) == (100, 10, 0):
+            results.ensure(str(task), measure, task, 20 if options.small else 2000)
+    report(results, options.sets)
+
+
+if __name__ == "__main__":
+    main()

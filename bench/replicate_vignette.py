@@ -1,0 +1,93 @@
+"""The bayesianVARs vignette: the log scores of four quarters. Each part is one chain of the vignette's length.
+
+uv run python bench/replicate_vignette.py [1] [2] [3] [4]
+"""
+
+import dataclasses
+import json
+
+import equinox as eqx
+import numpy as np
+from cases import SHARED, Case, require_shared
+from replication import Results, Unit, make_parser, print_table, standard_error, start, with_error
+
+import jvar
+from jvar.results.stability import is_explosive
+from jvar.variances.base import Draws
+
+CHAINS = "1", "2", "3", "4"
+PUBLISHED = -4.604, -4.962, -5.589, -7.236
+ROWS = 230
+COLUMNS = {
+    "stepwise": "Stable draws, variances drawn as in R",
+    "stable": "Stable draws",
+    "all": "All draws",
+}
+
+
+class _Stepwise(jvar.FactorSV):
+    """Takes each future log variance from a path of its own, as bayesianVARs does."""
+
+    def simulate_log_variance(
+        self, rng: np.random.Generator, draws: Draws, last: np.ndarray, horizon: int
+    ) -> np.ndarray:
+        paths = [self.volatility.simulate(rng, draws, last, step + 1) for step in range(horizon)]
+        return np.stack([path[:, -1] for path in paths], axis=1)
+
+
+def densities(chain: int, draws: int) -> Unit:
+    """One chain's mean predictive densities, and its share of explosive draws."""
+    case = Case(rows=ROWS + len(PUBLISHED), lags=2, source="vignette")
+    data, model = case.data(), case.model()
+    fit = jvar.fit(model, data.iloc[:ROWS], draws=draws, burn=draws // 5, chains=1, seed=chain)
+    explosive = is_explosive(fit).to_numpy()[0]
+
+    def density(fit: jvar.Fit, chosen: np.ndarray) -> np.ndarray:
+        if not chosen.any():
+            return np.zeros(len(PUBLISHED))
+        positions = np.flatnonzero(chosen).tolist()
+        return np.exp(jvar.log_score(fit, data.iloc[ROWS:], draws=positions, seed=chain).to_numpy())
+
+    assert isinstance(model.errors, jvar.FactorSV)
+    errors = _Stepwise(model.errors.factors, model.errors.volatility)
+    stepwise = dataclasses.replace(fit, model=eqx.tree_at(lambda model: model.errors, model, errors))
+    stable, share = density(fit, ~explosive), explosive.mean()
+    return {
+        "stepwise": density(stepwise, ~explosive),
+        "stable": stable,
+        "all": (1 - share) * stable + share * density(fit, explosive),
+        "explosive": share,
+    }
+
+
+def report(results: Results) -> None:
+    """Print the table."""
+    units = results.finished(CHAINS)
+    reference = json.loads((SHARED / "reference" / "vignette.json").read_text())["log_score"]
+    rows = []
+    for step, published in enumerate(PUBLISHED):
+        cells = [""] * len(COLUMNS)
+        if units:
+            values = np.array([[unit[name][step] for unit in units] for name in COLUMNS])
+            cells = [
+                with_error(np.log(one.mean()), standard_error(one) / one.mean(), ".3f") for one in values
+            ]
+        long_run = "" if step else with_error(reference["mean"][0], reference["mcse"][0], ".3f")
+        rows.append([step + 1, published, *cells, long_run])
+    caption = f"Log scores ± Monte Carlo error, from the scatter of {len(units)} chains."
+    if units:
+        caption += f" {np.mean([unit['explosive'] for unit in units]):.0%} of the draws are explosive."
+    print_table(caption, ["Step", "Vignette", *COLUMNS.values(), "All draws, long run of R"], rows)
+
+
+def main() -> None:
+    """Run the chains one after another, so that each is kept as it ends."""
+    options, results = start(make_parser(__doc__, CHAINS), "vignette")
+    require_shared()
+    for chain in options.parts:
+        results.ensure(chain, densities, int(chain), 100 if options.small else 10_000)
+    report(results)
+
+
+if __name__ == "__main__":
+    main()
