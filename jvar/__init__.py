@@ -6,6 +6,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 from jvar.data import event_dummies, example_data, fred_codes, read_data, read_fred, seasonal_dummies, trend
+from jvar.data.writing import write_table
 from jvar.error_models.cholesky import CholeskySV
 from jvar.error_models.factor import FactorSV
 from jvar.error_models.order_invariant import OrderInvariantSV
@@ -23,7 +24,7 @@ from jvar.forecasting.conditions import Condition
 from jvar.forecasting.density import log_score
 from jvar.forecasting.nowcasts import imputed
 from jvar.forecasting.paths import forecast
-from jvar.forecasting.spreadsheets import read_scenario, write_table
+from jvar.forecasting.scenario_files import read_scenario
 from jvar.forecasting.tables import probability, quantile_table, scenario_table
 from jvar.forecasting.tilting import tilt
 from jvar.model import VAR

@@ -108,3 +108,10 @@ def own_lag_means(model: VAR, series: list[str]) -> np.ndarray:
             f"prior_mean names {', '.join(unknown)}, which the data do not have; check the spelling."
         )
     return np.array([float(model.prior_mean.get(name, 0.0)) for name in series])
+
+
+def without_prior_mean(model: VAR, series: list[str]) -> list[str]:
+    """The series whose prior mean is 0 only because none was stated."""
+    if isinstance(model.prior_mean, Mapping):
+        return [name for name in series if name not in model.prior_mean]
+    return series if model.prior_mean is None else []

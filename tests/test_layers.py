@@ -9,8 +9,8 @@ PACKAGE = Path(jvar.__file__).parent
 
 # A module may import from its own entry, and from entries in later rows.
 LAYERS = [
-    ["__main__"],
     ["cli"],
+    ["jvar"],
     ["report"],
     ["plot"],
     ["evaluation"],
@@ -38,15 +38,20 @@ def imports(entry):
                 yield from (alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
                 assert not node.level, f"{path} has a relative import"
-                yield node.module
+                top = node.module == "jvar"
+                yield from [f"jvar.{alias.name}" for alias in node.names] if top else [node.module]
 
 
 @pytest.mark.parametrize(
     "entry", sorted({path.stem for path in PACKAGE.iterdir()} - {"__init__", "__pycache__", "py"})
 )
 def test_imports_point_down_the_layers(entry):
-    used = {module.split(".")[1] for module in imports(entry) if module.startswith("jvar.")} - {entry}
-    assert not [name for name in used if DEPTH[name] <= DEPTH[entry]]
+    modules = [module.split(".") for module in imports(entry)]
+    # The package's own names come from every layer, and so rank just below the command line.
+    used = {
+        parts[1] if parts[1:] and parts[1] in DEPTH else "jvar" for parts in modules if parts[0] == "jvar"
+    }
+    assert not [name for name in used - {entry} if DEPTH[name] <= DEPTH[entry]]
 
 
 @pytest.mark.parametrize("entry", ["priors", "error_models", "variances"])

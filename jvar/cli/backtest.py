@@ -11,11 +11,14 @@ import pandas as pd
 import xarray as xr
 
 import jvar
-from jvar.cli.options import DataOptions, ModelOptions, Words, read_exog, split_names
+from jvar.cli.data_options import DataOptions, read_exog
+from jvar.cli.model_options import ModelOptions
+from jvar.cli.options import Words, split_names
+from jvar.cli.outputs import save_chart
+from jvar.data.writing import write_table
 from jvar.evaluation.benchmarks import AR, Benchmark, RandomWalk
 from jvar.evaluation.comparison import JOINT
 from jvar.evaluation.result import working_models
-from jvar.forecasting.spreadsheets import write_table
 from jvar.model import VAR
 from jvar.results.batches import select_names
 
@@ -149,19 +152,12 @@ def _write_tables(result: xr.Dataset, comparison: pd.DataFrame, out: Path) -> No
 
 
 def _write_pictures(result: xr.Dataset, out: Path) -> None:
-    import matplotlib.pyplot as plt
-
     from jvar.plot.evaluation import cumulative_scores, pit
     from jvar.plot.style import MOST_PANELS
 
     most = max(min(_MOST_PRINTED, MOST_PANELS // result.sizes["model"]), 1)
-    figures = {
-        "cumulative_scores.png": cumulative_scores(result),
-        "pit.png": pit(result, series=list(result.indexes["series"][:most])),
-    }
-    for name, figure in figures.items():
-        figure.savefig(out / name, dpi=150)
-        plt.close(figure)
+    save_chart(cumulative_scores(result), out / "cumulative_scores.png")
+    save_chart(pit(result, series=list(result.indexes["series"][:most])), out / "pit.png")
 
 
 def _summary(result: xr.Dataset, table: pd.DataFrame) -> str:

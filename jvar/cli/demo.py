@@ -13,9 +13,8 @@ from rich.text import Text
 import jvar
 from jvar import plot
 from jvar.cli.messages import as_flags, say
-from jvar.cli.options import require_writable
+from jvar.cli.outputs import check_outputs, save_chart
 from jvar.report.tables import forecast_table
-from jvar.settings import require_choice
 
 _HUGE_SERIES, _SHOWN, _HORIZON = 215, 6, 8
 
@@ -45,8 +44,7 @@ def demo(
         burn: The sweeps to discard first.
         thin: Keep one sweep in this many.
     """
-    require_writable(output)
-    require_choice("The ending of --output", output.suffix.lower(), (".png", ".pdf", ".svg"))
+    check_outputs(None, output)
     example = _huge() if huge else _us_economy()
     given: dict[str, Any] = {
         name: value
@@ -59,7 +57,7 @@ def demo(
     print(repr(fit).partition("\n\n")[0] + "\n\nForecast: the median, and under it the 90% interval")
     _print_table(forecast_table(fit, paths, steps=[0, 3, _HORIZON - 1]))
     print(as_flags(repr(jvar.diagnose(fit))))
-    plot.fan(fit, paths).savefig(output, dpi=150)
+    save_chart(plot.fan(fit, paths), output)
     print(f"\nWrote the fan chart to {output}. For your own data, see: jvar fit --help")
 
 

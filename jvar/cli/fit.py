@@ -6,8 +6,9 @@ from typing import Annotated
 from cyclopts import Group, Parameter
 
 import jvar
+from jvar.cli.data_options import DataOptions, read_exog
 from jvar.cli.messages import as_flags
-from jvar.cli.options import DataOptions, ModelOptions, read_exog
+from jvar.cli.model_options import ModelOptions
 
 _RUN = Parameter(group=Group("Run", sort_key=1.5))
 

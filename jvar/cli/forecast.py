@@ -11,8 +11,9 @@ from cyclopts import Parameter
 
 import jvar
 from jvar.cli.convergence import warn_unless_converged
-from jvar.cli.options import Words, by_name, read_exog, split_names
-from jvar.cli.outputs import check_outputs
+from jvar.cli.data_options import read_exog
+from jvar.cli.options import Words, by_name, split_names
+from jvar.cli.outputs import check_outputs, save_chart
 from jvar.data.dates import label
 from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.tables import QUANTILES
@@ -114,15 +115,12 @@ def _table(forecasts: list[xr.DataArray], quantiles: list[float] | None) -> pd.D
 
 def _draw(fit: Fit, forecasts: list[xr.DataArray], series: list[str] | None, path: Path) -> None:
     # Matplotlib is slow to import, and most forecasts do not need it.
-    from matplotlib.pyplot import close
-
     from jvar.plot.forecasts import fan
     from jvar.plot.scenarios import scenario
 
     first, *baseline = forecasts
     figure = scenario(fit, first, baseline[0], series) if baseline else fan(fit, first, series)
-    figure.savefig(path, dpi=150)
-    close(figure)
+    save_chart(figure, path)
 
 
 def _print(fit: Fit, table: pd.DataFrame, most: int | None) -> None:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from jvar.cli.options import DataOptions
+from jvar.cli.data_options import DataOptions
 from jvar.data.inspection import inspect_data
 
 

@@ -12,8 +12,8 @@ import jvar
 from jvar.cli.convergence import warn_unless_converged
 from jvar.cli.identification import SchemeOptions
 from jvar.cli.options import Words, split_names
-from jvar.cli.outputs import check_outputs
-from jvar.forecasting.spreadsheets import write_table
+from jvar.cli.outputs import check_outputs, save_chart
+from jvar.data.writing import write_table
 from jvar.forecasting.tables import QUANTILES
 from jvar.results.store import load
 from jvar.settings import require_number
@@ -82,7 +82,7 @@ def irf(
     if output is not None:
         write_table(table, output)
     if plot is not None:
-        _draw(responses, plot)
+        save_chart(jvar.plot.irf(responses), plot)
     _print(responses, table, None if series and shocks else _MOST_PRINTED)
     for path in filter(None, (output, plot)):
         print(f"Wrote {path}.")
@@ -111,17 +111,6 @@ def _table(responses: xr.DataArray, shares: list[float]) -> pd.DataFrame:
     kinds = np.where(summed, "cumulated response", "response").repeat(responses.sizes["horizon"])
     table.insert(0, "kind", np.tile(kinds, responses.sizes["shock"]))
     return table
-
-
-def _draw(responses: xr.DataArray, path: Path) -> None:
-    # Matplotlib is slow to import, and most runs do not need it.
-    from matplotlib.pyplot import close
-
-    from jvar.plot.structural import irf as draw
-
-    figure = draw(responses)
-    figure.savefig(path, dpi=150)
-    close(figure)
 
 
 def _print(responses: xr.DataArray, table: pd.DataFrame, most: int | None) -> None:

@@ -6,8 +6,10 @@ from typing import Annotated
 from cyclopts import Parameter
 
 import jvar
+from jvar.cli.data_options import read_exog
 from jvar.cli.messages import say
-from jvar.cli.options import Words, by_name, read_exog, require_writable, split_names
+from jvar.cli.options import Words, by_name, split_names
+from jvar.cli.outputs import require_writable
 from jvar.report.sections import render
 
 
@@ -37,7 +39,7 @@ def report(
     """
     fit, name = jvar.load(store), store.resolve().stem
     known, output = list(fit.data.columns), output or Path(f"{name}.html")
-    require_writable(output)
+    require_writable(output, [exog])
     paths = None
     if fit.exog is not None and exog is None:
         say("Warning: the page has no forecasts; give the exogenous series' future values with --exog.")

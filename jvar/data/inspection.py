@@ -8,7 +8,7 @@ import numpy as np
 
 from jvar.data.calendars import to_periods
 from jvar.data.dates import as_dates, date_faults, frequency_name, label, listing
-from jvar.data.panel import as_frame
+from jvar.data.frames import as_frame
 from jvar.data.screening import constant, duplicated, nonstationary
 
 _MOST_NAMED = 20

@@ -1,4 +1,4 @@
-"""Cut the table out of a sheet: its names, its rows, and the titles, units and notes around them.
+"""Cut the table out of a sheet: its rows, and the titles, units and notes around them.
 
 A row with numbers is never dropped without a word, and no cell is taken for another column's.
 """
@@ -14,18 +14,10 @@ import numpy as np
 from jvar.data.date_columns import DATE_NAME, DateColumn, find_date_column, find_date_row
 from jvar.data.dates import listing
 from jvar.data.grid import Kind, date_of, text_of
+from jvar.data.header import DESCRIPTIVE, find_names
 from jvar.data.long_layout import identifiers
 from jvar.data.numerals import Cell
 from jvar.data.sheet import Sheet, count
-
-_DESCRIPTIVE = re.compile(
-    r"transform(ation)?s?|t?codes?|factors|units?|scale|decimals|.*multiplier", re.IGNORECASE
-)
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|.*(%|=\s?100|[$€£¥]).*"
-    r"|(per ?cent|pct|index|units?|[bm]illions?|thousands?|bn|mn|usd|eur|gbp|persons|rate|ratio|level)\b.*",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -69,7 +61,7 @@ def find_table(
     numeric = [column for column in columns if (sheet.kinds[rows, column] == Kind.NUMBER).any()]
     if not numeric:
         raise ValueError(f"The file holds dates but no numbers, as on {sheet.quote(rows[0])}; check sep=.")
-    header, names = _names(sheet, rows, key, numeric)
+    header, names = find_names(sheet, int(rows.min()), key, numeric)
     _check_lengths(sheet, rows, max(numeric), separator)
     descriptions = _surroundings(sheet, rows, header, key, numeric)
     if unnamed := [column for column in numeric if not names[column]]:
@@ -183,83 +175,6 @@ def _lacks_corner(sheet: Sheet, header: int) -> bool:
     return 2 <= sheet.lengths[header] == sheet.cells.shape[1] - 1 and sheet.cells[header + 1, -1] != ""
 
 
-def _names(
-    sheet: Sheet, rows: np.ndarray, key: int | None, numeric: list[int]
-) -> tuple[int | None, list[str]]:
-    """The row of names, and a name for every column: "" where it has none."""
-    width, first = sheet.cells.shape[1], int(rows.min())
-
-    def names_in(row: int) -> list[str]:
-        names = [" ".join(text.split()) for text in sheet.texts(row)]
-        # R writes no name above its row names.
-        short_by_one = sheet.lengths[row] == width - 1 == max(numeric) and 0 not in numeric
-        if short_by_one and key in (0, None) and not DATE_NAME.fullmatch(names[0]):
-            return ["", *names[:-1]]
-        return names
-
-    def rank(row: int) -> tuple[bool, ...]:
-        names = names_in(row)
-        chosen = [names[column] for column in numeric]
-        corner = "" if key is None else names[key]
-        return (
-            not (sheet.kinds[row, numeric] == Kind.DATE).all(),
-            key is not None and bool(DATE_NAME.fullmatch(corner)) and all(chosen),
-            not (sheet.kinds[row, numeric] == Kind.NUMBER).all(),
-            not all(_UNIT.fullmatch(name) for name in chosen if name),
-            all(chosen),
-            len(set(chosen)) == len(chosen),
-            not _DESCRIPTIVE.fullmatch(corner.rstrip(":")),
-        )
-
-    header = sheet.header
-    if header is None:
-        above = range(max(first - 100, 0), first)
-        # A title fills one cell, where a header fills most.
-        named = {row: sum(bool(names_in(row)[column]) for column in numeric) for row in above}
-        candidates = [row for row in above if named[row] >= min(2, len(numeric))]
-        candidates = candidates or [row for row in above if named[row] and (key is not None or width == 2)]
-        candidates = [row for row in candidates if _could_name(sheet, row, key, numeric)]
-        if not candidates:
-            return None, [f"y{numeric.index(c) + 1}" if c in numeric else "" for c in range(width)]
-        ranks = {row: rank(row) for row in candidates}
-        tied = [row for row in candidates if ranks[row] == max(ranks.values())]
-        short = [row for row in tied if not any(" " in names_in(row)[column] for column in numeric)]
-        header = short[-1] if short else tied[-1 if len(numeric) == 1 else 0]
-        grouped = len({names_in(header)[column] for column in numeric}) < len(numeric)
-        if grouped:
-            header = tied[-1]
-        elif len({tuple(names_in(row)) for row in tied}) > 1:
-            warnings.warn(
-                f"Several rows could hold the names, and {sheet.quote(header)} was used; "
-                f"pass header={next(sheet.lines[row] for row in tied if row != header)} for another.",
-                stacklevel=2,
-            )
-    names = names_in(header)
-    if len({names[column] for column in numeric}) < len(numeric) and header > 0:
-        names = _with_groups(names, sheet.texts(header - 1), numeric)
-    return header, names
-
-
-def _could_name(sheet: Sheet, row: int, key: int | None, numeric: list[int]) -> bool:
-    """Numbers name columns (maturities, say) only under a corner that is empty or says "date"."""
-    if not (sheet.kinds[row, numeric] == Kind.NUMBER).all() or key is None:
-        return True
-    corner = text_of(sheet.cells[row, key])
-    whole = all(text_of(cell).isdigit() for cell in sheet.cells[row, numeric])
-    return bool(DATE_NAME.fullmatch(corner)) or (row == 0 and not corner and whole)
-
-
-def _with_groups(names: list[str], groups: list[str], numeric: list[int]) -> list[str]:
-    """Put the group above before each name. A merged cell holds its text in its first column only."""
-    if not groups[numeric[0]]:
-        return names
-    joined, group = list(names), ""
-    for column in range(numeric[0], len(names)):
-        group = groups[column] or group
-        joined[column] = names[column] and f"{group} {names[column]}"
-    return joined
-
-
 def _check_lengths(sheet: Sheet, rows: np.ndarray, last: int, separator: str | None) -> None:
     short = rows[(sheet.lengths[rows] <= last) & (count(sheet.kinds[rows], Kind.NUMBER) > 0)]
     if not len(short):
@@ -289,7 +204,7 @@ def _surroundings(
         if row == header or not (numbers or (doubtful and all(sheet.kinds[row, numeric] != Kind.EMPTY))):
             continue
         tag = text_of(sheet.cells[row, key or 0]).lower().rstrip(": ")
-        if _DESCRIPTIVE.fullmatch(tag):
+        if DESCRIPTIVE.fullmatch(tag):
             descriptions[tag] = row
         elif header is not None and row < header and numbers < max(len(numeric), 2):
             continue

@@ -1,22 +1,20 @@
 """Check what a user passes to `fit`, and put it into the form that the sampler relies on."""
 
-import difflib
 import numbers
-import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jvar.data.dates import align_dates, label, listing, regular_index, span
+from jvar.data.dates import label, listing, regular_index, span
+from jvar.data.frames import as_frame, dated_frame
 from jvar.data.screening import constant, duplicated, nonstationary
-from jvar.data.transforms import canonical, lost_rows, transform_frame, undefined
+from jvar.data.transforms import checked_transforms, lost_rows, transform_frame
 
-__all__ = ["Panel", "as_frame", "future_exog", "make_panel", "nonstationary"]
+__all__ = ["Panel", "future_exog", "make_panel", "nonstationary"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +47,7 @@ def make_panel(data: Any, *, lags: int, transforms: Any = None, exog: Any = None
     levels = names = None
     lost = 0
     if transforms is not None:
-        names = _name_transforms(transforms, list(frame.columns))
-        for name, transform in names.items():
-            if reason := undefined(frame.loc[:, name], transform):
-                raise ValueError(
-                    f'{reason}; choose another transformation, such as "diff", or another window.'
-                )
+        names = checked_transforms(transforms, frame, list(frame.columns))
         lost = max(lost_rows(transform) for transform in names.values())
         levels, frame = frame, _trim(transform_frame(frame, names).iloc[lost:])
     if len(frame) < lags + 3:
@@ -83,7 +76,7 @@ def future_exog(panel: Panel, exog: Any, dates: pd.Index) -> np.ndarray:
         )
     if isinstance(exog, pd.DataFrame) and set(names) <= set(map(str, exog.columns)):
         exog = exog.loc[:, [str(name) in names for name in exog.columns]]
-    frame = _dated_exog(exog, dates, panel.data.index)
+    frame = dated_frame(exog, dates, panel.data.index, "exog")
     unnamed = not isinstance(exog, pd.DataFrame | Mapping) and getattr(exog, "name", None) is None
     if unnamed and frame.shape[1] == len(names):
         frame.columns = names
@@ -92,66 +85,6 @@ def future_exog(panel: Panel, exog: Any, dates: pd.Index) -> np.ndarray:
     frame = frame.loc[:, names].reindex(dates)
     _refuse_exog_gaps(frame)
     return frame.to_numpy(dtype=np.float64, copy=True)
-
-
-def as_frame(data: Any, *, what: str = "data", prefix: str = "y") -> pd.DataFrame:
-    """A float64 copy with distinct string names and no infinite values. The index is left as it is."""
-    frame = _table(data, what, prefix)
-    if not frame.size:
-        raise ValueError(f"{what} is empty: it has {frame.shape[0]} rows and {frame.shape[1]} columns.")
-    names = pd.Index([" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in frame.columns])
-    if names.has_duplicates:
-        repeated = list(names[names.duplicated()].unique())
-        raise ValueError(f"{what} has duplicated columns named {listing(repeated)}; drop or rename them.")
-    values = np.column_stack([_floats(frame.iloc[:, i], name) for i, name in enumerate(names)])
-    if np.isinf(values).any():
-        row, column = np.argwhere(np.isinf(values))[0]
-        raise ValueError(
-            f"{names[column]} is infinite at {label(frame.index[row])}; "
-            "correct it, or mark it missing with NaN."
-        )
-    return pd.DataFrame(values, index=frame.index, columns=names)
-
-
-def _table(data: Any, what: str, prefix: str) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, pd.Series):
-        return data.to_frame(f"{prefix}1" if data.name is None else data.name)
-    if isinstance(data, Mapping):
-        return pd.DataFrame(dict(data))
-    if hasattr(data, "to_pandas"):
-        return _table(data.to_pandas(), what, prefix)
-    # asarray would uncover the values that a mask hides.
-    array = np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else np.asarray(data)
-    if array.ndim not in (1, 2):
-        got = f"an array of shape {array.shape}" if array.ndim else f"a {type(data).__name__}"
-        raise ValueError(
-            f"{what} must be a DataFrame or a 2-D array with a row for each date, not {got}; "
-            "jvar.read_data reads files."
-        )
-    array = array[:, None] if array.ndim == 1 else array
-    return pd.DataFrame(array, columns=[f"{prefix}{i + 1}" for i in range(array.shape[1])])
-
-
-def _floats(column: pd.Series, name: str) -> np.ndarray:
-    if column.dtype.kind in "fiub":
-        return column.to_numpy(dtype=np.float64, na_value=np.nan)
-    missing = column.isna().to_numpy()
-    odd = [
-        (date, value)
-        for date, value in column.dropna().items()
-        if not isinstance(value, numbers.Real | Decimal | np.bool_)
-    ]
-    if not odd:
-        return np.array([np.nan if gap else float(value) for value, gap in zip(column, missing, strict=True)])
-    # One stray word makes pandas keep a whole column as text, and that word is the one to show.
-    date, value = next(((d, v) for d, v in odd if not re.fullmatch(r"[-+.\deE]*\d", str(v))), odd[0])
-    raise ValueError(
-        f"{name} is not numeric: it holds {'the text ' * isinstance(value, str)}{value!r} at {label(date)}. "
-        "Convert it to numbers or drop it; if it holds the dates, make it the index. "
-        "jvar.read_data does this for files."
-    )
 
 
 def _refuse_empty_series(frame: pd.DataFrame) -> None:
@@ -173,28 +106,6 @@ def _trim(frame: pd.DataFrame) -> pd.DataFrame:
         stacklevel=4,
     )
     return kept
-
-
-def _name_transforms(transforms: Any, series: list[str]) -> dict[str, str]:
-    if isinstance(transforms, str | numbers.Real):
-        transforms = dict.fromkeys(series, transforms)
-    if not isinstance(transforms, Mapping | pd.Series):
-        raise ValueError('transforms must map names of series to transformations, like {"GDP": "logdiff"}.')
-    given = {str(name): transform for name, transform in transforms.items()}
-    if unknown := [name for name in given if name not in series]:
-        close = difflib.get_close_matches(unknown[0], series, n=1)
-        raise ValueError(
-            f"transforms names {listing(unknown)}, which the data lack; "
-            + (f"did you mean {close[0]}? " if close else "")
-            + f"keep only names among {listing(series)}."
-        )
-    names = {}
-    for name in series:
-        try:
-            names[name] = canonical(given.get(name, "level"))
-        except ValueError as error:
-            raise ValueError(f"For {name}, {error}") from None
-    return names
 
 
 def _check_series(frame: pd.DataFrame, lags: int, transforms: Mapping[str, str]) -> None:
@@ -225,23 +136,6 @@ def _refuse_duplicates(frame: pd.DataFrame) -> None:
         raise ValueError(f"{copies} (the same values, up to scale and shift); drop one of each pair.")
 
 
-def _dated_exog(exog: Any, rows: pd.Index, like: pd.Index) -> pd.DataFrame:
-    """Exogenous series by date. Those without an index must have exactly the given rows."""
-    frame = as_frame(exog, what="exog", prefix="x")
-    columns = exog.values() if isinstance(exog, Mapping) else [exog]
-    if any(isinstance(column, pd.DataFrame | pd.Series) or hasattr(column, "coords") for column in columns):
-        try:
-            return align_dates(frame, like)
-        except ValueError as error:
-            raise ValueError(f"exog cannot be matched to the data by date. {error}") from None
-    if len(frame) != len(rows):
-        raise ValueError(
-            f"exog has {len(frame)} rows and no dates, but {span(rows)} is {len(rows)} rows; "
-            "give exactly those, or a DataFrame with dates."
-        )
-    return frame.set_axis(rows, axis=0)
-
-
 def _refuse_exog_gaps(frame: pd.DataFrame) -> None:
     for name, missing in zip(frame.columns, np.isnan(frame.to_numpy()).T, strict=True):
         if missing.any():
@@ -253,7 +147,7 @@ def _refuse_exog_gaps(frame: pd.DataFrame) -> None:
 
 
 def _fitted_exog(exog: Any, given_rows: pd.Index, data: pd.DataFrame, lags: int) -> pd.DataFrame:
-    frame = _dated_exog(exog, given_rows, data.index).reindex(data.index)
+    frame = dated_frame(exog, given_rows, data.index, "exog").reindex(data.index)
     taken = {"intercept", *data.columns, *(f"{name}.L{lag + 1}" for name in data for lag in range(lags))}
     if clashes := [name for name in frame.columns if name in taken]:
         raise ValueError(

@@ -138,8 +138,7 @@ def _index(table: Table, start: str | None, undated: bool, date_options: dict[st
         if plainly_dates or (is_text and (position == 0 or DATE_NAME.fullmatch(name))):
             raise ValueError(
                 f"{name} holds {text_of(column[0])!r} on {table.places[0]}, which cannot be read as a date; "
-                "write "
-                "dates like 1960Q1 or 1960-01-31, or pass dates=False to take the rows in the file's order."
+                "write dates like 1960Q1 or 1960-01-31, or pass dates=False to take the rows in the file's order."
             )
     return pd.RangeIndex(rows)
 

@@ -1,13 +1,15 @@
-"""The transformations of McCracken and Ng (2016), forward and back. Time is the last axis of every array."""
+"""The transformations of McCracken and Ng (2016). Time is the last axis of every array."""
 
+import difflib
 import numbers
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jvar.data.dates import label
+from jvar.data.dates import label, listing
 
 # In the order of FRED's codes, 1 to 7.
 TRANSFORMS = ("level", "diff", "diff2", "log", "logdiff", "logdiff2", "pctdiff")
@@ -54,29 +56,6 @@ def forward(levels: ArrayLike, transform: str | int) -> np.ndarray:
     return values
 
 
-def inverse(values: ArrayLike, transform: str | int, last_levels: ArrayLike = ()) -> np.ndarray:
-    """The levels (..., time) that continue `last_levels` (..., rows) and transform into `values` (..., time).
-
-    `last_levels` runs oldest first and needs `lost_rows(transform)` rows; earlier ones are ignored. Its
-    leading axes broadcast against those of `values`, so that each path can continue its own edge.
-    """
-    name = canonical(transform)
-    values = np.array(values, dtype=np.float64)
-    last = np.atleast_1d(np.asarray(last_levels, dtype=np.float64))
-    order = _LOST_ROWS[name]
-    if last.shape[-1] < order:
-        raise ValueError(f"Undoing {name} takes the last {order} levels, but {last.shape[-1]} were given.")
-    last = last[..., last.shape[-1] - order :]
-    if name == "pctdiff":
-        growth = last[..., 1:] / last[..., :1] - 1 + np.cumsum(values, axis=-1)
-        return last[..., 1:] * np.cumprod(1 + growth, axis=-1)
-    if name.startswith("log"):
-        last = np.log(last)
-    for depth in reversed(range(order)):
-        values = np.diff(last, n=depth, axis=-1)[..., -1:] + np.cumsum(values, axis=-1)
-    return np.exp(values) if name.startswith("log") else values
-
-
 def undefined(levels: pd.Series, transform: str | int) -> str | None:
     """Why the transformation cannot be applied to this series, if it cannot."""
     name, values = canonical(transform), levels.to_numpy()
@@ -87,6 +66,36 @@ def undefined(levels: pd.Series, transform: str | int) -> str | None:
     if name == "pctdiff" and len(rows := np.flatnonzero(values[:-1] == 0)):
         return f"{levels.name} is 0 at {label(levels.index[rows[0]])}, so its next growth rate is undefined"
     return None
+
+
+def checked_transforms(transforms: Any, levels: pd.DataFrame, used: list[str]) -> dict[str, str]:
+    """The name of each `used` series' transformation, from the argument of `fit`, if its levels allow it."""
+    given, names = _by_series(transforms, list(levels.columns)), {}
+    for name in used:
+        try:
+            names[name] = canonical(given.get(name, "level"))
+        except ValueError as error:
+            raise ValueError(f"For {name}, {error}") from None
+    for name, transform in names.items():
+        if reason := undefined(levels.loc[:, name], transform):
+            raise ValueError(f'{reason}; choose another transformation, such as "diff", or another window.')
+    return names
+
+
+def _by_series(transforms: Any, series: list[str]) -> dict[str, Any]:
+    if isinstance(transforms, str | numbers.Real):
+        return dict.fromkeys(series, transforms)
+    if not isinstance(transforms, Mapping | pd.Series):
+        raise ValueError('transforms must map names of series to transformations, like {"GDP": "logdiff"}.')
+    given = {str(name): transform for name, transform in transforms.items()}
+    if unknown := [name for name in given if name not in series]:
+        close = difflib.get_close_matches(unknown[0], series, n=1)
+        raise ValueError(
+            f"transforms names {listing(unknown)}, which the data lack; "
+            + (f"did you mean {close[0]}? " if close else "")
+            + f"keep only names among {listing(series)}."
+        )
+    return given
 
 
 def transform_frame(levels: pd.DataFrame, transforms: Mapping[str, str | int]) -> pd.DataFrame:

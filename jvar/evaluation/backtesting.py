@@ -4,23 +4,22 @@ import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from jvar.data.dates import listing
-from jvar.data.panel import nonstationary
+from jvar.data.screening import nonstationary
 from jvar.evaluation.benchmarks import Benchmark
 from jvar.evaluation.execution import Job, run_here, run_on_cluster
 from jvar.evaluation.plan import Plan, make_plan
 from jvar.evaluation.result import assemble, concerns
 from jvar.evaluation.store import WindowStore
 from jvar.evaluation.window import Outcome, Settings
-from jvar.model import VAR
+from jvar.model import VAR, without_prior_mean
 from jvar.results.batches import SeriesChoice
-from jvar.results.folders import StorePath, exclusive
+from jvar.results.folders import StorePath, exclusive, local_path
 from jvar.results.memory import require_memory
 from jvar.sampling.choice import SOLVERS
 from jvar.settings import require_choice, require_count, require_number, require_seed
@@ -94,14 +93,15 @@ def backtest(
         require_number("Each of intervals", level, below=1)
     if client is not None and not hasattr(client, "scheduler_info"):
         raise ValueError(f"client must be a distributed.Client, such as Client(address), not {client!r}.")
+    folder = None if store is None else local_path(store)
     plan = make_plan(models, data, start, end, series, columns, transforms, exog, _checked(settings))
     cells = len(plan.models) * len(plan.origins) * horizon * len(plan.series)
     require_memory(256 * cells, "The scores", "choose fewer with series=, horizon= or start=")
     _warn_of_persistence(plan)
     with ExitStack() as stack:
-        if store is not None:
-            stack.enter_context(exclusive(Path(store)))
-        outcomes = _run(plan, None if store is None else WindowStore(Path(store), plan), client, progress)
+        if folder is not None:
+            stack.enter_context(exclusive(folder))
+        outcomes = _run(plan, None if folder is None else WindowStore(folder, plan), client, progress)
     if all(outcome.failure for outcome in outcomes.values()):
         name = next(iter(plan.models))
         raise ValueError(
@@ -129,8 +129,9 @@ def _checked(settings: Settings) -> Settings:
 
 def _warn_of_persistence(plan: Plan) -> None:
     for name, model in plan.models.items():
-        if isinstance(model, VAR) and model.prior_mean is None:
-            first = plan.data.loc[:, plan.columns[name]].iloc[plan.lost[name] : plan.origins[0] + 1]
+        if isinstance(model, VAR):
+            unstated = without_prior_mean(model, plan.columns[name])
+            first = plan.data.loc[:, unstated].iloc[plan.lost[name] : plan.origins[0] + 1]
             if persistent := nonstationary(first.tail(plan.settings.window or len(first))):
                 warnings.warn(
                     f"{name}: these series look non-stationary, but the prior shrinks them toward white noise: "

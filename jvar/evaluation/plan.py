@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from jvar.data.dates import align_dates, label, listing, locate, regular_index
-from jvar.data.panel import as_frame
-from jvar.data.transforms import canonical, lost_rows, transform_frame, undefined
+from jvar.data.dates import label, listing, locate, regular_index
+from jvar.data.frames import as_frame, dated_frame
+from jvar.data.transforms import checked_transforms, lost_rows, transform_frame
 from jvar.evaluation.benchmarks import Benchmark
 from jvar.evaluation.window import Settings, Window
 from jvar.model import VAR, own_lag_means
@@ -70,11 +70,11 @@ def make_plan(
     columns = _columns(models, columns, known)
     series = _scored(series, columns, known)
     used = [name for name in known if any(name in own for own in columns.values())]
-    names = _name_transforms(given, used, {} if transforms is None else transforms)
+    names = checked_transforms({} if transforms is None else transforms, given, used)
     # A transformed value depends on earlier levels only, so all windows can be transformed at once.
     frame = transform_frame(given.loc[:, used], names)
     lost = {model: max(lost_rows(names[name]) for name in own) for model, own in columns.items()}
-    exog = None if exog is None else _dated_exog(exog, given.index).reindex(frame.index)
+    exog = None if exog is None else dated_frame(exog, given.index, given.index, "exog").reindex(frame.index)
     origins = _origins(frame.index, start, end, max(lost.values()), settings)
     return Plan(dict(models), columns, lost, series, frame, exog, origins, settings)
 
@@ -119,33 +119,6 @@ def _scored(series: SeriesChoice, columns: Mapping[str, list[str]], known: list[
                 "or leave it out of series=."
             )
     return names
-
-
-def _name_transforms(levels: pd.DataFrame, used: list[str], transforms: Any) -> dict[str, str]:
-    if isinstance(transforms, str | int):
-        transforms = dict.fromkeys(used, transforms)
-    if not isinstance(transforms, Mapping | pd.Series):
-        raise ValueError('transforms must map names of series to transformations, like {"GDP": "logdiff"}.')
-    given = {str(name): transform for name, transform in transforms.items()}
-    if given:
-        select_names(list(levels.columns), list(given), "series")
-    names = {name: canonical(given.get(name, "level")) for name in used}
-    for name, transform in names.items():
-        if reason := undefined(levels.loc[:, name], transform):
-            raise ValueError(f'{reason}; choose another transformation, such as "diff".')
-    return names
-
-
-def _dated_exog(exog: Any, dates: pd.Index) -> pd.DataFrame:
-    frame = as_frame(exog, what="exog", prefix="x")
-    parts = exog.values() if isinstance(exog, Mapping) else [exog]
-    if any(isinstance(part, pd.DataFrame | pd.Series) or hasattr(part, "coords") for part in parts):
-        return align_dates(frame, dates)
-    if len(frame) != len(dates):
-        raise ValueError(
-            f"exog has {len(frame)} rows and no dates, but the data have {len(dates)}; give it the same rows."
-        )
-    return frame.set_axis(dates, axis=0)
 
 
 def _origins(dates: pd.Index, start: Any, end: Any, lost: int, settings: Settings) -> range:

@@ -12,7 +12,8 @@ from jaxtyping import Float
 
 from jvar.data.date_text import AmbiguousDates, parse_dates
 from jvar.data.dates import align_dates, frequency_name, label, periods_per_year, span
-from jvar.data.panel import Panel, as_frame
+from jvar.data.frames import as_frame
+from jvar.data.panel import Panel
 from jvar.forecasting.units import UNITS, Scale, UnitChoice, named_units
 from jvar.results.batches import select_names
 from jvar.settings import require_choice, require_number

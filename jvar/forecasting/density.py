@@ -10,7 +10,8 @@ import xarray as xr
 from jaxtyping import Float, Int
 
 from jvar.data.dates import align_dates, future_dates, label, listing
-from jvar.data.panel import as_frame, future_exog
+from jvar.data.frames import as_frame
+from jvar.data.panel import future_exog
 from jvar.forecasting.recursion import moving_average_rows, propagate
 from jvar.results.batches import Batch, DrawChoice, SeriesChoice, batches, select_draws, select_series
 from jvar.results.fit import Fit

@@ -20,8 +20,14 @@ _DIMS = ("chain", "draw", "time", "series")
 
 def checked_paths(paths: Any, series: SeriesChoice = None) -> xr.DataArray:
     """The chosen series of a forecast, with any dimension that a selection dropped put back."""
-    if not isinstance(paths, xr.DataArray) or set(paths.dims) - set(_DIMS) or set(_DIMS) - set(paths.coords):
-        raise ValueError("This needs the paths that jvar.forecast returned, as (chain, draw, time, series).")
+    if not (
+        isinstance(paths, xr.DataArray)
+        and set(paths.dims) <= set(_DIMS) <= {*paths.dims, *paths.coords}
+        and {"time", "series"} <= set(paths.coords)
+    ):
+        raise ValueError(
+            "This needs the paths that jvar.forecast returned, with the dimensions (chain, draw, time, series)."
+        )
     for dim in _DIMS:
         if dim not in paths.dims:
             paths = paths.expand_dims({dim: pd.Index(paths[dim].to_numpy().reshape(1))})

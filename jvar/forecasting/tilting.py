@@ -11,6 +11,7 @@ from jvar.data.dates import label, listing, span
 from jvar.forecasting.conditions import cells
 from jvar.forecasting.tables import checked_paths, stacked
 from jvar.forecasting.units import units_of
+from jvar.results.resampling import effective_size, resample
 from jvar.settings import require_number, require_seed
 
 _FEW = 100
@@ -48,16 +49,14 @@ def tilt(paths: xr.DataArray, mean: Any, *, sd: Any = None, seed: int = 0) -> Ti
     require_seed(seed)
     names, misses = _moments(paths, mean, sd)
     weights = _weights(names, misses)
-    effective = float(1 / np.sum(weights**2))
+    effective = effective_size(weights)
     if effective < _FEW:
         warnings.warn(
             f"The tilted forecast rests on about {effective:.0f} of {len(weights)} paths; use more draws, "
             "moments nearer the forecast's own, or conditions=.",
             stacklevel=2,
         )
-    # Evenly spaced picks give each path its expected number of copies, to within one.
-    picks = (np.random.default_rng(seed).random() + np.arange(len(weights))) / len(weights)
-    chosen = np.searchsorted(np.cumsum(weights)[:-1], picks, side="right")
+    chosen = resample(np.random.default_rng(seed), weights)
     values = paths.to_numpy()[np.unravel_index(chosen, paths.shape[:2])].reshape(paths.shape)
     coords = [(dim, paths[dim].to_numpy()) for dim in ("chain", "draw")]
     labelled = xr.DataArray(weights.reshape(paths.shape[:2]), coords=coords, name="weight")

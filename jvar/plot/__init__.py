@@ -1,9 +1,10 @@
 """Pictures of a fit and its analyses. Each function returns a Matplotlib figure."""
 
 from jvar.plot.evaluation import cumulative_scores, pit, pool_weights
+from jvar.plot.factors import loadings
 from jvar.plot.forecasts import fan
 from jvar.plot.in_sample import correlations, fitted, outliers, volatility
-from jvar.plot.parameters import b0, coefficients, loadings
+from jvar.plot.parameters import b0, coefficients
 from jvar.plot.scenarios import scenario
 from jvar.plot.structural import connectedness, fevd, historical_decomposition, irf, structural_shocks
 

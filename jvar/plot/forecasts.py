@@ -1,6 +1,7 @@
 """The fan chart."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from jvar.data.dates import future_dates
 from jvar.forecasting import units
 from jvar.forecasting.nowcasts import ragged_edge
+from jvar.forecasting.tables import checked_paths
 from jvar.plot import style
 from jvar.plot.selection import leading
 from jvar.results.batches import SeriesChoice, select_draws, select_names
@@ -39,7 +41,7 @@ def fan(
         history: The number of past dates to show. By default four times the horizon, and at least 20.
         bands: The share of the paths within each band.
     """
-    fit, paths = select_draws(fit, None), _checked(paths)
+    fit, paths = select_draws(fit, None), checked_paths(paths)
     known = [str(name) for name in paths["series"].to_numpy()]
     series, note = leading(known, series)
     names, columns = select_names(known, series, "forecast's series")
@@ -63,17 +65,6 @@ def fan(
     return figure
 
 
-def _checked(paths: xr.DataArray) -> xr.DataArray:
-    if isinstance(paths, xr.DataArray):
-        # Choosing one label with .sel drops its dimension.
-        paths = paths.expand_dims(
-            [name for name in ("chain", "time", "series") if name in paths.coords and name not in paths.dims]
-        )
-        if set(paths.dims) == {"chain", "draw", "time", "series"}:
-            return paths
-    raise ValueError("paths must be what jvar.forecast returns, with dimensions (chain, draw, time, series).")
-
-
 def _draw(
     ax: Axes,
     past: pd.Series,
@@ -89,10 +80,7 @@ def _draw(
         if edge is not None:
             style.draw_bands(ax, start, lead[-1], bands, lead=lead[:-1])
         start, lead = start[:0], []
-    after = np.concatenate([start, after])
-    if len(after) == 1:
-        # A band at a single date would have no width.
-        after, draws = np.append(after - (after - before[-1]) / 4, after), np.repeat(draws, 2, axis=1)
+    after, draws = widened(np.concatenate([start, after]), draws, before[-1])
     style.draw_bands(ax, after, draws, bands, lead=lead)
     ax.plot(before, past.to_numpy(), color=style.INK, linewidth=1.1)
     mark_nowcasts(ax, past, edge)
@@ -107,6 +95,13 @@ def lead_in(past: pd.Series, edge: xr.DataArray | None) -> tuple[np.ndarray, lis
     if count < len(past) and np.isfinite(last := past.iloc[-count - 1]):
         blocks, count = [np.full((1, 1), last), *blocks], count + 1
     return style.positions(past.index)[len(past) - count :], blocks
+
+
+def widened(x: np.ndarray, draws: np.ndarray, before: Any) -> tuple[np.ndarray, np.ndarray]:
+    """A band at a single date would have no width, so it is stretched toward the date `before`."""
+    if len(x) > 1:
+        return x, draws
+    return np.append(x - (x - before) / 4, x), np.repeat(draws, 2, axis=1)
 
 
 def mark_nowcasts(ax: Axes, past: pd.Series, edge: xr.DataArray | None) -> None:

@@ -1,25 +1,15 @@
-"""Plots of a model's matrices."""
-
-import dataclasses
-import itertools
-import warnings
-from numbers import Integral
+"""Heatmaps of a model's matrices."""
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jvar.data.dates import listing
-from jvar.error_models.alignment import match
 from jvar.plot.heatmap import quartile_maps
 from jvar.plot.selection import MOST_SERIES, affordable
-from jvar.plot.style import BLUE, GREY, caption, literal, panels, pooled
+from jvar.plot.style import caption, pooled
 from jvar.results.batches import Batch, DrawChoice, SeriesChoice, map_draws, select_draws, select_series
 from jvar.results.fit import Fit
 
-_MOST_LOADINGS = 30
 _MOST_COLUMNS, _LARGEST_COLUMNS = 80, 40
-_LEAST_COSINE, _NEGLIGIBLE_LOADING = 0.9, 0.1
 
 
 def coefficients(
@@ -42,7 +32,7 @@ def coefficients(
     """
     equations, rows = select_series(select_draws(fit, None), series)
     sources, columns = select_series(fit, regressors)
-    lags, unit = fit.model.lags, _units(fit, standardize)
+    lags, unit = fit.model.lags, series_units(fit, standardize)
     lagged = np.add.outer(len(unit) * np.arange(lags), columns).ravel()
     scale = np.tile(unit[columns], lags) / unit[rows, None]
     fit, note = affordable(fit, draws, scale.size)
@@ -52,7 +42,7 @@ def coefficients(
 
     values = pooled(map_draws(fit, compute, "coefficients", {"equation": equations, "regressor": lagged}))
     if regressors is None and len(rows) <= MOST_SERIES and len(lagged) > _MOST_COLUMNS:
-        spread = _units(fit, True) / unit
+        spread = series_units(fit, True) / unit
         size = np.abs(np.median(values, axis=0)) * np.tile(spread, lags) / spread[rows, None]
         shown = np.sort(np.argsort(-size.max(axis=0))[:_LARGEST_COLUMNS])
         figure = quartile_maps(
@@ -61,7 +51,7 @@ def coefficients(
         note += f" The {len(shown)} of {len(lagged)} regressors with the largest standardised medians."
     else:
         figure = quartile_maps(values, equations, sources, lags)
-    caption(figure, f"Lag coefficients, {_units_text(standardize)}. Each row is an equation.{note}")
+    caption(figure, f"Lag coefficients, {units_text(standardize)}. Each row is an equation.{note}")
     return figure
 
 
@@ -72,7 +62,7 @@ def b0(
     if "b0" not in select_draws(fit, None).posterior:
         raise ValueError("The model has no B₀; fit one with errors=OrderInvariantSV().")
     names, columns = select_series(fit, series)
-    unit = _units(fit, standardize)[columns]
+    unit = series_units(fit, standardize)[columns]
     fit, note = affordable(fit, draws, len(names) ** 2)
     values = map_draws(
         fit,
@@ -82,107 +72,17 @@ def b0(
     )
     figure = quartile_maps(pooled(values), names, names)
     caption(
-        figure, f"B₀, {_units_text(standardize)}. Each row is a shock, and each column a series' error.{note}"
+        figure, f"B₀, {units_text(standardize)}. Each row is a shock, and each column a series' error.{note}"
     )
     return figure
 
 
-def loadings(
-    fit: Fit,
-    series: SeriesChoice = None,
-    *,
-    chain: int | None = None,
-    standardize: bool = True,
-    draws: DrawChoice = None,
-) -> Figure:
-    """Each factor's loadings, with intervals. Unless `series` chooses, a large model shows each factor's 30 largest.
-
-    Each draw's loadings are multiplied by its factor's standard deviation, the root of its mean variance over
-    time. Chains are pooled, with a warning if they found different factors; `chain` chooses one, from 0.
-    """
-    if "loadings" not in select_draws(fit, None).posterior:
-        raise ValueError("The model has no factors; fit one with errors=FactorSV(factors=1) or more.")
-    names, columns = select_series(fit, series)
-    factors, unit = fit.posterior["factor"].to_numpy(), _units(fit, standardize)[columns, None]
-    fit, note = affordable(_select_chain(fit, chain), draws, fit.posterior["log_variance"][0, 0].size)
-    coords = {"series": select_series(fit, None)[0], "factor": factors}
-    values = map_draws(fit, _scaled_loadings, "loadings", coords)
-    if chain is not None:
-        values[0] = _realigned(values.to_numpy()[0], _units(fit, True)[:, None])
-        note += f" Chain {chain}."
-    if disputed := factors[_disputed(values.to_numpy().mean(axis=1) / _units(fit, True)[:, None])].tolist():
-        note += f" The chains disagree on {listing(disputed)}, so their pooled loadings mislead."
-        warnings.warn(
-            f"The chains disagree on {listing(disputed)}, so their pooled loadings mislead; draw one chain at "
-            "a time, as in jvar.plot.loadings(fit, chain=0).",
-            stacklevel=2,
-        )
-    quantiles = np.quantile(pooled(values)[:, columns] / unit, [0.05, 0.25, 0.5, 0.75, 0.95], axis=0)
-    count = min(len(names), _MOST_LOADINGS) if series is None else len(names)
-    figure, axes = panels(list(factors), size=(4.2, 0.15 * count + 0.8))
-    for factor, ax in enumerate(axes):
-        shown = (
-            np.arange(count) if count == len(names) else np.argsort(-np.abs(quantiles[2, :, factor]))[:count]
-        )
-        _intervals(ax, quantiles[:, shown, factor], [names[row] for row in shown])
-    note += f" Each factor's {count} largest of {len(names)}." if count < len(names) else ""
-    text = (
-        f"Loadings on factors of variance 1, {_units_text(standardize)}: median with 50% and 90% intervals."
-    )
-    caption(figure, text + note)
-    return figure
-
-
-def _select_chain(fit: Fit, chain: int | None) -> Fit:
-    if chain is None:
-        return fit
-    count = fit.posterior.sizes["chain"]
-    if isinstance(chain, bool) or not isinstance(chain, Integral) or not 0 <= chain < count:
-        raise ValueError(f"chain must be a whole number from 0 to {count - 1}, not {chain!r}.")
-    return dataclasses.replace(fit, posterior=fit.posterior.isel(chain=[chain]), _checkpoint=None)
-
-
-def _scaled_loadings(batch: Batch) -> np.ndarray:
-    variance = np.exp(batch.log_variance()[..., -batch["loadings"].shape[2] :])
-    return batch["loadings"] * np.sqrt(variance.mean(axis=1, keepdims=True))
-
-
-def _realigned(draws: np.ndarray, spread: np.ndarray) -> np.ndarray:
-    """One chain's loadings (draw, series, factor), in the order and signs of their own median.
-
-    A fit matches draws to the chain's first, which is a noisier guide where a factor is weak.
-    """
-    vectors = (draws / spread).transpose(0, 2, 1)
-    order, sign = match(vectors, np.median(vectors, axis=0))
-    return np.take_along_axis(draws, order[:, None], axis=2) * sign[:, None]
-
-
-def _disputed(means: np.ndarray) -> np.ndarray:
-    """For each factor, whether two chains' mean loadings (chain, series, factor) point different ways."""
-    disputed = np.zeros(means.shape[2], dtype=bool)
-    for one, other in itertools.combinations(means, 2):
-        # Not a centred correlation, which is only noise for a factor that moves all series alike.
-        lengths = np.linalg.norm(one, axis=0) * np.linalg.norm(other, axis=0)
-        apart = (one * other).sum(axis=0) < _LEAST_COSINE * lengths
-        # A factor that the prior has shrunk away has no direction to agree on.
-        disputed |= apart & (np.abs(one - other).max(axis=0) > _NEGLIGIBLE_LOADING)
-    return disputed
-
-
-def _intervals(ax: Axes, quantiles: np.ndarray, names: list[str]) -> None:
-    rows = np.arange(len(names))
-    ax.axvline(0, color=GREY, linewidth=0.8)
-    ax.hlines(rows, quantiles[0], quantiles[4], color=BLUE, linewidth=1)
-    ax.hlines(rows, quantiles[1], quantiles[3], color=BLUE, linewidth=3)
-    ax.plot(quantiles[2], rows, "o", color=BLUE, markerfacecolor="white", markersize=4)
-    ax.set_yticks(rows, [literal(name, 24) for name in names], fontsize=7)
-    ax.set_ylim(len(names) - 0.4, -0.6)
-
-
-def _units(fit: Fit, standardize: bool) -> np.ndarray:
+def series_units(fit: Fit, standardize: bool) -> np.ndarray:
+    """What each series is measured in: its standard deviation, or else 1."""
     spread = np.nanstd(fit.data.to_numpy(), axis=0, ddof=1)
     return spread if standardize else np.ones_like(spread)
 
 
-def _units_text(standardize: bool) -> str:
+def units_text(standardize: bool) -> str:
+    """The same, for a caption."""
     return "for series scaled to variance 1" if standardize else "in the data's units"

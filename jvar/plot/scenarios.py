@@ -13,7 +13,7 @@ from jvar.forecasting import units
 from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.tables import checked_paths, comparable, stacked
 from jvar.plot import style
-from jvar.plot.forecasts import NOWCAST_TEXT, lead_in, mark_nowcasts, unit_text
+from jvar.plot.forecasts import NOWCAST_TEXT, lead_in, mark_nowcasts, unit_text, widened
 from jvar.plot.selection import leading
 from jvar.results.batches import SeriesChoice, select_draws
 from jvar.results.fit import Fit
@@ -79,8 +79,6 @@ def _draw(
     name: str,
 ) -> None:
     start, lead = lead_in(past, edge)
-    last, after = style.positions(past.index)[-1:], np.concatenate([start, style.positions(dates)])
-    if len(after) == 1:
-        # A band at a single date would have no width.
-        after, draws = np.append(after - (after - last) / 4, after), np.repeat(draws, 2, axis=1)
+    after = np.concatenate([start, style.positions(dates)])
+    after, draws = widened(after, draws, style.positions(past.index)[-1])
     style.draw_bands(ax, after, draws, bands, colour=colour, name=name, lead=lead)

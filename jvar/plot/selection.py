@@ -10,11 +10,13 @@ MOST_SERIES = 12
 _MOST_VALUES = 2**25
 
 
-def leading(known: list[str], series: SeriesChoice, most: int = MOST_SERIES) -> tuple[SeriesChoice, str]:
+def leading(
+    known: list[str], series: SeriesChoice, most: int = MOST_SERIES, what: str = "series"
+) -> tuple[SeriesChoice, str]:
     """The user's choice, or else the first few series and a sentence for the caption that says so."""
     if series is not None or len(known) <= most:
         return series, ""
-    return known[:most], f" The first {most} of {len(known)} series."
+    return known[:most], f" The first {most} of {len(known)} {what}."
 
 
 def shown_series(

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from jvar.plot import style
 from jvar.plot.heatmap import extent, ticks
-from jvar.plot.selection import MOST_SERIES
+from jvar.plot.selection import MOST_SERIES, leading
 from jvar.results.batches import SeriesChoice, select_names
 from jvar.structural.base import OTHER
 
@@ -183,9 +183,8 @@ def _labels(result: xr.DataArray | xr.Dataset, dim: str) -> list[str]:
 def _choose(result: xr.DataArray, dim: str, chosen: SeriesChoice, most: int) -> tuple[xr.DataArray, str]:
     """The user's choice along a dimension, or else the first few and a sentence that says so."""
     known, plural = _labels(result, dim), dim.removesuffix("s") + "s"
-    if chosen is None and len(known) > most:
-        return result.isel({dim: slice(most)}), f" The first {most} of {len(known)} {plural}."
-    return result.isel({dim: select_names(known, chosen, plural)[1]}), ""
+    chosen, note = leading(known, chosen, most, plural)
+    return result.isel({dim: select_names(known, chosen, plural)[1]}), note
 
 
 def _series_titles(result: xr.DataArray) -> list[str]:
@@ -244,11 +243,9 @@ def _stack_signed(ax: Axes, x: np.ndarray, layers: dict[str, np.ndarray], colour
 
 
 def _paths(titles: list[str], dates: Any, draws: np.ndarray, bands: Sequence[float]) -> Figure:
-    figure, axes = style.panels(titles)
-    for place, ax in enumerate(axes):
+    figure, axes = style.over_time(titles, dates, draws, bands)
+    for ax in axes:
         ax.axhline(0, color=style.INK, linewidth=0.6)
-        style.draw_bands(ax, style.positions(dates), draws[..., place], bands)
-        style.date_axis(ax, dates)
     return figure
 
 

@@ -12,6 +12,7 @@ from jvar.plot.selection import MOST_SERIES
 from jvar.report import markup, tables
 from jvar.results.batches import SeriesChoice, select_draws, select_series
 from jvar.results.fit import Fit
+from jvar.results.in_sample import volatility_changes
 
 
 def render(fit: Fit, paths: xr.DataArray | None, title: str, series: SeriesChoice = None) -> str:
@@ -77,8 +78,7 @@ def _forecasts(fit: Fit, paths: xr.DataArray | None, series: SeriesChoice) -> li
 
 def _volatility(fit: Fit, series: SeriesChoice) -> list[str]:
     pieces = [markup.picture(plot.volatility(fit, series), "The errors' standard deviations over time")]
-    moving = "log_variance" in fit.posterior and "time" in fit.posterior["log_variance"].dims
-    if moving and fit.data.shape[1] > MOST_SERIES:
+    if volatility_changes(fit) and fit.data.shape[1] > MOST_SERIES:
         pieces.append(markup.picture(volatility_map(fit), "A heatmap of every series' volatility over time"))
     if "log_multiplier" in fit.posterior:
         pieces.append(markup.picture(plot.outliers(fit), "The probability of an outlier at each date"))

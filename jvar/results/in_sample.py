@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from jaxtyping import Float
 
 from jvar.data.dates import label, locate
 from jvar.results.batches import (
@@ -29,6 +30,17 @@ def fitted_position(fit: Fit, at: Any) -> int:
     """The position of a date among the fitted ones; by default the last."""
     dates = fitted_dates(fit)
     return len(dates) - 1 if at is None else locate(dates, at)
+
+
+def volatility_changes(fit: Fit) -> bool:
+    """Whether Σ depends on the date, outliers apart."""
+    return "log_variance" in fit.posterior and "time" in fit.posterior["log_variance"].dims
+
+
+def mean_log_variance(fit: Fit) -> Float[np.ndarray, "time shock"]:
+    """The posterior mean of the shocks' log variances."""
+    total = np.sum([batch.log_variance().sum(axis=0) for batch in batches(fit)], axis=0)
+    return total / (fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"])
 
 
 def covariance(

@@ -150,11 +150,6 @@ def fixed_directions(
     return impact
 
 
-def volatility_changes(fit: Fit) -> bool:
-    """Whether Σ depends on the date, outliers apart."""
-    return "log_variance" in fit.posterior and "time" in fit.posterior["log_variance"].dims
-
-
 def report_explosive(fit: Fit) -> dict[str, float]:
     """The share of draws that have no long run, for `attrs`, with a warning if there are any."""
     share = float(is_explosive(fit).mean())

@@ -10,17 +10,9 @@ from jaxtyping import Float
 
 from jvar.results.batches import Batch, DrawChoice, SeriesChoice, select_draws, select_names, select_series
 from jvar.results.fit import Fit
-from jvar.results.in_sample import fitted_dates, fitted_position
+from jvar.results.in_sample import fitted_dates, fitted_position, volatility_changes
 from jvar.structural.algebra import accumulate
-from jvar.structural.base import (
-    OTHER,
-    Identification,
-    Identified,
-    gather,
-    require_scheme,
-    volatility_changes,
-    with_labels,
-)
+from jvar.structural.base import OTHER, Identification, Identified, gather, require_scheme, with_labels
 from jvar.structural.triangular import Recursive
 
 # The error in the sum of the sources, in standard deviations of the series, that deserves a warning.

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jvar.results.batches import Batch, batches
+from jvar.results.batches import Batch
 from jvar.results.fit import Fit
-from jvar.structural.base import Identification, Identified, volatility_changes
+from jvar.results.in_sample import mean_log_variance, volatility_changes
+from jvar.structural.base import Identification, Identified
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,7 @@ class Heteroskedastic(Identification):
         return fit.posterior["shock"].to_numpy().tolist()
 
     def apply(self, fit: Fit, position: int, seed: int) -> Identified:
-        def mean_log_variance() -> np.ndarray:
-            total = np.sum([batch.log_variance().sum(axis=0) for batch in batches(fit)], axis=0)
-            return total / (fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"])
-
-        for concern in fit.model.errors.concerns(mean_log_variance):
+        for concern in fit.model.errors.concerns(lambda: mean_log_variance(fit)):
             warnings.warn(concern, stacklevel=4)
         return Identified(lambda batch, at: batch.root(at))
 

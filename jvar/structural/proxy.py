@@ -5,11 +5,10 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from jaxtyping import Float
 
-from jvar.data.dates import align_dates, span
-from jvar.data.panel import as_frame
+from jvar.data.dates import span
+from jvar.data.frames import as_frame, dated_frame
 from jvar.results.batches import batches, select_series
 from jvar.results.fit import Fit
 from jvar.results.in_sample import fitted_dates
@@ -69,8 +68,8 @@ class Proxy(Identification):
 
     def _usable(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
         """Which fitted dates the instrument can be used on, and its standardised values there."""
-        dates = fitted_dates(fit)
-        values = self._dated(fit).reindex(dates).to_numpy()[:, 0]
+        dates, index = fitted_dates(fit), fit._panel.data.index
+        values = dated_frame(self.instrument, index, index, "The instrument").reindex(dates).to_numpy()[:, 0]
         # Missing cells were drawn without sight of the instrument, and would dilute the covariance.
         used = ~np.isnan(values) & fit._panel.data.notna().to_numpy()[fit.model.lags :].all(axis=1)
         values = values[used]
@@ -89,20 +88,6 @@ class Proxy(Identification):
                 stacklevel=5,
             )
         return used, (values - values.mean()) / values.std()
-
-    def _dated(self, fit: Fit) -> pd.DataFrame:
-        frame, index = as_frame(self.instrument), fit._panel.data.index
-        if isinstance(self.instrument, pd.Series | pd.DataFrame) or hasattr(self.instrument, "coords"):
-            try:
-                return align_dates(frame, index)
-            except ValueError as error:
-                raise ValueError(f"The instrument cannot be matched to the data by date. {error}") from None
-        if len(frame) != len(index):
-            raise ValueError(
-                f"The instrument has {len(frame)} values and no dates, but {span(index)} is {len(index)} rows; "
-                "give exactly those, with NaN where it is unknown, or a Series with dates."
-            )
-        return frame.set_axis(index, axis=0)
 
 
 def _first_stage(

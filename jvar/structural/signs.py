@@ -8,10 +8,10 @@ import numpy as np
 
 from jvar.results.batches import Batch, batches, select_series
 from jvar.results.fit import Fit
+from jvar.results.resampling import ResampledBatch, effective_size, resample
 from jvar.settings import require_count
 from jvar.structural.algebra import triangularize
 from jvar.structural.base import Identification, Identified, fixed_directions, report_explosive
-from jvar.structural.resampling import ResampledBatch, effective_size, resample
 from jvar.structural.responses import Cumulative, cumulated_names
 from jvar.structural.restrictions import LONG_RUN, Restriction, parse
 from jvar.structural.rotations import Responses, Rotations, draw_rotations, steps_needed

@@ -11,10 +11,9 @@ from jvar.data.dates import label
 from jvar.forecasting.recursion import moving_average_rows
 from jvar.results.batches import DrawChoice, SeriesChoice, batches, select_draws, select_series
 from jvar.results.fit import Fit
-from jvar.results.in_sample import fitted_dates, fitted_position
+from jvar.results.in_sample import fitted_dates, fitted_position, volatility_changes
 from jvar.results.memory import require_memory
 from jvar.settings import require_choice, require_count
-from jvar.structural.base import volatility_changes
 from jvar.structural.generalized import generalized_impact
 
 _DIMS = {

@@ -5,7 +5,7 @@ import pytest
 
 import jvar
 from jvar.cli import demo, main
-from jvar.cli.options import DataOptions
+from jvar.cli.data_options import DataOptions
 from tests.fits import given_fit, sampled_fit, small_data
 
 FIT = ["fit", "data.csv", "--lags", "2", "--factors", "2", "--burn", "100", "--chains", "2", "--seed", "1"]
@@ -101,6 +101,8 @@ def test_report_needs_future_exogenous_values_only_for_its_forecasts(capsys, fol
     assert "1990Q1" not in (folder / "one.html").read_text("utf-8")
     assert main(["report", "runs/one.zarr", "--exog", "exog.csv"]) == 0
     assert "1990Q1" in (folder / "one.html").read_text("utf-8")
+    assert main(["report", "runs/one.zarr", "--exog", "exog.csv", "-o", "exog.csv"]) == 1
+    assert "is an input" in capsys.readouterr().err
 
 
 @pytest.mark.slow

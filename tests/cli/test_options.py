@@ -6,8 +6,10 @@ import pandas as pd
 import pytest
 
 import jvar
+from jvar.cli.data_options import DataOptions
 from jvar.cli.messages import as_flags
-from jvar.cli.options import DataOptions, ModelOptions, by_name, split_names
+from jvar.cli.model_options import ModelOptions
+from jvar.cli.options import by_name, split_names
 from jvar.data.panel import make_panel
 from jvar.results.model_json import BUILT_IN
 

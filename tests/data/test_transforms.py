@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
 
-from jvar.data.transforms import TRANSFORMS, canonical, forward, inverse, lost_rows
-
-LEVELS = np.exp(np.random.default_rng(0).normal(0, 0.1, (2, 3, 12)).cumsum(axis=-1))
+from jvar.data.transforms import canonical, forward, lost_rows
 
 
 @pytest.mark.parametrize(
@@ -15,19 +13,6 @@ def test_each_code_follows_its_formula(code, last):
     assert np.isnan(values).sum() == lost_rows(code)
 
 
-@pytest.mark.parametrize("name", TRANSFORMS)
-def test_the_inverse_continues_each_path_from_its_own_levels(name):
-    np.testing.assert_allclose(
-        inverse(forward(LEVELS, name)[..., 5:], name, LEVELS[..., :5]), LEVELS[..., 5:]
-    )
-
-
-@pytest.mark.parametrize("name", TRANSFORMS)
-def test_one_history_serves_many_paths(name):
-    paths = np.broadcast_to(forward(LEVELS[0, 0], name)[5:], (4, 7))
-    np.testing.assert_allclose(inverse(paths, name, LEVELS[0, 0, :5]), np.tile(LEVELS[0, 0, 5:], (4, 1)))
-
-
 def test_names_and_codes_are_interchangeable():
     assert {canonical(given) for given in (5, 5.0, "5", np.int64(5), "logdiff", "Log-Diff")} == {"logdiff"}
 
@@ -36,8 +21,3 @@ def test_names_and_codes_are_interchangeable():
 def test_an_unknown_transformation_is_refused_with_the_choices(given):
     with pytest.raises(ValueError, match="logdiff2"):
         canonical(given)
-
-
-def test_the_inverse_refuses_too_short_a_history():
-    with pytest.raises(ValueError, match="last 2 levels"):
-        inverse([1.0], "diff2", [1.0])

@@ -103,6 +103,22 @@ def test_a_history_starts_after_the_rows_that_its_own_series_lose(monkeypatch, w
         assert one.exog.to_numpy().ravel().tolist() == list(range(row, 115))
 
 
+def test_a_store_may_lie_in_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    (tmp_path / "home").mkdir()
+    quiet(RW, store="~/windows")
+    assert (tmp_path / "home" / "windows" / "backtest.json").is_file()
+
+
+@pytest.mark.filterwarnings("error:.*non-stationary")
+def test_a_trending_series_that_prior_mean_leaves_out_is_warned_of():
+    data = small_data().assign(gdp=np.arange(120.0), rate=np.arange(120.0) ** 2)
+    model = jvar.VAR(1, errors=jvar.Wishart(), prior_mean={"gdp": 1})
+    with pytest.raises(UserWarning, match=r"white noise: rate\."):
+        jvar.backtest({"m": model}, data, start="1988Q2")
+
+
 @pytest.mark.slow
 def test_exog_gaps_and_chosen_columns_give_the_scores_of_a_separate_fit(monkeypatch):
     monkeypatch.setattr(reduction, "_GROUP_BYTES", 2**17)
@@ -182,6 +198,7 @@ def test_undated_rows_and_one_draw_work():
         (RW, {"window": 500}, "window=500 is longer"),
         (RW, {"start": "1960Q3", "transforms": "diff2"}, "no earlier rows to fit after losing 2"),
         (RW, {"window": 112, "transforms": "diff2"}, "window=112 is longer than the 111 rows"),
+        (RW, {"store": "s3://bucket/windows"}, "a folder on a disk"),
         (RW, {"horizon": 0}, "horizon must be"),
         (RW, {"intervals": [90]}, "intervals must be"),
         (RW, {"client": "somewhere"}, "distributed.Client"),

@@ -105,7 +105,7 @@ def test_an_instrument_with_few_events_warns():
     ("instrument", "message"),
     [
         (np.ones(60), "constant"),
-        (np.arange(58.0), "58 values and no dates"),
+        (np.arange(58.0), "58 rows and no dates"),
         (SHOCKS[:60], "3 columns"),
         (pd.Series(SHOCKS[:60, 0]), "by date"),
         (pd.Series(SHOCKS[:60, 0], pd.period_range("1990-01", periods=60, freq="M")), "values at 0"),

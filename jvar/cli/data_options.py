@@ -1,0 +1,93 @@
+"""The options that choose and read a command's data."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+from cyclopts import Group, Parameter
+
+from jvar.cli.options import OptionTable, Words, by_name, split_names
+from jvar.cli.selection import Selection, read_levels, select
+from jvar.data.reading import read_data
+from jvar.results.batches import select_names
+
+_DATA, _FILE = Group("Data", sort_key=0), Group("Reading the file", sort_key=2)
+
+
+@Parameter(name="*", group=_DATA)
+@dataclass(frozen=True, kw_only=True)
+class DataOptions(OptionTable):
+    """Which part of a data file to use, and how to read it.
+
+    Args:
+        series: The series to use, in this order. By default, all.
+        start: The first date, counted after any differencing.
+        end: The last date.
+        transform: NAME=HOW for each series, or one HOW for all: level, diff, diff2, log, logdiff, logdiff2,
+            pctdiff, or a FRED code. A FRED-MD or FRED-QD file brings its own.
+        balanced: Drop the series that have gaps. By default this is done only for a FRED-MD or FRED-QD file
+            without --series.
+        sheet: A workbook's sheet, by name or by position from 0.
+        dates: The column of dates, or the year and month (or quarter) columns.
+        no_dates: The file has no dates; take its rows in order.
+        dayfirst: Whether 01/02/1960 is 1 February.
+        century: The century of the earliest two-digit year, such as 1900.
+        frequency: M or Q: what the 1 of 1960:1 counts.
+        decimal: The decimal mark.
+        missing: Further marks for missing values, such as -999.
+        sep: The separator.
+        encoding: The encoding of a text file.
+        header: The line that holds the names, counted from 1.
+        skip: Lines to ignore, counted from 1.
+        by: In a long table, the columns that tell the series apart.
+    """
+
+    series: Words = None
+    start: str | None = None
+    end: str | None = None
+    transform: Words = None
+    balanced: bool | None = None
+    sheet: Annotated[int | str | None, Parameter(group=_FILE)] = None
+    dates: Annotated[Words, Parameter(group=_FILE)] = None
+    no_dates: Annotated[bool, Parameter(group=_FILE, negative=())] = False
+    dayfirst: Annotated[bool | None, Parameter(group=_FILE)] = None
+    century: Annotated[int | None, Parameter(group=_FILE)] = None
+    frequency: Annotated[str | None, Parameter(group=_FILE)] = None
+    decimal: Annotated[str | None, Parameter(group=_FILE)] = None
+    missing: Annotated[Words, Parameter(group=_FILE)] = None
+    sep: Annotated[str | None, Parameter(group=_FILE)] = None
+    encoding: Annotated[str | None, Parameter(group=_FILE)] = None
+    header: Annotated[int | None, Parameter(group=_FILE)] = None
+    skip: Annotated[list[int] | None, Parameter(group=_FILE, consume_multiple=True)] = None
+    by: Annotated[Words, Parameter(group=_FILE)] = None
+
+    def read(self, path: Path | str) -> Selection:
+        """The chosen series and dates, as `data` and `transforms` for `jvar.fit`."""
+        levels, codes = read_levels(path, self._keywords())
+        known = list(levels.columns)
+        names = select_names(known, split_names(self.series, known), "file's series")[0]
+        given = by_name(self.transform, known, "--transform")
+        transforms = {name: how for name, how in (codes | given).items() if name in names}
+        balanced = bool(codes) and not self.series if self.balanced is None else self.balanced
+        return select(
+            levels.loc[:, names], transforms, self.start, self.end, balanced, mask=codes.keys() - given
+        )
+
+    def _keywords(self) -> dict[str, Any]:
+        names = "sheet dates dayfirst century frequency decimal missing sep encoding header skip by".split()  # noqa: SIM905
+        given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        return (
+            given | ({"dates": False} if self.no_dates else {}) | ({"sep": "\t"} if self.sep == r"\t" else {})
+        )
+
+
+def read_exog(path: Path | None) -> pd.DataFrame | None:
+    """The series in a file of exogenous values, if there is one."""
+    try:
+        return None if path is None else read_data(path)
+    except ValueError as error:
+        error.add_note(
+            f"That is in {path}, to which no reading option applies; save it as plain CSV, with dates like 1960Q1."
+        )
+        raise

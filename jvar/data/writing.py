@@ -1,0 +1,58 @@
+"""Writing a table as a spreadsheet, in which text stays text."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jvar.data.dates import label
+
+_FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
+
+
+def write_table(table: pd.DataFrame | pd.Series, path: str | Path) -> None:
+    """Write a table, with its index, as CSV or as an Excel workbook, by the file's ending.
+
+    Text never becomes a formula: in CSV, which has no types, text that looks like one follows an apostrophe.
+    """
+    ending = table_format(path)
+    frame = table.reset_index()
+    rows = [[_cell(value) for value in row] for row in (frame.columns, *frame.itertuples(index=False))]
+    if ending == ".xlsx":
+        _write_workbook(rows, path)
+        return
+    rows = [[f"'{c}" if isinstance(c, str) and _FORMULA.match(c) else c for c in row] for row in rows]
+    # Without the byte-order mark, Excel misreads names that are not ASCII.
+    encoding = "utf-8" if all(str(cell).isascii() for row in rows for cell in row) else "utf-8-sig"
+    pd.DataFrame(rows).to_csv(path, header=False, index=False, encoding=encoding)
+
+
+def table_format(path: str | Path) -> str:
+    """The ending of a file that `write_table` can write."""
+    if (ending := Path(path).suffix.lower()) not in (".csv", ".xlsx"):
+        raise ValueError(f"A table cannot be written to {path}; end the name with .csv or .xlsx.")
+    return ending
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float) and not np.isfinite(value):
+        return None if np.isnan(value) else float(value)
+    return value if isinstance(value, int | float | np.number) else label(value)
+
+
+def _write_workbook(rows: list[list[Any]], path: str | Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book = Workbook()
+    sheet = book.worksheets[0]
+    for row, values in enumerate(rows, start=1):
+        for column, value in enumerate(values, start=1):
+            if isinstance(value, str) or value in (np.inf, -np.inf):
+                sheet.cell(row, column, ILLEGAL_CHARACTERS_RE.sub(" ", str(value))).data_type = "s"
+            else:
+                sheet.cell(row, column, value)
+    sheet.freeze_panes = "A2"
+    book.save(path)
