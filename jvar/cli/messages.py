@@ -16,6 +16,7 @@ _SETTING = re.compile(rf"\bVAR\(.*\)|(?<![\w-])(?P<name>{_KEYWORDS})=(?P<value>{
 
 def as_flags(message: str) -> str:
     """The message with keyword arguments as options: `skip=[3]` becomes `--skip 3`."""
+    message = message.replace("another path for a new run", "another store= for a new run")
     return _SETTING.sub(_flag, message).replace(" to read_data", "")
 
 

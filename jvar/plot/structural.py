@@ -243,9 +243,11 @@ def _stack_signed(ax: Axes, x: np.ndarray, layers: dict[str, np.ndarray], colour
 
 
 def _paths(titles: list[str], dates: Any, draws: np.ndarray, bands: Sequence[float]) -> Figure:
-    figure, axes = style.over_time(titles, dates, draws, bands)
-    for ax in axes:
+    figure, axes = style.panels(titles)
+    for place, ax in enumerate(axes):
         ax.axhline(0, color=style.INK, linewidth=0.6)
+        style.draw_bands(ax, style.positions(dates), draws[..., place], bands)
+        style.date_axis(ax, dates)
     return figure
 
 

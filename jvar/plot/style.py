@@ -140,17 +140,6 @@ def draw_bands(
     ax.plot(x, median, color=colour, linewidth=1.3, label=name)
 
 
-def over_time(
-    titles: list[str], dates: pd.Index, draws: np.ndarray, bands: Sequence[float]
-) -> tuple[Figure, list[Axes]]:
-    """A panel for each title, with the bands of `draws` (draw, time, panel)."""
-    figure, axes = panels(titles)
-    for ax, paths in zip(axes, np.moveaxis(draws, 2, 0), strict=True):
-        draw_bands(ax, positions(dates), paths, bands)
-        date_axis(ax, dates)
-    return figure, axes
-
-
 def bands_text(bands: Sequence[float] = BANDS) -> str:
     """What `draw_bands` shows, for a caption: "median with 68% and 90% bands"."""
     shares = [f"{100 * share:g}%" for share in _checked(bands)]

@@ -56,7 +56,8 @@ def table(frame: pd.DataFrame) -> str:
         f'<tr><th scope="row">{escape(str(name))}</th>{"".join(map(_cell, cells))}</tr>'
         for name, *cells in frame.itertuples()
     )
-    search = '<input type="search" placeholder="Find a series" aria-label="Find a series">'
+    # Some browsers hide their scroll bars, and the count is then the only sign of more rows.
+    search = f'<input type="search" placeholder="Find among {len(frame)} series" aria-label="Find a series">'
     return (
         f'<div class="table">{search * (len(frame) > _LONG_TABLE)}'
         f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div></div>'

@@ -23,12 +23,14 @@ def forecast_table(fit: Fit, paths: xr.DataArray, steps: Sequence[int] | None = 
         low, median, high = np.quantile(pooled(paths.sel(series=name)), [0.05, 0.5, 0.95], axis=0)
         number = f"{{:z.{_decimals(high - low)}f}}".format
         cells = [
-            f"{number(m)}\n{number(a)} to {number(b)}" for a, m, b in zip(low, median, high, strict=True)
+            "undefined" if np.isnan(m) else f"{number(m)}\n{number(a)} to {number(b)}"
+            for a, m, b in zip(low, median, high, strict=True)
         ]
         latest = "–" if np.isnan(last[name]) else number(last[name])
         if name in edges:
             now = np.quantile(pooled(edges[name])[:, -1], [0.5, 0.05, 0.95])
             latest = "{} (nowcast)\n{} to {}".format(*map(number, now))
+            latest = "undefined" if np.isnan(now[0]) else latest
         rows[name] = [unit_text(fit, name, unit) or "as given", latest, *cells]
     dates = [label(date) for date in [last.name, *paths.get_index("time")]]
     return pd.DataFrame.from_dict(

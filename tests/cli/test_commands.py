@@ -26,7 +26,9 @@ def test_fit_extends_its_store_to_the_very_draws_of_the_library(capsys):
     assert main(["diagnose", "data.zarr", "--table"]) == 0
     assert "ess_tail" in capsys.readouterr().out
     assert main([*FIT, "--thin", "2"]) == 1
-    assert "holds a run with --thin 1" in capsys.readouterr().err
+    refusal = capsys.readouterr().err
+    assert "holds a run with --thin 1" in refusal
+    assert "another --store" in refusal
 
 
 def test_fit_passes_on_every_setting_and_keeps_the_note_of_an_interrupt(monkeypatch, capsys):

@@ -95,3 +95,11 @@ def test_the_forecast_table_gives_the_nowcast_of_a_series_that_ends_early():
     fit = given_fit(data, 1, draws=101, coef=np.zeros((4, 5)), covariance=np.eye(4), missing=missing)
     cell = forecast_table(fit, jvar.forecast(fit, 1)).loc["gdp", "Last (1989Q4)"]
     assert cell == "50.00 (nowcast)\n5.00 to 95.00"
+
+
+def test_growth_from_a_level_that_can_turn_negative_is_called_undefined():
+    levels = small_data()[["gdp"]] + 20
+    fit = given_fit(levels, 1, draws=50, transforms="level", coef=np.zeros((1, 2)), covariance=np.eye(1))
+    with pytest.warns(UserWarning, match="not finite"):
+        paths = jvar.forecast(fit, 2, units="yoy")
+    assert forecast_table(fit, paths).iloc[0, 2:].tolist() == ["undefined"] * 2
