@@ -80,7 +80,7 @@ def covariance_paths(fit: jvar.Fit) -> Iterator[np.ndarray]:
 
 def summarise(errors: str, order: str, data: pd.DataFrame, small: bool) -> Unit:
     """Batch means of κ, and each half of the chain's mean variances and correlations, in the given order."""
-    step, draws, burn = ORDERS[order], *((20, 20) if small else (1000, 2000))
+    step, draws, burn = ORDERS[order], *((20, 20) if small else (750, 1000))
     model = monthly_model(errors, data, small)
     fit = jvar.fit(model, data.iloc[:, ::step], draws=draws, burn=burn, thin=4, chains=1, seed=1 + step)
     count, rows = data.shape[1], len(data) - model.lags

@@ -17,7 +17,7 @@ from jvar.sampling.chains import sampling_context
 
 ESTIMATORS = {"ls": "Least squares", "dl": "Dirichlet-Laplace", "ng": "Normal-gamma"}
 SIZES = 10, 20, 50, 100
-TRIES, RUN_IN = 100, 100
+RUN_IN = 100
 
 # The share of non-zero cross lags, then the mean (which is also the sd) of own lags and of cross lags.
 SCENARIOS = {"sparse": (0.01, 0.3, 0.3), "intermediate": (0.1, 0.15, 0.1), "dense": (0.8, 0.15, 0.01)}
@@ -74,20 +74,15 @@ class _Total:
             self.value = self.value + draws["coef"].sum(axis=(0, 1))
 
 
-def draw_coefficients(rng: np.random.Generator, scenario: str, count: int) -> tuple[np.ndarray, bool]:
-    """B, with the intercepts last, and whether it is stable.
-
-    Explosive draws are replaced. The intermediate design with 100 series has a root near 1.1 in every draw,
-    so after `TRIES` one is kept as it is.
-    """
+def draw_coefficients(rng: np.random.Generator, scenario: str, count: int) -> np.ndarray:
+    """B, with the intercepts last, drawn again if explosive."""
     share, own, cross = SCENARIOS[scenario]
     place = [np.eye(count, count + 1, dtype=bool), np.arange(count + 1) == count]
     size, chance = np.select(place, [own, 0.01], cross), np.select(place, [0.8, 0.1], share)
-    draws = (rng.normal(size, size) * (rng.random(size.shape) < chance) for _ in range(TRIES + 1))
-    for _, coef in zip(range(TRIES), draws, strict=False):
+    while True:
+        coef = rng.normal(size, size) * (rng.random(size.shape) < chance)
         if np.abs(np.linalg.eigvals(coef[:, :-1])).max() < 1:
-            return coef, True
-    return next(draws), False
+            return coef
 
 
 def draw_errors(rng: np.random.Generator, rows: int, count: int) -> np.ndarray:
@@ -102,14 +97,14 @@ def draw_errors(rng: np.random.Generator, rows: int, count: int) -> np.ndarray:
     return shocks[:, :-1] + shocks[:, -1:] * rng.normal(0.001, 0.001, count)
 
 
-def simulate(task: Task) -> tuple[np.ndarray, np.ndarray, bool]:
-    """The data, which are the same for every estimator, B, and whether it is stable."""
+def simulate(task: Task) -> tuple[np.ndarray, np.ndarray]:
+    """The data, which are the same for every estimator, and B."""
     rng = np.random.default_rng([list(SCENARIOS).index(task.scenario), task.rows, task.series, task.number])
-    coef, stable = draw_coefficients(rng, task.scenario, task.series)
-    data = draw_errors(rng, task.rows + 1 + RUN_IN * stable, task.series) + coef[:, -1]
+    coef = draw_coefficients(rng, task.scenario, task.series)
+    data = draw_errors(rng, task.rows + 1 + RUN_IN, task.series) + coef[:, -1]
     for row in range(1, len(data)):
         data[row] += coef[:, :-1] @ data[row - 1]
-    return data[-task.rows - 1 :], coef, stable
+    return data[-task.rows - 1 :], coef
 
 
 def estimate(task: Task, data: np.ndarray, draws: int) -> np.ndarray:
@@ -128,12 +123,12 @@ def estimate(task: Task, data: np.ndarray, draws: int) -> np.ndarray:
 
 def measure(task: Task, draws: int) -> dict[str, object]:
     """The RMSE over all of B. A fit that fails is recorded, so that it neither stops the rest nor vanishes."""
-    data, coef, stable = simulate(task)
+    data, coef = simulate(task)
     try:
         rmse, failure = np.sqrt(np.mean((estimate(task, data, draws) - coef) ** 2)), ""
     except (ValueError, SamplingError) as error:
         rmse, failure = np.nan, str(error)
-    return {"rmse": rmse, "stable": stable, "failure": failure}
+    return {"rmse": rmse, "failure": failure}
 
 
 def describe(results: Results, cell: Task, published: float | None, sets: int) -> str:
@@ -143,7 +138,6 @@ def describe(results: Results, cell: Task, published: float | None, sets: int) -
     units = results.finished(str(cell._replace(number=number)) for number in range(sets))
     rmse = np.array([unit["rmse"] for unit in units if not unit["failure"].item()])
     notes = f", {len(units) - len(rmse)} failed" * (len(rmse) < len(units))
-    notes += ", explosive" * any(not unit["stable"] for unit in units)
     if not len(rmse):
         return f"{published:.3f}" + f" / (0{notes})" * bool(units)
     medians = np.median(np.random.default_rng(0).choice(rmse, (2000, len(rmse))), axis=1)
