@@ -39,7 +39,7 @@ TRANSFORMS = {
 CORE = list(TRANSFORMS)[:4]
 ERRORS = {
     "invariant": jvar.OrderInvariantSV(),
-    "cholesky": jvar.CholeskySV(jvar.Normal(1), jvar.OrderInvariantSV().volatility),
+    "cholesky": jvar.CholeskySV(prior=jvar.Normal(1), volatility=jvar.OrderInvariantSV().volatility),
 }
 LABELS = {"invariant": "Order-invariant", "cholesky": "Cholesky"}
 ORDERS = {"given": 1, "reversed": -1}

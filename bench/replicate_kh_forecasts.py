@@ -28,7 +28,7 @@ SCORED += ["EXUSUKx", "S&P 500"]
 def _model(
     prior: jvar.DirichletLaplace | jvar.Horseshoe | jvar.Fixed, factors: int, outliers: bool = False
 ) -> jvar.VAR:
-    errors = jvar.FactorSV(factors, jvar.SV(mu=(0, 10**0.5), outliers=outliers))
+    errors = jvar.FactorSV(factors=factors, volatility=jvar.SV(mu=(0, 10**0.5), outliers=outliers))
     # The paper's B holds the intercepts, so fixing it at zero leaves none.
     intercept = not prior.holds_fixed
     return jvar.VAR(1, prior=prior, errors=errors, intercept=intercept, prior_mean=0, standardize=False)

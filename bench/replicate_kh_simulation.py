@@ -111,8 +111,11 @@ def estimate(task: Task, data: np.ndarray, draws: int) -> np.ndarray:
     """B by least squares, or its posterior mean from one chain."""
     if task.estimator == "ls":
         return np.linalg.lstsq(np.column_stack([data[:-1], np.ones(task.rows)]), data[1:])[0].T
-    priors = {"dl": jvar.DirichletLaplace(1 / (task.series + 1)), "ng": jvar.NormalGamma(0.1, 0.01, 0.01)}
-    errors = jvar.FactorSV(1, loadings=jvar.Normal(1))
+    priors = {
+        "dl": jvar.DirichletLaplace(1 / (task.series + 1)),
+        "ng": jvar.NormalGamma(a=0.1, b=0.01, c=0.01),
+    }
+    errors = jvar.FactorSV(factors=1, loadings=jvar.Normal(1))
     model = jvar.VAR(1, prior=priors[task.estimator], errors=errors, prior_mean=0, standardize=False)
     total = _Total()
     with sampling_context():

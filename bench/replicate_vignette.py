@@ -49,7 +49,7 @@ def densities(chain: int, draws: int) -> Unit:
         return np.exp(jvar.log_score(fit, data.iloc[ROWS:], draws=positions, seed=chain).to_numpy())
 
     assert isinstance(model.errors, jvar.FactorSV)
-    errors = _Stepwise(model.errors.factors, model.errors.volatility)
+    errors = _Stepwise(factors=model.errors.factors, volatility=model.errors.volatility)
     stepwise = dataclasses.replace(fit, model=eqx.tree_at(lambda model: model.errors, model, errors))
     stable, share = density(fit, ~explosive), explosive.mean()
     return {
