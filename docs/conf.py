@@ -16,6 +16,7 @@ include_patterns = ["README.md", "docs/*.md", "docs/*.rst", "notebooks/*.ipynb"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"
 default_role = "code"
+smartquotes = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True

@@ -108,7 +108,7 @@ def test_links_lead_to_files_that_exist(page):
 
 def test_the_reference_has_every_public_name():
     text = (ROOT / "docs" / "reference.rst").read_text(encoding="utf-8")
-    documented = set(re.findall(r"^\.\. auto\w+:: jvar\.(\S+)", text, re.M))
+    documented = set(re.findall(r"^\.\. auto\w+:: jvar\.([\w.]+)", text, re.M))
     assert not {*jvar.__all__, *(f"plot.{name}" for name in jvar.plot.__all__)} - documented
 
 
