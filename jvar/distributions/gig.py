@@ -1,8 +1,10 @@
 """The generalised inverse Gaussian, GIG(λ, χ, ψ) ∝ x^(λ-1) exp(-(χ/x + ψx)/2)."""
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
+
+from jvar.distributions import random
+from jvar.distributions.logarithm import log
 
 _TINY = 1e-300
 
@@ -27,7 +29,7 @@ def update_log_gig(
     a = (jnp.abs(order) + jnp.sqrt(jnp.square(order) + product)) / 2
     b = jnp.maximum(product / (4 * a), _TINY)
     mirrored = jnp.less(order, 0)
-    mode = jnp.where(mirrored, log_chi - jnp.log(2 * a), jnp.log(2 * a) - log_psi)
+    mode = jnp.where(mirrored, log_chi - log(2 * a), log(2 * a) - log_psi)
 
     def density_and_slope(x: Array) -> tuple[Array, Array]:
         up = jnp.exp(x)
@@ -35,20 +37,20 @@ def update_log_gig(
 
     # The envelope touches f near f = -1 on each side. Any tangents are valid, because f is concave.
     spread = jnp.sqrt(2 / (a + b))
-    right = jnp.log(1 + 1 / (a + b) + spread)
-    left = -jnp.minimum(1 / a + spread, jnp.log(1 + 1 / b + jnp.sqrt(2 / b)))
+    right = log(1 + 1 / (a + b) + spread)
+    left = -jnp.minimum(1 / a + spread, log(1 + 1 / b + jnp.sqrt(2 / b)))
     right_height, right_slope = density_and_slope(right)
     left_height, left_slope = density_and_slope(left)
     start, stop = left - left_height / left_slope, right - right_height / right_slope
     left_mass, flat_mass, right_mass = 1 / left_slope, stop - start, -1 / right_slope
 
-    position, level = jax.random.uniform(key, (2, *current.shape))
+    position, level = random.uniform(key, (2, *current.shape))
     along = position * (left_mass + flat_mass + right_mass) - left_mass
     in_left, in_right = along < 0, along > flat_mass
     envelope = jnp.where(
         in_left, 1 + along / left_mass, jnp.where(in_right, 1 - (along - flat_mass) / right_mass, 1.0)
     )
-    log_envelope = jnp.log(envelope)
+    log_envelope = log(envelope)
     x = jnp.where(
         in_left,
         start + left_mass * log_envelope,
@@ -64,8 +66,8 @@ def draw_log_gig_half(key: PRNGKeyArray, root_chi: Array) -> Array:
 
     Michael, Schucany and Haas (1976), rearranged so that no difference of large terms is taken.
     """
-    normal_key, uniform_key = jax.random.split(key)
-    square = jnp.square(jax.random.normal(normal_key, root_chi.shape))
+    normal_key, uniform_key = random.split(key)
+    square = jnp.square(random.normal(normal_key, root_chi.shape))
     larger = root_chi + square / 2 + jnp.sqrt(square * (root_chi + square / 4))
-    keep = jax.random.uniform(uniform_key, root_chi.shape) * (larger + root_chi) <= larger
-    return jnp.log(jnp.where(keep, larger, root_chi * (root_chi / larger)))
+    keep = random.uniform(uniform_key, root_chi.shape) * (larger + root_chi) <= larger
+    return log(jnp.where(keep, larger, root_chi * (root_chi / larger)))

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
+
+from jvar.distributions import random
 
 _POINTS = 32
 
@@ -30,7 +31,7 @@ def update_on_grid(
     `width` is a rough standard deviation. It affects only the mixing, but must not depend on `current`.
     `log_density` receives the points along a new first axis.
     """
-    place, spacing, choice = jax.random.uniform(key, (3, *current.shape))
+    place, spacing, choice = random.uniform(key, (3, *current.shape))
     place = jnp.floor(place * _POINTS)
     step = width * (0.3 + 0.5 * spacing)
     points = current + (np.arange(_POINTS).reshape(-1, *[1] * current.ndim) - place) * step

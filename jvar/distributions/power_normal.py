@@ -4,6 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jvar.distributions import random
+
 _TRIES = 8
 
 
@@ -18,16 +20,16 @@ def draw_power_normal(
     heights = power * (jnp.log(jnp.abs(modes)) - jnp.square(modes - centre) / 2)
     positive = jax.nn.sigmoid(heights[1] - heights[0])
 
-    def attempt(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        key, _, number = carry
-        side, place, level = jax.random.uniform(jax.random.fold_in(key, number), (3, _TRIES))
+    def attempt(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        key, attempt_key = random.split(carry[0])
+        side, place, level = random.uniform(attempt_key, (3, _TRIES))
         mode = jnp.where(side < positive, modes[1], modes[0])
         ratio = 1 + jax.scipy.special.ndtri(place) / (jnp.sqrt(power) * mode)
         # Across zero the ratio is negative, its log is NaN, and the comparison fails as it should.
         accepted = jnp.log(level) < power * (jnp.log(ratio) - ratio + 1)
-        return key, jnp.where(accepted.any(), (mode * ratio)[jnp.argmax(accepted)], jnp.nan), number + 1
+        return key, jnp.where(accepted.any(), (mode * ratio)[jnp.argmax(accepted)], jnp.nan)
 
-    def pending(carry: tuple[Array, Array, Array]) -> Array:
+    def pending(carry: tuple[Array, Array]) -> Array:
         return jnp.isnan(carry[1]) & jnp.isfinite(positive)
 
-    return jax.lax.while_loop(pending, attempt, (key, centre * jnp.nan, jnp.int32(0)))[1]
+    return jax.lax.while_loop(pending, attempt, (key, centre * jnp.nan))[1]

@@ -2,7 +2,6 @@
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy.optimize import linear_sum_assignment
 
 
 def match(
@@ -16,4 +15,6 @@ def match(
 
 def best_orders(score: Float[np.ndarray, "draw place shock"]) -> Int[np.ndarray, "draw place"]:
     """For each draw, the shock for each place that makes the total score largest."""
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
     return np.array([linear_sum_assignment(matrix, maximize=True)[1] for matrix in score])

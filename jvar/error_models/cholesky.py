@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
+from jvar.distributions import random
 from jvar.distributions.gaussian import draw_regression
 from jvar.error_models.base import Sample, VolatileErrors, Whitening
 from jvar.priors.base import Layout, Prior, PriorState
@@ -56,7 +56,7 @@ class CholeskySV(VolatileErrors):
         return _Context(sample.shocks(), free, self.prior.prepare(layout))
 
     def init(self, key: PRNGKeyArray, context: _Context, rows: Array, residual: Array) -> _State:
-        prior_key, volatility_key = jax.random.split(key)
+        prior_key, volatility_key = random.split(key)
         prior = self.prior.init(prior_key, context.prior)
         return _State(
             jnp.eye(len(context.free)),
@@ -67,11 +67,11 @@ class CholeskySV(VolatileErrors):
     def update(
         self, key: PRNGKeyArray, state: _State, context: _Context, rows: Array, residual: Array
     ) -> _State:
-        triangle_key, prior_key, volatility_key = jax.random.split(key, 3)
+        triangle_key, prior_key, volatility_key = random.split(key, 3)
         count = residual.shape[1]
         sd = jnp.where(context.free, jnp.sqrt(self.prior.variance(state.prior, context.prior)), 0.0)
         weight = self.volatility.weight(state.volatility, rows).T
-        noise = jax.random.normal(triangle_key, sd.shape)
+        noise = random.normal(triangle_key, sd.shape)
         below = jnp.zeros_like(sd)
         for start in range(0, count, _BAND):
             band, known = slice(start, start + _BAND), slice(start + _BAND)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
+from jvar.distributions import random
 from jvar.distributions.gaussian import draw_regression
 from jvar.distributions.grid import update_on_grid
 from jvar.error_models.alignment import match
@@ -69,11 +70,11 @@ class FactorSV(VolatileErrors):
         )
 
     def init(self, key: PRNGKeyArray, context: _Context, rows: Array, residual: Array) -> _State:
-        loadings_key, prior_key, volatility_key = jax.random.split(key, 3)
+        loadings_key, prior_key, volatility_key = random.split(key, 3)
         shocks = jnp.hstack([residual, jnp.ones((len(rows), self.factors))])
         spread = jnp.sqrt(context.shocks.start[: len(context.free), None] / (16 * max(self.factors, 1)))
         return _State(
-            loadings=spread * jax.random.normal(loadings_key, context.free.shape) * context.free,
+            loadings=spread * random.normal(loadings_key, context.free.shape) * context.free,
             factors=jnp.zeros((len(rows), self.factors)),
             prior=self.loadings.init(prior_key, context.prior) if self.factors else None,
             volatility=self.volatility.init(volatility_key, context.shocks, rows, shocks),
@@ -82,7 +83,7 @@ class FactorSV(VolatileErrors):
     def update(
         self, key: PRNGKeyArray, state: _State, context: _Context, rows: Array, residual: Array
     ) -> _State:
-        common_key, volatility_key = jax.random.split(key)
+        common_key, volatility_key = random.split(key)
         if state.prior is not None:
             state = self._update_common(common_key, state, state.prior, context, rows, residual)
         shocks = jnp.concatenate([residual - state.factors @ state.loadings.T, state.factors], axis=1)
@@ -98,15 +99,15 @@ class FactorSV(VolatileErrors):
         rows: Array,
         residual: Array,
     ) -> _State:
-        factor_key, prior_key, loadings_key, scale_key = jax.random.split(key, 4)
+        factor_key, prior_key, loadings_key, scale_key = random.split(key, 4)
         own, common = jnp.split(self.volatility.weight(state.volatility, rows), [residual.shape[1]], axis=1)
         factor_sd = jnp.where(common > 0, jax.lax.rsqrt(common), 0.0)
-        noise = jax.random.normal(factor_key, state.factors.shape)
+        noise = random.normal(factor_key, state.factors.shape)
         factors = draw_regression(noise, state.loadings, residual, own, factor_sd)
 
         prior = self.loadings.update(prior_key, prior, context.prior, state.loadings)
         variance = self.loadings.variance(prior, context.prior)
-        noise = jax.random.normal(loadings_key, state.loadings.shape)
+        noise = random.normal(loadings_key, state.loadings.shape)
         loadings = draw_regression(
             noise, factors, residual.T, own.T, jnp.where(context.free, jnp.sqrt(variance), 0.0)
         )

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jvar.distributions import random
 from jvar.distributions.dense import inverse, solve_factored
 from jvar.distributions.gaussian import factor_posterior, weighted_gram
 from jvar.distributions.grid import update_on_grid
@@ -57,9 +58,9 @@ class OrderInvariantSV(VolatileErrors):
         return _Context(shocks._replace(free_level=~shocks.free_level), unit)
 
     def init(self, key: PRNGKeyArray, context: _Context, rows: Array, residual: Array) -> _State:
-        b0_key, volatility_key = jax.random.split(key)
+        b0_key, volatility_key = random.split(key)
         count = len(context.unit)
-        b0 = jnp.eye(count) + 0.2 * jax.random.normal(b0_key, (count, count)) / np.sqrt(count)
+        b0 = jnp.eye(count) + 0.2 * random.normal(b0_key, (count, count)) / np.sqrt(count)
         b0 /= jnp.sqrt(context.shocks.start)
         return _State(
             b0, self.volatility.init(volatility_key, _mixed(context.shocks, b0), rows, residual @ b0.T)
@@ -68,7 +69,7 @@ class OrderInvariantSV(VolatileErrors):
     def update(
         self, key: PRNGKeyArray, state: _State, context: _Context, rows: Array, residual: Array
     ) -> _State:
-        b0_key, scale_key, volatility_key = jax.random.split(key, 3)
+        b0_key, scale_key, volatility_key = random.split(key, 3)
         weight = self.volatility.weight(state.volatility, rows)
         # The series' offsets act as further rows of residuals, each with the weight of all dates.
         scaled = jnp.vstack([residual, jnp.diag(jnp.sqrt(context.shocks.offset))]) / context.unit
@@ -89,11 +90,11 @@ class OrderInvariantSV(VolatileErrors):
         The determinant is proportional to cᵀb, where c is column i of B₀⁻¹. So cᵀb is drawn first, and the
         rest of b is Gaussian (Waggoner and Zha 2003; Villani 2009).
         """
-        noise_key, projection_key = jax.random.split(key)
+        noise_key, projection_key = random.split(key)
         count = len(b0)
         identity = jnp.eye(count)
         root = factor_posterior(weighted_gram(residual, weight.T), jnp.ones(count))
-        free = solve_factored(root, identity, jax.random.normal(noise_key, b0.shape))
+        free = solve_factored(root, identity, random.normal(noise_key, b0.shape))
 
         def draw_row(impact: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
             key, index, root, free, old = row
@@ -105,7 +106,7 @@ class OrderInvariantSV(VolatileErrors):
             new = free + direction * (projection - column @ free) / variance
             return impact - jnp.outer(column, (new - old) @ impact) / projection, new
 
-        rows = jax.random.split(projection_key, count), jnp.arange(count), root, free, b0
+        rows = random.split(projection_key, count), jnp.arange(count), root, free, b0
         return jax.lax.scan(draw_row, inverse(b0), rows)[1]
 
     def _rescale(self, key: PRNGKeyArray, b0: Array, volatility: Record, rows: Array) -> tuple[Array, Record]:

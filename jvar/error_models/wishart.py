@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jvar.distributions import random
 from jvar.distributions.dense import cholesky, inverse
 from jvar.distributions.gamma import draw_log_gamma
 from jvar.error_models.base import ErrorModel, Sample, Whitening
@@ -46,11 +46,11 @@ class Wishart(ErrorModel):
         self, key: PRNGKeyArray, state: Array, context: _Context, rows: Array, residual: Array
     ) -> Array:
         """Draw a root A of Σ⁻¹ = AᵀA, by Bartlett's decomposition."""
-        normal_key, gamma_key = jax.random.split(key)
+        normal_key, gamma_key = random.split(key)
         count = len(state)
         root = cholesky(jnp.diag(context.scale) + (residual.T * rows) @ residual)
         log_gamma = draw_log_gamma(gamma_key, (rows.sum() + context.freedom - np.arange(count)) / 2)
-        bartlett = jnp.tril(jax.random.normal(normal_key, state.shape), -1) + jnp.diag(
+        bartlett = jnp.tril(random.normal(normal_key, state.shape), -1) + jnp.diag(
             jnp.sqrt(2 * jnp.exp(log_gamma))
         )
         return bartlett.T @ inverse(root)

@@ -9,6 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
+from jvar.distributions.logarithm import log
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -105,4 +107,4 @@ class Prior(eqx.Module):
 
 def log_square(deviation: Array, mask: Array) -> Array:
     """log d², kept finite at zero, and 0 outside the mask so that unused local scales stay moderate."""
-    return jnp.where(mask, 2 * jnp.log(jnp.maximum(jnp.abs(deviation), 1e-150)), 0.0)
+    return jnp.where(mask, 2 * log(jnp.maximum(jnp.abs(deviation), 1e-150)), 0.0)

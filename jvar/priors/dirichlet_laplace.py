@@ -3,11 +3,12 @@
 import math
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from jvar.distributions import random
 from jvar.distributions.gig import draw_log_gig_half, update_log_gig
+from jvar.distributions.logarithm import log
 from jvar.priors.base import PriorState, Proposal, log_square
 from jvar.priors.concentration import LEARN, START, require_concentration, update_log_concentration
 from jvar.priors.groups import GroupedPrior, Grouping, Groups
@@ -41,7 +42,7 @@ class DirichletLaplace(GroupedPrior):
         require_number("floor", self.floor, above=1e-101, below=1.001e-3)
 
     def init(self, key: PRNGKeyArray, context: Groups) -> PriorState:
-        log_scale = math.log(0.02) + jax.random.uniform(key, context.mask.shape, minval=-2, maxval=2)
+        log_scale = math.log(0.02) + 4 * random.uniform(key, context.mask.shape) - 2
         shared = {"log_a": jnp.full(context.size.shape, START)} if self.a == LEARN else {}
         return PriorState({"log_scale": log_scale, "log_mixing": jnp.zeros_like(log_scale)}, shared)
 
@@ -49,7 +50,7 @@ class DirichletLaplace(GroupedPrior):
         return jnp.exp(state.local["log_mixing"] + 2 * state.local["log_scale"])
 
     def update(self, key: PRNGKeyArray, state: PriorState, context: Groups, deviation: Array) -> PriorState:
-        scale_key, mixing_key, a_key = jax.random.split(key, 3)
+        scale_key, mixing_key, a_key = random.split(key, 3)
         log_size = log_square(deviation, context.mask) / 2
         # λ moves with ψ integrated out, so ψ must be drawn after it, and exactly.
         log_scale = self._update_scale(scale_key, state, context, log_size)
@@ -70,7 +71,7 @@ class DirichletLaplace(GroupedPrior):
             self._concentration(state, context),
             _LOG_RATE,
             math.log(self.floor),
-            log_signal=jnp.log(information) + state.local["log_mixing"],
+            log_signal=log(information) + state.local["log_mixing"],
             power=2.0,
         )
         return Proposal({**state.local, "log_scale": log_scale}, log_ratio)

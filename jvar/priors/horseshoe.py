@@ -3,11 +3,12 @@
 import math
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from jvar.distributions import random
 from jvar.distributions.grid import update_on_grid
+from jvar.distributions.logarithm import log
 from jvar.priors.base import PriorState, Proposal
 from jvar.priors.groups import GroupedPrior, Grouping, Groups
 from jvar.priors.proposals import propose_log_scale
@@ -27,7 +28,7 @@ class Horseshoe(GroupedPrior):
     groups: Grouping = eqx.field(default=None, converter=freeze)
 
     def init(self, key: PRNGKeyArray, context: Groups) -> PriorState:
-        log_global = jax.random.uniform(key, context.size.shape, minval=-1, maxval=1)
+        log_global = 2 * random.uniform(key, context.size.shape) - 1
         log_global -= 1.5 * math.log(context.mask.shape[1] + 1) + 2
         return PriorState({"log_local": jnp.zeros(context.mask.shape)}, {"log_global": log_global})
 
@@ -35,10 +36,10 @@ class Horseshoe(GroupedPrior):
         return jnp.exp(state.local["log_local"] + context.spread(state.shared["log_global"]))
 
     def update(self, key: PRNGKeyArray, state: PriorState, context: Groups, deviation: Array) -> PriorState:
-        local_key, global_key = jax.random.split(key)
+        local_key, global_key = random.split(key)
         half_square = jnp.square(deviation) / 2
         # Given an auxiliary exponential variable, 1/λ² is exponential too (Makalic and Schmidt 2016).
-        first, second = -jnp.log(jax.random.uniform(local_key, (2, *deviation.shape), minval=1e-300))
+        first, second = -log(random.uniform(local_key, (2, *deviation.shape)))
         auxiliary = first / (1 + jnp.exp(-state.local["log_local"]))
         local = (auxiliary + half_square * context.spread(jnp.exp(-state.shared["log_global"]))) / second
         # Outside the mask d is zero, and log λ would walk down until it underflows.
@@ -50,17 +51,17 @@ class Horseshoe(GroupedPrior):
             lambda x: _log_prior(x) - context.size * x / 2 - total * jnp.exp(-x),
             jnp.sqrt(2 / (context.size + 1)),
         )
-        return PriorState({"log_local": jnp.log(local)}, {"log_global": log_global})
+        return PriorState({"log_local": log(local)}, {"log_global": log_global})
 
     def propose(self, key: PRNGKeyArray, state: PriorState, context: Groups, information: Array) -> Proposal:
         log_local, log_ratio = propose_log_scale(
             key,
             state.local["log_local"],
             # The logistic distribution of scale 2 has the tails of log λ², and needs no trigonometry.
-            quantile=lambda uniform: 2 * jnp.log((uniform + 1e-300) / (1 - uniform)),
+            quantile=lambda uniform: 2 * log(uniform / (1 - uniform)),
             density=lambda x: 0.5 / (2 + jnp.exp(x / 2) + 1 / jnp.exp(x / 2)),
             log_prior=_log_prior,
-            log_signal=jnp.log(information) + context.spread(state.shared["log_global"]),
+            log_signal=log(information) + context.spread(state.shared["log_global"]),
         )
         return Proposal({"log_local": log_local}, log_ratio)
 
@@ -71,4 +72,4 @@ class Horseshoe(GroupedPrior):
 def _log_prior(x: Array) -> Array:
     """The log density of the log of a squared half-Cauchy variable, up to a constant."""
     root = jnp.exp(x / 2)
-    return -jnp.log(root + 1 / root)
+    return -log(root + 1 / root)

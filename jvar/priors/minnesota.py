@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jvar.distributions import random
 from jvar.distributions.gig import update_log_gig
 from jvar.priors.base import Layout, Prior, PriorState, Proposal
 from jvar.priors.groups import Groups
@@ -54,7 +54,7 @@ class Minnesota(Prior):
 
     def init(self, key: PRNGKeyArray, context: _Context) -> PriorState:
         start = np.log([self.own or 0.1, self.cross or 0.005])
-        return PriorState({}, {"log_kappa": jax.random.normal(key, (2,)) * self._learned + start})
+        return PriorState({}, {"log_kappa": random.normal(key, (2,)) * self._learned + start})
 
     def variance(self, state: PriorState, context: _Context) -> Array:
         return context.groups.spread(jnp.exp(state.shared["log_kappa"])) * context.decay

@@ -4,12 +4,13 @@ import abc
 import math
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
+from jvar.distributions import random
 from jvar.distributions.gig import draw_log_gig_half, update_log_gig
 from jvar.distributions.grid import update_on_grid
+from jvar.distributions.logarithm import log
 from jvar.priors.base import PriorState, Proposal, log_square
 from jvar.priors.concentration import (
     LEARN,
@@ -45,7 +46,7 @@ class _GammaScales(GroupedPrior):
         return 0.0
 
     def init(self, key: PRNGKeyArray, context: Groups) -> PriorState:
-        log_rate = jax.random.uniform(key, context.size.shape, minval=1, maxval=4)
+        log_rate = 1 + 3 * random.uniform(key, context.size.shape)
         log_a = jnp.full(context.size.shape, START if self.a == LEARN else math.log(float(self.a)))
         log_scale = jnp.broadcast_to(context.spread(log_a - log_rate), context.mask.shape)
         return PriorState({"log_scale": log_scale}, {"log_rate": log_rate, "log_a": log_a})
@@ -54,7 +55,7 @@ class _GammaScales(GroupedPrior):
         return jnp.exp(state.local["log_scale"] + self._log_multiplier(state))
 
     def update(self, key: PRNGKeyArray, state: PriorState, context: Groups, deviation: Array) -> PriorState:
-        scale_key, rate_key, a_key = jax.random.split(key, 3)
+        scale_key, rate_key, a_key = random.split(key, 3)
         log_a, log_rate = state.shared["log_a"], state.shared["log_rate"]
         a = jnp.exp(log_a)
         log_scale = update_log_gig(
@@ -92,7 +93,7 @@ class _GammaScales(GroupedPrior):
             context.spread(jnp.exp(state.shared["log_a"])),
             context.spread(state.shared["log_rate"]),
             LOWER,
-            log_signal=jnp.log(information) + self._log_multiplier(state),
+            log_signal=log(information) + self._log_multiplier(state),
         )
         return Proposal({**state.local, "log_scale": log_scale}, log_ratio)
 
@@ -150,7 +151,7 @@ class R2D2(_GammaScales):
         return PriorState({**local, "log_mixing": jnp.zeros(context.mask.shape)}, shared)
 
     def update(self, key: PRNGKeyArray, state: PriorState, context: Groups, deviation: Array) -> PriorState:
-        scale_key, mixing_key = jax.random.split(key)
+        scale_key, mixing_key = random.split(key)
         local, shared = super().update(scale_key, state, context, deviation)
         log_chi = log_square(deviation, context.mask) + math.log(2) - local["log_scale"]
         return PriorState(

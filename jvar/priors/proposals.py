@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
+
+from jvar.distributions import random
+from jvar.distributions.logarithm import log
 
 # A coefficient matters when its variance times the data's information lies between about e^-1 and e^6.
 _ACTIVE_START, _ACTIVE_WIDTH = -1.0, 7.0
@@ -28,13 +30,13 @@ def propose_log_scale(
     start, width = (_ACTIVE_START - log_signal) / power, _ACTIVE_WIDTH / power
     # A regressor that is zero throughout carries no information, and has no such range.
     start = jnp.minimum(start, 50.0)
-    uniform = 2 * jax.random.uniform(key, current.shape)
+    uniform = 2 * random.uniform(key, current.shape)
     proposal = jnp.where(uniform < 1, start + width * uniform, quantile(jnp.abs(uniform - 1)))
 
     def mixture(x: Array) -> Array:
         return density(x) + ((x >= start) & (x <= start + width)) / width
 
-    return proposal, log_prior(proposal) - log_prior(current) + jnp.log(mixture(current) / mixture(proposal))
+    return proposal, log_prior(proposal) - log_prior(current) + log(mixture(current) / mixture(proposal))
 
 
 def propose_log_gamma(
@@ -55,7 +57,7 @@ def propose_log_gamma(
     return propose_log_scale(
         key,
         current,
-        quantile=lambda uniform: upper + jnp.log(1 - uniform * mass) / shape,
+        quantile=lambda uniform: upper + log(1 - uniform * mass) / shape,
         density=lambda x: jnp.where(
             (x >= lower) & (x <= upper), jnp.exp((x - upper) * shape) * shape / mass, 0.0
         ),

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jvar.distributions import random
 from jvar.distributions.gamma import draw_logit_beta
 from jvar.priors.base import Layout, PriorState, Proposal
 from jvar.priors.groups import GroupedPrior, Grouping, Groups
@@ -58,19 +59,18 @@ class SSVS(GroupedPrior):
     def init(self, key: PRNGKeyArray, context: _Context) -> PriorState:
         inclusion = 0.5 if isinstance(self.inclusion, tuple) else self.inclusion
         log_odds = jnp.full(context.groups.size.shape, math.log(inclusion / (1 - inclusion)))
-        return PriorState(
-            {"included": jax.random.bernoulli(key, 0.5, context.unit.shape)}, {"log_odds": log_odds}
-        )
+        return PriorState({"included": random.uniform(key, context.unit.shape) < 0.5}, {"log_odds": log_odds})
 
     def variance(self, state: PriorState, context: _Context) -> Array:
         return jnp.square(context.unit * jnp.where(state.local["included"], self.slab, self.spike))
 
     def update(self, key: PRNGKeyArray, state: PriorState, context: _Context, deviation: Array) -> PriorState:
-        include_key, odds_key = jax.random.split(key)
+        include_key, odds_key = random.split(key)
         groups, log_odds = context.groups, state.shared["log_odds"]
         evidence = jnp.square(deviation / context.unit) * (self.spike**-2 - self.slab**-2) / 2
         evidence += math.log(self.spike / self.slab)
-        included = jax.random.bernoulli(include_key, jax.nn.sigmoid(groups.spread(log_odds) + evidence))
+        chance = jax.nn.sigmoid(groups.spread(log_odds) + evidence)
+        included = random.uniform(include_key, chance.shape) < chance
         if isinstance(self.inclusion, tuple):
             count = groups.total(included)
             log_odds = draw_logit_beta(

@@ -11,10 +11,14 @@ BATCH_BYTES = 2**26
 
 
 class Alternative(NamedTuple):
-    """Proposed prior variances, and the log of their Metropolis-Hastings ratio apart from the likelihood."""
+    """Proposed prior variances, and the log of their Metropolis-Hastings ratio apart from the likelihood.
+
+    `information` is Σ w x², which the proposal has needed already.
+    """
 
     variance: Float[Array, "equation regressor"]
     log_ratio: Float[Array, "equation regressor"]
+    information: Float[Array, "equation regressor"]
 
 
 class Solver(eqx.Module):

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jvar.distributions import random
 from jvar.distributions.dense import solve_factored
 from jvar.distributions.gaussian import factor_posterior
 from jvar.regression.base import BATCH_BYTES, Alternative, Solver
@@ -43,14 +43,14 @@ class Bhattacharya(Solver):
         variance: Array,
         alternative: Alternative | None,
     ) -> _Factor:
-        prior_key, noise_key = jax.random.split(key)
+        prior_key, noise_key = random.split(key)
         root_weight = jnp.sqrt(weight)
         return _Factor(
             root=factor_posterior(gram_matrices(design, variance), root_weight),
             root_weight=root_weight,
             variance=variance,
-            prior_draw=jnp.sqrt(variance) * jax.random.normal(prior_key, variance.shape),
-            noise=jax.random.normal(noise_key, weight.shape),
+            prior_draw=jnp.sqrt(variance) * random.normal(prior_key, variance.shape),
+            noise=random.normal(noise_key, weight.shape),
         )
 
     def update(

@@ -6,8 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
+from jvar.distributions import random
 from jvar.distributions.dense import solve_factored
 from jvar.distributions.gaussian import factor_posterior
+from jvar.distributions.logarithm import log
 from jvar.regression.base import BATCH_BYTES, Alternative, Solver
 
 
@@ -55,31 +57,33 @@ class Collapsed(Solver):
         variance: Array,
         alternative: Alternative | None,
     ) -> _Factor:
-        accept_key, noise_key, joint_key = jax.random.split(key, 3)
-        information = weight @ jnp.square(design).T
-        proposed, log_ratio = (variance, 0.0) if alternative is None else alternative
-        uniform = jax.random.uniform(accept_key, variance.shape)
+        accept_key, noise_key, joint_key = random.split(key, 3)
+        proposed, log_ratio, information = alternative or (variance, 0.0, weight @ jnp.square(design).T)
+        uniform = random.uniform(accept_key, variance.shape)
         widening = (1 + proposed * information) / (1 + variance * information)
         return _Factor(
             weight=weight,
             variance=variance,
             alternative=proposed,
             information=information,
-            threshold=jnp.log(uniform**2 * widening) - 2 * log_ratio,
-            noise=jax.random.normal(noise_key, variance.shape),
-            joint_noise=jax.random.normal(joint_key, (len(variance), min(self.block, len(design)))),
+            threshold=log(uniform**2 * widening) - 2 * log_ratio,
+            noise=random.normal(noise_key, variance.shape),
+            joint_noise=random.normal(joint_key, (len(variance), min(self.block, len(design)))),
         )
 
     def update(self, factor: _Factor, design: Array, residual: Array, current: Array) -> tuple[Array, Array]:
-        scanned, accepted = self._scan(factor, design, residual, current)
+        scanned, accepted, weighted = self._scan(factor, design, residual, current)
+        if self.single_precision:
+            weighted = factor.weight * (residual - (scanned - current) @ design)
         variance = jnp.where(accepted, factor.alternative, factor.variance)
-        return _draw_largest(
-            factor, design, residual - (scanned - current) @ design, scanned, variance
-        ), accepted
+        return _draw_largest(factor, design, weighted, scanned, variance), accepted
 
     def _scan(
         self, factor: _Factor, design: Array, residual: Array, current: Array
-    ) -> tuple[Float[Array, "equation regressor"], Bool[Array, "equation regressor"]]:
+    ) -> tuple[
+        Float[Array, "equation regressor"], Bool[Array, "equation regressor"], Float[Array, "equation time"]
+    ]:
+        """The new coefficients, where the alternative was accepted, and the new residuals times their weights."""
         dtype = jnp.float32 if self.single_precision else residual.dtype
         weight = factor.weight.astype(dtype)
         kept = factor.variance / (1 + factor.variance * factor.information)
@@ -95,18 +99,29 @@ class Collapsed(Solver):
 
         columns = current, factor.information, kept, proposed, factor.threshold, factor.noise
         start = (factor.weight * residual).astype(dtype)
-        _, (new, accepted) = jax.lax.scan(visit, start, (design.astype(dtype), *(part.T for part in columns)))
-        return new.T, accepted.T
+        # Arithmetic that XLA fuses with a transposition is not vectorised.
+        columns = jax.lax.optimization_barrier([part.T for part in jax.lax.optimization_barrier(columns)])
+        weighted, moved = jax.lax.scan(visit, start, (design.astype(dtype), *columns))
+        new, accepted = jax.lax.optimization_barrier([part.T for part in moved])
+        return new, accepted, weighted
 
 
-def _draw_largest(factor: _Factor, design: Array, residual: Array, current: Array, variance: Array) -> Array:
+def _draw_largest(factor: _Factor, design: Array, weighted: Array, current: Array, variance: Array) -> Array:
     # `top_k` is several times faster in single precision, and any rule that sees only the variances is valid.
     _, chosen = jax.lax.top_k(variance.astype(jnp.float32), factor.joint_noise.shape[1])
     sd = jnp.sqrt(jnp.take_along_axis(variance, chosen, axis=1))
-    root_weight = jnp.sqrt(factor.weight)
-    columns = design[chosen] * root_weight[:, None, :]
-    gram = jnp.einsum("ekt,elt->ekl", columns, columns)
-    shift = jnp.einsum("ekt,et->ek", columns, root_weight * residual)
-    shift += jnp.einsum("ekl,el->ek", gram, jnp.take_along_axis(current, chosen, axis=1))
-    new = sd * solve_factored(factor_posterior(gram, sd), sd * shift, factor.joint_noise)
+
+    def draw(equation: tuple[Array, ...]) -> Array:
+        chosen, weight, weighted, old, sd, noise = equation
+        columns = design.at[chosen].get(mode="promise_in_bounds")
+        gram = (columns * weight) @ columns.T
+        return sd * solve_factored(factor_posterior(gram, sd), sd * (columns @ weighted + gram @ old), noise)
+
+    old = jnp.take_along_axis(current, chosen, axis=1)
+    # A CPU does best to finish one equation while its columns are in the cache.
+    new = jax.lax.platform_dependent(
+        (chosen, factor.weight, weighted, old, sd, factor.joint_noise),
+        cpu=lambda equations: jax.lax.map(draw, equations),
+        default=jax.vmap(draw),
+    )
     return jnp.put_along_axis(current, chosen, new, axis=1, inplace=False)

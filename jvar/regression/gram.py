@@ -19,7 +19,7 @@ class GramDesign(NamedTuple):
 def prepare_gram(matrix: Float[Array, "row column"], equations: int) -> GramDesign:
     """Form the pairwise products, unless they would be too large or serve too few equations."""
     rows, columns = matrix.shape
-    if equations < 8 or 4 * rows * columns * (columns + 1) > _PAIR_BYTES:
+    if equations < 4 or 4 * rows * columns * (columns + 1) > _PAIR_BYTES:
         return GramDesign(matrix, None)
     first, second = np.tril_indices(columns)
     return GramDesign(matrix, matrix[:, first] * matrix[:, second])

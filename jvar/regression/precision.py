@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jvar.distributions import random
 from jvar.distributions.dense import solve_factored
 from jvar.distributions.gaussian import factor_posterior
 from jvar.regression.base import BATCH_BYTES, Alternative, Solver
@@ -40,7 +40,7 @@ class Precision(Solver):
     ) -> _Factor:
         sd = jnp.sqrt(variance)
         root = factor_posterior(gram_matrices(design, weight), sd)
-        return _Factor(root, weight, sd, jax.random.normal(key, sd.shape))
+        return _Factor(root, weight, sd, random.normal(key, sd.shape))
 
     def update(
         self, factor: _Factor, design: GramDesign, residual: Array, current: Array

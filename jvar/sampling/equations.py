@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
+from jvar.distributions import random
 from jvar.error_models.base import Whitening
 from jvar.regression import Alternative, Solver
 
@@ -92,6 +93,6 @@ def _scan_batches(
     def split(leaf: Array) -> Array:
         return jnp.pad(leaf, ((0, batches * size - count), (0, 0))).reshape(batches, size, -1)
 
-    batched = jax.random.split(key, batches), jax.tree.map(split, inputs)
+    batched = random.split(key, batches), jax.tree.map(split, inputs)
     _, outputs = jax.lax.scan(lambda carry, batch: step(carry, *batch), carry, batched)
     return jax.tree.map(lambda leaf: leaf.reshape(batches * size, -1)[:count], outputs)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from jvar.distributions import random
 from jvar.distributions.dense import cholesky, solve_factored
 from jvar.error_models.base import Whitening
 from jvar.regression.autoregression import fit_autoregression
@@ -75,7 +76,7 @@ def update_gaps(
     Raising cell (t, j) by one moves the independent shocks of dates t to t + p by column j of the rotated
     lag polynomial. So the cells of a block are the coefficients of a weighted regression.
     """
-    split_key, noise_key = jax.random.split(key)
+    split_key, noise_key = random.split(key)
     count = len(lag_coef)
     lags = lag_coef.shape[1] // count
     polynomial, shocks = jnp.hstack([jnp.eye(count), -lag_coef]), residual - whitening.offset
@@ -102,7 +103,7 @@ def update_gaps(
         step = solve_factored(cholesky(precision), score, noise)
         return shocks.at[dates].add(effect * step[:, None]), value + step
 
-    blocks = jnp.asarray(gaps.blocks)[jax.random.bernoulli(split_key).astype(int)]
+    blocks = jnp.asarray(gaps.blocks)[(random.uniform(split_key) < 0.5).astype(int)]
     start = jnp.pad(shocks, margins) * root_weight
-    _, drawn = jax.lax.scan(draw_block, start, (blocks, jax.random.normal(noise_key, blocks.shape)))
+    _, drawn = jax.lax.scan(draw_block, start, (blocks, random.normal(noise_key, blocks.shape)))
     return values.at[blocks].set(drawn, mode="drop")

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
 
+from jvar.distributions import random
 from jvar.error_models.base import ErrorModel
 from jvar.priors.base import Prior, PriorState
 from jvar.regression import Alternative, Solver
@@ -49,13 +50,11 @@ class Sweep(eqx.Module):
 
     def init(self, key: PRNGKeyArray, problem: Problem) -> State:
         """A random start, scattered about independent AR(1) models."""
-        noise_key, own_key, prior_key, errors_key = jax.random.split(key, 4)
+        noise_key, own_key, prior_key, errors_key = random.split(key, 4)
         count, width = len(problem.own_mean), problem.regressors.shape[1]
         spread = jnp.sqrt(jnp.mean(jnp.square(problem.regressors), axis=0))
-        noise = jax.random.normal(noise_key, (count, width)) * 0.05 / width**0.5
-        own = (problem.own_start - problem.own_mean) * jax.random.uniform(
-            own_key, (count,), minval=0.8, maxval=1.0
-        )
+        noise = random.normal(noise_key, (count, width)) * 0.05 / width**0.5
+        own = (problem.own_start - problem.own_mean) * (1 - 0.2 * random.uniform(own_key, (count,)))
         deviation = noise * spread[:count, None] / jnp.maximum(spread, 1e-100) * (spread > 0)
         deviation += jnp.eye(count, width) * own[:, None]
         state = State(
@@ -80,7 +79,7 @@ class Sweep(eqx.Module):
     def step(self, key: PRNGKeyArray, state: State, problem: Problem, design: PyTree) -> State:
         """Run every block once."""
         for number, (block_key, block) in enumerate(
-            zip(jax.random.split(key, len(BLOCKS)), self.blocks, strict=True)
+            zip(random.split(key, len(BLOCKS)), self.blocks, strict=True)
         ):
             new = block(block_key, state, problem, design)
             changed = [
@@ -132,7 +131,7 @@ class Sweep(eqx.Module):
     def _update_coefficients(
         self, key: PRNGKeyArray, state: State, problem: Problem, design: PyTree
     ) -> State:
-        proposal_key, solver_key = jax.random.split(key)
+        proposal_key, solver_key = random.split(key)
         first, lagged = self._first_free(problem), self._lagged(problem)
         regressors, residual = self._regression(state, problem)
         if first == regressors.shape[1]:
@@ -145,12 +144,14 @@ class Sweep(eqx.Module):
             ]
 
         proposal = alternative = None
+        information = equation_weights(whitening) @ jnp.square(regressors)
         if self.solver.uses_alternative and not first:
-            information = (equation_weights(whitening) @ jnp.square(regressors))[:, :lagged]
-            proposal = self.prior.propose(proposal_key, state.prior, problem.prior, information)
+            proposal = self.prior.propose(proposal_key, state.prior, problem.prior, information[:, :lagged])
         if proposal is not None:
             log_ratio = jnp.hstack([proposal.log_ratio, jnp.zeros_like(problem.deterministic_variance)])
-            alternative = Alternative(variance(state.prior._replace(local=proposal.local)), log_ratio)
+            alternative = Alternative(
+                variance(state.prior._replace(local=proposal.local)), log_ratio, information
+            )
         deviation, accepted = update_equations(
             solver_key,
             self.solver,

@@ -1,10 +1,10 @@
 """Variances that do not change over time."""
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
+from jvar.distributions import random
 from jvar.distributions.gamma import draw_log_gamma
 from jvar.settings import require_number
 from jvar.variances.base import Draws, Record, Shocks, Volatility
@@ -24,7 +24,7 @@ class Constant(Volatility):
         require_number("scale", self.scale)
 
     def init(self, key: PRNGKeyArray, shocks: Shocks, rows: Array, values: Array) -> Record:
-        start = jnp.log(shocks.start) + 0.5 * jax.random.normal(key, shocks.start.shape)
+        start = jnp.log(shocks.start) + 0.5 * random.normal(key, shocks.start.shape)
         return {"log_variance": jnp.where(shocks.free_level, start, 0.0)[None]}
 
     def update(self, key: PRNGKeyArray, state: Record, shocks: Shocks, rows: Array, values: Array) -> Record:

@@ -7,6 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
+from jvar.distributions import random
+from jvar.distributions.logarithm import log
+
 WEIGHT = np.array([0.00609, 0.04775, 0.13057, 0.20674, 0.22715, 0.18842, 0.12047, 0.05591, 0.01575, 0.00115])
 MEAN = np.array(
     [1.92677, 1.34744, 0.73504, 0.02266, -0.85173, -1.97278, -3.46788, -5.55246, -8.68384, -14.65]
@@ -20,11 +23,14 @@ VARIANCE = np.array(
 # would let h ignore the shock. Only the first component, which pulls h up, is allowed there.
 RIGHT_EDGE = 3.5
 
+_SHORT_ROW = 32
+
 
 def draw_component(key: PRNGKeyArray, gap: Array) -> tuple[Array, Array]:
     """Draw the component behind each `gap` = log e² - h, and return its mean and precision."""
+    shape, gap = gap.shape, _in_one_row(gap)
     cumulative = list(itertools.accumulate(_relative_densities(gap)))
-    target = jax.random.uniform(key, gap.shape) * (cumulative[-1] + 1)
+    target = random.uniform(key, gap.shape) * (cumulative[-1] + 1)
     # Chains of selections fuse with the work above; a lookup by index would make XLA repeat that work.
     mean = jnp.full(gap.shape, MEAN[0])
     for part, value in zip(cumulative, MEAN[1:], strict=True):
@@ -32,7 +38,7 @@ def draw_component(key: PRNGKeyArray, gap: Array) -> tuple[Array, Array]:
     precision = jnp.full(gap.shape, 1 / VARIANCE[0])
     for value, variance in zip(MEAN[1:], VARIANCE[1:], strict=True):
         precision = jnp.where(mean == value, 1 / variance, precision)
-    return mean, precision
+    return _in_shape(mean, shape), _in_shape(precision, shape)
 
 
 def log_correction(gap: Array, mean: Array) -> Array:
@@ -41,9 +47,19 @@ def log_correction(gap: Array, mean: Array) -> Array:
     A move that is a Gibbs draw under the mixture is exact if it is accepted by the ratio of these, new over
     old. Then the mixture is only a proposal, and the posterior is that of Gaussian shocks.
     """
-    within = _log_density(gap, -1) + jnp.log(sum(_relative_densities(gap)) + 1)
+    shape, gap, mean = gap.shape, _in_one_row(gap), _in_one_row(mean)
+    within = _log_density(gap, -1) + log(sum(_relative_densities(gap)) + 1)
     beyond = jnp.where(mean == MEAN[0], _log_density(gap, 0), jnp.inf)
-    return (gap - jnp.exp(gap)) / 2 - jnp.where(gap <= RIGHT_EDGE, within, beyond)
+    return _in_shape((gap - jnp.exp(gap)) / 2 - jnp.where(gap <= RIGHT_EDGE, within, beyond), shape)
+
+
+def _in_one_row(values: Array) -> Array:
+    """Flatten short rows. XLA vectorises along the last axis only, and would undo a bare reshape."""
+    return values if values.shape[-1] >= _SHORT_ROW else jax.lax.optimization_barrier(values.ravel())
+
+
+def _in_shape(values: Array, shape: tuple[int, ...]) -> Array:
+    return values if values.shape == shape else jax.lax.optimization_barrier(values).reshape(shape)
 
 
 def _log_density(gap: Array, component: int) -> Array:

@@ -8,8 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
+from jvar.distributions import random
 from jvar.distributions.gig import update_log_gig
 from jvar.distributions.grid import update_on_grid
+from jvar.distributions.logarithm import log
 from jvar.distributions.tridiagonal import draw_tridiagonal
 from jvar.settings import freeze, require_choice, require_number, require_pair
 from jvar.variances.base import Draws, Record, Shocks, Volatility
@@ -57,11 +59,11 @@ class SV(Volatility):
 
     def init(self, key: PRNGKeyArray, shocks: Shocks, rows: Array, values: Array) -> Record:
         """Start h near the shocks' local size. From a flat start, a factor can be trapped as one series' volatility."""
-        uniform = jax.random.uniform(key, (3 + len(rows), len(shocks.start)))
+        uniform = random.uniform(key, (3 + len(rows), len(shocks.start)))
         level, persistence, spread = uniform[:3]
         square = rows[:, None] * jnp.square(values)
         local = _moving_sum(square) / jnp.maximum(_moving_sum(rows[:, None]), 1)
-        path = jnp.log(jnp.maximum(local, square / 4) + shocks.offset) + level + uniform[3:] / 2 - 0.75
+        path = log(jnp.maximum(local, square / 4) + shocks.offset) + level + uniform[3:] / 2 - 0.75
         mu = jnp.where(shocks.free_level, rows @ path / rows.sum(), 0.0)
         state = {"log_variance": path, "mu": mu, "phi": 0.8 + 0.18 * persistence, "sigma": 0.1 + 0.3 * spread}
         if self._tails:
@@ -72,22 +74,20 @@ class SV(Volatility):
         return state
 
     def update(self, key: PRNGKeyArray, state: Record, shocks: Shocks, rows: Array, values: Array) -> Record:
-        tail_key, component_key, path_key, centred_key, uncentred_key, accept_key = jax.random.split(key, 6)
+        tail_key, component_key, path_key, centred_key, uncentred_key, accept_key = random.split(key, 6)
         square = jnp.square(values)
         if self._tails:
             standard = rows[:, None] * square * jnp.exp(-state["log_variance"])
             state = state | self._tails.update(tail_key, state, shocks, rows, standard)
             square *= jnp.exp(-state["log_multiplier"])
         # The components come after everything else and just before h (Del Negro and Primiceri 2015).
-        log_square = jnp.log(square + shocks.offset)
+        log_square = log(square + shocks.offset)
         mean, precision = draw_component(component_key, log_square - state["log_variance"])
         signal, precision = log_square - mean, rows[:, None] * precision
-        path_level, parameter_level = jnp.log(jax.random.uniform(accept_key, (2, square.shape[1])))
+        path_level, parameter_level = log(random.uniform(accept_key, (2, square.shape[1])))
 
         def correction(path: Array) -> Array:
-            return _sum_over_time(jnp.where(rows[:, None] > 0, log_correction(log_square - path, mean), 0.0))[
-                0
-            ]
+            return jnp.where(rows[:, None] > 0, log_correction(log_square - path, mean), 0.0).sum(axis=0)
 
         path = _draw_path(path_key, state, signal, precision)
         old, new = correction(state["log_variance"]), correction(path)
@@ -104,12 +104,12 @@ class SV(Volatility):
 
     def _update_centred(self, key: PRNGKeyArray, state: Record, shocks: Shocks, rows: Array) -> Record:
         """Move σ, φ and μ given h on the fitted rows. On the padding, h is integrated out."""
-        sigma_key, phi_key, mu_key = jax.random.split(key, 3)
+        sigma_key, phi_key, mu_key = random.split(key, 3)
         gap, phi, count = state["log_variance"] - state["mu"], state["phi"], rows.sum()
         first, before, after = gap[0], gap[:-1], gap[1:]
         terms = before**2, before * after, after**2, before, after
-        lagged, cross, current, before_sum, after_sum = _sum_over_time(
-            *(term * rows[1:, None] for term in terms)
+        lagged, cross, current, before_sum, after_sum = (
+            jnp.sum(term * rows[1:, None], axis=0) for term in terms
         )
 
         def squares(phi: Array) -> Array:
@@ -119,22 +119,22 @@ class SV(Volatility):
             order, chi, log_psi = 0.5, 0.0, -math.log(self.sigma)
         else:
             order, chi, log_psi = -self.sigma_inverse_gamma[0], 2 * self.sigma_inverse_gamma[1], -math.inf
-        log_chi = jnp.log(chi + squares(phi))
+        log_chi = log(chi + squares(phi))
         variance = jnp.exp(
-            update_log_gig(sigma_key, 2 * jnp.log(state["sigma"]), order - count / 2, log_chi, log_psi)
+            update_log_gig(sigma_key, 2 * log(state["sigma"]), order - count / 2, log_chi, log_psi)
         )
 
         def log_density(arc: Array) -> Array:
             phi = jnp.tanh(arc)
             # One power of 1 - φ² is the Jacobian, and a half is the stationary start.
-            return self._log_phi_prior(phi) + 1.5 * jnp.log(1 - phi**2) - squares(phi) / (2 * variance)
+            return self._log_phi_prior(phi) + 1.5 * log(1 - phi**2) - squares(phi) / (2 * variance)
 
         phi = jnp.tanh(update_on_grid(phi_key, jnp.arctanh(phi), log_density, 3 / jnp.sqrt(count)))
 
         precision = _level_precision(phi, count) / variance + self.mu[1] ** -2
         score = ((1 - phi**2) * first + (1 - phi) * (after_sum - phi * before_sum)) / variance
         score += (self.mu[0] - state["mu"]) / self.mu[1] ** 2
-        mu = state["mu"] + score / precision + jax.random.normal(mu_key, phi.shape) / jnp.sqrt(precision)
+        mu = state["mu"] + score / precision + random.normal(mu_key, phi.shape) / jnp.sqrt(precision)
         return state | {"mu": jnp.where(shocks.free_level, mu, 0.0), "phi": phi, "sigma": jnp.sqrt(variance)}
 
     def _propose_uncentred(
@@ -146,12 +146,12 @@ class SV(Volatility):
         """
         path = (state["log_variance"] - state["mu"]) / state["sigma"]
         terms = 1.0, path, path**2, signal, path * signal
-        total, cross, square, level_score, sigma_score = _sum_over_time(*(term * precision for term in terms))
+        total, cross, square, level_score, sigma_score = (jnp.sum(term * precision, axis=0) for term in terms)
         total, level_score = total + self.mu[1] ** -2, level_score + self.mu[0] / self.mu[1] ** 2
         slope = jnp.where(shocks.free_level, cross / total, 0.0)
         # σ² ~ s·χ²₁ is σ ~ N(0, s) with a sign that the model does not see.
         sigma_precision = square + 1 / self.sigma - slope * cross
-        noise = jax.random.normal(key, (2, len(total)))
+        noise = random.normal(key, (2, len(total)))
         sigma = (sigma_score - slope * level_score) / sigma_precision + noise[0] / jnp.sqrt(sigma_precision)
         mu = jnp.where(
             shocks.free_level, (level_score - cross * sigma) / total + noise[1] / jnp.sqrt(total), 0.0
@@ -162,14 +162,14 @@ class SV(Volatility):
         shape, scale = self.sigma_inverse_gamma
 
         def log_excess(sigma: Array) -> Array:
-            return -(shape + 0.5) * jnp.log(sigma**2) - scale / sigma**2 + sigma**2 / (2 * self.sigma)
+            return -(shape + 0.5) * log(sigma**2) - scale / sigma**2 + sigma**2 / (2 * self.sigma)
 
         return proposal, log_excess(sigma) - log_excess(state["sigma"])
 
     def _log_phi_prior(self, phi: Array) -> Array:
         if self.phi_normal is not None:
             return -jnp.square((phi - self.phi_normal[0]) / self.phi_normal[1]) / 2
-        return (self.phi[0] - 1) * jnp.log(1 + phi) + (self.phi[1] - 1) * jnp.log(1 - phi)
+        return (self.phi[0] - 1) * log(1 + phi) + (self.phi[1] - 1) * log(1 - phi)
 
     def weight(self, state: Record, rows: Array) -> Array:
         log_variance = state["log_variance"] + state.get("log_multiplier", 0.0)
@@ -200,11 +200,6 @@ class SV(Volatility):
         return path + self._tails.simulate(rng, draws, path.shape) if self._tails else path
 
 
-def _sum_over_time(*terms: Array) -> Array:
-    """The sums of several arrays over time, by one matrix product, which is quicker than XLA's reductions."""
-    return (jnp.ones(len(terms[0])) @ jnp.hstack(terms)).reshape(len(terms), -1)
-
-
 def _moving_sum(values: Array) -> Array:
     """Sums over each date and the eight on either side."""
     return jax.lax.reduce_window(values, 0.0, jax.lax.add, (17, 1), (1, 1), "SAME")
@@ -221,7 +216,7 @@ def _draw_path(key: PRNGKeyArray, state: Record, signal: Array, precision: Array
     interior[[0, -1]] = 0
     phi, innovation = state["phi"], state["sigma"] ** -2
     diagonal = precision + innovation * (1 + interior * phi**2)
-    noise = jax.random.normal(key, signal.shape)
+    noise = random.normal(key, signal.shape)
     return state["mu"] + draw_tridiagonal(
         noise, diagonal, -phi * innovation, precision * (signal - state["mu"])
     )

@@ -6,8 +6,10 @@ import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jvar.distributions import random
 from jvar.distributions.gamma import draw_log_gamma, draw_logit_beta
 from jvar.distributions.grid import pick_category
+from jvar.distributions.logarithm import log
 from jvar.variances.base import Draws, Record, Shocks
 
 LOG_SIZES = 2 * np.log(np.arange(1.0, 21.0))
@@ -36,11 +38,11 @@ class Outliers:
         rows: Array,
         square: Float[Array, "time shock"],
     ) -> Record:
-        size_key, rate_key = jax.random.split(key)
+        size_key, rate_key = random.split(key)
         rate, log_size = state[self.parameter], LOG_SIZES[:, None, None]
-        log_prior = jnp.where(log_size == 0, jnp.log1p(-rate), jnp.log(rate / (len(LOG_SIZES) - 1)))
+        log_prior = jnp.where(log_size == 0, jnp.log1p(-rate), log(rate / (len(LOG_SIZES) - 1)))
         log_weight = log_prior - (log_size + square * np.exp(-log_size)) / 2
-        size = pick_category(jax.random.uniform(size_key, square.shape), log_weight)
+        size = pick_category(random.uniform(size_key, square.shape), log_weight)
         count = rows @ (size > 0)
         logit = draw_logit_beta(
             rate_key, 2.5 + count, rows.sum() - count + 10 * shocks.periods_per_year - 2.5
@@ -69,18 +71,16 @@ class StudentT:
         rows: Array,
         square: Float[Array, "time shock"],
     ) -> Record:
-        freedom_key, multiplier_key = jax.random.split(key)
+        freedom_key, multiplier_key = random.split(key)
         # ν is drawn with the multipliers integrated out, so they must be drawn after it.
         grid = FREEDOMS[:, None]
         normaliser = gammaln((grid + 1) / 2) - gammaln(grid / 2) - np.log(grid - 2) / 2
-        log_weight = rows.sum() * normaliser - (grid + 1) / 2 * (
-            rows @ jnp.log(1 + square / (grid[:, None] - 2))
-        )
+        log_weight = rows.sum() * normaliser - (grid + 1) / 2 * (rows @ log(1 + square / (grid[:, None] - 2)))
         freedom = jnp.asarray(FREEDOMS)[
-            pick_category(jax.random.uniform(freedom_key, square.shape[1:]), log_weight)
+            pick_category(random.uniform(freedom_key, square.shape[1:]), log_weight)
         ]
         log_gamma = draw_log_gamma(multiplier_key, (freedom + rows[:, None]) / 2)
-        return {"log_multiplier": jnp.log((freedom - 2 + square) / 2) - log_gamma, self.parameter: freedom}
+        return {"log_multiplier": log((freedom - 2 + square) / 2) - log_gamma, self.parameter: freedom}
 
     def simulate(self, rng: np.random.Generator, draws: Draws, shape: tuple[int, ...]) -> np.ndarray:
         freedom = draws[self.parameter][:, None]
