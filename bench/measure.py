@@ -19,6 +19,7 @@ import jvar
 from jvar.fitting.sampler import Sampler, checked_panel, make_sampler
 from jvar.sampling.cache import keep_compilations
 from jvar.sampling.chains import Chains, core_count, sampling_context
+from jvar.sampling.compiler import cpu_options
 from jvar.sampling.sweep import BLOCKS
 
 
@@ -48,7 +49,7 @@ def sweep(
         compiling = time.perf_counter() - started
         started = time.perf_counter()
         states, _, _ = chains.advance(states, 0, np.array([3], np.int32), 0)
-        count = int(np.clip(3 / (time.perf_counter() - started), 2, 500))
+        count = int(np.clip(3 / (time.perf_counter() - started), 2, 1000))
         wall, processor = median_seconds(lambda: chains.advance(states, 3, np.array([count], np.int32), 0))
         result = {
             "solver": sampler.solver,
@@ -65,6 +66,7 @@ def by_block(sampler: Sampler, state: object, count: int) -> dict[str, float]:
     """The time of each block, repeated alone."""
     problem, key, times = jax.device_put(sampler.problem), jax.random.key(0), {}
     design = jax.jit(sampler.kernel.prepare)(problem)
+    options = cpu_options() if jax.default_backend() == "cpu" else None
     for name, block in zip(BLOCKS, sampler.kernel.blocks, strict=True):
 
         def repeat(state: object, problem: object, design: object, block: Callable = block) -> object:
@@ -72,7 +74,7 @@ def by_block(sampler: Sampler, state: object, count: int) -> dict[str, float]:
                 0, count, lambda i, one: block(jax.random.fold_in(key, i), one, problem, design), state
             )
 
-        compiled = jax.jit(repeat).lower(state, problem, design).compile()
+        compiled = jax.jit(repeat).lower(state, problem, design).compile(options)
         times[name] = 1e3 * median_seconds(lambda run=compiled: run(state, problem, design), 1)[0] / count
     return times
 

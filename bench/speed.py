@@ -90,8 +90,9 @@ def sweeps() -> Iterator[Row]:
 def ess() -> Iterator[Row]:
     """Effective draws per second at 40 and 100 series."""
     for prior in ("DL", "HS"):
-        yield from mixing_rows(Case(40, prior=prior, factors=2), ["collapsed", "precision"], 500, 2000)
-        yield from mixing_rows(Case(100, prior=prior, factors=2), ["collapsed"], 300, 900)
+        yield from mixing_rows(Case(40, prior=prior, factors=2), ["collapsed", "precision"], 1000, 2000)
+    yield from mixing_rows(Case(100, factors=2), ["collapsed"], 500, 1000)
+    yield from mixing_rows(Case(100, prior="HS", factors=2), ["collapsed", "bhattacharya"], 500, 1000)
 
 
 def choice() -> Iterator[Row]:

@@ -14,10 +14,15 @@ from jaxtyping import PyTree
 from threadpoolctl import ThreadpoolController
 
 from jvar.sampling.chunk import Kernel, run_chunk, start_chain
+from jvar.sampling.compiler import cpu_options
 
 _start = jax.jit(start_chain, static_argnums=0)
-_run = jax.jit(run_chunk, static_argnums=0)
 _prepare = jax.jit(lambda kernel, problem: kernel.prepare(problem), static_argnums=0)
+
+
+@functools.cache
+def _run_on_cpu() -> Callable[..., Any]:
+    return jax.jit(run_chunk, static_argnums=0, compiler_options=cpu_options())
 
 
 @functools.lru_cache(maxsize=32)
@@ -80,7 +85,7 @@ class Chains:
             # Double precision is a setting of each thread.
             with jax.enable_x64(True):
                 state, records, sound = jax.device_get(
-                    _run(self._kernel, *shared, steps, self._numbers[position], state)
+                    _run_on_cpu()(self._kernel, *shared, steps, self._numbers[position], state)
                 )
             return state, jax.tree.map(lambda leaf: leaf[:kept], records), sound
 
