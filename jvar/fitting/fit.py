@@ -3,18 +3,17 @@
 import warnings
 from typing import Any
 
-import numpy as np
-
 from jvar.fitting.loop import SamplingError, sample
 from jvar.fitting.progress import progress_bar
-from jvar.fitting.resumption import run_digest
+from jvar.fitting.resumption import run_digest, stored_solver
 from jvar.fitting.sampler import Sampler, checked_panel, make_sampler
 from jvar.fitting.sinks import MemorySink
 from jvar.fitting.streaming import fit_in_store
 from jvar.model import VAR
-from jvar.results.batches import batches, select_draws
+from jvar.results.batches import select_draws
 from jvar.results.fit import Fit, Run
 from jvar.results.folders import StorePath, local_path
+from jvar.results.in_sample import mean_log_variance
 from jvar.sampling.chains import sampling_context
 from jvar.sampling.cluster import is_leader, require_agreement
 from jvar.settings import require_choice, require_count, require_seed
@@ -72,6 +71,8 @@ def fit(
     require_choice("single_precision", single_precision, (True, False))
     require_choice("keep_local", keep_local, (True, False))
     panel = checked_panel(model, data, transforms, exog)
+    if solver == "auto" and store is not None:
+        solver = stored_solver(local_path(store), model, single_precision)
     with sampling_context():
         sampler = make_sampler(model, panel, solver, single_precision=single_precision, keep_local=keep_local)
         run = Run(int(chains), int(burn), int(thin), int(seed), sampler.solver, single_precision, keep_local)
@@ -109,11 +110,5 @@ def _fit_in_memory(sampler: Sampler, run: Run, draws: int, progress: bool | None
 
 
 def _voice_concerns(result: Fit) -> None:
-    some = select_draws(result, 200)
-    count = some.posterior.sizes["chain"] * some.posterior.sizes["draw"]
-
-    def mean_log_variance() -> np.ndarray:
-        return np.sum([batch.log_variance().sum(axis=0) for batch in batches(some)], axis=0) / count
-
-    for concern in result.model.errors.concerns(mean_log_variance):
+    for concern in result.model.errors.concerns(lambda: mean_log_variance(select_draws(result, 200))):
         warnings.warn(concern, stacklevel=3)

@@ -2,14 +2,27 @@
 
 import dataclasses
 import hashlib
+from contextlib import suppress
+from pathlib import Path
 
 import pandas as pd
 
 from jvar.data.panel import Panel
 from jvar.fitting.sampler import Sampler
+from jvar.model import VAR
 from jvar.results.fit import Run
 from jvar.results.model_json import call_text
 from jvar.results.store import Store
+
+
+def stored_solver(path: Path, model: VAR, single_precision: bool) -> str:
+    """What "auto" means at `path`: the solver of the run that is there, which another version may have chosen."""
+    # Whatever is wrong with the path is reported when the run opens it.
+    with suppress(OSError, ValueError):
+        store = Store(path)
+        if store.run and store.holds(model) and store.run.single_precision == single_precision:
+            return store.run.solver
+    return "auto"
 
 
 def require_same_run(store: Store, sampler: Sampler, run: Run, draws: int) -> None:
@@ -43,7 +56,7 @@ def require_same_run(store: Store, sampler: Sampler, run: Run, draws: int) -> No
 
 def run_digest(sampler: Sampler, run: Run, draws: int, stored: bool) -> bytes:
     """A digest of all that the processes of one job must agree on."""
-    settings = call_text(sampler.model), run, draws, stored
+    settings = call_text(sampler.model, shorten=False), run, draws, stored
     return hashlib.sha256(repr(settings).encode() + _data_digest(sampler.panel)).digest()
 
 

@@ -83,16 +83,16 @@ def require_storable(model: VAR) -> None:
         )
 
 
-def call_text(value: Any) -> str:
+def call_text(value: Any, shorten: bool = True) -> str:
     """The Python call that builds a model, without the settings that are at their defaults."""
     if not isinstance(value, eqx.Module):
         text = repr(value)
-        return text if len(text) < 80 else text[:76] + " …"
+        return text[:76] + " …" if shorten and len(text) >= 80 else text
     defaults = {
         name: parameter.default for name, parameter in inspect.signature(type(value)).parameters.items()
     }
     shown = [
-        f"{name}={call_text(setting)}"
+        f"{name}={call_text(setting, shorten)}"
         for name, setting in _settings(value).items()
         if name in ("prior", "factors") or setting != defaults.get(name)
     ]

@@ -15,6 +15,7 @@ import jvar
 from jvar.fitting import loop
 from jvar.results import store
 from jvar.results.folders import exclusive
+from jvar.sampling import choice
 from tests.fitting.cases import (
     DATA,
     FACTOR,
@@ -240,3 +241,10 @@ def test_memory_is_flat_in_the_number_of_draws(tmp_path, monkeypatch):
     monkeypatch.setattr(store, "_EAGER_BYTES", 0)
     (few, few_bytes), (many, many_bytes) = peak(3000), peak(15_000)
     assert many - few < (many_bytes - few_bytes) / 4
+
+
+def test_auto_continues_a_store_whatever_its_rule_would_choose_now(path, monkeypatch):
+    whole = jvar.fit(PLAIN, DATA, draws=4, **RUN)
+    jvar.fit(PLAIN, DATA, draws=2, store=path, **RUN)
+    monkeypatch.setattr(choice, "_fastest", lambda *_: "bhattacharya")
+    assert_same_fit(jvar.fit(PLAIN, DATA, draws=4, store=path, **RUN), whole)
