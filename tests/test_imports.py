@@ -5,7 +5,7 @@ import pytest
 
 SLOW_TO_IMPORT = {
     *("arviz", "arviz_stats", "blackjax", "cyclopts", "distributed", "matplotlib"),
-    *("openpyxl", "optax", "python_calamine", "scipy.stats", "zarr"),
+    *("openpyxl", "optax", "python_calamine", "rich", "scipy", "zarr"),
 }
 
 

@@ -11,10 +11,8 @@ import pandas as pd
 
 from jvar.data.dates import label, listing, regular_index, span
 from jvar.data.frames import as_frame, dated_frame
-from jvar.data.screening import constant, duplicated, nonstationary
+from jvar.data.screening import constant, duplicated
 from jvar.data.transforms import checked_transforms, lost_rows, transform_frame
-
-__all__ = ["Panel", "future_exog", "make_panel", "nonstationary"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,9 +68,8 @@ def diagnose(fit: Fit) -> Diagnosis:
         notes[0] += (
             f" The largest root has a median of {np.median(roots):.3f}, and is at most {roots.max():.3f}."
         )
-        notes.append(
-            "Roots just above 1 are usual where series trend. jvar.drop_explosive removes such draws."
-        )
+        cure = "jvar.drop_explosive removes such draws." if share < 1 else "Trust only short horizons."
+        notes.append(f"Roots just above 1 are usual where series trend. {cure}")
     if chains == 1:
         notes.append("One chain cannot show that it is stuck in one region; run several.")
     return Diagnosis(converged, table, share, _verdict(table, converged, chains, draws, notes))

@@ -13,9 +13,10 @@ from jaxtyping import PyTree
 
 from jvar.data.dates import label as date_label
 from jvar.data.dates import listing, periods_per_year
-from jvar.data.panel import Panel, make_panel, nonstationary
+from jvar.data.panel import Panel, make_panel
+from jvar.data.screening import nonstationary
 from jvar.error_models.base import Sample
-from jvar.model import VAR, own_lag_means
+from jvar.model import VAR, own_lag_means, without_prior_mean
 from jvar.priors.conjugate import ConjugateMinnesota
 from jvar.results.fit import Checkpoint
 from jvar.results.schema import Schema, in_standard_form, label, regressor_names
@@ -108,9 +109,8 @@ def checked_panel(model: VAR, data: Any, transforms: Any = None, exog: Any = Non
             f"The first argument must be a jvar.VAR, and the second the data; got {type(model).__name__}."
         )
     panel = make_panel(data, lags=model.lags, transforms=transforms, exog=exog)
-    stated = model.prior_mean if isinstance(model.prior_mean, Mapping) else {}
-    unchecked = model.prior_mean is not None and not stated
-    if not unchecked and (persistent := [name for name in nonstationary(panel.data) if name not in stated]):
+    unstated = without_prior_mean(model, list(panel.data.columns))
+    if unstated and (persistent := nonstationary(panel.data.loc[:, unstated])):
         warnings.warn(
             f"These series look non-stationary, but the prior shrinks them toward white noise: {listing(persistent)}. "
             "Transform them, or give them prior_mean=1; prior_mean=0 keeps the prior and silences this.",

@@ -1,12 +1,12 @@
 """The posterior of the conjugate prior's hyperparameters: its density, its mode and its integral."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
-from scipy.special import gammaln, logsumexp
 
 from jvar.priors.conjugate import ConjugateMinnesota
 from jvar.sampling.conjugate_posterior import HYPERPARAMETERS, LogHyper, Regression, log_marginal_likelihood
@@ -15,6 +15,7 @@ from jvar.sampling.conjugate_posterior import HYPERPARAMETERS, LogHyper, Regress
 _MODE, _SD = np.array([0.2, 1.0, 1.0]), np.array([0.4, 1.0, 1.0])
 _SCALE = (np.sqrt(_MODE**2 + 4 * _SD**2) - _MODE) / 2
 _SHAPE = 1 + _MODE / _SCALE
+_LOG_NORMALISER = np.vectorize(math.lgamma)(_SHAPE) + _SHAPE * np.log(_SCALE)
 
 _STARTS = np.log([0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0])
 _MOST_ITERATIONS = 200
@@ -33,7 +34,7 @@ class Hyper(NamedTuple):
 
 def log_posterior(log_hyper: LogHyper, learned: Bool[Any, "3"], regression: Regression) -> Float[Array, ""]:
     """The joint log density of the data and the learned hyperparameters; not that of their logarithms."""
-    prior = (_SHAPE - 1) * log_hyper - jnp.exp(log_hyper) / _SCALE - gammaln(_SHAPE) - _SHAPE * np.log(_SCALE)
+    prior = (_SHAPE - 1) * log_hyper - jnp.exp(log_hyper) / _SCALE - _LOG_NORMALISER
     return log_marginal_likelihood(log_hyper, regression) + jnp.sum(prior * learned)
 
 
@@ -81,7 +82,7 @@ def log_evidence(hyper: Hyper, regression: Regression) -> float:
                     tuple(point + sign * axis) for axis in np.eye(size, dtype=int) for sign in (-1, 1)
                 ]
     log_cell = np.linalg.slogdet(_SPACING * hyper.spread[hyper.learned])[1]
-    return float(logsumexp(list(heights.values())) + log_cell)  # pyright: ignore[reportOperatorIssue]
+    return float(np.logaddexp.reduce(list(heights.values())) + log_cell)
 
 
 def _best_start(centre: np.ndarray, learned: np.ndarray, regression: Regression) -> np.ndarray:
