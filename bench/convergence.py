@@ -32,7 +32,10 @@ class MeansOnly(Sweep):
 
     def record(self, state: State, problem: Problem) -> dict[str, Array]:
         last = jnp.append(problem.series[: -self.lags - 1 : -1], problem.regressors[-1, -1])
-        variance = jnp.exp(state.errors.volatility["log_variance"][-1])
+        mu, phi, sigma, path = (
+            state.errors.volatility[name] for name in ("mu", "phi", "sigma", "log_variance")
+        )
+        variance = jnp.exp(mu + phi * (path[-1] - mu) + sigma**2 / 2)
         own, common = jnp.split(variance, [len(state.deviation)])
         return {
             "mean": state.deviation @ last,
@@ -66,7 +69,9 @@ def judge(records: dict[str, np.ndarray], count: int) -> dict[str, float]:
     mean, variance, large = (records[name][:, count // 2 : count] for name in ("mean", "variance", "large"))
     by_series = np.moveaxis(mean, 2, 0)
     rhat = array_stats.rhat(by_series)
-    gap = np.ptp(mean.mean(axis=1), axis=0) / np.sqrt(mean.var(axis=(0, 1)) + variance.mean(axis=(0, 1)))
+    gap = np.ptp(mean.mean(axis=1), axis=0) / np.sqrt(
+        np.mean(mean.var(axis=1) + variance.mean(axis=1), axis=0)
+    )
     return {
         "sweeps": count * THIN,
         "minutes": records["minutes"][count - 1],

@@ -116,9 +116,15 @@ def whole(case: Case, burn: int, draws: int, thin: int = 1, store: bool = False)
     return {"solver": fit._run.solver}
 
 
+def peak_bytes() -> int:
+    """This process's peak memory. On Linux, `ru_maxrss` starts from the parent's."""
+    if sys.platform == "linux":
+        return 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
 if __name__ == "__main__":
     request = json.loads(sys.argv[1])
     task = {"sweep": sweep, "mixing": mixing, "whole": whole}[request.pop("task")]
     result = task(Case(**request.pop("case")), **request)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    print(json.dumps(result | {"peak GB": peak / 1e9}))
+    print(json.dumps(result | {"peak GB": peak_bytes() / 1e9}))

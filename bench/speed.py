@@ -27,7 +27,17 @@ Row = dict[str, object]
 PEER = "bayesianVARs"
 COLUMNS = (
     *("case", "solver", "ms", "cpu ms", "error model", "prior", "coefficients", "× baseline", "× peer"),
-    *("ESS/s", "ESS/s 10%", "× peer ESS", "× peer ESS 10%", "R-hat", "process s", "compile", "peak GB"),
+    *(
+        "× peer, cpu",
+        "ESS/s",
+        "ESS/s 10%",
+        "× peer ESS",
+        "× peer ESS 10%",
+        "R-hat",
+        "process s",
+        "compile",
+        "peak GB",
+    ),
 )
 
 
@@ -57,7 +67,8 @@ def sweep_rows(case: Case, solvers: list[dict[str, object]], peer_sweeps: int = 
         yield {"case": str(peers_case), "solver": PEER, "ms": rivals["peer"]}
     for settings in solvers:
         row = measure("sweep", case, **settings)
-        yield row | {f"× {name}": ms / row["ms"] for name, ms in rivals.items()}
+        row |= {f"× {name}": ms / row["ms"] for name, ms in rivals.items()}
+        yield row | ({"× peer, cpu": rivals["peer"] / row["cpu ms"]} if "peer" in rivals else {})
 
 
 def mixing_rows(case: Case, solvers: list[str], burn: int, draws: int, peer: bool = True) -> Iterator[Row]:
@@ -142,15 +153,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, epilog=listing, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("sections", nargs="*", metavar="SECTION", type=sections.__getitem__)
-    chosen = parser.parse_args().sections or [
-        section for section in sections.values() if section is not smoke
-    ]
+    parser.add_argument("sections", nargs="*", metavar="SECTION")
+    chosen = parser.parse_args().sections or [name for name in sections if name != "smoke"]
+    if unknown := set(chosen) - set(sections):
+        parser.error(f"there is no section {unknown.pop()!r}; choose from {', '.join(sections)}")
     require_shared()
     print(f"{versions()}; {PEER} {peer_version() or 'is not installed in R'}", flush=True)
     rows = []
     for section in chosen:
-        for row in section():
+        for row in sections[section]():
             print(
                 {
                     name: float(f"{value:.4g}") if isinstance(value, float) else value

@@ -13,7 +13,7 @@ _SMALLEST = float(np.finfo(np.float64).tiny)
 
 @jax.jit
 def log(x: ArrayLike) -> Array:
-    """`jnp.log` in double precision, to within rounding. Subnormal numbers count as zero. It has no gradient.
+    """`jnp.log` in double precision, to within rounding. Subnormal numbers count as zero. Not for use under `grad`.
 
     XLA's own calls the C library once for each element, and so slows all the arithmetic that is fused with it.
     """

@@ -46,7 +46,10 @@ def normal(key: PRNGKeyArray, shape: tuple[int, ...] = ()) -> Array:
 
 
 def _bits(key: PRNGKeyArray, shape: tuple[int, ...], skip: int = 0) -> Array:
-    high, low = jax.random.key_data(key).astype(jnp.uint64)[-2:]
+    words = jax.random.key_data(key).astype(jnp.uint64)
+    if words.ndim != 1 or words.dtype != np.uint64:
+        raise ValueError("The sampler needs double precision, and one key; for several keys, use jax.vmap.")
+    high, low = words[-2:]
     count = jax.lax.iota(jnp.uint64, math.prod(shape)).reshape(shape) + np.uint64(skip + 1)
     bits = ((high << 32) | low) + count * _STEP
     for shift, multiplier in _ROUNDS:

@@ -69,3 +69,8 @@ def test_the_draws_of_related_keys_are_independent():
 def test_any_of_jaxs_keys_will_do_and_jax_takes_the_new_ones(make):
     draws = [float(jax.random.uniform(key)) for seed in (0, 1) for key in random.split(make(seed))]
     assert len(set(draws)) == 4
+
+
+def test_a_batch_of_keys_is_refused():
+    with pytest.raises(ValueError, match="vmap"):
+        random.split(jax.random.split(jax.random.key(0)))
