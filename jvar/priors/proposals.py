@@ -1,4 +1,4 @@
-"""Independence proposals for local scales, which the collapsed solver accepts or rejects."""
+"""Proposals for local scales, which the collapsed solver accepts or rejects."""
 
 from collections.abc import Callable
 
@@ -10,6 +10,9 @@ from jvar.distributions.logarithm import log
 
 # A coefficient matters when its variance times the data's information lies between about e^-1 and e^6.
 _ACTIVE_START, _ACTIVE_WIDTH = -1.0, 7.0
+
+# The chance of a proposal in that range. Mostly offering the other state makes coefficients switch sooner.
+_SHARE_WHEN_OFF, _SHARE_WHEN_ON = 0.9, 0.1
 
 
 def propose_log_scale(
@@ -23,20 +26,26 @@ def propose_log_scale(
 ) -> tuple[Array, Array]:
     """Propose x, the log of a local scale, and return it with its log ratio of prior to proposal densities.
 
-    Half of the proposals come from a stand-in for the prior, with that `quantile` function and normalised
-    `density`. The other half are uniform where the coefficient would matter, which a sparse prior seldom
+    Some proposals come from a stand-in for the prior, with that `quantile` function and normalised
+    `density`. The others are uniform where the coefficient would matter, which a sparse prior seldom
     visits. The variance times the information is exp(`log_signal` + `power` x).
     """
     start, width = (_ACTIVE_START - log_signal) / power, _ACTIVE_WIDTH / power
     # A regressor that is zero throughout carries no information, and has no such range.
     start = jnp.minimum(start, 50.0)
-    uniform = 2 * random.uniform(key, current.shape)
-    proposal = jnp.where(uniform < 1, start + width * uniform, quantile(jnp.abs(uniform - 1)))
 
-    def mixture(x: Array) -> Array:
-        return density(x) + ((x >= start) & (x <= start + width)) / width
+    def share(origin: Array) -> Array:
+        return jnp.where(origin < start, _SHARE_WHEN_OFF, _SHARE_WHEN_ON)
 
-    return proposal, log_prior(proposal) - log_prior(current) + log(mixture(current) / mixture(proposal))
+    def chance(origin: Array, x: Array) -> Array:
+        return (1 - share(origin)) * density(x) + share(origin) * (
+            (x >= start) & (x <= start + width)
+        ) / width
+
+    side, place = random.uniform(key, (2, *current.shape))
+    proposal = jnp.where(side < share(current), start + width * place, quantile(place))
+    ratio = chance(proposal, current) / chance(current, proposal)
+    return proposal, log_prior(proposal) - log_prior(current) + log(ratio)
 
 
 def propose_log_gamma(
