@@ -69,8 +69,13 @@ class Sampler:
         if reference is None:
             first = pick(draws, np.s_[:, 0])
             reference = align(first, align(pick(first, [0]), None))
-        chains = [align(pick(draws, chain), pick(reference, [chain])) for chain in range(len(draws["coef"]))]
-        return {name: np.stack([chain[name] for chain in chains]) for name in draws}
+        before = [pick(draws, chain) for chain in range(len(draws["coef"]))]
+        after = [align(own, pick(reference, [chain])) for chain, own in enumerate(before)]
+        # The coefficients are most of the bytes, and aligning leaves them alone.
+        moved = [
+            name for name in draws if any(a[name] is not b[name] for a, b in zip(after, before, strict=True))
+        ]
+        return draws | {name: np.stack([chain[name] for chain in after]) for name in moved}
 
     def posterior(self, draws: Mapping[str, np.ndarray]) -> xr.Dataset:
         """Finished draws, with their labels."""
