@@ -24,7 +24,10 @@ PRIORS = {
 
 @dataclass(frozen=True)
 class Case:
-    """A model of some of FRED-QD's 215 complete series, spread evenly over its columns, or of simulated ones."""
+    """A model of some of FRED-QD's 215 complete series, spread evenly over its columns, or of simulated ones.
+
+    The source "levels" sums those series up, which makes the regressors nearly collinear.
+    """
 
     series: int = 215
     rows: int = 224
@@ -51,6 +54,8 @@ class Case:
             frame = frame.reset_index(drop=True)
         else:
             frame = huge_data().iloc[-self.rows :, np.linspace(0, 214, self.series).round().astype(int)]
+        if self.source == "levels":
+            frame = frame.cumsum()
         return (frame - frame.mean()) / frame.std()
 
     def model(self) -> jvar.VAR:
@@ -64,7 +69,8 @@ class Case:
             "cholesky": jvar.CholeskySV(),
             "order-invariant": jvar.OrderInvariantSV(),
         }
-        return jvar.VAR(self.lags, prior=PRIORS[self.prior], errors=errors[self.errors], prior_mean=0)
+        mean = float(self.source == "levels")
+        return jvar.VAR(self.lags, prior=PRIORS[self.prior], errors=errors[self.errors], prior_mean=mean)
 
 
 def huge_data() -> pd.DataFrame:

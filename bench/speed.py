@@ -17,7 +17,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
-from cases import Case, require_shared, versions
+from cases import PRIORS, Case, require_shared, versions
 from measure import summarise
 from rivals import baseline_ms, peer_ms, peer_version, run_peer
 
@@ -102,16 +102,16 @@ def ess() -> Iterator[Row]:
     """Effective draws per second at 40 and 100 series."""
     for prior in ("DL", "HS"):
         yield from mixing_rows(Case(40, prior=prior, factors=2), ["collapsed", "precision"], 1000, 2000)
-    yield from mixing_rows(Case(100, factors=2), ["collapsed"], 500, 1000)
-    yield from mixing_rows(Case(100, prior="HS", factors=2), ["collapsed", "bhattacharya"], 500, 1000)
+    yield from mixing_rows(Case(100, factors=2), ["collapsed"], 300, 900)
+    yield from mixing_rows(Case(100, prior="HS", factors=2), ["collapsed", "bhattacharya"], 300, 900)
 
 
 def choice() -> Iterator[Row]:
     """The measurements behind solver="auto"."""
-    for series, prior, errors in itertools.product((5, 15), ("DL", "HS"), ("factor", "cholesky")):
-        yield from mixing_rows(
-            Case(series, prior=prior, errors=errors, factors=1), ["collapsed", "precision"], 500, 2000, False
-        )
+    cases = [Case(5, prior=prior, errors="cholesky") for prior in PRIORS]
+    cases += [Case(15, prior="HS", errors="cholesky", source=source) for source in ("fred", "levels")]
+    for case in cases:
+        yield from mixing_rows(case, ["collapsed", "precision"], 500, 2000, peer=False)
 
 
 def vignette() -> Iterator[Row]:

@@ -65,6 +65,9 @@ class Prior(eqx.Module):
     holds_fixed: ClassVar[bool] = False
     """Whether every variance is zero, so that the coefficients need not be drawn."""
 
+    has_spike: ClassVar[bool] = False
+    """Whether variances can be so small that `update` alone takes long to free a coefficient from zero."""
+
     @abc.abstractmethod
     def prepare(self, layout: Layout) -> PyTree:
         """The context: a pytree of NumPy arrays that every other method receives."""

@@ -32,6 +32,8 @@ class DirichletLaplace(GroupedPrior):
         groups: Which coefficients share a learned `a`. With a fixed one, it only splits `global_scale`.
     """
 
+    has_spike = True
+
     a: float | str | None = eqx.field(default=None, converter=freeze)
     floor: float = 1e-18
     groups: Grouping = eqx.field(default=None, converter=freeze)

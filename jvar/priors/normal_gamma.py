@@ -30,6 +30,8 @@ LOWER = -400.0
 class _GammaScales(GroupedPrior):
     """Local scales λ ~ Gamma(a, rate ξ), with ξ ~ Gamma(b, ·) for each group."""
 
+    has_spike = True
+
     a: eqx.AbstractVar[float | str]
     b: eqx.AbstractVar[float]
 

@@ -37,6 +37,8 @@ class SSVS(GroupedPrior):
         groups: Which coefficients share a learned inclusion probability, as in `Horseshoe`.
     """
 
+    has_spike = True
+
     spike: float = 0.01
     slab: float = 100.0
     inclusion: float | tuple[float, float] = eqx.field(default=0.5, converter=freeze)

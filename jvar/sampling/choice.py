@@ -12,8 +12,8 @@ from jvar.settings import require_choice
 
 SOLVERS = ("auto", "precision", "bhattacharya", "collapsed")
 
-# The fewest regressors for the collapsed solver. Provisional: `bench/speed.py choice` measures the crossover.
-_COLLAPSE_INDEPENDENT, _COLLAPSE_COUPLED = 48, 96
+# Under the horseshoe, `bench/speed.py choice` finds the crossover between 21 and 61 regressors.
+_COLLAPSE_FROM = 40
 
 
 def choose_sweep(
@@ -45,16 +45,11 @@ def _fastest(model: VAR, prior: Prior, problem: Problem) -> str:
     if prior.holds_fixed:
         return "precision"
 
-    def probe(key: jax.Array, problem: Problem) -> tuple[object, object]:
+    def propose(key: jax.Array, problem: Problem) -> object:
         information = jnp.ones((len(problem.own_mean), model.lags * len(problem.own_mean)))
-        errors = model.errors.init(
-            key, problem.errors, jnp.asarray(problem.rows), jnp.asarray(problem.series[model.lags :])
-        )
-        proposal = prior.propose(key, prior.init(key, problem.prior), problem.prior, information)
-        return proposal, model.errors.whitening(errors, jnp.asarray(problem.rows)).rotation
+        return prior.propose(key, prior.init(key, problem.prior), problem.prior, information)
 
-    if regressors >= _COLLAPSE_INDEPENDENT:
-        proposal, rotation = jax.eval_shape(probe, jax.random.key(0), problem)
-        if proposal is not None and (rotation is None or regressors >= _COLLAPSE_COUPLED):
-            return "collapsed"
+    pays = prior.has_spike or regressors >= _COLLAPSE_FROM
+    if pays and jax.eval_shape(propose, jax.random.key(0), problem) is not None:
+        return "collapsed"
     return "precision" if regressors <= rows else "bhattacharya"
