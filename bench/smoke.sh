@@ -5,6 +5,7 @@ cd "$(dirname "$0")/.."
 run() { uv run --frozen python "bench/$1.py" "${@:2}"; }
 
 run speed smoke
+run convergence --series 4 --minutes 0.01
 run gaps 4
 run scenario --series 6 --draws 50
 run structural --small
