@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
 from jvar.distributions import random
-from jvar.distributions.logarithm import log
+from jvar.distributions.elementary import log
 
 
 def draw_log_gamma(key: PRNGKeyArray, shape: Array) -> Array:

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from jvar.distributions import random
-from jvar.distributions.logarithm import log
+from jvar.distributions.elementary import exp, log
 
 _TINY = 1e-300
 
@@ -25,14 +25,14 @@ def update_log_gig(
     """
     # About its mode, and mirrored if the order is negative, log x has the log density
     # f(x) = -a (e^x - 1 - x) - b (e^-x - 1 + x), where a - b = |order| and ab = χψ/4.
-    product = jnp.maximum(jnp.exp(jnp.add(log_chi, log_psi)), _TINY)
+    product = jnp.maximum(exp(jnp.add(log_chi, log_psi)), _TINY)
     a = (jnp.abs(order) + jnp.sqrt(jnp.square(order) + product)) / 2
     b = jnp.maximum(product / (4 * a), _TINY)
     mirrored = jnp.less(order, 0)
     mode = jnp.where(mirrored, log_chi - log(2 * a), log(2 * a) - log_psi)
 
     def density_and_slope(x: Array) -> tuple[Array, Array]:
-        up = jnp.exp(x)
+        up = exp(x)
         return -a * (up - 1 - x) - b * (1 / up - 1 + x), -a * (up - 1) + b * (1 / up - 1)
 
     # The envelope touches f near f = -1 on each side. Any tangents are valid, because f is concave.
@@ -57,7 +57,7 @@ def update_log_gig(
         jnp.where(in_right, stop - right_mass * log_envelope, start + along),
     )
     proposal = mode + jnp.where(mirrored, -x, x)
-    accepted = (level * envelope < jnp.exp(density_and_slope(x)[0])) & (proposal >= lower)
+    accepted = (level * envelope < exp(density_and_slope(x)[0])) & (proposal >= lower)
     return jnp.where(accepted, proposal, current)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, PRNGKeyArray
 
 from jvar.distributions import random
+from jvar.distributions.elementary import exp
 
 _POINTS = 32
 
@@ -15,7 +16,7 @@ def pick_category(
     uniform: Float[Array, "*batch"], log_weight: Float[Array, "category *batch"]
 ) -> Int[Array, "*batch"]:
     """Invert the distribution function of unnormalised log weights at `uniform`."""
-    weight = jnp.exp(log_weight - log_weight.max(axis=0))
+    weight = exp(log_weight - log_weight.max(axis=0))
     # A product with a triangle is a cumulative sum that compiles and runs faster than `cumsum` on a CPU.
     cumulative = jnp.tensordot(np.tri(len(weight)), weight, axes=1)
     return jnp.sum(cumulative[:-1] <= uniform * cumulative[-1], axis=0)

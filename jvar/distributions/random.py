@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
-from jvar.distributions.logarithm import log
+from jvar.distributions.elementary import log, polynomial
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _ROUNDS = (30, np.uint64(0xBF58476D1CE4E5B9)), (27, np.uint64(0x94D049BB133111EB))
@@ -39,9 +39,7 @@ def normal(key: PRNGKeyArray, shape: tuple[int, ...] = ()) -> Array:
     radius = jnp.sqrt(-2 * log(_to_unit(_bits(key, shape))))
     angle = (_to_unit(_bits(key, shape, skip=math.prod(shape))) - 0.5) * math.pi
     # Within ±π/2, eleven terms give the sine to rounding. XLA's sine is as slow as its logarithm.
-    square, series = angle * angle, 0.0
-    for power in range(21, 0, -2):
-        series = 1 / math.factorial(power) - series * square
+    series = polynomial([1 / math.factorial(power) for power in range(1, 22, 2)], -angle * angle)
     return radius * angle * series
 
 

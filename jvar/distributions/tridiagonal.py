@@ -1,5 +1,7 @@
 """Gaussian paths whose precision is tridiagonal."""
 
+from collections.abc import Callable
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -12,20 +14,18 @@ def draw_tridiagonal(
     shift: Float[Array, "time path"],
 ) -> Float[Array, "time path"]:
     """Draw from N(P⁻¹ shift, P⁻¹) in O(T), where P has `diagonal`, and `neighbour` beside it."""
+    # Three loops of one array each: XLA compiles a loop that small whole, and runs a larger one step by step.
+    pivot = _recur(lambda previous, row: row - neighbour**2 / previous, jnp.inf, diagonal)
+    ratio = neighbour / pivot
+    scaled = _recur(lambda previous, a, b: a - b * previous, 0.0, shift / pivot, ratio)
+    return _recur(
+        lambda later, a, b: a - b * later, 0.0, scaled + noise / jnp.sqrt(pivot), ratio, reverse=True
+    )
 
-    def eliminate(previous: Array, row: Array) -> tuple[Array, Array]:
-        ratio = neighbour / previous[0]
-        reduced = row - ratio * jnp.stack([neighbour, previous[1]])
-        return reduced, reduced
 
-    def substitute(following: Array, row: Array) -> tuple[Array, Array]:
-        value = row[0] - row[1] * following
+def _recur(step: Callable[..., Array], start: float, *rows: Array, reverse: bool = False) -> Array:
+    def visit(value: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
+        value = step(value, *row)
         return value, value
 
-    zero = jnp.zeros_like(neighbour)
-    _, reduced = jax.lax.scan(
-        eliminate, jnp.stack([zero + jnp.inf, zero]), jnp.stack([diagonal, shift], axis=1)
-    )
-    pivot, shift = reduced[:, 0], reduced[:, 1]
-    rows = jnp.stack([shift / pivot + noise / jnp.sqrt(pivot), neighbour / pivot], axis=1)
-    return jax.lax.scan(substitute, zero, rows, reverse=True)[1]
+    return jax.lax.scan(visit, jnp.full(rows[0].shape[1:], start), rows, reverse=reverse)[1]

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
-from jvar.distributions.logarithm import log
+from jvar.distributions.elementary import log
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
 from jvar.distributions import random
+from jvar.distributions.elementary import exp, log
 from jvar.distributions.gig import draw_log_gig_half, update_log_gig
-from jvar.distributions.logarithm import log
 from jvar.priors.base import PriorState, Proposal, log_square
 from jvar.priors.concentration import LEARN, START, require_concentration, update_log_concentration
 from jvar.priors.groups import GroupedPrior, Grouping, Groups
@@ -49,14 +49,14 @@ class DirichletLaplace(GroupedPrior):
         return PriorState({"log_scale": log_scale, "log_mixing": jnp.zeros_like(log_scale)}, shared)
 
     def variance(self, state: PriorState, context: Groups) -> Array:
-        return jnp.exp(state.local["log_mixing"] + 2 * state.local["log_scale"])
+        return exp(state.local["log_mixing"] + 2 * state.local["log_scale"])
 
     def update(self, key: PRNGKeyArray, state: PriorState, context: Groups, deviation: Array) -> PriorState:
         scale_key, mixing_key, a_key = random.split(key, 3)
         log_size = log_square(deviation, context.mask) / 2
         # λ moves with ψ integrated out, so ψ must be drawn after it, and exactly.
         log_scale = self._update_scale(scale_key, state, context, log_size)
-        log_mixing = draw_log_gig_half(mixing_key, jnp.exp(log_size - log_scale))
+        log_mixing = draw_log_gig_half(mixing_key, exp(log_size - log_scale))
         shared = state.shared
         if self.a == LEARN:
             total = context.total(log_scale)
@@ -79,8 +79,8 @@ class DirichletLaplace(GroupedPrior):
         return Proposal({**state.local, "log_scale": log_scale}, log_ratio)
 
     def record(self, state: PriorState, context: Groups) -> dict[str, Array]:
-        learned = {"a": jnp.exp(state.shared["log_a"])} if self.a == LEARN else {}
-        return {"global_scale": context.total(jnp.exp(state.local["log_scale"])), **learned}
+        learned = {"a": exp(state.shared["log_a"])} if self.a == LEARN else {}
+        return {"global_scale": context.total(exp(state.local["log_scale"])), **learned}
 
     def _update_scale(self, key: PRNGKeyArray, state: PriorState, context: Groups, log_size: Array) -> Array:
         order = self._concentration(state, context) - 1
@@ -90,7 +90,7 @@ class DirichletLaplace(GroupedPrior):
 
     def _concentration(self, state: PriorState, context: Groups) -> Array:
         if self.a == LEARN:
-            return context.spread(jnp.exp(state.shared["log_a"]))
+            return context.spread(exp(state.shared["log_a"]))
         return (
             1 / jnp.maximum(context.mask.sum(axis=1).max(), 1)
             if self.a is None

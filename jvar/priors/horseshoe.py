@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
 from jvar.distributions import random
+from jvar.distributions.elementary import exp, log
 from jvar.distributions.grid import update_on_grid
-from jvar.distributions.logarithm import log
 from jvar.priors.base import PriorState, Proposal
 from jvar.priors.groups import GroupedPrior, Grouping, Groups
 from jvar.priors.proposals import propose_log_scale
@@ -33,22 +33,22 @@ class Horseshoe(GroupedPrior):
         return PriorState({"log_local": jnp.zeros(context.mask.shape)}, {"log_global": log_global})
 
     def variance(self, state: PriorState, context: Groups) -> Array:
-        return jnp.exp(state.local["log_local"] + context.spread(state.shared["log_global"]))
+        return exp(state.local["log_local"] + context.spread(state.shared["log_global"]))
 
     def update(self, key: PRNGKeyArray, state: PriorState, context: Groups, deviation: Array) -> PriorState:
         local_key, global_key = random.split(key)
         half_square = jnp.square(deviation) / 2
         # Given an auxiliary exponential variable, 1/λ² is exponential too (Makalic and Schmidt 2016).
         first, second = -log(random.uniform(local_key, (2, *deviation.shape)))
-        auxiliary = first / (1 + jnp.exp(-state.local["log_local"]))
-        local = (auxiliary + half_square * context.spread(jnp.exp(-state.shared["log_global"]))) / second
+        auxiliary = first / (1 + exp(-state.local["log_local"]))
+        local = (auxiliary + half_square * context.spread(exp(-state.shared["log_global"]))) / second
         # Outside the mask d is zero, and log λ would walk down until it underflows.
         local = jnp.where(context.mask, local, 1.0)
         total = context.total(half_square / local)
         log_global = update_on_grid(
             global_key,
             state.shared["log_global"],
-            lambda x: _log_prior(x) - context.size * x / 2 - total * jnp.exp(-x),
+            lambda x: _log_prior(x) - context.size * x / 2 - total * exp(-x),
             jnp.sqrt(2 / (context.size + 1)),
         )
         return PriorState({"log_local": log(local)}, {"log_global": log_global})
@@ -59,17 +59,17 @@ class Horseshoe(GroupedPrior):
             state.local["log_local"],
             # The logistic distribution of scale 2 has the tails of log λ², and needs no trigonometry.
             quantile=lambda uniform: 2 * log(uniform / (1 - uniform)),
-            density=lambda x: 0.5 / (2 + jnp.exp(x / 2) + 1 / jnp.exp(x / 2)),
+            density=lambda x: 0.5 / (2 + exp(x / 2) + 1 / exp(x / 2)),
             log_prior=_log_prior,
             log_signal=log(information) + context.spread(state.shared["log_global"]),
         )
         return Proposal({"log_local": log_local}, log_ratio)
 
     def record(self, state: PriorState, context: Groups) -> dict[str, Array]:
-        return {"global_scale": jnp.exp(state.shared["log_global"] / 2)}
+        return {"global_scale": exp(state.shared["log_global"] / 2)}
 
 
 def _log_prior(x: Array) -> Array:
     """The log density of the log of a squared half-Cauchy variable, up to a constant."""
-    root = jnp.exp(x / 2)
+    root = exp(x / 2)
     return -log(root + 1 / root)

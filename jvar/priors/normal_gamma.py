@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from jvar.distributions import random
+from jvar.distributions.elementary import exp, log
 from jvar.distributions.gig import draw_log_gig_half, update_log_gig
 from jvar.distributions.grid import update_on_grid
-from jvar.distributions.logarithm import log
 from jvar.priors.base import PriorState, Proposal, log_square
 from jvar.priors.concentration import (
     LEARN,
@@ -54,12 +54,12 @@ class _GammaScales(GroupedPrior):
         return PriorState({"log_scale": log_scale}, {"log_rate": log_rate, "log_a": log_a})
 
     def variance(self, state: PriorState, context: Groups) -> Array:
-        return jnp.exp(state.local["log_scale"] + self._log_multiplier(state))
+        return exp(state.local["log_scale"] + self._log_multiplier(state))
 
     def update(self, key: PRNGKeyArray, state: PriorState, context: Groups, deviation: Array) -> PriorState:
         scale_key, rate_key, a_key = random.split(key, 3)
         log_a, log_rate = state.shared["log_a"], state.shared["log_rate"]
-        a = jnp.exp(log_a)
+        a = exp(log_a)
         log_scale = update_log_gig(
             scale_key,
             state.local["log_scale"],
@@ -69,18 +69,18 @@ class _GammaScales(GroupedPrior):
             LOWER,
         )
         shape = self.b + context.size * a
-        rate = jnp.exp(self._log_hyper_rate(log_a)) + context.total(jnp.exp(log_scale))
+        rate = exp(self._log_hyper_rate(log_a)) + context.total(exp(log_scale))
         log_rate = update_on_grid(
             rate_key,
             log_rate,
-            lambda x: shape * x - rate * jnp.exp(x) - context.size * log_mass_above(a, LOWER + x),
+            lambda x: shape * x - rate * exp(x) - context.size * log_mass_above(a, LOWER + x),
             jnp.sqrt(1 / shape + 1 / shape**2),
         )
         if self.a == LEARN:
 
             def log_rate_prior(log_a: Array) -> ArrayLike:
                 log_hyper_rate = self._log_hyper_rate(log_a)
-                return self.b * log_hyper_rate - jnp.exp(log_rate + log_hyper_rate)
+                return self.b * log_hyper_rate - exp(log_rate + log_hyper_rate)
 
             total = context.total(log_scale)
             log_a = update_log_concentration(
@@ -92,7 +92,7 @@ class _GammaScales(GroupedPrior):
         log_scale, log_ratio = propose_log_gamma(
             key,
             state.local["log_scale"],
-            context.spread(jnp.exp(state.shared["log_a"])),
+            context.spread(exp(state.shared["log_a"])),
             context.spread(state.shared["log_rate"]),
             LOWER,
             log_signal=log(information) + self._log_multiplier(state),
@@ -100,8 +100,8 @@ class _GammaScales(GroupedPrior):
         return Proposal({**state.local, "log_scale": log_scale}, log_ratio)
 
     def record(self, state: PriorState, context: Groups) -> dict[str, Array]:
-        learned = {"a": jnp.exp(state.shared["log_a"])} if self.a == LEARN else {}
-        return {"global_scale": jnp.exp((state.shared["log_a"] - state.shared["log_rate"]) / 2), **learned}
+        learned = {"a": exp(state.shared["log_a"])} if self.a == LEARN else {}
+        return {"global_scale": exp((state.shared["log_a"] - state.shared["log_rate"]) / 2), **learned}
 
 
 class NormalGamma(_GammaScales):
@@ -156,6 +156,4 @@ class R2D2(_GammaScales):
         scale_key, mixing_key = random.split(key)
         local, shared = super().update(scale_key, state, context, deviation)
         log_chi = log_square(deviation, context.mask) + math.log(2) - local["log_scale"]
-        return PriorState(
-            {**local, "log_mixing": draw_log_gig_half(mixing_key, jnp.exp(log_chi / 2))}, shared
-        )
+        return PriorState({**local, "log_mixing": draw_log_gig_half(mixing_key, exp(log_chi / 2))}, shared)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from jvar.distributions import random
-from jvar.distributions.logarithm import log
+from jvar.distributions.elementary import exp, log
 
 # A coefficient matters when its variance times the data's information lies between about e^-1 and e^6.
 _ACTIVE_START, _ACTIVE_WIDTH = -1.0, 7.0
@@ -68,9 +68,9 @@ def propose_log_gamma(
         current,
         quantile=lambda uniform: upper + log(1 - uniform * mass) / shape,
         density=lambda x: jnp.where(
-            (x >= lower) & (x <= upper), jnp.exp((x - upper) * shape) * shape / mass, 0.0
+            (x >= lower) & (x <= upper), exp((x - upper) * shape) * shape / mass, 0.0
         ),
-        log_prior=lambda x: jnp.where(x >= lower, x * shape - jnp.exp(x + log_rate), -jnp.inf),
+        log_prior=lambda x: jnp.where(x >= lower, x * shape - exp(x + log_rate), -jnp.inf),
         log_signal=log_signal,
         power=power,
     )

@@ -8,9 +8,10 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jvar.distributions import random
 from jvar.distributions.dense import solve_factored
+from jvar.distributions.elementary import log
 from jvar.distributions.gaussian import factor_posterior
-from jvar.distributions.logarithm import log
 from jvar.regression.base import BATCH_BYTES, Alternative, Solver
+from jvar.regression.selection import largest
 
 
 class _Factor(NamedTuple):
@@ -107,21 +108,21 @@ class Collapsed(Solver):
 
 
 def _draw_largest(factor: _Factor, design: Array, weighted: Array, current: Array, variance: Array) -> Array:
-    # `top_k` is several times faster in single precision, and any rule that sees only the variances is valid.
-    _, chosen = jax.lax.top_k(variance.astype(jnp.float32), factor.joint_noise.shape[1])
-    sd = jnp.sqrt(jnp.take_along_axis(variance, chosen, axis=1))
+    chosen = largest(variance, factor.joint_noise.shape[1])
+    sd, old = (jnp.take_along_axis(part, chosen, axis=1) for part in (jnp.sqrt(variance), current))
 
-    def draw(equation: tuple[Array, ...]) -> Array:
-        chosen, weight, weighted, old, sd, noise = equation
+    def moments(equation: tuple[Array, ...]) -> tuple[Array, Array]:
+        chosen, root_weight, weighted = equation
         columns = design.at[chosen].get(mode="promise_in_bounds")
-        gram = (columns * weight) @ columns.T
-        return sd * solve_factored(factor_posterior(gram, sd), sd * (columns @ weighted + gram @ old), noise)
+        scaled = columns * root_weight
+        return scaled @ scaled.T, columns @ weighted
 
-    old = jnp.take_along_axis(current, chosen, axis=1)
     # A CPU does best to finish one equation while its columns are in the cache.
-    new = jax.lax.platform_dependent(
-        (chosen, factor.weight, weighted, old, sd, factor.joint_noise),
-        cpu=lambda equations: jax.lax.map(draw, equations),
-        default=jax.vmap(draw),
+    gram, score = jax.lax.platform_dependent(
+        (chosen, jnp.sqrt(factor.weight), weighted),
+        cpu=lambda equations: jax.lax.map(moments, equations),
+        default=jax.vmap(moments),
     )
+    score += jnp.einsum("eij,ej->ei", gram, old)
+    new = sd * solve_factored(factor_posterior(gram, sd), sd * score, factor.joint_noise)
     return jnp.put_along_axis(current, chosen, new, axis=1, inplace=False)

@@ -17,7 +17,7 @@ Update = tuple[Float[Array, "equation regressor"], Array | None]
 def equation_weights(whitening: Whitening) -> Float[Array, "equation time"]:
     """The precision of each equation's error, given the errors of all the others."""
     if whitening.rotation is None:
-        return whitening.weight.T
+        return jax.lax.optimization_barrier(whitening.weight.T)
     return jnp.square(whitening.rotation).T @ whitening.weight.T
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from jvar.distributions import random
-from jvar.distributions.logarithm import log
+from jvar.distributions.elementary import exp, log
 
 WEIGHT = np.array([0.00609, 0.04775, 0.13057, 0.20674, 0.22715, 0.18842, 0.12047, 0.05591, 0.01575, 0.00115])
 MEAN = np.array(
@@ -50,7 +50,7 @@ def log_correction(gap: Array, mean: Array) -> Array:
     shape, gap, mean = gap.shape, _in_one_row(gap), _in_one_row(mean)
     within = _log_density(gap, -1) + log(sum(_relative_densities(gap)) + 1)
     beyond = jnp.where(mean == MEAN[0], _log_density(gap, 0), jnp.inf)
-    return _in_shape((gap - jnp.exp(gap)) / 2 - jnp.where(gap <= RIGHT_EDGE, within, beyond), shape)
+    return _in_shape((gap - exp(gap)) / 2 - jnp.where(gap <= RIGHT_EDGE, within, beyond), shape)
 
 
 def _in_one_row(values: Array) -> Array:
@@ -69,6 +69,4 @@ def _log_density(gap: Array, component: int) -> Array:
 
 def _relative_densities(gap: Array) -> list[Array]:
     """Each other component over the widest, which is the largest in both tails, so that nothing underflows."""
-    return [
-        jnp.exp(_log_density(gap, component) - _log_density(gap, -1)) for component in range(len(MEAN) - 1)
-    ]
+    return [exp(_log_density(gap, component) - _log_density(gap, -1)) for component in range(len(MEAN) - 1)]

@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from jvar.distributions import random
+from jvar.distributions.elementary import exp, log
 from jvar.distributions.gig import update_log_gig
 from jvar.distributions.grid import update_on_grid
-from jvar.distributions.logarithm import log
 from jvar.distributions.tridiagonal import draw_tridiagonal
 from jvar.settings import freeze, require_choice, require_number, require_pair
 from jvar.variances.base import Draws, Record, Shocks, Volatility
@@ -77,9 +77,9 @@ class SV(Volatility):
         tail_key, component_key, path_key, centred_key, uncentred_key, accept_key = random.split(key, 6)
         square = jnp.square(values)
         if self._tails:
-            standard = rows[:, None] * square * jnp.exp(-state["log_variance"])
+            standard = rows[:, None] * square * exp(-state["log_variance"])
             state = state | self._tails.update(tail_key, state, shocks, rows, standard)
-            square *= jnp.exp(-state["log_multiplier"])
+            square *= exp(-state["log_multiplier"])
         # The components come after everything else and just before h (Del Negro and Primiceri 2015).
         log_square = log(square + shocks.offset)
         mean, precision = draw_component(component_key, log_square - state["log_variance"])
@@ -120,7 +120,7 @@ class SV(Volatility):
         else:
             order, chi, log_psi = -self.sigma_inverse_gamma[0], 2 * self.sigma_inverse_gamma[1], -math.inf
         log_chi = log(chi + squares(phi))
-        variance = jnp.exp(
+        variance = exp(
             update_log_gig(sigma_key, 2 * log(state["sigma"]), order - count / 2, log_chi, log_psi)
         )
 
@@ -173,7 +173,7 @@ class SV(Volatility):
 
     def weight(self, state: Record, rows: Array) -> Array:
         log_variance = state["log_variance"] + state.get("log_multiplier", 0.0)
-        return jnp.where(rows[:, None] > 0, jnp.exp(-log_variance), 0.0)
+        return jnp.where(rows[:, None] > 0, exp(-log_variance), 0.0)
 
     def shift_prior(self, state: Record, rows: Array) -> tuple[Array, Array]:
         path, phi, variance = state["log_variance"], state["phi"], state["sigma"] ** 2

@@ -7,9 +7,9 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jvar.distributions import random
+from jvar.distributions.elementary import log
 from jvar.distributions.gamma import draw_log_gamma, draw_logit_beta
 from jvar.distributions.grid import pick_category
-from jvar.distributions.logarithm import log
 from jvar.variances.base import Draws, Record, Shocks
 
 LOG_SIZES = 2 * np.log(np.arange(1.0, 21.0))

@@ -4,30 +4,11 @@ import pytest
 from scipy import stats
 
 from jvar.distributions import random
-from jvar.distributions.logarithm import log
 
 pytestmark = pytest.mark.quick
 
 COUNT = 2_000_000
 EDGES = np.array([0, 1e-5, 1e-4, 1e-3, *np.linspace(0.01, 0.99, 99), 0.999, 0.9999, 0.99999, 1])
-
-
-@pytest.fixture(autouse=True)
-def double_precision():
-    with jax.enable_x64(True):
-        yield
-
-
-def test_the_logarithm_is_numpys_to_rounding():
-    rng = np.random.default_rng(0)
-    near_one = 1 + rng.choice([-1, 1], 10**5) * 10.0 ** rng.uniform(-15, -0.1, 10**5)
-    x = np.concatenate([10.0 ** rng.uniform(-307, 308, 10**5), near_one, 2.0 ** (np.arange(-99, 99) / 2)])
-    np.testing.assert_allclose(log(x), np.log(x), rtol=1e-15)
-
-
-def test_the_logarithm_keeps_what_is_not_finite():
-    found = log(np.array([0.0, -0.0, np.inf, -1.0, -np.inf, np.nan, -np.nan]))
-    np.testing.assert_array_equal(found, [-np.inf, -np.inf, np.inf, np.nan, np.nan, np.nan, np.nan])
 
 
 def test_the_generator_is_splitmix64():

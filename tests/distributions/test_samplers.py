@@ -16,12 +16,6 @@ COUNT = 200_000
 EDGES = np.array([0, 1e-4, 1e-3, 0.01, *np.linspace(0.05, 0.95, 19), 0.99, 0.999, 0.9999, 1])
 
 
-@pytest.fixture(autouse=True)
-def double_precision():
-    with jax.enable_x64(True):
-        yield
-
-
 def assert_uniform(probabilities):
     """A chi-squared test whose bins reach far into both tails."""
     counts = np.histogram(probabilities, EDGES)[0]
