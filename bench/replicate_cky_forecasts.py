@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from cases import require_shared
-from replicate_cky_orders import CORE, ERRORS, LABELS, ORDERS, monthly_data, monthly_model
+from replicate_cky_orders import CORE, LABELS, ORDERS, monthly_data, monthly_model
 from replication import Results, Unit, make_parser, print_table, standard_error, start, with_error
 
 from jvar.evaluation.window import Outcome, Settings, Window, run_window
@@ -32,6 +32,7 @@ SETTINGS = Settings(
     solver="auto",
 )
 KEPT = "error", "error_mcse", "log_score", "log_score_mcse", "supporting_draws"
+ERRORS = "invariant", "cholesky"
 RUNS = list(itertools.product(ERRORS, ORDERS))
 
 # For each of RUNS: the RMSFE at the three horizons, then the mean log score at the three.

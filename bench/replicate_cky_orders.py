@@ -1,6 +1,6 @@
 """Chan, Koop and Yu, section 6.2: 19 FRED-MD series in both orders, under order-invariant and Cholesky errors.
 
-uv run python bench/replicate_cky_orders.py [invariant] [cholesky]
+uv run python bench/replicate_cky_orders.py [invariant] [cholesky] [offset]
 """
 
 from collections.abc import Iterator, Mapping
@@ -8,11 +8,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 from cases import SHARED, require_shared
+from jaxtyping import Array
 from replication import Results, Unit, make_parser, print_table, standard_error, start, with_error
 
 import jvar
 from jvar.data.transforms import transform_frame
 from jvar.results.batches import batches
+from jvar.variances.base import Record, Shocks
 
 # The four core series come first. The paper's twentieth series, NAPMNOI, is no longer published.
 TRANSFORMS = {
@@ -37,17 +39,30 @@ TRANSFORMS = {
     "BAAFFM": "level",
 }
 CORE = list(TRANSFORMS)[:4]
+
+
+class _FixedOffset(jvar.SV):
+    """Adds 1e-4 to every squared shock, as the code behind the published Cholesky figures does."""
+
+    def update(self, key: Array, state: Record, shocks: Shocks, rows: Array, values: Array) -> Record:
+        return super().update(key, state, shocks._replace(offset=np.asarray(1e-4)), rows, values)
+
+
+_VOLATILITY = jvar.OrderInvariantSV().volatility
 ERRORS = {
     "invariant": jvar.OrderInvariantSV(),
-    "cholesky": jvar.CholeskySV(prior=jvar.Normal(1), volatility=jvar.OrderInvariantSV().volatility),
+    "cholesky": jvar.CholeskySV(prior=jvar.Normal(1), volatility=_VOLATILITY),
+    "offset": jvar.CholeskySV(prior=jvar.Normal(1), volatility=_FixedOffset(**vars(_VOLATILITY))),
 }
-LABELS = {"invariant": "Order-invariant", "cholesky": "Cholesky"}
+LABELS = {"invariant": "Order-invariant", "cholesky": "Cholesky", "offset": "Cholesky, with their offset"}
 ORDERS = {"given": 1, "reversed": -1}
 PUBLISHED = {
     ("invariant", "given"): (0.0356, 2.36e-6),
     ("invariant", "reversed"): (0.0358, 2.25e-6),
     ("cholesky", "given"): (0.0177, 2.34e-6),
     ("cholesky", "reversed"): (0.0170, 4.30e-6),
+    ("offset", "given"): (0.0177, 2.34e-6),
+    ("offset", "reversed"): (0.0170, 4.30e-6),
 }
 BATCHES = 10
 
