@@ -4,7 +4,7 @@ import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,15 +17,13 @@ from jvar.evaluation.plan import Plan, make_plan
 from jvar.evaluation.result import assemble, concerns
 from jvar.evaluation.store import WindowStore
 from jvar.evaluation.window import Outcome, Settings
+from jvar.fitting.progress import counting_bar
 from jvar.model import VAR, without_prior_mean
 from jvar.results.batches import SeriesChoice
 from jvar.results.folders import StorePath, exclusive, local_path
 from jvar.results.memory import require_memory
 from jvar.sampling.choice import SOLVERS
 from jvar.settings import require_choice, require_count, require_number, require_seed
-
-if TYPE_CHECKING:
-    from rich.progress import Progress
 
 
 def backtest(
@@ -149,25 +147,16 @@ def _run(
         done = [] if store is None else store.finished(block)
         outcomes |= {(window.name, window.origin): one for window, one in zip(block, done, strict=False)}
         jobs.append(Job(block[len(done) :], done[-1] if done else None))
+    total = len(plan.models) * len(plan.origins)
     with (
-        _bar(progress) as bar,
+        counting_bar(
+            progress, "Backtest", "windows", total, len(outcomes), speed_estimate_period=3600
+        ) as report,
         closing(run_here(jobs) if client is None else run_on_cluster(jobs, client)) as run,
     ):
-        task = bar.add_task("", total=len(plan.models) * len(plan.origins), completed=len(outcomes))
         for window, outcome in run:
             if store is not None:
                 store.save(window, outcome)
             outcomes[window.name, window.origin] = dataclasses.replace(outcome, carry=None)
-            bar.advance(task)
+            report(len(outcomes), "Backtest")
     return outcomes
-
-
-def _bar(show: bool | None) -> "Progress":
-    from rich.console import Console
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
-
-    console = Console(stderr=True)
-    show = console.is_terminal or console.is_jupyter if show is None else show
-    columns = TextColumn("Backtest"), BarColumn(), MofNCompleteColumn(), TextColumn("windows")
-    remaining = TimeRemainingColumn(elapsed_when_finished=True)
-    return Progress(*columns, remaining, console=console, disable=not show, speed_estimate_period=3600)
