@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jvar.data.dates import listing
-from jvar.data.screening import nonstationary
 from jvar.evaluation.benchmarks import Benchmark
 from jvar.evaluation.execution import Job, run_here, run_on_cluster
 from jvar.evaluation.plan import Plan, make_plan
@@ -18,7 +16,8 @@ from jvar.evaluation.result import assemble, concerns
 from jvar.evaluation.store import WindowStore
 from jvar.evaluation.window import Outcome, Settings
 from jvar.fitting.progress import counting_bar
-from jvar.model import VAR, without_prior_mean
+from jvar.fitting.sampler import warn_of_persistence
+from jvar.model import VAR
 from jvar.results.batches import SeriesChoice
 from jvar.results.folders import StorePath, exclusive, local_path
 from jvar.results.memory import require_memory
@@ -95,7 +94,7 @@ def backtest(
     plan = make_plan(models, data, start, end, series, columns, transforms, exog, _checked(settings))
     cells = len(plan.models) * len(plan.origins) * horizon * len(plan.series)
     require_memory(256 * cells, "The scores", "choose fewer with series=, horizon= or start=")
-    _warn_of_persistence(plan)
+    _check_first_windows(plan)
     with ExitStack() as stack:
         if folder is not None:
             stack.enter_context(exclusive(folder))
@@ -125,18 +124,13 @@ def _checked(settings: Settings) -> Settings:
     return dataclasses.replace(settings, **{name: int(value) for name, value in counts.items()})
 
 
-def _warn_of_persistence(plan: Plan) -> None:
+def _check_first_windows(plan: Plan) -> None:
     for name, model in plan.models.items():
         if isinstance(model, VAR):
-            unstated = without_prior_mean(model, plan.columns[name])
-            first = plan.data.loc[:, unstated].iloc[plan.lost[name] : plan.origins[0] + 1]
-            if persistent := nonstationary(first.tail(plan.settings.window or len(first))):
-                warnings.warn(
-                    f"{name}: these series look non-stationary, but the prior shrinks them toward white noise: "
-                    f"{listing(persistent)}. Transform them, or give them prior_mean=1; prior_mean=0 keeps the "
-                    "prior and silences this.",
-                    stacklevel=3,
-                )
+            first = plan.data.loc[:, plan.columns[name]].iloc[plan.lost[name] : plan.origins[0] + 1]
+            warn_of_persistence(
+                model, first.tail(plan.settings.window or len(first)), f"{name}: these series"
+            )
 
 
 def _run(

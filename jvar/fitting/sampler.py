@@ -8,6 +8,7 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 import xarray as xr
 from jaxtyping import PyTree
 
@@ -114,14 +115,19 @@ def checked_panel(model: VAR, data: Any, transforms: Any = None, exog: Any = Non
             f"The first argument must be a jvar.VAR, and the second the data; got {type(model).__name__}."
         )
     panel = make_panel(data, lags=model.lags, transforms=transforms, exog=exog)
-    unstated = without_prior_mean(model, list(panel.data.columns))
-    if unstated and (persistent := nonstationary(panel.data.loc[:, unstated])):
-        warnings.warn(
-            f"These series look non-stationary, but the prior shrinks them toward white noise: {listing(persistent)}. "
-            "Transform them, or give them prior_mean=1; prior_mean=0 keeps the prior and silences this.",
-            stacklevel=3,
-        )
+    warn_of_persistence(model, panel.data)
     return panel
+
+
+def warn_of_persistence(model: VAR, data: pd.DataFrame, subject: str = "These series") -> None:
+    """Name the series that look non-stationary, and have a prior mean of 0 only because none was stated."""
+    unstated = without_prior_mean(model, list(data.columns))
+    if persistent := nonstationary(data.loc[:, unstated]):
+        warnings.warn(
+            f"{subject} look non-stationary, but the prior shrinks them toward white noise: {listing(persistent)}. "
+            "Transform them, or give them prior_mean=1; prior_mean=0 keeps the prior and silences this.",
+            stacklevel=4,
+        )
 
 
 def make_sampler(
