@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
@@ -32,7 +31,7 @@ def fitted(
     text = (
         f"Data (dots) and their mean given the dates before (blue): {style.bands_text(bands)} for that mean."
     )
-    figure, axes = _over_time(names, dates, style.pooled(in_sample.fitted(fit, series=names)), bands)
+    figure, axes = style.band_panels(names, dates, style.pooled(in_sample.fitted(fit, series=names)), bands)
     for ax, name in zip(axes, names, strict=True):
         ax.lines[0].set_linewidth(0.8)
         data = fit.data.loc[dates, name].to_numpy()
@@ -69,7 +68,7 @@ def volatility(
 
         of_factors = map_draws(fit, compute, "volatility", {"time": np.arange(len(dates)), "factor": common})
         values = np.concatenate([values, style.pooled(of_factors)], axis=2)
-    figure, axes = _over_time(names + common, dates, values, bands)
+    figure, axes = style.band_panels(names + common, dates, values, bands)
     for ax in axes:
         ax.set_ylim(0, 1.05 * ax.dataLim.ymax)
     style.caption(figure, text + note + thinned)
@@ -119,7 +118,7 @@ def correlations(
     titles = [f"{names[one]} and {names[other]}" for one, other in pairs]
     coords = {"time": np.arange(len(dates)), "pair": titles}
     values = map_draws(fit, compute, "correlations", coords, work_bytes=32 * len(dates) * len(pairs))
-    figure, axes = _over_time(titles, dates, style.pooled(values), bands)
+    figure, axes = style.band_panels(titles, dates, style.pooled(values), bands)
     for ax in axes:
         ax.axhline(0, color=style.GREY, linewidth=0.8)
         ax.set_ylim(-1, 1)
@@ -149,13 +148,3 @@ def outliers(fit: Fit, shocks: SeriesChoice = None) -> Figure:
         )
     style.caption(figure, f"Probability that a shock's standard deviation was at least doubled.{note}")
     return figure
-
-
-def _over_time(
-    titles: list[str], dates: pd.Index, draws: np.ndarray, bands: Sequence[float]
-) -> tuple[Figure, list[Axes]]:
-    figure, axes = style.panels(titles)
-    for ax, paths in zip(axes, np.moveaxis(draws, 2, 0), strict=True):
-        style.draw_bands(ax, style.positions(dates), paths, bands)
-        style.date_axis(ax, dates)
-    return figure, axes

@@ -115,8 +115,10 @@ def structural_shocks(
     values, note = _choose(
         _require(values, "structural_shocks", "time", "shock"), "shock", shocks, MOST_SERIES
     )
-    text = style.bands_text(bands)
-    figure = _paths(_labels(values, "shock"), values.get_index("time"), style.pooled(values), bands)
+    text, titles = style.bands_text(bands), _labels(values, "shock")
+    figure, _ = style.band_panels(
+        titles, values.get_index("time"), style.pooled(values), bands, zero_line=True
+    )
     style.caption(figure, f"Shocks in standard deviations of their date, {text}.{_origin(values)}{note}")
     return figure
 
@@ -133,7 +135,9 @@ def connectedness(
     text, titles = style.bands_text(bands), ["Total", *(f"Net: {name}" for name in _labels(net, "series"))]
     draws = np.concatenate([style.pooled(result["total"])[..., None], style.pooled(net)], axis=2)
     order = result.get_index("time").argsort()
-    figure = _paths(titles, result.get_index("time")[order], draws[:, order], bands)
+    figure, _ = style.band_panels(
+        titles, result.get_index("time")[order], draws[:, order], bands, zero_line=True
+    )
     style.caption(figure, f"Connectedness in percent at horizon {result.attrs.get('horizon')}, {text}.{note}")
     return figure
 
@@ -240,15 +244,6 @@ def _stack_signed(ax: Axes, x: np.ndarray, layers: dict[str, np.ndarray], colour
         ax.fill_between(x, start, start + values, step="mid", color=colours[name], linewidth=0)
         above, below = above + np.maximum(values, 0), below + np.minimum(values, 0)
     ax.plot(x, above + below, color=style.INK, linewidth=0.7)
-
-
-def _paths(titles: list[str], dates: Any, draws: np.ndarray, bands: Sequence[float]) -> Figure:
-    figure, axes = style.panels(titles)
-    for place, ax in enumerate(axes):
-        ax.axhline(0, color=style.INK, linewidth=0.6)
-        style.draw_bands(ax, style.positions(dates), draws[..., place], bands)
-        style.date_axis(ax, dates)
-    return figure
 
 
 def _horizon_axis(ax: Axes) -> None:

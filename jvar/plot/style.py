@@ -140,6 +140,24 @@ def draw_bands(
     ax.plot(x, median, color=colour, linewidth=1.3, label=name)
 
 
+def band_panels(
+    titles: Sequence[Any],
+    dates: pd.Index,
+    draws: Float[np.ndarray, "draw time panel"],
+    bands: Sequence[float],
+    *,
+    zero_line: bool = False,
+) -> tuple[Figure, list[Axes]]:
+    """A titled panel of bands over the dates for each of several quantities."""
+    figure, axes = panels(titles)
+    for ax, paths in zip(axes, np.moveaxis(draws, 2, 0), strict=True):
+        if zero_line:
+            ax.axhline(0, color=INK, linewidth=0.6)
+        draw_bands(ax, positions(dates), paths, bands)
+        date_axis(ax, dates)
+    return figure, axes
+
+
 def bands_text(bands: Sequence[float] = BANDS) -> str:
     """What `draw_bands` shows, for a caption: "median with 68% and 90% bands"."""
     shares = [f"{100 * share:g}%" for share in _checked(bands)]
