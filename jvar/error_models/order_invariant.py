@@ -72,8 +72,10 @@ class OrderInvariantSV(VolatileErrors):
         b0_key, scale_key, volatility_key = random.split(key, 3)
         weight = self.volatility.weight(state.volatility, rows)
         # The series' offsets act as further rows of residuals, each with the weight of all dates.
+        # An outlier's multiplier scales the shock, but not the offset.
+        persistent = self.volatility.weight(state.volatility | {"log_multiplier": jnp.zeros(())}, rows)
         scaled = jnp.vstack([residual, jnp.diag(jnp.sqrt(context.shocks.offset))]) / context.unit
-        weight = jnp.vstack([weight, jnp.broadcast_to(weight.sum(axis=0), state.b0.shape)])
+        weight = jnp.vstack([weight, jnp.broadcast_to(persistent.sum(axis=0), state.b0.shape)])
         b0 = self._draw_rows(b0_key, state.b0 * context.unit, scaled, weight, rows.sum())
         b0, volatility = self._rescale(scale_key, b0, state.volatility, rows)
         b0 /= context.unit

@@ -9,7 +9,7 @@ from jvar.distributions.dense import solve_factored
 from jvar.distributions.gaussian import factor_posterior, weighted_gram
 from jvar.distributions.gig import draw_log_gig_half
 from jvar.priors.base import PriorState, log_square
-from jvar.regression import Bhattacharya, Collapsed, Precision
+from jvar.regression import Bhattacharya, Collapsed, Precision, selection
 from jvar.sampling import equations, imputation
 from tests.sampling.joint_distribution import joint_distribution_test
 
@@ -108,6 +108,12 @@ class InPairs(Collapsed):
 @pytest.mark.parametrize("name", cases(["factor-constant", "cholesky-horseshoe"], ["cholesky-horseshoe"]))
 def test_batches_of_equations_keep_the_joint_distribution(name):
     assert passes(PRIORS["normal-gamma"], ERRORS[name], InPairs(block=2))
+
+
+@pytest.mark.slow
+def test_the_selection_for_many_equations_keeps_the_joint_distribution(monkeypatch):
+    monkeypatch.setattr(selection, "_MANY_ROWS", 0)
+    assert passes(PRIORS["dl"], ERRORS["factor"], Collapsed(block=3))
 
 
 class MixingFirst(jvar.DirichletLaplace):
