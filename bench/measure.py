@@ -96,11 +96,13 @@ def summarise(means: np.ndarray, seconds: float, burn: int) -> dict[str, float]:
     from arviz_stats.base import array_stats
 
     values, draws = np.moveaxis(means, 2, 0), means.shape[1]
-    low, median = np.quantile(array_stats.ess(values), [0.1, 0.5]) / (seconds * draws / (burn + draws))
+    low, median = np.quantile(array_stats.ess(values), [0.1, 0.5])
+    sampling = seconds * draws / (burn + draws)
     return {
         "ms": 1e3 * seconds / (burn + draws),
-        "ESS/s": median,
-        "ESS/s 10%": low,
+        "ESS": median,
+        "ESS/s": median / sampling,
+        "ESS/s 10%": low / sampling,
         "R-hat": array_stats.rhat(values).max(),
     }
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from cases import require_shared
 from replicate_cky_orders import CORE, LABELS, ORDERS, monthly_data, monthly_model
-from replication import Results, Unit, make_parser, print_table, standard_error, start, with_error
+from replication import Results, Unit, make_parser, print_table, start, with_error
 
 from jvar.evaluation.window import Outcome, Settings, Window, run_window
 
@@ -31,6 +31,8 @@ SETTINGS = Settings(
     seed=0,
     solver="auto",
 )
+# The scatter over origins is far above the Monte Carlo error, so time is better spent on more origins.
+WARM_DRAWS = 500
 KEPT = "error", "error_mcse", "log_score", "log_score_mcse", "supporting_draws"
 ERRORS = "invariant", "cholesky"
 RUNS = list(itertools.product(ERRORS, ORDERS))
@@ -94,6 +96,8 @@ def schedule(first: int, stop: int, shapes: int) -> list[Step]:
 def score(results: Results, data: pd.DataFrame, errors: str, order: str, step: Step, small: bool) -> Unit:
     """One window's scores as (horizon, series), NaN beyond the data, with its chain's last state."""
     settings = dataclasses.replace(SETTINGS, seed=RUNS.index((errors, order)))
+    if step.parent is not None:
+        settings = dataclasses.replace(settings, draws=WARM_DRAWS)
     settings = dataclasses.replace(settings, draws=40, burn=20, warm_burn=5) if small else settings
     history = data.iloc[: step.origin + 1, :: ORDERS[order]]
     actual = data.loc[:, CORE].iloc[step.origin + 1 :].head(settings.horizon)
@@ -111,25 +115,39 @@ def score(results: Results, data: pd.DataFrame, errors: str, order: str, step: S
     return unit | state | {"failure": np.asarray(outcome.failure)}
 
 
+def error_over_origins(values: np.ndarray, own: Unit) -> float:
+    """The standard error of a mean over origins, with Bartlett weights for forecasts that overlap."""
+    if len(values) < 2:
+        return np.nan
+    overlap = np.maximum(1 - np.abs(own["origin"][:, None] - own["origin"]) / own["horizon"], 0)
+    centred = values - values.mean()
+    return np.sqrt(centred @ overlap @ centred / (len(values) * (len(values) - 1)))
+
+
 def root_mean_square(own: Unit) -> tuple[float, float, float]:
     """The RMSFE, its standard error over origins, and its Monte Carlo error."""
     error = own["error"]
     value = np.sqrt(np.mean(error**2))
     noise = np.sqrt(np.sum((error * own["error_mcse"]) ** 2)) / (len(error) * value)
-    return value, standard_error(error**2) / (2 * value), noise
+    return value, error_over_origins(error**2, own) / (2 * value), noise
 
 
 def mean_log_score(own: Unit) -> tuple[float, float, float]:
     """The mean log score, its standard error over origins, and its Monte Carlo error."""
     scores = own["log_score"]
-    return scores.mean(), standard_error(scores), np.sqrt(np.sum(own["log_score_mcse"] ** 2)) / len(scores)
+    return (
+        scores.mean(),
+        error_over_origins(scores, own),
+        np.sqrt(np.sum(own["log_score_mcse"] ** 2)) / len(scores),
+    )
 
 
 def select(scores: Unit, series: str, horizon: int) -> list[Unit]:
     """Each run's scores of one series and horizon, at the origins where all runs have one."""
-    cell = {name: values[:, :, horizon - 1, CORE.index(series)] for name, values in scores.items()}
+    cell = {name: scores[name][:, :, horizon - 1, CORE.index(series)] for name in KEPT}
     common = ~np.isnan(cell["log_score"]).any(axis=1)
-    return [{name: values[common, run] for name, values in cell.items()} for run in range(len(RUNS))]
+    place = {"origin": scores["origin"][common], "horizon": np.asarray(horizon)}
+    return [place | {name: values[common, run] for name, values in cell.items()} for run in range(len(RUNS))]
 
 
 def report_measure(
@@ -159,23 +177,28 @@ def report_contrasts(scores: Unit) -> None:
     }
     rows = []
     for series, (label, (one, other)) in itertools.product(CORE, contrasts.items()):
-        runs = [select(scores, series, horizon) for horizon in HORIZONS]
-        gains = [own[one]["log_score"] - own[other]["log_score"] for own in runs]
-        rows.append(
-            [series, label, *(with_error(gain.mean(), standard_error(gain), "+.3f") for gain in gains)]
-        )
+        cells = [series, label]
+        for own in (select(scores, series, horizon) for horizon in HORIZONS):
+            gain = own[one]["log_score"] - own[other]["log_score"]
+            cells.append(with_error(gain.mean(), error_over_origins(gain, own[one]), "+.3f"))
+        rows.append(cells)
     caption = "Differences of jvar's mean log scores ± their standard errors over origins."
     print_table(caption, ["Series", "Difference", *(f"h = {horizon}" for horizon in HORIZONS)], rows)
 
 
 def report(results: Results, steps: list[Step]) -> None:
     """Print the tables for the origins at which all four runs are finished."""
-    found = (results.finished(f"{errors}-{order}-{step.origin}" for errors, order in RUNS) for step in steps)
-    complete = [units for units in found if len(units) == len(RUNS)]
+    found = {
+        step.origin: results.finished(f"{errors}-{order}-{step.origin}" for errors, order in RUNS)
+        for step in steps
+    }
+    origins = [origin for origin, units in found.items() if len(units) == len(RUNS)]
+    complete = [found[origin] for origin in origins]
     shape = len(complete), len(RUNS), SETTINGS.horizon, len(CORE)
     scores = {
         name: np.reshape([[unit[name] for unit in units] for units in complete], shape) for name in KEPT
     }
+    scores["origin"] = np.array(origins)
     counts = ", ".join(f"{len(select(scores, CORE[0], step)[0]['error'])} at h = {step}" for step in HORIZONS)
     failed = sum(bool(unit["failure"].item()) for units in complete for unit in units)
     support = scores["supporting_draws"][:, :, np.subtract(HORIZONS, 1)]

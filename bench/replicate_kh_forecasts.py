@@ -50,10 +50,11 @@ LABELS = {
     "pool": "Candidate: dynamic pool of all five",
 }
 TABLE_2 = {"dl0": -10.51, "dl2": -9.15, "zero2": -11.02}
+# The paper's labels are in alphabetical order, and its figures appear to be in the order of the data's columns.
 TABLE_3 = {
-    "CPIAUCSL": {"dl0": -1.03, "dl2": -1.13},
-    "FEDFUNDS": {"dl0": -1.26, "dl2": -1.24},
-    "GDPC96": {"dl0": 0.08, "dl2": 0.03},
+    "GDPC96": ("CPIAUCSL", {"dl0": -1.03, "dl2": -1.13}),
+    "CPIAUCSL": ("FEDFUNDS", {"dl0": -1.26, "dl2": -1.24}),
+    "FEDFUNDS": ("GDPC96", {"dl0": 0.08, "dl2": 0.03}),
 }
 
 
@@ -161,32 +162,44 @@ def report_joint(result: xr.Dataset) -> None:
                 mean_score(score.loc[:, name], error.loc[:, name]),
                 f"{score[name].count()}" + f", {failed.get(name)} failed" * bool(failed.get(name)),
                 thin.get(name, ""),
+                f"{(error.loc[:, name] ** 2).mean() / 2:.2f}" if score[name].count() else "",
                 versus if len(gain) and name != "dl2" else "",
             ]
         )
     caption = (
         "Mean joint log score ± Monte Carlo error. The published means are over 100 windows. The gain is over jvar's "
-        "Dirichlet-Laplace run with 2 factors, ± its standard error over the (number of) windows that both have."
+        "Dirichlet-Laplace run with 2 factors, ± its standard error over the (number of) windows that both have. "
+        "The errors are those within one chain. The log of a mean density is too low, by about the bias or more."
     )
-    print_table(caption, ["Model", "Published", "jvar", "Windows", "Resting on under 10 draws", "Gain"], rows)
+    print_table(
+        caption, ["Model", "Published", "jvar", "Windows", "Resting on under 10 draws", "Bias", "Gain"], rows
+    )
 
 
 def report_marginal(result: xr.Dataset) -> None:
     """Print Table 3, beside a yardstick that needs no sampler and so can test the paper's labels."""
     rows = []
-    for series, published in TABLE_3.items():
+    for series, (label, published) in TABLE_3.items():
         own = result.sel(series=series)
         score, error = by_origin(own, "log_score"), by_origin(own, "log_score_mcse")
-        cells = [series, f"{-np.log(2 * np.pi * np.e * own['actual'].to_numpy().var()) / 2:.2f}"]
+        cells = [series, f"{-np.log(2 * np.pi * np.e * own['actual'].to_numpy().var()) / 2:.2f}", label]
         for name, figure in published.items():
             ours = mean_score(score.loc[:, name], error.loc[:, name])
             cells += [figure, ours and f"{ours} ({score[name].count()})"]
         rows.append(cells)
     caption = (
-        "Mean log score of single series ± Monte Carlo error (windows), under the Dirichlet-Laplace prior. Published "
-        "figures stand under the paper's labels. The yardstick is the score of one normal fitted to the outcomes."
+        "Mean log score of single series ± Monte Carlo error (windows), under the Dirichlet-Laplace prior. "
+        "The yardstick is the score of one normal fitted to the outcomes."
     )
-    header = ["Series", "Yardstick", "Published, 0 factors", "jvar", "Published, 2 factors", "jvar"]
+    header = [
+        "Series",
+        "Yardstick",
+        "The paper's label",
+        "Published, 0 factors",
+        "jvar",
+        "Published, 2 factors",
+        "jvar",
+    ]
     print_table(caption, header, rows)
 
 

@@ -83,6 +83,7 @@ def run_peer(case: Case, burn: int, draws: int, chains: int = 1) -> tuple[float,
         return max(seconds), time.perf_counter() - started, np.stack(means)
 
 
-def peer_ms(case: Case, sweeps: int) -> float:
-    """The peer's time for one sweep. A short run is subtracted, so that its set-up is not counted."""
-    return 1e3 * (run_peer(case, sweeps, 2)[0] - run_peer(case, 0, 2)[0]) / sweeps
+def peer_ms(case: Case, sweeps: int, repeats: int = 3) -> float:
+    """The peer's median time for one sweep. A short run is subtracted, so that its set-up is not counted."""
+    differences = [run_peer(case, sweeps, 2)[0] - run_peer(case, 0, 2)[0] for _ in range(repeats)]
+    return 1e3 * float(np.median(differences)) / sweeps

@@ -29,6 +29,7 @@ COLUMNS = (
     *("case", "solver", "ms", "cpu ms", "error model", "prior", "coefficients", "× baseline", "× peer"),
     *(
         "× peer, cpu",
+        "ESS",
         "ESS/s",
         "ESS/s 10%",
         "× peer ESS",
@@ -54,16 +55,18 @@ def measure(task: str, case: Case, **settings: object) -> Row:
     }
 
 
-def sweep_rows(case: Case, solvers: list[dict[str, object]], peer_sweeps: int = 0) -> Iterator[Row]:
-    """One chain's sweep under each solver's settings, against the baseline and, if given sweeps, the peer."""
+def sweep_rows(
+    case: Case, solvers: list[dict[str, object]], peer_sweeps: int, repeats: int = 3
+) -> Iterator[Row]:
+    """One chain's sweep under each solver's settings, against the baseline and the peer."""
     rivals = {}
     if case.errors == "factor":
         rivals["baseline"] = baseline_ms(case)
         yield {"case": str(case), "solver": "NumPy baseline", "ms": rivals["baseline"]}
-    if peer_sweeps and peer_version():
+    if peer_version():
         # The peer has no order-invariant model, so its Cholesky model stands in.
         peers_case = dataclasses.replace(case, errors=case.errors.replace("order-invariant", "cholesky"))
-        rivals["peer"] = peer_ms(peers_case, peer_sweeps)
+        rivals["peer"] = peer_ms(peers_case, peer_sweeps, repeats)
         yield {"case": str(peers_case), "solver": PEER, "ms": rivals["peer"]}
     for settings in solvers:
         row = measure("sweep", case, **settings)
@@ -136,7 +139,7 @@ def scale() -> Iterator[Row]:
 def grid() -> Iterator[Row]:
     """Kastner and Huber's grid of rows, lags and factors, at 215 series."""
     for rows, lags, factors in itertools.product((124, 174, 224), range(1, 6), (0, 50)):
-        yield from sweep_rows(Case(rows=rows, lags=lags, factors=factors), [{"solver": "auto"}], 4)
+        yield from sweep_rows(Case(rows=rows, lags=lags, factors=factors), [{"solver": "auto"}], 4, repeats=1)
 
 
 def smoke() -> Iterator[Row]:
