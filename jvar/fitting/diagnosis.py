@@ -72,7 +72,7 @@ def diagnose(fit: Fit) -> Diagnosis:
         notes.append(f"Roots just above 1 are usual where series trend. {cure}")
     if chains == 1:
         notes.append("One chain cannot show that it is stuck in one region; run several.")
-    return Diagnosis(converged, table, share, _verdict(table, converged, chains, draws, notes))
+    return Diagnosis(converged, table, share, _verdict(table, converged, fit, notes))
 
 
 def _summaries(batch: Batch) -> np.ndarray:
@@ -84,7 +84,21 @@ def _summaries(batch: Batch) -> np.ndarray:
     return np.stack([mean, log_variance[:, -1], log_variance.mean(axis=1)], axis=1)
 
 
-def _verdict(table: pd.DataFrame, converged: bool, chains: int, draws: int, notes: list[str]) -> str:
+def _advice(table: pd.DataFrame, fit: Fit) -> str:
+    """How to run on. Chains that agree need only more draws, and a store can be extended to those."""
+    factor = int(np.clip(np.ceil(1.5 * ESS_LIMIT / max(np.nan_to_num(table["ess"].min()), 1)), 2, 20))
+    if fit._run is None:
+        return f"Run the chains {factor} times as long."
+    if (table["rhat"] < RHAT_LIMIT).all():
+        return f"Try draws={factor * fit.posterior.sizes['draw']}; a run in a store goes on from where it is."
+    return (
+        f"Try a new run with burn={factor * max(fit._run.burn, 100)} and thin={factor * fit._run.thin}, which takes "
+        f"{factor} times as long and no more memory, and needs a store of its own."
+    )
+
+
+def _verdict(table: pd.DataFrame, converged: bool, fit: Fit, notes: list[str]) -> str:
+    chains, draws = fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]
     if draws < _FEWEST_DRAWS:
         return f"NOT CONVERGED, or at least not shown to be: {draws} draws in a chain are too few to judge. Keep hundreds."
     if table.empty:
@@ -101,11 +115,11 @@ def _verdict(table: pd.DataFrame, converged: bool, chains: int, draws: int, note
         worst = [
             f"{quantity} of {series}" for quantity, series in failing.sort_values("rhat").index[::-1][:3]
         ]
-        factor = int(np.clip(np.ceil(1.5 * ESS_LIMIT / max(np.nan_to_num(table["ess"].min()), 1)), 2, 20))
+        affected, count = (len(rows.index.unique("series")) for rows in (failing, table))
         head = (
             f"NOT CONVERGED: in {size}, {len(failing)} of {len(table)} summaries have R-hat above {RHAT_LIMIT} or "
             f"fewer than {ESS_LIMIT} effective draws. The worst: {', '.join(worst)}. Do not rely on results for "
-            f"those series. Try {factor} times the burn-in and the sweeps; thin= keeps the memory the same."
+            f"the {affected} of {count} series that fail. {_advice(table, fit)}"
         )
     body = by_quantity.rename_axis(None).to_string(formatters=formats)  # pyright: ignore
-    return "\n".join([textwrap.fill(head, 100), "", body, "", *notes])
+    return "\n".join([textwrap.fill(head, 100, break_on_hyphens=False), "", body, "", *notes])

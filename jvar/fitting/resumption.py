@@ -5,8 +5,10 @@ import hashlib
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from jvar.data.dates import label, listing, span
 from jvar.data.panel import Panel
 from jvar.fitting.sampler import Sampler
 from jvar.model import VAR
@@ -38,7 +40,7 @@ def require_same_run(store: Store, sampler: Sampler, run: Run, draws: int) -> No
             which = ""
         raise refuse(f"holds a fit of another model{which}")
     if _data_digest(store.panel()) != _data_digest(sampler.panel):
-        raise refuse("holds a fit to other data")
+        raise refuse(f"holds a fit to other data{_first_difference(store.panel().data, sampler.panel.data)}")
     checkpoint = store.checkpoint()
     if store.run is None or (store.draws and checkpoint is None):
         raise refuse("holds draws without the sampler's state, so they cannot be continued")
@@ -58,6 +60,17 @@ def run_digest(sampler: Sampler, run: Run, draws: int, stored: bool) -> bytes:
     """A digest of all that the processes of one job must agree on."""
     settings = call_text(sampler.model, shorten=False), run, draws, stored
     return hashlib.sha256(repr(settings).encode() + _data_digest(sampler.panel)).digest()
+
+
+def _first_difference(stored: pd.DataFrame, given: pd.DataFrame) -> str:
+    if list(stored.columns) != list(given.columns):
+        return f", with the series {listing(list(stored.columns))}"
+    if not stored.index.equals(given.index):
+        return f", from {span(stored.index)}"
+    rows, columns = np.nonzero(((stored != given) & (stored.notna() | given.notna())).to_numpy())
+    if not len(rows):
+        return ", with other exogenous series, levels or transformations"
+    return f", in which {stored.columns[columns[0]]} differs at {label(stored.index[rows[0]])}"
 
 
 def _data_digest(panel: Panel) -> bytes:

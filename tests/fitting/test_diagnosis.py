@@ -1,7 +1,10 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
 import jvar
+from jvar.results.fit import Run
 from tests.fits import given_fit
 from tests.fitting.cases import DATA, PLAIN
 
@@ -26,6 +29,17 @@ def test_a_well_mixed_run_passes_and_chains_that_disagree_fail_by_name():
     assert not verdict.converged
     assert "NOT CONVERGED" in str(verdict)
     assert "The worst: predictive mean of rate." in " ".join(str(verdict).split())
+
+
+def test_chains_that_agree_are_told_to_extend_and_others_to_start_again():
+    def advice(intercept):
+        run = Run(chains=4, burn=300, thin=2, seed=0, solver="precision")
+        return " ".join(str(jvar.diagnose(dataclasses.replace(fit_with(intercept), _run=run))).split())
+
+    apart = advice(NOISE + 9 * np.arange(4)[:, None])
+    assert "the 1 of 4 series that fail. Try a new run with burn=6000 and thin=40" in apart
+    # Every half of a chain is the same slow wave, so R-hat sees nothing.
+    assert "Try draws=" in advice(np.tile(np.sin(np.arange(500) * 2 * np.pi / 250), (4, 1)))
 
 
 def test_independent_draws_count_in_full():
