@@ -146,5 +146,7 @@ def outliers(fit: Fit, shocks: SeriesChoice = None) -> Figure:
         note += (
             " A series' panel is its own shock only; outliers that series share are in the factors' panels."
         )
+    elif "b0" in fit.posterior or "triangle" in fit.posterior:
+        note += " A shock is named after one series but moves others too, whose own panels then show nothing."
     style.caption(figure, f"Probability that a shock's standard deviation was at least doubled.{note}")
     return figure

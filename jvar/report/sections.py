@@ -2,6 +2,7 @@
 
 from importlib.metadata import version
 
+import numpy as np
 import xarray as xr
 
 from jvar import plot
@@ -44,7 +45,12 @@ def render(fit: Fit, paths: xr.DataArray | None, title: str, series: SeriesChoic
 
 
 def _model(fit: Fit) -> list[str]:
-    return [markup.preformatted(repr(fit).partition("\n\n")[0])]
+    lags, variances = fit.model.lags, "change over time" if volatility_changes(fit) else "are constant"
+    words = (
+        f"Each series is explained by the last {lags} value{'s' * (lags > 1)} of every series. The variances of "
+        f"the errors {variances}. The bands on this page are posterior probability intervals."
+    )
+    return [markup.paragraph(words), markup.preformatted(repr(fit).partition("\n\n")[0])]
 
 
 def _data(fit: Fit) -> list[str]:
@@ -69,10 +75,11 @@ def _forecasts(fit: Fit, paths: xr.DataArray | None, series: SeriesChoice) -> li
                 "There are no forecasts, because no future values of the exogenous series were given."
             )
         ]
+    table, first = tables.forecast_table(fit, paths), select_series(fit, series)[0]
     return [
         markup.picture(plot.fan(fit, paths, series), "Fan charts of the forecasts"),
-        markup.paragraph("The median, and under it the 90% interval."),
-        markup.table(tables.forecast_table(fit, paths)),
+        markup.paragraph("The median, and under it the 90% interval. A wide table scrolls sideways."),
+        markup.table(table.iloc[np.argsort(~table.index.isin(first), kind="stable")]),
     ]
 
 
@@ -81,12 +88,21 @@ def _volatility(fit: Fit, series: SeriesChoice) -> list[str]:
     if volatility_changes(fit) and fit.data.shape[1] > MOST_SERIES:
         pieces.append(markup.picture(volatility_map(fit), "A heatmap of every series' volatility over time"))
     if "log_multiplier" in fit.posterior:
+        pieces.append(
+            markup.paragraph("Outliers are one-off large shocks, which the volatility above leaves out.")
+        )
         pieces.append(markup.picture(plot.outliers(fit), "The probability of an outlier at each date"))
     return pieces
 
 
 def _coefficients(fit: Fit, series: SeriesChoice) -> list[str]:
     pieces = [markup.picture(plot.coefficients(fit), "Heatmaps of the lag coefficients")]
+    if fit.data.shape[1] > MOST_SERIES:
+        words = (
+            "Heatmaps this large label only some rows and columns. Here are each equation's largest coefficients: "
+            "posterior means, for series scaled to variance 1. L1 is the first lag."
+        )
+        pieces += [markup.paragraph(words), markup.table(tables.coefficient_table(fit))]
     if series is not None and len(series) < fit.data.shape[1]:
         figure = plot.coefficients(fit, series, regressors=series)
         pieces.append(markup.picture(figure, "Heatmaps of the lag coefficients among the chosen series"))

@@ -11,8 +11,12 @@ from jvar.data.dates import label
 from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.units import history, units_of
 from jvar.plot.forecasts import unit_text
+from jvar.plot.parameters import series_units
 from jvar.plot.style import pooled
+from jvar.results.batches import batches
 from jvar.results.fit import Fit
+
+_RANKS = ["Largest", "Second", "Third", "Fourth"]
 
 
 def forecast_table(fit: Fit, paths: xr.DataArray, steps: Sequence[int] | None = None) -> pd.DataFrame:
@@ -52,6 +56,19 @@ def data_table(fit: Fit) -> pd.DataFrame:
         for name, values in fit.data.items()
     }
     return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def coefficient_table(fit: Fit) -> pd.DataFrame:
+    """Each equation's lagged regressors with the largest standardised posterior means."""
+    total = sum(batch.lag_coef.sum(axis=0) for batch in batches(fit))
+    unit, sizes = series_units(fit, True), fit.posterior.sizes
+    means = total / (sizes["chain"] * sizes["draw"]) * np.tile(unit, fit.model.lags) / unit[:, None]
+    names = fit.posterior.indexes["regressor"]
+    cells = [
+        [f"{row[place]:z.2f}\n{names[place]}" for place in np.argsort(-np.abs(row))[: len(_RANKS)]]
+        for row in means
+    ]
+    return pd.DataFrame(cells, index=fit.data.columns, columns=pd.Index(_RANKS))
 
 
 def convergence_table(summaries: pd.DataFrame) -> pd.DataFrame:

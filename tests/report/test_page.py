@@ -8,7 +8,7 @@ import pytest
 
 import jvar
 from jvar.report.sections import render
-from jvar.report.tables import forecast_table
+from jvar.report.tables import coefficient_table, forecast_table
 from tests.fits import given_fit, small_data
 from tests.plot.drawn_fits import AWKWARD, factor_fit
 
@@ -54,6 +54,16 @@ def test_the_forecast_table_has_the_median_and_the_central_90_percent():
     row = forecast_table(fit, paths).loc["rate"]
     assert row["1990Q2"] == "10.500\n10.050 to 10.950"
     assert float(row["Last (1989Q4)"]) == round(small_data()["rate"].iloc[-1], 3)
+
+
+def test_the_coefficient_table_ranks_by_standardised_size():
+    data = small_data() * [1, 100, 1, 1]
+    coef = np.zeros((4, 5))
+    coef[0, :2] = 0.3, -0.01
+    fit = given_fit(data, 1, draws=3, coef=coef, covariance=np.eye(4))
+    first, second = data.columns[:2]
+    size = -0.01 * data[second].std() / data[first].std()
+    assert list(coefficient_table(fit).iloc[0, :2]) == [f"{size:.2f}\n{second}.L1", f"0.30\n{first}.L1"]
 
 
 @pytest.mark.slow
