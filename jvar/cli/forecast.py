@@ -85,7 +85,7 @@ def forecast(
     warn_unless_converged(fit)
     # The files come first, so that a reader such as `head` cannot stop them from being written.
     if output is not None:
-        jvar.write_table(table, output)
+        jvar.write_table(_with_transforms(fit, table), output)
     if plot is not None:
         _draw(fit, forecasts, shared["series"], plot)
     _print(fit, table, None if series else _MOST_PRINTED)
@@ -104,6 +104,13 @@ def _with_nowcasts(fit: Fit, forecasts: list[xr.DataArray], quantiles: list[floa
     rows = pd.concat([*nowcasts, table])
     places = table.index.unique("series").get_indexer(rows.index.get_level_values("series"))
     return rows.iloc[np.argsort(places, kind="stable")]
+
+
+def _with_transforms(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
+    """A file is read without the model at hand, so it says what "model units" are."""
+    if not fit.transforms:
+        return table
+    return table.assign(transformation=table.index.get_level_values("series").map(fit.transforms))
 
 
 def _table(forecasts: list[xr.DataArray], quantiles: list[float] | None) -> pd.DataFrame:

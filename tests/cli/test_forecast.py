@@ -100,6 +100,7 @@ def test_nowcasts_come_before_the_forecasts_of_their_series(fit, capsys, words, 
     assert run(f"--horizon 2 --series b,a --units level -o t.csv {words}", "ragged.zarr") == 0
     table = pd.read_csv("t.csv")
     assert list(table["series"] + table["kind"]) == ["bforecast"] * 2 + ["anowcast"] * 2 + ["aforecast"] * 2
+    assert list(table["transformation"]) == [ragged.transforms[name] for name in table["series"]]
     drawn = data.iloc[-3, 0] * np.exp(ragged.posterior["missing"][0].to_numpy().cumsum(axis=1))
     np.testing.assert_allclose(table[median][2:4], np.median(drawn, axis=0))
     assert "2009Q4 nowcast" in capsys.readouterr().out
