@@ -16,13 +16,16 @@ from threadpoolctl import ThreadpoolController
 from jvar.sampling.chunk import Kernel, run_chunk, start_chain
 from jvar.sampling.compiler import cpu_options
 
+# A problem of fewer numbers than this, about 15 series with 4 lags, gains nothing from XLA's threads.
+_SMALL = 20_000
+
 _start = jax.jit(start_chain, static_argnums=0)
 _prepare = jax.jit(lambda kernel, problem: kernel.prepare(problem), static_argnums=0)
 
 
 @functools.cache
-def _run_on_cpu() -> Callable[..., Any]:
-    return jax.jit(run_chunk, static_argnums=0, compiler_options=cpu_options())
+def _run_on_cpu(one_thread: bool) -> Callable[..., Any]:
+    return jax.jit(run_chunk, static_argnums=0, compiler_options=cpu_options(one_thread))
 
 
 @functools.lru_cache(maxsize=32)
@@ -65,6 +68,7 @@ class Chains:
         self._devices = tuple(jax.local_devices())
         self._threaded = len(self._devices) == 1 and self._devices[0].platform == "cpu"
         self._problem = jax.device_put(problem)
+        self._small = sum(np.size(leaf) for leaf in jax.tree.leaves(problem)) < _SMALL
         self._design = _prepare(kernel, self._problem)
 
     def start(self) -> PyTree:
@@ -85,7 +89,7 @@ class Chains:
             # Double precision is a setting of each thread.
             with jax.enable_x64(True):
                 state, records, sound = jax.device_get(
-                    _run_on_cpu()(self._kernel, *shared, steps, self._numbers[position], state)
+                    _run_on_cpu(self._small)(self._kernel, *shared, steps, self._numbers[position], state)
                 )
             return state, jax.tree.map(lambda leaf: leaf[:kept], records), sound
 
