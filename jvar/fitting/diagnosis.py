@@ -89,7 +89,7 @@ def _advice(table: pd.DataFrame, fit: Fit) -> str:
     factor = int(np.clip(np.ceil(1.5 * ESS_LIMIT / max(np.nan_to_num(table["ess"].min()), 1)), 2, 20))
     if fit._run is None:
         return f"Run the chains {factor} times as long."
-    if (table["rhat"] < RHAT_LIMIT).all():
+    if np.all(table["rhat"].to_numpy() < RHAT_LIMIT):
         return f"Try draws={factor * fit.posterior.sizes['draw']}; a run in a store goes on from where it is."
     return (
         f"Try a new run with burn={factor * max(fit._run.burn, 100)} and thin={factor * fit._run.thin}, which takes "
