@@ -55,10 +55,14 @@ def test_neither_the_clock_nor_other_models_change_the_scores(monkeypatch):
     xr.testing.assert_equal(quiet({"sv": SV_MODEL}), reference().sel(model=["sv"]))
 
 
+def compilations():
+    return sum(chains._run_on_cpu(small)._cache_size() for small in (True, False))
+
+
 def test_one_compilation_serves_all_windows():
-    before = chains._run._cache_size()
+    before = compilations()
     quiet({"constant": CONSTANT_MODEL}, start="1979Q2", end="1980Q3")
-    assert chains._run._cache_size() <= before + 1
+    assert compilations() <= before + 1
 
 
 def test_rolling_windows_forget_older_rows_and_follow_the_units():
@@ -128,10 +132,10 @@ def test_exog_gaps_and_chosen_columns_give_the_scores_of_a_separate_fit(monkeypa
     data["rate"] += 3 * exog["x"]
     data.loc["1970Q1", "gdp"] = data.loc["1988Q3", "rate"] = data.loc["1989Q3", "gdp"] = np.nan
     data.loc["1989Q1"] = np.nan
-    columns, series, before = ["rate", "jobs", "gdp"], ["gdp", "rate"], chains._run._cache_size()
+    columns, series, before = ["rate", "jobs", "gdp"], ["gdp", "rate"], compilations()
     settings = {"exog": exog, "series": series, "columns": {"m": columns}, "draws": 1000, "block": 10}
     result = quiet({"m": CONSTANT_MODEL}, data, end="1989Q2", horizon=3, **settings)
-    assert chains._run._cache_size() == before + 1
+    assert compilations() == before + 1
     # The origin's own row is empty, and the second row forecast has a gap.
     last = result.sel(model="m", origin="1989Q1")
     fit = jvar.fit(
