@@ -3,11 +3,11 @@
 uv run python bench/replicate_kh_forecasts.py [dl2] [hs2] [dl0] [zero2] [hs4]
 
 The candidates were fixed before any was run: hs2, hs4, and the dynamic pool of all five models.
+A model takes half an hour or more, so the scores of each window are kept in bench/scores, and a run replaces them.
 """
 
-import dataclasses
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,10 +16,6 @@ from cases import huge_data, require_shared
 from replication import make_parser, print_table, standard_error, start, with_error
 
 import jvar
-from jvar.evaluation.plan import make_plan
-from jvar.evaluation.result import assemble
-from jvar.evaluation.store import WindowStore
-from jvar.evaluation.window import Outcome, Settings
 
 SCORED = ["GDPC96", "INDPRO", "PAYEMS", "UNRATE", "HOUST", "CPIAUCSL", "PPIFGS", "FEDFUNDS", "GS10"]
 SCORED += ["EXUSUKx", "S&P 500"]
@@ -56,87 +52,83 @@ TABLE_3 = {
     "CPIAUCSL": ("FEDFUNDS", {"dl0": -1.26, "dl2": -1.24}),
     "FEDFUNDS": ("GDPC96", {"dl0": 0.08, "dl2": 0.03}),
 }
+SAMPLER = {"draws": 1000, "burn": 1000, "warm_burn": 100, "block": 50, "chains": 1, "paths": 8}
+KEPT = "log_score", "log_score_mcse", "supporting_draws"
 
 
 class Design(NamedTuple):
-    """The data, the first and last dates forecast in each block of windows, and the sampler's settings."""
+    """The data, the first and last dates forecast in each span, the sampler's settings, and where results go."""
 
     data: pd.DataFrame
     spans: list[tuple[str, str]]
-    settings: Settings
-    folder: Path
-
-    def store(self, name: str, first: str) -> Path:
-        """A store is locked while in use, so each model has its own."""
-        return self.folder / f"{name}-{first}"
+    sampler: dict[str, Any]
+    stores: Path
+    scores: Path
 
 
 def make_design(small: bool, folder: Path) -> Design:
     """Each half of the windows is a backtest of its own, which spares the first half 50 rows of padding."""
     data = huge_data()
     data = (data - data.mean()) / data.std()
-    settings = Settings(
-        horizon=1,
-        window=None,
-        draws=1000,
-        burn=1000,
-        warm_burn=100,
-        block=50,
-        thin=1,
-        chains=1,
-        paths=8,
-        seed=0,
-        solver="auto",
-    )
     if small:
-        settings = dataclasses.replace(settings, draws=40, burn=20, warm_burn=5)
-        return Design(data.loc[:, SCORED], [("1990Q3", "1991Q1")], settings, folder)
-    return Design(data, [("1990Q3", "2002Q4"), ("2003Q1", "2015Q2")], settings, folder)
+        sampler = SAMPLER | {"draws": 40, "burn": 20, "warm_burn": 5}
+        return Design(data.loc[:, SCORED], [("1990Q3", "1991Q1")], sampler, folder, folder)
+    spans = [("1990Q3", "2002Q4"), ("2003Q1", "2015Q2")]
+    return Design(data, spans, SAMPLER, folder, Path(__file__).with_name("scores"))
 
 
-def run(design: Design, name: str) -> None:
-    """Run or resume one model's windows."""
-    for first, last in design.spans:
-        jvar.backtest(
-            {name: MODELS[name]},
-            design.data,
-            start=first,
-            end=last,
-            series=SCORED,
-            store=design.store(name, first),
-            **dataclasses.asdict(design.settings),
-        )
+def run(design: Design, name: str, first: str, last: str) -> None:
+    """Run or resume one span of a model's windows, and keep the joint scores and those of Table 3."""
+    result = jvar.backtest(
+        {name: MODELS[name]},
+        design.data,
+        start=first,
+        end=last,
+        horizon=1,
+        series=SCORED,
+        store=design.stores / f"{name}-{first}",
+        **design.sampler,
+    ).sel(model=name, horizon=1)
+    columns = {"joint": [result[f"joint_{kept}"] for kept in KEPT]}
+    columns |= {series: [result[kept].sel(series=series) for kept in KEPT] for series in TABLE_3}
+    tables = {
+        series: pd.DataFrame(np.transpose(values), index=result.indexes["origin"], columns=list(KEPT))
+        for series, values in columns.items()
+    }
+    design.scores.mkdir(exist_ok=True)
+    pd.concat(tables, names=["series"]).to_csv(design.scores / f"{name}-{first}.csv", float_format="%.5g")
 
 
-def read(design: Design, name: str, first: str, last: str) -> xr.Dataset:
-    """What `backtest` would return, with NaN in the windows that its store does not have yet."""
-    plan = make_plan(
-        {name: MODELS[name]}, design.data, first, last, SCORED, None, None, None, design.settings
-    )
-    outcomes = {(name, origin): Outcome({}) for origin in plan.origins}
-    if design.store(name, first).exists():
-        store = WindowStore(design.store(name, first), plan)
-        for block in plan.blocks(name):
-            for window, outcome in zip(block, store.finished(block), strict=False):
-                outcomes[name, window.origin] = outcome
-    return assemble(plan, outcomes, [0.9])
+def read(design: Design) -> xr.Dataset:
+    """The kept scores by model, series and origin, with NaN where a model has not been run."""
+    tables = [
+        pd.read_csv(file).assign(model=name)
+        for name in MODELS
+        for file in design.scores.glob(f"{name}-*.csv")
+    ]
+    if not tables:
+        raise SystemExit(f"There are no scores in {design.scores}. Run a model first, without --report.")
+    result = pd.concat(tables).set_index(["model", "series", "origin"]).to_xarray()
+    return result.reindex(model=list(MODELS)).sortby("origin")
+
+
+def by_origin(result: xr.Dataset, name: str, series: str = "joint") -> pd.DataFrame:
+    """One variable, with a column for each model."""
+    values = result[name].sel(series=series).transpose("origin", "model").to_numpy()
+    return pd.DataFrame(values, index=result.indexes["origin"], columns=result.indexes["model"])
 
 
 def pooled(result: xr.Dataset) -> tuple[pd.Series, pd.Series]:
     """The pool's score wherever all models have one, and its Monte Carlo error given the weights."""
-    result = result.isel(origin=result["joint_log_score"].notnull().all(["model", "horizon"]).to_numpy())
+    result = result.dropna("origin", subset=["log_score"])
     if not result.sizes["origin"]:
         return pd.Series(dtype=float), pd.Series(dtype=float)
-    weights = jvar.pool(result, "dynamic")
-    score = jvar.pool_score(result, weights).loc[:, 1]
-    share = weights * np.exp(by_origin(result, "joint_log_score").sub(score, axis=0))
-    return score, ((share * by_origin(result, "joint_log_score_mcse")) ** 2).sum(axis=1) ** 0.5
-
-
-def by_origin(result: xr.Dataset, name: str) -> pd.DataFrame:
-    """One variable, with a column for each model."""
-    values = result[name].sel(horizon=1).transpose("origin", "model").to_numpy()
-    return pd.DataFrame(values, index=result.indexes["origin"], columns=result.indexes["model"])
+    backtest = result.expand_dims(horizon=[1])
+    backtest["failure"] = ("model", "origin"), np.full((len(MODELS), result.sizes["origin"]), "")
+    weights = jvar.pool(backtest, "dynamic", series="joint")
+    score = jvar.pool_score(backtest, weights, series="joint").loc[:, 1]
+    share = weights * np.exp(by_origin(result, "log_score").sub(score, axis=0))
+    return score, ((share * by_origin(result, "log_score_mcse")) ** 2).sum(axis=1) ** 0.5
 
 
 def mean_score(score: pd.Series, error: pd.Series) -> str:
@@ -147,10 +139,9 @@ def mean_score(score: pd.Series, error: pd.Series) -> str:
 
 def report_joint(result: xr.Dataset) -> None:
     """Print Table 2 and the candidates."""
-    score, error = by_origin(result, "joint_log_score"), by_origin(result, "joint_log_score_mcse")
+    score, error = by_origin(result, "log_score"), by_origin(result, "log_score_mcse")
     score["pool"], error["pool"] = pooled(result)
-    thin = (by_origin(result, "joint_supporting_draws") < 10).sum()
-    failed = (result["failure"] != "").sum("origin").to_series()
+    thin = (by_origin(result, "supporting_draws") < 10).sum()
     rows = []
     for name, label in LABELS.items():
         gain = (score.loc[:, name] - score.loc[:, "dl2"]).dropna()
@@ -160,7 +151,7 @@ def report_joint(result: xr.Dataset) -> None:
                 label,
                 TABLE_2.get(name, ""),
                 mean_score(score.loc[:, name], error.loc[:, name]),
-                f"{score[name].count()}" + f", {failed.get(name)} failed" * bool(failed.get(name)),
+                score[name].count(),
                 thin.get(name, ""),
                 f"{(error.loc[:, name] ** 2).mean() / 2:.2f}" if score[name].count() else "",
                 versus if len(gain) and name != "dl2" else "",
@@ -176,13 +167,12 @@ def report_joint(result: xr.Dataset) -> None:
     )
 
 
-def report_marginal(result: xr.Dataset) -> None:
+def report_marginal(result: xr.Dataset, outcomes: pd.DataFrame) -> None:
     """Print Table 3, beside a yardstick that needs no sampler and so can test the paper's labels."""
     rows = []
     for series, (label, published) in TABLE_3.items():
-        own = result.sel(series=series)
-        score, error = by_origin(own, "log_score"), by_origin(own, "log_score_mcse")
-        cells = [series, f"{-np.log(2 * np.pi * np.e * own['actual'].to_numpy().var()) / 2:.2f}", label]
+        score, error = by_origin(result, "log_score", series), by_origin(result, "log_score_mcse", series)
+        cells = [series, f"{-np.log(2 * np.pi * np.e * outcomes[series].to_numpy().var()) / 2:.2f}", label]
         for name, figure in published.items():
             ours = mean_score(score.loc[:, name], error.loc[:, name])
             cells += [figure, ours and f"{ours} ({score[name].count()})"]
@@ -210,11 +200,11 @@ def main() -> None:
     design = make_design(options.small, results.folder)
     results.folder.mkdir(parents=True, exist_ok=True)
     for name in options.parts:
-        run(design, name)
-    parts = [xr.concat([read(design, name, *span) for span in design.spans], "origin") for name in MODELS]
-    result = xr.concat(parts, "model", data_vars="minimal")
+        for span in design.spans:
+            run(design, name, *span)
+    result = read(design)
     report_joint(result)
-    report_marginal(result)
+    report_marginal(result, design.data.loc[design.spans[0][0] : design.spans[-1][1]])
 
 
 if __name__ == "__main__":
