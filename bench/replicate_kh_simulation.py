@@ -1,6 +1,8 @@
 """Kastner and Huber (2020), Table 1: the error of estimates of B on simulated data.
 
-uv run python bench/replicate_kh_simulation.py [ls] [dl] [ng]
+uv run python bench/replicate_kh_simulation.py [ls] [dl] [ng] [variants]
+
+The variants look for the cause of the gaps in the sparse panel.
 """
 
 from collections.abc import Mapping
@@ -16,6 +18,15 @@ from jvar.results.fit import Checkpoint, Run
 from jvar.sampling.chains import sampling_context
 
 ESTIMATORS = {"ls": "Least squares", "dl": "Dirichlet-Laplace", "ng": "Normal-gamma"}
+VARIANTS = {
+    "dl": "Dirichlet-Laplace",
+    "intercepts": "The same, with the intercepts shrunk",
+    "gibbs": "The same, with a floor of 1e-100 and plain Gibbs steps",
+    "weak": "Dirichlet-Laplace with a = 1/2",
+    "oracle": "A spike and slab that knows the share and size of the non-zero coefficients",
+}
+VARIANT_SIZE = 20
+PUBLISHED_WEAK = {50: 0.081, 250: 0.034}
 SIZES = 10, 20, 50, 100
 RUN_IN = 100
 
@@ -107,21 +118,41 @@ def simulate(task: Task) -> tuple[np.ndarray, np.ndarray]:
     return data[-task.rows - 1 :], coef
 
 
+def make_model(task: Task) -> jvar.VAR:
+    """The model of a Bayesian estimator."""
+    share, size, _ = SCENARIOS["sparse"]
+    included = (0.8 + share * (task.series - 1)) / task.series
+    priors = {
+        "dl": jvar.DirichletLaplace(1 / (task.series + 1)),
+        "ng": jvar.NormalGamma(a=0.1, b=0.01, c=0.01),
+        "intercepts": jvar.DirichletLaplace(1 / (task.series + 1)),
+        "gibbs": jvar.DirichletLaplace(1 / (task.series + 1), floor=1e-100),
+        "weak": jvar.DirichletLaplace(1 / 2),
+        "oracle": jvar.SSVS(spike=1e-3, slab=2**0.5 * size, inclusion=included, relative=False),
+    }
+    return jvar.VAR(
+        1,
+        prior=priors[task.estimator],
+        errors=jvar.FactorSV(factors=1, loadings=jvar.Normal(1)),
+        intercept=task.estimator != "intercepts",
+        prior_mean=0,
+        standardize=False,
+    )
+
+
 def estimate(task: Task, data: np.ndarray, draws: int) -> np.ndarray:
     """B by least squares, or its posterior mean from one chain."""
     if task.estimator == "ls":
         return np.linalg.lstsq(np.column_stack([data[:-1], np.ones(task.rows)]), data[1:])[0].T
-    priors = {
-        "dl": jvar.DirichletLaplace(1 / (task.series + 1)),
-        "ng": jvar.NormalGamma(a=0.1, b=0.01, c=0.01),
-    }
-    errors = jvar.FactorSV(factors=1, loadings=jvar.Normal(1))
-    model = jvar.VAR(1, prior=priors[task.estimator], errors=errors, prior_mean=0, standardize=False)
-    total = _Total()
+    model = make_model(task)
+    if not model.intercept:
+        # The lag of an all but constant series is an intercept that the prior shrinks.
+        data = np.column_stack([data, np.random.default_rng(task.number).normal(1, 1e-3, len(data))])
+    total, solver = _Total(), "precision" if task.estimator == "gibbs" else "auto"
     with sampling_context():
-        sampler = make_sampler(model, checked_panel(model, data))
+        sampler = make_sampler(model, checked_panel(model, data), solver)
         sample(sampler, Run(1, draws // 2, 1, task.number, sampler.solver), draws, total)
-    return np.asarray(total.value) / draws
+    return np.asarray(total.value)[: task.series] / draws
 
 
 def measure(task: Task, draws: int) -> dict[str, object]:
@@ -136,16 +167,14 @@ def measure(task: Task, draws: int) -> dict[str, object]:
 
 def describe(results: Results, cell: Task, published: float | None, sets: int) -> str:
     """The published median beside ours, whose error is a bootstrap over the data sets."""
-    if published is None:
-        return "none"
     units = results.finished(str(cell._replace(number=number)) for number in range(sets))
     rmse = np.array([unit["rmse"] for unit in units if not unit["failure"].item()])
-    notes = f", {len(units) - len(rmse)} failed" * (len(rmse) < len(units))
-    if not len(rmse):
-        return f"{published:.3f}" + f" / (0{notes})" * bool(units)
-    medians = np.median(np.random.default_rng(0).choice(rmse, (2000, len(rmse))), axis=1)
-    ours = with_error(np.median(rmse), medians.std() if len(rmse) > 2 else np.nan, ".4f")
-    return f"{published:.3f} / {ours} ({len(rmse)}{notes})"
+    figures = [] if published is None else [f"{published:.3f}"]
+    if len(rmse):
+        medians = np.median(np.random.default_rng(0).choice(rmse, (2000, len(rmse))), axis=1)
+        figures.append(with_error(np.median(rmse), medians.std() if len(rmse) > 2 else np.nan, ".4f"))
+    count = f" ({len(rmse)} sets, {len(units) - len(rmse)} failed)" if units and len(rmse) < sets else ""
+    return (" / ".join(figures) or "none") + count
 
 
 def report(results: Results, sets: int) -> None:
@@ -159,13 +188,30 @@ def report(results: Results, sets: int) -> None:
         for estimator, label in ESTIMATORS.items()
         for (scenario, length), figures in PUBLISHED.items()
     ]
-    caption = "Median RMSE: published / jvar ± its standard error over data sets (the number of data sets)."
+    caption = f"Median RMSE: published / jvar ± its standard error over the {sets} data sets."
     print_table(caption, ["Estimator", "Design", "T", *(f"m = {size}" for size in SIZES)], rows)
+
+
+def report_variants(results: Results, sets: int) -> None:
+    """Print the variants, at the shortest and longest T."""
+    column = SIZES.index(VARIANT_SIZE)
+    strong = {rows: PUBLISHED["sparse", rows]["dl"][column] for rows in PUBLISHED_WEAK}
+    published = {"dl": strong, "intercepts": strong, "gibbs": strong, "weak": PUBLISHED_WEAK, "oracle": {}}
+    table = [
+        [label]
+        + [
+            describe(results, Task(name, "sparse", rows, VARIANT_SIZE, 0), published[name].get(rows), sets)
+            for rows in PUBLISHED_WEAK
+        ]
+        for name, label in VARIANTS.items()
+    ]
+    caption = f"The same for variants of the prior, in the sparse design with m = {VARIANT_SIZE}."
+    print_table(caption, ["Prior", *(f"T = {rows}" for rows in PUBLISHED_WEAK)], table)
 
 
 def main() -> None:
     """Run the first data set of every cell, then the second, and so on."""
-    parser = make_parser(__doc__, ESTIMATORS)
+    parser = make_parser(__doc__, [*ESTIMATORS, "variants"])
     parser.add_argument("--sets", type=int, default=10, help="the data sets in each cell")
     parser.add_argument(
         "--series", type=int, nargs="+", choices=SIZES, default=SIZES, help="the sizes to run"
@@ -177,12 +223,21 @@ def main() -> None:
         for size in options.series
         for scenario, rows in PUBLISHED
         for estimator in options.parts
-        if estimator != "ls" or size < rows
+        if estimator in ESTIMATORS and (estimator != "ls" or size < rows)
     ]
+    if options.small:
+        tasks = [task for task in tasks if (task.rows, task.series, task.number) == (100, 10, 0)]
+    if "variants" in options.parts:
+        tasks += [
+            Task(variant, "sparse", rows, VARIANT_SIZE, number)
+            for number in range(1 if options.small else options.sets)
+            for rows in PUBLISHED_WEAK
+            for variant in VARIANTS
+        ]
     for task in tasks:
-        if not options.small or (task.rows, task.series, task.number) == (100, 10, 0):
-            results.ensure(str(task), measure, task, 20 if options.small else 2000)
+        results.ensure(str(task), measure, task, 20 if options.small else 2000)
     report(results, options.sets)
+    report_variants(results, options.sets)
 
 
 if __name__ == "__main__":
