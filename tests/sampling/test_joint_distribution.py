@@ -159,4 +159,5 @@ class Eager(jvar.Horseshoe):
 
 @pytest.mark.slow
 def test_a_wrong_proposal_ratio_is_caught():
-    assert not passes(Eager(), PLAIN, COLLAPSED)
+    # The error is subtle: the usual number of chains leaves it near the limit.
+    assert not passes(Eager(), PLAIN, COLLAPSED, chains=60000)
