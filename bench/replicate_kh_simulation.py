@@ -173,7 +173,7 @@ def describe(results: Results, cell: Task, published: float | None, sets: int) -
     if len(rmse):
         medians = np.median(np.random.default_rng(0).choice(rmse, (2000, len(rmse))), axis=1)
         figures.append(with_error(np.median(rmse), medians.std() if len(rmse) > 2 else np.nan, ".4f"))
-    count = f" ({len(rmse)} sets, {len(units) - len(rmse)} failed)" if units and len(rmse) < sets else ""
+    count = f" ({len(rmse)} done, {len(units) - len(rmse)} failed)" if units and len(rmse) < sets else ""
     return (" / ".join(figures) or "none") + count
 
 
