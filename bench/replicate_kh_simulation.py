@@ -29,6 +29,7 @@ VARIANT_SIZE = 20
 PUBLISHED_WEAK = {50: 0.081, 250: 0.034}
 SIZES = 10, 20, 50, 100
 RUN_IN = 100
+OWN_SHARE = 0.8  # of own lags that are not zero
 
 # The share of non-zero cross lags, then the mean (which is also the sd) of own lags and of cross lags.
 SCENARIOS = {"sparse": (0.01, 0.3, 0.3), "intermediate": (0.1, 0.15, 0.1), "dense": (0.8, 0.15, 0.01)}
@@ -89,7 +90,7 @@ def draw_coefficients(rng: np.random.Generator, scenario: str, count: int) -> np
     """B, with the intercepts last, drawn again if explosive."""
     share, own, cross = SCENARIOS[scenario]
     place = [np.eye(count, count + 1, dtype=bool), np.arange(count + 1) == count]
-    size, chance = np.select(place, [own, 0.01], cross), np.select(place, [0.8, 0.1], share)
+    size, chance = np.select(place, [own, 0.01], cross), np.select(place, [OWN_SHARE, 0.1], share)
     while True:
         coef = rng.normal(size, size) * (rng.random(size.shape) < chance)
         if np.abs(np.linalg.eigvals(coef[:, :-1])).max() < 1:
@@ -121,12 +122,13 @@ def simulate(task: Task) -> tuple[np.ndarray, np.ndarray]:
 def make_model(task: Task) -> jvar.VAR:
     """The model of a Bayesian estimator."""
     share, size, _ = SCENARIOS["sparse"]
-    included = (0.8 + share * (task.series - 1)) / task.series
+    included = (OWN_SHARE + share * (task.series - 1)) / task.series
+    strong = 1 / (task.series + 1)
     priors = {
-        "dl": jvar.DirichletLaplace(1 / (task.series + 1)),
+        "dl": jvar.DirichletLaplace(strong),
         "ng": jvar.NormalGamma(a=0.1, b=0.01, c=0.01),
-        "intercepts": jvar.DirichletLaplace(1 / (task.series + 1)),
-        "gibbs": jvar.DirichletLaplace(1 / (task.series + 1), floor=1e-100),
+        "intercepts": jvar.DirichletLaplace(strong),
+        "gibbs": jvar.DirichletLaplace(strong, floor=1e-100),
         "weak": jvar.DirichletLaplace(1 / 2),
         "oracle": jvar.SSVS(spike=1e-3, slab=2**0.5 * size, inclusion=included, relative=False),
     }
