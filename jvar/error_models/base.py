@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from jvar.regression.autoregression import autoregression_variance
-from jvar.variances.base import Draws, Record, Shocks, Volatility
+from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility, recorded_log_variance
 
 # A share of a series' variance that counts as zero, and the share of repeats that marks a series as rounded.
 _NEGLIGIBLE, _REPEATS = 1e-10, 0.05
@@ -113,9 +113,36 @@ class ErrorModel(eqx.Module):
 
     @abc.abstractmethod
     def simulate_log_variance(
-        self, rng: np.random.Generator, draws: Draws, last: Float[np.ndarray, "draw shock"], horizon: int
+        self, rng: DrawRandom, draws: Draws, last: Float[np.ndarray, "draw shock"], horizon: int
     ) -> Float[np.ndarray, "draw horizon shock"]:
         """One path of future h for each draw, outliers included, from the h of the `last` date."""
+
+    def log_variance(self, draws: Draws) -> np.ndarray:
+        """h for each draw: (draw, time, shock), or (draw, shock) if it is constant."""
+        return recorded_log_variance(self, draws)
+
+    def log_multiplier(self, draws: Draws) -> Float[np.ndarray, "draw time shock"] | None:
+        """What outliers or heavy tails add to h at single dates, or None if the model has neither."""
+        return None
+
+    @property
+    def identifies_shocks(self) -> bool:
+        """Whether the model itself tells all its shocks apart, so that `Heteroskedastic()` may use them."""
+        return False
+
+    @property
+    def factor_count(self) -> int:
+        """The number of common factors. They are the last shocks, and follow one for each series."""
+        return 0
+
+    @property
+    def identifies_factors(self) -> bool:
+        """Whether the factors are determined up to their signs and order, so that `Factors()` may use them."""
+        return False
+
+    def factor_values(self, draws: Draws) -> Float[np.ndarray, "draw time factor"]:
+        """The common factors on the fitted rows, for a model that has any."""
+        raise ValueError(f"{type(self).__name__} has no common factors.")
 
     def coords(self, sample: Sample, series: list[str]) -> dict[str, list[str]]:
         """The labels of `shock`, and of any other dimension of the model's own."""
@@ -149,9 +176,15 @@ class VolatileErrors(ErrorModel):
             raise ValueError(f"volatility must be SV() or Constant(), not {self.volatility!r}.")
 
     def simulate_log_variance(
-        self, rng: np.random.Generator, draws: Draws, last: np.ndarray, horizon: int
+        self, rng: DrawRandom, draws: Draws, last: np.ndarray, horizon: int
     ) -> np.ndarray:
         return self.volatility.simulate(rng, draws, last, horizon)
+
+    def log_variance(self, draws: Draws) -> np.ndarray:
+        return self.volatility.log_variance(draws)
+
+    def log_multiplier(self, draws: Draws) -> np.ndarray | None:
+        return self.volatility.log_multiplier(draws)
 
     def _reorder_shocks(self, draws: Draws, order: np.ndarray) -> dict[str, np.ndarray]:
         """The draws, with the volatility's quantities put in each draw's `order` of shocks."""

@@ -178,6 +178,18 @@ class FactorSV(VolatileErrors):
             impact[:, :, -self.factors :] = draws["loadings"]
         return impact
 
+    @property
+    def factor_count(self) -> int:
+        return self.factors
+
+    @property
+    def identifies_factors(self) -> bool:
+        # Any rotation of several factors with constant variances fits equally well.
+        return self.factors == 1 or self.triangular or "time" in self.volatility.dims["log_variance"]
+
+    def factor_values(self, draws: Draws) -> np.ndarray:
+        return draws["factors"] if self.factors else super().factor_values(draws)
+
     def align(self, draws: Draws, reference: Draws | None) -> dict[str, np.ndarray]:
         if not self.factors:
             return dict(draws)

@@ -142,6 +142,10 @@ class OrderInvariantSV(VolatileErrors):
     def impact(self, draws: Draws) -> np.ndarray:
         return np.linalg.inv(draws["b0"])
 
+    @property
+    def identifies_shocks(self) -> bool:
+        return True
+
     def align(self, draws: Draws, reference: Draws | None) -> dict[str, np.ndarray]:
         b0 = draws["b0"]
         if reference is None:

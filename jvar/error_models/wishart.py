@@ -12,7 +12,7 @@ from jvar.distributions.gamma import draw_log_gamma
 from jvar.error_models.base import ErrorModel, Sample, Whitening
 from jvar.regression.autoregression import autoregression_variance
 from jvar.settings import require_number
-from jvar.variances.base import Draws, Record
+from jvar.variances.base import DrawRandom, Draws, Record
 
 
 class _Context(NamedTuple):
@@ -72,7 +72,10 @@ class Wishart(ErrorModel):
     def impact(self, draws: Draws) -> np.ndarray:
         return np.linalg.cholesky(draws["covariance"])
 
+    def log_variance(self, draws: Draws) -> np.ndarray:
+        return np.zeros(draws["covariance"].shape[:2])
+
     def simulate_log_variance(
-        self, rng: np.random.Generator, draws: Draws, last: np.ndarray, horizon: int
+        self, rng: DrawRandom, draws: Draws, last: np.ndarray, horizon: int
     ) -> np.ndarray:
         return np.zeros((len(last), horizon, last.shape[1]))

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import equinox as eqx
 import numpy as np
@@ -13,6 +13,19 @@ Record = dict[str, Array]
 
 Draws = Mapping[str, np.ndarray]
 """Records stacked along a first axis, in NumPy."""
+
+
+class DrawRandom(Protocol):
+    """Random numbers for a batch of draws, under the names that NumPy's `Generator` gives them.
+
+    The first axis of every `size` is the draw. Put the horizon second: then a path's first steps do not depend
+    on how many follow.
+    """
+
+    def standard_normal(self, size: tuple[int, ...], /) -> np.ndarray: ...
+    def random(self, size: tuple[int, ...], /) -> np.ndarray: ...
+    def chisquare(self, df: np.ndarray | float, size: tuple[int, ...], /) -> np.ndarray: ...
+    def choice(self, values: np.ndarray, size: tuple[int, ...], /) -> np.ndarray: ...
 
 
 class Shocks(NamedTuple):
@@ -78,6 +91,25 @@ class Volatility(eqx.Module):
 
     @abc.abstractmethod
     def simulate(
-        self, rng: np.random.Generator, draws: Draws, last: Float[np.ndarray, "draw shock"], horizon: int
+        self, rng: DrawRandom, draws: Draws, last: Float[np.ndarray, "draw shock"], horizon: int
     ) -> Float[np.ndarray, "draw horizon shock"]:
         """One path of future log variances for each draw, from those of the `last` date."""
+
+    def log_variance(self, draws: Draws) -> np.ndarray:
+        """h for each draw: (draw, time, shock), or (draw, shock) if it is constant."""
+        return recorded_log_variance(self, draws)
+
+    def log_multiplier(self, draws: Draws) -> Float[np.ndarray, "draw time shock"] | None:
+        """What outliers or heavy tails add to h at single dates, or None if the model has neither."""
+        return None
+
+
+def recorded_log_variance(part: eqx.Module, draws: Draws) -> np.ndarray:
+    """The draws of `log_variance`. A part that records none must say where its variances are."""
+    if "log_variance" not in draws:
+        raise ValueError(
+            f"{type(part).__name__} records no 'log_variance', so analyses cannot know the variances of its "
+            "shocks. Record them under that name, or give the class a method log_variance(draws) that returns "
+            "them; zeros say that `impact` holds the whole scale."
+        )
+    return draws["log_variance"]

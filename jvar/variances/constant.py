@@ -7,7 +7,7 @@ from jaxtyping import Array, PRNGKeyArray
 from jvar.distributions import random
 from jvar.distributions.gamma import draw_log_gamma
 from jvar.settings import require_number
-from jvar.variances.base import Draws, Record, Shocks, Volatility
+from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility
 
 
 class Constant(Volatility):
@@ -45,5 +45,5 @@ class Constant(Volatility):
     def dims(self) -> dict[str, tuple[str, ...]]:
         return {"log_variance": ("shock",)}
 
-    def simulate(self, rng: np.random.Generator, draws: Draws, last: np.ndarray, horizon: int) -> np.ndarray:
+    def simulate(self, rng: DrawRandom, draws: Draws, last: np.ndarray, horizon: int) -> np.ndarray:
         return np.repeat(last[:, None], horizon, axis=1)

@@ -14,7 +14,7 @@ from jvar.distributions.gig import update_log_gig
 from jvar.distributions.grid import update_on_grid
 from jvar.distributions.tridiagonal import draw_tridiagonal
 from jvar.settings import freeze, require_choice, require_number, require_pair
-from jvar.variances.base import Draws, Record, Shocks, Volatility
+from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility
 from jvar.variances.mixture import draw_component, log_correction
 from jvar.variances.tails import Outliers, StudentT
 
@@ -192,7 +192,10 @@ class SV(Volatility):
             else dims
         )
 
-    def simulate(self, rng: np.random.Generator, draws: Draws, last: np.ndarray, horizon: int) -> np.ndarray:
+    def log_multiplier(self, draws: Draws) -> np.ndarray | None:
+        return draws["log_multiplier"] if self._tails else None
+
+    def simulate(self, rng: DrawRandom, draws: Draws, last: np.ndarray, horizon: int) -> np.ndarray:
         path = draws["sigma"][:, None] * rng.standard_normal((len(last), horizon, last.shape[1]))
         for step in range(horizon):
             path[:, step] += draws["mu"] + draws["phi"] * (last - draws["mu"])

@@ -10,7 +10,7 @@ from jvar.distributions import random
 from jvar.distributions.elementary import log
 from jvar.distributions.gamma import draw_log_gamma, draw_logit_beta
 from jvar.distributions.grid import pick_category
-from jvar.variances.base import Draws, Record, Shocks
+from jvar.variances.base import DrawRandom, Draws, Record, Shocks
 
 LOG_SIZES = 2 * np.log(np.arange(1.0, 21.0))
 """The log variance multipliers of outliers: the standard deviation times 1, or 2 to 20."""
@@ -49,7 +49,7 @@ class Outliers:
         )
         return {"log_multiplier": jnp.asarray(LOG_SIZES)[size], self.parameter: jax.nn.sigmoid(logit)}
 
-    def simulate(self, rng: np.random.Generator, draws: Draws, shape: tuple[int, ...]) -> np.ndarray:
+    def simulate(self, rng: DrawRandom, draws: Draws, shape: tuple[int, ...]) -> np.ndarray:
         return np.where(
             rng.random(shape) < draws[self.parameter][:, None], rng.choice(LOG_SIZES[1:], shape), 0.0
         )
@@ -82,6 +82,6 @@ class StudentT:
         log_gamma = draw_log_gamma(multiplier_key, (freedom + rows[:, None]) / 2)
         return {"log_multiplier": log((freedom - 2 + square) / 2) - log_gamma, self.parameter: freedom}
 
-    def simulate(self, rng: np.random.Generator, draws: Draws, shape: tuple[int, ...]) -> np.ndarray:
+    def simulate(self, rng: DrawRandom, draws: Draws, shape: tuple[int, ...]) -> np.ndarray:
         freedom = draws[self.parameter][:, None]
         return np.log((freedom - 2) / rng.chisquare(freedom, shape))
