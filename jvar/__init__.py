@@ -5,7 +5,7 @@ from importlib.metadata import version
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from jvar.data import event_dummies, example_data, fred_codes, read_data, read_fred, seasonal_dummies, trend
+from jvar.data import event_dummies, example_data, seasonal_dummies, trend
 from jvar.data.writing import write_table
 from jvar.error_models.cholesky import CholeskySV
 from jvar.error_models.factor import FactorSV
@@ -35,6 +35,8 @@ from jvar.priors.minnesota import Minnesota, MinnesotaHorseshoe
 from jvar.priors.normal import Fixed, Normal
 from jvar.priors.normal_gamma import R2D2, NormalGamma
 from jvar.priors.ssvs import SSVS
+from jvar.reading.fred import fred_codes, read_fred
+from jvar.reading.reader import read_data
 from jvar.results.export import to_arviz
 from jvar.results.fit import Fit
 from jvar.results.in_sample import covariance, fitted, outlier_probability, residuals, volatility

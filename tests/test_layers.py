@@ -24,7 +24,9 @@ LAYERS = [
     ["priors"],
     ["regression", "variances"],
     ["distributions"],
-    ["data", "settings"],
+    ["reading"],
+    ["data"],
+    ["settings"],
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 SOLVERS = {f"jvar.regression{name}" for name in ("", ".base", ".precision", ".bhattacharya", ".collapsed")}
@@ -51,6 +53,8 @@ def test_imports_point_down_the_layers(entry):
     used = {
         parts[1] if parts[1:] and parts[1] in DEPTH else "jvar" for parts in modules if parts[0] == "jvar"
     }
+    # `jvar.data` offers the readers under their released names, and imports them only on first use.
+    used -= {"reading"} if entry == "data" else set()
     assert not [name for name in used - {entry} if DEPTH[name] <= DEPTH[entry]]
 
 
@@ -64,5 +68,13 @@ def test_the_samplers_steps_use_no_labelled_data(entry):
     assert not {"pandas", "xarray"} & set(imports(entry))
 
 
-def test_the_data_layer_uses_no_jax():
-    assert not [module for module in imports("data") if module.split(".")[0] == "jax"]
+@pytest.mark.parametrize("entry", ["reading", "data", "settings"])
+def test_the_data_layers_use_no_jax(entry):
+    assert not [module for module in imports(entry) if module.split(".")[0] == "jax"]
+
+
+def test_the_data_layer_only_passes_on_the_readers():
+    files = [path for path in (PACKAGE / "data").glob("*.py") if path.stem != "__init__"]
+    assert not [path.name for path in files if "jvar.reading" in path.read_text(encoding="utf-8")]
+    for name in ("read_data", "read_fred", "fred_codes"):
+        assert getattr(jvar.data, name) is getattr(jvar, name)

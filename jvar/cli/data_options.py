@@ -9,7 +9,7 @@ from cyclopts import Group, Parameter
 
 from jvar.cli.options import OptionTable, Words, by_name, split_names
 from jvar.cli.selection import Selection, read_levels, select
-from jvar.data.reading import read_data
+from jvar.reading.reader import read_data
 from jvar.results.batches import select_names
 
 _DATA, _FILE = Group("Data", sort_key=0), Group("Reading the file", sort_key=2)

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from jvar.data.fred import drop_gappy, is_fred, levels_and_codes, window_rows
-from jvar.data.reading import read_described
 from jvar.data.transforms import canonical, lost_rows, transform_frame, undefined
+from jvar.reading.fred import drop_gappy, is_fred, levels_and_codes, window_rows
+from jvar.reading.reader import read_described
 
 
 class Selection(NamedTuple):

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from jvar.data.date_text import looks_like_date
-from jvar.data.formats import read_grid
-from jvar.data.grid import MAX_BYTES, Grid, text_of
-from jvar.data.numerals import parse_numbers
 from jvar.forecasting.conditions import Condition
+from jvar.reading.formats import read_grid
+from jvar.reading.grid import MAX_BYTES, Grid, text_of
+from jvar.reading.numerals import parse_numbers
 from jvar.results.batches import select_names
 
 _LIST_COLUMNS = ["series", "date", "value", "until", "sd", "units"]

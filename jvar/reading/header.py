@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 
-from jvar.data.date_columns import DATE_NAME
-from jvar.data.grid import Kind, text_of
-from jvar.data.sheet import Sheet
+from jvar.reading.date_columns import DATE_NAME
+from jvar.reading.grid import Kind, text_of
+from jvar.reading.sheet import Sheet
 
 DESCRIPTIVE = re.compile(
     r"transform(ation)?s?|t?codes?|factors|units?|scale|decimals|.*multiplier", re.IGNORECASE

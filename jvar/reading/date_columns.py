@@ -11,9 +11,9 @@ import pandas as pd
 from jvar.data.calendars import breaks, to_periods
 from jvar.data.date_text import month_number, parse_dates
 from jvar.data.dates import listing
-from jvar.data.grid import Kind, date_of, text_of
-from jvar.data.numerals import Cell
-from jvar.data.sheet import Sheet, count
+from jvar.reading.grid import Kind, date_of, text_of
+from jvar.reading.numerals import Cell
+from jvar.reading.sheet import Sheet, count
 
 _YEAR = r"years?|yr|yyyy|jahr|ann[eé]e|a[nñ]o|anno|jaar"
 _PARTS = {

@@ -11,13 +11,13 @@ from typing import Literal
 
 import numpy as np
 
-from jvar.data.date_columns import DATE_NAME, DateColumn, find_date_column, find_date_row
 from jvar.data.dates import listing
-from jvar.data.grid import Kind, date_of, text_of
-from jvar.data.header import DESCRIPTIVE, find_names
-from jvar.data.long_layout import identifiers
-from jvar.data.numerals import Cell
-from jvar.data.sheet import Sheet, count
+from jvar.reading.date_columns import DATE_NAME, DateColumn, find_date_column, find_date_row
+from jvar.reading.grid import Kind, date_of, text_of
+from jvar.reading.header import DESCRIPTIVE, find_names
+from jvar.reading.long_layout import identifiers
+from jvar.reading.numerals import Cell
+from jvar.reading.sheet import Sheet, count
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from jvar.data.grid import Grid, Kind, check_size, kind_of, text_of
+from jvar.reading.grid import Grid, Kind, check_size, kind_of, text_of
 
 
 @dataclass(frozen=True)

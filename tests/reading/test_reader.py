@@ -7,7 +7,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from jvar.data import example_data, formats, read_data
+from jvar.data import example_data, read_data
+from jvar.reading import formats
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,10 +9,10 @@ import pandas as pd
 
 from jvar.data.date_text import parse_dates
 from jvar.data.dates import label, listing, locate, periods_per_year, regular_index, span
-from jvar.data.grid import text_of
-from jvar.data.layout import Table
-from jvar.data.reading import read_described
 from jvar.data.transforms import lost_rows, transform_frame, undefined
+from jvar.reading.grid import text_of
+from jvar.reading.layout import Table
+from jvar.reading.reader import read_described
 
 
 def read_fred(

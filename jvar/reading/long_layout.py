@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jvar.data.dates import label
-from jvar.data.grid import check_size
+from jvar.reading.grid import check_size
 
 Key = TypeVar("Key", bound=Hashable)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from jvar.data.date_text import looks_like_date
-from jvar.data.numerals import LONGEST_CELL, Cell, is_missing, is_number
+from jvar.reading.numerals import LONGEST_CELL, Cell, is_missing, is_number
 
 MAX_BYTES = 200_000_000
 MAX_COLUMNS = 20_000

@@ -8,8 +8,8 @@ import warnings
 from collections.abc import Iterator
 from itertools import islice
 
-from jvar.data.grid import Grid, Kind, check_size, kind_of
-from jvar.data.numerals import Cell
+from jvar.reading.grid import Grid, Kind, check_size, kind_of
+from jvar.reading.numerals import Cell
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (

@@ -16,9 +16,9 @@ from typing import Any
 import pandas as pd
 
 from jvar.data.dates import listing
-from jvar.data.delimited import split_text
-from jvar.data.grid import MAX_BYTES, Grid, Kind, check_size, kind_of
-from jvar.data.numerals import Cell
+from jvar.reading.delimited import split_text
+from jvar.reading.grid import MAX_BYTES, Grid, Kind, check_size, kind_of
+from jvar.reading.numerals import Cell
 
 # A workbook's XML takes about five times the room of the same table as CSV.
 _MAX_WORKBOOK_BYTES = 5 * MAX_BYTES

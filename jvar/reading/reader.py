@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from jvar.data.calendars import to_periods
-from jvar.data.date_columns import DATE_NAME
 from jvar.data.date_text import month_number, parse_dates
 from jvar.data.dates import date_faults, label, listing
-from jvar.data.formats import read_grid
-from jvar.data.grid import Kind, text_of
-from jvar.data.layout import Table, find_table
-from jvar.data.long_layout import NOTE_NAME, VALUE_NAME, identifiers, spread
-from jvar.data.numerals import parse_numbers
-from jvar.data.sheet import count, make_sheet
+from jvar.reading.date_columns import DATE_NAME
+from jvar.reading.formats import read_grid
+from jvar.reading.grid import Kind, text_of
+from jvar.reading.layout import Table, find_table
+from jvar.reading.long_layout import NOTE_NAME, VALUE_NAME, identifiers, spread
+from jvar.reading.numerals import parse_numbers
+from jvar.reading.sheet import count, make_sheet
 
 _SERIES_NAME = re.compile(r"(series|variable|indicator)([ _](id|name|code))?|name", re.IGNORECASE)
 
