@@ -42,6 +42,7 @@ from jvar.results.fit import Fit
 from jvar.results.in_sample import covariance, fitted, outlier_probability, residuals, volatility
 from jvar.results.stability import drop_explosive
 from jvar.results.store import load, save
+from jvar.settings import SettingError
 from jvar.simulation import simulate
 from jvar.structural.generalized import Generalized
 from jvar.structural.history import historical_decomposition, structural_shocks
@@ -87,6 +88,7 @@ __all__ = [
     "RandomWalk",
     "Recursive",
     "SamplingError",
+    "SettingError",
     "Signs",
     "Wishart",
     "backtest",

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from cyclopts import App, Parameter
 
 from jvar import SamplingError, __version__
+from jvar.cli.flags import Flags
 from jvar.cli.messages import say, show_warning
 from jvar.sampling.cache import keep_compilations
+from jvar.settings import spelled_by
 
 _COMMANDS = {
     "demo": "Fit US data that ship with jvar, forecast, and draw a fan chart.",
@@ -25,10 +27,12 @@ _COMMANDS = {
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 1 after a refusal, 130 after Ctrl-C, or what it returns."""
     keep_compilations()
+    app, words = _app(), sys.argv[1:] if arguments is None else list(arguments)
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         try:
-            return _app()(arguments) or 0
+            with spelled_by(Flags.of(app, words[0] if words and words[0] in _COMMANDS else "fit")):
+                return app(words) or 0
         except BrokenPipeError:
             # The reader, such as `head`, has all it wants. Python would complain again when it flushes.
             sys.stdout = None

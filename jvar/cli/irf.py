@@ -58,7 +58,7 @@ def irf(
     """
     scheme, shares = scheme or SchemeOptions(), sorted(set(quantiles or QUANTILES))
     for share in shares:
-        require_number("Each of --quantiles, a share such as 0.05,", share, below=1)
+        require_number("quantiles", share, below=1, subject="Each of --quantiles, a share such as 0.05,")
     check_outputs(output, plot, [scheme.instrument])
     fit = load(store)
     known = list(fit.data.columns)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jvar.data.calendars import breaks, to_periods
+from jvar.settings import SettingError, setting
 
 
 class AmbiguousDates(ValueError):
@@ -90,7 +91,7 @@ def parse_dates(
     of 1960:1 counts.
     """
     if century is not None and (century % 100 or not 1000 <= century <= 2100):
-        raise ValueError(f"century must be a year such as 1900 or 2000, not {century!r}.")
+        raise SettingError("century", f"century must be a year such as 1900 or 2000, not {century!r}.")
     if frequency is not None and str(frequency).lower() not in FREQUENCIES:
         raise ValueError(f'frequency must be "M" or "Q", not {frequency!r}.')
     frequency = frequency and FREQUENCIES[frequency.lower()]
@@ -181,8 +182,8 @@ def _from_text(
         orders = ("ymd",)
     for cell, found in zip(cells, readings, strict=True):
         if not any(order in found for order in orders):
-            setting = f" with dayfirst={dayfirst}" if found else ""
-            raise ValueError(f"{cell!r} is not a date{setting}; write it like 1960Q1, 1960-01 or 1960-01-31.")
+            given = f" with {setting('dayfirst', dayfirst)}" if found else ""
+            raise ValueError(f"{cell!r} is not a date{given}; write it like 1960Q1, 1960-01 or 1960-01-31.")
     columns = {
         order: [found[order] for found in readings]
         for order in orders
@@ -223,7 +224,7 @@ def _choose(cells: list[str], candidates: dict[str, pd.Index]) -> str:
             one, two = (f"{candidates[order][row]:%d %B %Y}" for order in (first, other))
             raise AmbiguousDates(
                 f"{cells[row]!r} could be {one} or {two}, and the other dates do not settle it; "
-                "pass dayfirst=True or dayfirst=False to read_data, or write dates like 1960-01-31."
+                f"pass {setting('dayfirst', True)} or {setting('dayfirst', False, to='read_data')}, or write dates like 1960-01-31."
             )
     return first
 
@@ -260,7 +261,7 @@ def _full_years(written: list[str], century: int | None) -> tuple[np.ndarray, st
         return years, None
     return years, (
         f"The two-digit years were read as {years.min()} to {years.max()}; "
-        f"pass century={years.min() // 100 * 100} to read_data to confirm that, or another century."
+        f"pass {setting('century', years.min() // 100 * 100, to='read_data')} to confirm that, or another century."
     )
 
 
@@ -281,7 +282,9 @@ def _assemble(cells: list[str], parts: list[_Parts], years: np.ndarray, frequenc
             f"The dates mix frequencies, as in {cells[0]!r} and {other!r}; keep rows of one kind."
         )
     if unit == "Q" and within.max() > 4:
-        raise ValueError(f"{cells[within.argmax()]!r} is not a quarter; check the dates and frequency=.")
+        raise ValueError(
+            f"{cells[within.argmax()]!r} is not a quarter; check the dates and {setting('frequency')}."
+        )
     if unit in "YQM":
         per_year = {"Y": 1, "Q": 4, "M": 12}[unit]
         return pd.PeriodIndex.from_ordinals((years - 1970) * per_year + within - 1, freq=unit)
@@ -302,7 +305,7 @@ def _months_or_quarters(cells: list[str], years: np.ndarray, within: np.ndarray)
         return "M"
     raise AmbiguousDates(
         f"{cells[0]!r} could be a month or a quarter, and the other dates do not settle it; "
-        'pass frequency="M" or frequency="Q" to read_data, or write dates like 1960Q1 or 1960M1.'
+        f"pass {setting('frequency', 'M')} or {setting('frequency', 'Q', to='read_data')}, or write dates like 1960Q1 or 1960M1."
     )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from jvar.data.calendars import breaks, commonest, find_calendar, to_periods
 from jvar.data.date_text import parse_dates
+from jvar.settings import SettingError
 
 _PER_YEAR = {"Y": 1, "A": 1, "Q": 4, "M": 12, "W": 52, "B": 252, "D": 365}
 _UNITS_PER_YEAR = {"month": 12, "week": 52, "business day": 252, "day": 365}
@@ -93,7 +94,7 @@ def frequency_name(index: pd.Index) -> str:
 def future_dates(index: pd.Index, horizon: int) -> pd.Index:
     """The `horizon` dates that follow the index. Future holidays are not known, so they count as days."""
     if isinstance(horizon, bool) or not isinstance(horizon, numbers.Integral) or horizon < 0:
-        raise ValueError(f"horizon must be a whole number of periods, not {horizon!r}.")
+        raise SettingError("horizon", f"horizon must be a whole number of periods, not {horizon!r}.")
     index = to_periods(as_dates(index))
     if not len(index):
         raise ValueError("There are no dates to continue from.")

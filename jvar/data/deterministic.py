@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jvar.data.dates import frequency_name, future_dates, label, locate, periods_per_year, regular_index
+from jvar.settings import SettingError
 
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
@@ -15,7 +16,7 @@ _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 def trend(index: Any, *, degree: int = 1, horizon: int = 0) -> pd.DataFrame:
     """The columns `trend` (1, 2, 3, …), `trend2` (its square) and so on up to `degree`."""
     if not isinstance(degree, numbers.Integral) or degree < 1:
-        raise ValueError(f"degree must be a whole number from 1 up, not {degree!r}.")
+        raise SettingError("degree", f"degree must be a whole number from 1 up, not {degree!r}.")
     dates = _extended(index, horizon)
     time = np.arange(1.0, len(dates) + 1)
     powers = {"trend" if power == 1 else f"trend{power}": time**power for power in range(1, degree + 1)}
@@ -34,7 +35,7 @@ def seasonal_dummies(
     per_year = periods_per_year(dates)
     if period is not None:
         if not isinstance(period, numbers.Integral) or period < 2:
-            raise ValueError(f"period must be a whole number from 2 up, not {period!r}.")
+            raise SettingError("period", f"period must be a whole number from 2 up, not {period!r}.")
         season = np.arange(len(dates)) % period
         names = {n: f"season{n + 1}" for n in range(period)}
     elif isinstance(dates, pd.PeriodIndex) and per_year in (4, 12):

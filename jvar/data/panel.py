@@ -13,6 +13,7 @@ from jvar.data.dates import label, listing, regular_index, span
 from jvar.data.frames import as_frame, dated_frame
 from jvar.data.screening import constant, duplicated
 from jvar.data.transforms import checked_transforms, lost_rows, transform_frame
+from jvar.settings import SettingError, setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ def make_panel(data: Any, *, lags: int, transforms: Any = None, exog: Any = None
     code applies to every series.
     """
     if isinstance(lags, bool) or not isinstance(lags, numbers.Integral) or lags < 0:
-        raise ValueError(f"lags must be a whole number, not {lags!r}.")
+        raise SettingError("lags", f"lags must be a whole number, not {lags!r}.")
     given = as_frame(data)
     given.index = regular_index(given.index)
     _refuse_empty_series(given)
@@ -64,13 +65,15 @@ def future_exog(panel: Panel, exog: Any, dates: pd.Index) -> np.ndarray:
     """The exogenous values (date, regressor) at future dates, in the order of the fit's columns."""
     if panel.exog is None:
         if exog is not None:
-            raise ValueError("exog was given, but the model was fitted without any; leave it out, or refit.")
+            raise SettingError(
+                "exog", "exog was given, but the model was fitted without any; leave it out, or refit."
+            )
         return np.zeros((len(dates), 0))
     names = list(panel.exog.columns)
     if exog is None:
         raise ValueError(
             f"The model was fitted with exogenous series ({listing(names)}); "
-            f"pass their values from {span(dates)} as exog=."
+            f"pass their values from {span(dates)} as {setting('exog')}."
         )
     if isinstance(exog, pd.DataFrame) and set(names) <= set(map(str, exog.columns)):
         exog = exog.loc[:, [str(name) in names for name in exog.columns]]
@@ -79,7 +82,7 @@ def future_exog(panel: Panel, exog: Any, dates: pd.Index) -> np.ndarray:
     if unnamed and frame.shape[1] == len(names):
         frame.columns = names
     if absent := [name for name in names if name not in frame.columns]:
-        raise ValueError(f"exog lacks {listing(absent)}; give every exogenous series of the fit.")
+        raise SettingError("exog", f"exog lacks {listing(absent)}; give every exogenous series of the fit.")
     frame = frame.loc[:, names].reindex(dates)
     _refuse_exog_gaps(frame)
     return frame.to_numpy(dtype=np.float64, copy=True)

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from jvar.data.dates import label, listing
+from jvar.settings import SettingError
 
 # In the order of FRED's codes, 1 to 7.
 TRANSFORMS = ("level", "diff", "diff2", "log", "logdiff", "logdiff2", "pctdiff")
@@ -75,10 +76,12 @@ def checked_transforms(transforms: Any, levels: pd.DataFrame, used: list[str]) -
         try:
             names[name] = canonical(given.get(name, "level"))
         except ValueError as error:
-            raise ValueError(f"For {name}, {error}") from None
+            raise SettingError("transforms", f"For {name}, {error}") from None
     for name, transform in names.items():
         if reason := undefined(levels.loc[:, name], transform):
-            raise ValueError(f'{reason}; choose another transformation, such as "diff", or another window.')
+            raise SettingError(
+                "transforms", f'{reason}; choose another transformation, such as "diff", or another window.'
+            )
     return names
 
 
@@ -86,14 +89,17 @@ def _by_series(transforms: Any, series: list[str]) -> dict[str, Any]:
     if isinstance(transforms, str | numbers.Real):
         return dict.fromkeys(series, transforms)
     if not isinstance(transforms, Mapping | pd.Series):
-        raise ValueError('transforms must map names of series to transformations, like {"GDP": "logdiff"}.')
+        raise SettingError(
+            "transforms", 'transforms must map names of series to transformations, like {"GDP": "logdiff"}.'
+        )
     given = {str(name): transform for name, transform in transforms.items()}
     if unknown := [name for name in given if name not in series]:
         close = difflib.get_close_matches(unknown[0], series, n=1)
-        raise ValueError(
+        raise SettingError(
+            "transforms",
             f"transforms names {listing(unknown)}, which the data lack; "
             + (f"did you mean {close[0]}? " if close else "")
-            + f"keep only names among {listing(series)}."
+            + f"keep only names among {listing(series)}.",
         )
     return given
 

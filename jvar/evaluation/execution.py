@@ -4,6 +4,7 @@ from collections.abc import Generator
 from typing import Any, NamedTuple
 
 from jvar.evaluation.window import Outcome, Window, run_window
+from jvar.settings import call_spelled, current_spelling
 
 
 class Job(NamedTuple):
@@ -36,7 +37,9 @@ def run_on_cluster(jobs: list[Job], client: Any) -> Finished:
 
     def submit(windows: list[Window], previous: Any) -> None:
         if windows:
-            future = client.submit(run_window, windows[0], previous, pure=False)
+            future = client.submit(
+                call_spelled, current_spelling(), run_window, windows[0], previous, pure=False
+            )
             pending[future] = windows
             finished.add(future)
 

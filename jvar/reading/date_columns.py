@@ -14,6 +14,7 @@ from jvar.data.dates import listing
 from jvar.reading.grid import Kind, date_of, text_of
 from jvar.reading.numerals import Cell
 from jvar.reading.sheet import Sheet, count
+from jvar.settings import SettingError, setting
 
 _YEAR = r"years?|yr|yyyy|jahr|ann[eé]e|a[nñ]o|anno|jaar"
 _PARTS = {
@@ -89,7 +90,10 @@ def _named(sheet: Sheet, names: Sequence[str]) -> tuple[int, list[int]]:
     for row in _top(sheet):
         if all(name in sheet.texts(row) for name in names):
             return row, [sheet.texts(row).index(name) for name in names]
-    raise ValueError(f"dates= names {listing(list(names))}, which the header lacks; check the spelling.")
+    raise SettingError(
+        "dates",
+        f"{setting('dates')} names {listing(list(names))}, which the header lacks; check the spelling.",
+    )
 
 
 def _has_date_name(sheet: Sheet, column: int, before: int) -> bool:
@@ -121,7 +125,7 @@ def _text_column(sheet: Sheet) -> DateColumn | None:
             one, two = (text_of(sheet.cells[first, c]) for c in sorted((column, other)))
             raise ValueError(
                 f"The columns {one!r} and {two!r} hold different dates; pass the name of the one that dates "
-                "every series as dates=, or save each series with its dates in a file of its own."
+                f"every series as {setting('dates')}, or save each series with its dates in a file of its own."
             )
     # Years count too, so that annual rows among quarterly ones are refused and not skipped.
     dated = _could_be_dates(sheet, column) & (
@@ -253,6 +257,6 @@ def _join(sheet: Sheet, header: int, columns: list[int]) -> DateColumn:
     dated = _could_be_dates(sheet, columns[0]) & (np.arange(len(sheet.cells)) > header)
     if not dated.any():
         raise ValueError(
-            "The year and month or quarter columns hold no dates; pass the right names as dates=."
+            f"The year and month or quarter columns hold no dates; pass the right names as {setting('dates')}."
         )
     return DateColumn(sheet, columns[0], dated, tuple(columns[1:]))

@@ -10,6 +10,7 @@ from itertools import islice
 
 from jvar.reading.grid import Grid, Kind, check_size, kind_of
 from jvar.reading.numerals import Cell
+from jvar.settings import SettingError, setting
 
 # UTF-32 comes first, because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -79,8 +80,9 @@ def _decode(raw: bytes, encoding: str | None) -> str:
         return raw.decode(encoding or "utf-8")
     except (UnicodeDecodeError, LookupError) as error:
         if encoding is not None:
-            raise ValueError(
-                f"The file cannot be read as {encoding} ({error}); pass another encoding=."
+            raise SettingError(
+                "encoding",
+                f"The file cannot be read as {encoding} ({error}); pass another {setting('encoding')}.",
             ) from None
     if b"\0" in raw.rstrip(b"\0"):
         raise ValueError(_NOT_A_TABLE)
@@ -95,7 +97,7 @@ def _decode(raw: bytes, encoding: str | None) -> str:
     text = raw.decode(encoding, errors="replace")
     if word := re.search(r"\w{0,20}[^\x00-\x7f\xa0]\w{0,20}", text):
         warnings.warn(
-            f"The file is not UTF-8, and was read as {encoding}; if {word[0]!r} looks wrong, pass encoding=.",
+            f"The file is not UTF-8, and was read as {encoding}; if {word[0]!r} looks wrong, pass {setting('encoding')}.",
             stacklevel=2,
         )
     return text

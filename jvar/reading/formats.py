@@ -19,6 +19,7 @@ from jvar.data.dates import listing
 from jvar.reading.delimited import split_text
 from jvar.reading.grid import MAX_BYTES, Grid, Kind, check_size, kind_of
 from jvar.reading.numerals import Cell
+from jvar.settings import SettingError, setting
 
 # A workbook's XML takes about five times the room of the same table as CSV.
 _MAX_WORKBOOK_BYTES = 5 * MAX_BYTES
@@ -37,7 +38,9 @@ def read_grid(
         if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             return _from_workbook(raw, sheet)
     if sheet is not None:
-        raise ValueError(f"sheet={sheet!r} was given, but the file is not a workbook; leave it out.")
+        raise SettingError(
+            "sheet", f"{setting('sheet', sheet)} was given, but the file is not a workbook; leave it out."
+        )
     if isinstance(raw, bytes) and raw.startswith(b"PAR1") and b"\0" in raw:
         return _from_parquet(raw)
     if isinstance(raw, bytes) and (raw.startswith(b"<stata_dta>") or _OLD_STATA.match(raw)):
@@ -128,7 +131,10 @@ def _from_workbook(raw: bytes, sheet: str | int | None) -> Grid:
     elif str(sheet).isdigit() and int(str(sheet)) < len(names):
         names = [names[int(str(sheet))]]
     elif sheet is not None:
-        raise ValueError(f"The workbook has no sheet {sheet!r}; pass one of {listing(names, 20)} as sheet=.")
+        raise SettingError(
+            "sheet",
+            f"The workbook has no sheet {sheet!r}; pass one of {listing(names, 20)} as {setting('sheet')}.",
+        )
     grids = {}
     for name in names:
         with _opening("a workbook"):
@@ -139,7 +145,9 @@ def _from_workbook(raw: bytes, sheet: str | int | None) -> Grid:
         grids[name] = Grid([rows[i] for i in filled], [i + 1 for i in filled])
     tables = [name for name, grid in grids.items() if _holds_table(grid)]
     if len(tables) > 1:
-        raise ValueError(f"Several sheets hold numbers: {listing(tables, 20)}; pass one as sheet=.")
+        raise SettingError(
+            "sheet", f"Several sheets hold numbers: {listing(tables, 20)}; pass one as {setting('sheet')}."
+        )
     return grids[tables[0]] if tables else max(grids.values(), key=lambda grid: len(grid.rows))
 
 

@@ -13,6 +13,7 @@ from jvar.data.transforms import lost_rows, transform_frame, undefined
 from jvar.reading.grid import text_of
 from jvar.reading.layout import Table
 from jvar.reading.reader import read_described
+from jvar.settings import setting
 
 
 def read_fred(
@@ -113,11 +114,11 @@ def drop_gappy(data: pd.DataFrame) -> pd.DataFrame:
     dropped = [str(data.columns[column]) for column in np.flatnonzero(gaps)]
     if gaps.all():
         raise ValueError(
-            f"Every series has gaps from {span(data.index)}; choose another window, or pass balanced=False."
+            f"Every series has gaps from {span(data.index)}; choose another window, or pass {setting('balanced', False)}."
         )
     if dropped:
         warnings.warn(
-            f"Dropped {len(dropped)} series with gaps from {span(data.index)} (balanced=False keeps them): "
+            f"Dropped {len(dropped)} series with gaps from {span(data.index)} ({setting('balanced', False)} keeps them): "
             f"{listing(dropped, len(dropped))}.",
             stacklevel=3,
         )

@@ -8,6 +8,7 @@ import numpy as np
 from jvar.reading.date_columns import DATE_NAME
 from jvar.reading.grid import Kind, text_of
 from jvar.reading.sheet import Sheet
+from jvar.settings import setting
 
 DESCRIPTIVE = re.compile(
     r"transform(ation)?s?|t?codes?|factors|units?|scale|decimals|.*multiplier", re.IGNORECASE
@@ -52,7 +53,7 @@ def _find_header(sheet: Sheet, first: int, key: int | None, numeric: list[int]) 
     if len({tuple(names[row]) for row in tied}) > 1:
         warnings.warn(
             f"Several rows could hold the names, and {sheet.quote(header)} was used; "
-            f"pass header={next(sheet.lines[row] for row in tied if row != header)} for another.",
+            f"pass {setting('header', next(sheet.lines[row] for row in tied if row != header))} for another.",
             stacklevel=3,
         )
     return header

@@ -18,6 +18,7 @@ from jvar.reading.header import DESCRIPTIVE, find_names
 from jvar.reading.long_layout import identifiers
 from jvar.reading.numerals import Cell
 from jvar.reading.sheet import Sheet, count
+from jvar.settings import setting
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ def find_table(
             rows = rows[::-1]
     numeric = [column for column in columns if (sheet.kinds[rows, column] == Kind.NUMBER).any()]
     if not numeric:
-        raise ValueError(f"The file holds dates but no numbers, as on {sheet.quote(rows[0])}; check sep=.")
+        raise ValueError(
+            f"The file holds dates but no numbers, as on {sheet.quote(rows[0])}; check {setting('sep')}."
+        )
     header, names = find_names(sheet, int(rows.min()), key, numeric)
     _check_lengths(sheet, rows, max(numeric), separator)
     descriptions = _surroundings(sheet, rows, header, key, numeric)
@@ -68,7 +71,7 @@ def find_table(
         row = rows[int((sheet.kinds[rows, unnamed[0]] == Kind.NUMBER).argmax())]
         raise ValueError(
             f"Column {unnamed[0] + 1} has a number on {sheet.quote(row)} but no name; name it, or look for a "
-            "separator inside a number, or pass sep= or header=."
+            f"separator inside a number, or pass {setting('sep')} or {setting('header')}."
         )
     for column in columns:
         names[column] = names[column] or f"column {column + 1}"
@@ -82,7 +85,9 @@ def find_table(
     kept = [c for c in kept if c in columns or (header is not None and c not in used)]
     chosen = [names[column] for column in kept]
     if repeated := [name for name in dict.fromkeys(n for n in chosen if chosen.count(n) > 1)]:
-        raise ValueError(f"Several columns are named {listing(repeated)}; rename them, or pass header=.")
+        raise ValueError(
+            f"Several columns are named {listing(repeated)}; rename them, or pass {setting('header')}."
+        )
     return Table(
         {names[column]: sheet.cells[rows, column].tolist() for column in kept},
         {names[column]: sheet.kinds[rows, column] for column in kept},
@@ -118,7 +123,7 @@ def _dated_rows(found: DateColumn) -> np.ndarray:
 
 
 def _no_date(sheet: Sheet, row: int) -> ValueError:
-    cure = f"pass skip=[{sheet.lines[row]}]" if sheet.row_word == "line" else "delete it"
+    cure = f"pass {setting('skip', [sheet.lines[row]])}" if sheet.row_word == "line" else "delete it"
     return ValueError(f"There is no date on {sheet.quote(row)}; correct it, or {cure}.")
 
 
@@ -186,7 +191,7 @@ def _check_lengths(sheet: Sheet, rows: np.ndarray, last: int, separator: str | N
         long = rows[sheet.lengths[rows].argmax()]
         raise ValueError(
             f"There are more cells on {sheet.quote(long)} than on {sheet.place(short[0])}; "
-            "look for a separator inside a number, or pass sep=."
+            f"look for a separator inside a number, or pass {setting('sep')}."
         )
     warnings.warn(f"{problem}; its last series were read as missing.", stacklevel=2)
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from jvar.data.dates import label
 from jvar.reading.grid import check_size
+from jvar.settings import setting
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -39,7 +40,7 @@ def spread(
         row = again[0]
         raise ValueError(
             f"{series[row]} is repeated at {label(dates[row])} ({places[row]}); keep one row for each series "
-            "and date, or name the columns that tell series apart with by=."
+            f"and date, or name the columns that tell series apart with {setting('by')}."
         )
     wide = np.full((len(distinct_dates), len(names), len(values)), np.nan)
     wide[rows, columns] = np.column_stack(list(values.values()))

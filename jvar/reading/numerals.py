@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from jvar.settings import setting
+
 Cell = str | float
 # No number or date is longer, and the patterns for them are slow on long text.
 LONGEST_CELL = 100
@@ -94,7 +96,7 @@ def parse_numbers(
             if mark not in value:
                 raise ValueError(
                     f"{name} holds {text!r} at {places[cells.index(text)]}, which is not a number with "
-                    f"decimal={mark!r}; correct it or change that setting."
+                    f"{setting('decimal', mark)}; correct it or change that setting."
                 )
         values[name] = np.array(
             [found[c][mark] if isinstance(c, str) else c for c in cells], dtype=np.float64
@@ -122,7 +124,7 @@ def _read_column(name: str, cells: Sequence[Cell], places: Sequence[str]) -> dic
         else:
             raise ValueError(
                 f"{name} holds {cell[:60]!r} at {places[row]}, which is not a number; "
-                f"correct it, or pass missing=[{cell[:60]!r}] if it marks a missing value."
+                f"correct it, or pass {setting('missing', [cell[:60]])} if it marks a missing value."
             )
     if percent and bare:
         raise ValueError(f"{name} mixes {percent[0]!r} with {bare[0]!r}; give all its values the same unit.")
@@ -146,10 +148,13 @@ def _unshown_mark(name: str, found: dict[str, dict[str, float]], separator: str 
     # Where the decimal mark is a comma, fields are not separated by commas, and usually by semicolons.
     if "," in text or separator == ";":
         raise ValueError(
-            f'{problem}, and the other numbers do not settle it; pass decimal="." or decimal=",".'
+            f"{problem}, and the other numbers do not settle it; pass {setting('decimal', '.')} or {setting('decimal', ',')}."
         )
     if separator not in (",", None):
-        warnings.warn(f'{problem}, and was read as the first; pass decimal="." or decimal=",".', stacklevel=2)
+        warnings.warn(
+            f"{problem}, and was read as the first; pass {setting('decimal', '.')} or {setting('decimal', ',')}.",
+            stacklevel=2,
+        )
     return "."
 
 
@@ -161,7 +166,7 @@ def _check_values(name: str, values: np.ndarray, places: Sequence[str]) -> None:
         others = seen[seen > low]
         if len(others) and others.min() > low / 2:
             warnings.warn(
-                f"{name} holds {low:g}, far below its other values; pass missing=[{low:g}] if that marks a "
-                "missing value.",
+                f"{name} holds {low:g}, far below its other values; pass {setting('missing', [int(low)] if low.is_integer() else [low])} "
+                "if that marks a missing value.",
                 stacklevel=2,
             )

@@ -18,6 +18,7 @@ from jvar.reading.layout import Table, find_table
 from jvar.reading.long_layout import NOTE_NAME, VALUE_NAME, identifiers, spread
 from jvar.reading.numerals import parse_numbers
 from jvar.reading.sheet import count, make_sheet
+from jvar.settings import SettingError, setting
 
 _SERIES_NAME = re.compile(r"(series|variable|indicator)([ _](id|name|code))?|name", re.IGNORECASE)
 
@@ -83,7 +84,10 @@ def read_described(
     index = _index(table, grid.start, dates is False, date_options)
     keys = _several(by)
     if absent := [name for name in keys if name not in table.columns]:
-        raise ValueError(f"by= names {listing(absent)}, but the columns are {listing(list(table.columns))}.")
+        raise SettingError(
+            "by",
+            f"{setting('by')} names {listing(absent)}, but the columns are {listing(list(table.columns))}.",
+        )
     labels = {
         name: [text_of(cell) for cell in column]
         for name, column in table.columns.items()
@@ -107,7 +111,7 @@ def read_described(
     values = parse_numbers({name: table.columns[name] for name in numeric}, places, decimal, grid.separator)
     if not values:
         raise ValueError(
-            f"No column holds numbers; {listing(list(labels))} hold text. Check sep= and header=."
+            f"No column holds numbers; {listing(list(labels))} hold text. Check {setting('sep')} and {setting('header')}."
         )
     frame = spread(values, series, index, table.places) if keys else _wide(values, labels, index, table)
     frame = _by_month(frame.sort_index())
@@ -129,7 +133,9 @@ def _index(table: Table, start: str | None, undated: bool, date_options: dict[st
     if start is not None:
         first = parse_dates([start], **date_options)
         if not isinstance(first, pd.PeriodIndex):
-            raise ValueError(f"<{start}> is not a year, quarter or month; pass dates=False to ignore it.")
+            raise ValueError(
+                f"<{start}> is not a year, quarter or month; pass {setting('dates', False)} to ignore it."
+            )
         return pd.period_range(start=str(first[0]), periods=rows, freq=first.freq, name="date")
     # Without its dates, a file that runs newest first would be fitted backwards.
     for position, (name, column) in enumerate(table.columns.items()):
@@ -138,7 +144,7 @@ def _index(table: Table, start: str | None, undated: bool, date_options: dict[st
         if plainly_dates or (is_text and (position == 0 or DATE_NAME.fullmatch(name))):
             raise ValueError(
                 f"{name} holds {text_of(column[0])!r} on {table.places[0]}, which cannot be read as a date; "
-                "write dates like 1960Q1 or 1960-01-31, or pass dates=False to take the rows in the file's order."
+                f"write dates like 1960Q1 or 1960-01-31, or pass {setting('dates', False)} to take the rows in the file's order."
             )
     return pd.RangeIndex(rows)
 
@@ -163,7 +169,7 @@ def _wide(
         where = [table.places[row] for row in np.flatnonzero(index == date)]
         raise ValueError(
             f"The date {label(date)} is repeated, on {listing(where, 4)}; "
-            "keep one row for each date, or if a column tells series apart, pass its name as by=."
+            f"keep one row for each date, or if a column tells series apart, pass its name as {setting('by')}."
         )
     if varying := [
         name for name, texts in labels.items() if len(set(texts)) > 1 and not NOTE_NAME.fullmatch(name)

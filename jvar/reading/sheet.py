@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from jvar.reading.grid import Grid, Kind, check_size, kind_of, text_of
+from jvar.settings import SettingError, setting
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,9 @@ def make_sheet(
     kinds = np.array([[classify(cell) for cell in row] for row in cells.tolist()], dtype=np.int8)
     header = grid.header if header is None else header
     if header is not None and header not in lines:
-        raise ValueError(f"header={header!r} is not a line with names; lines are counted from 1.")
+        raise SettingError(
+            "header", f"{setting('header', header)} is not a line with names; lines are counted from 1."
+        )
     return Sheet(cells, kinds, np.array(lines), lengths, None if header is None else lines.index(header))
 
 
