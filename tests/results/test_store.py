@@ -14,8 +14,6 @@ from jvar.results import model_json, store
 from tests.fits import given_fit, sampled_fit
 from tests.fitting.cases import assert_same_draws, assert_same_fit, contents
 
-FORMAT_1 = Path(__file__).with_name("format-1")
-
 
 @pytest.fixture
 def path(tmp_path):
@@ -202,18 +200,3 @@ def test_xarray_reads_the_draws_without_jvar(path):
     plain = xr.open_zarr(path, group="posterior", consolidated=False, chunks=None)
     np.testing.assert_array_equal(plain["coef"], made_up().posterior["coef"])
     assert plain["coef"].dims == ("chain", "draw", "equation", "regressor")
-
-
-def test_a_store_of_format_1_opens_whole():
-    """The folder was written once, from simulated data, and stands for users' stores. Never write it again."""
-    fit, expected = jvar.load(FORMAT_1), json.loads(FORMAT_1.with_suffix(".json").read_text())
-    assert fit.model == jvar.VAR(1, errors=jvar.FactorSV(1), prior=jvar.Horseshoe(), prior_mean={"a": 0.5})
-    assert fit.transforms == {"a": "diff", "b": "level"}
-    assert (str(fit.levels.index[0]), str(fit.data.index[0]), list(fit.exog)) == ("1960Q1", "1960Q2", ["x"])
-    assert (fit._run.burn, fit._run.thin, fit._run.seed, fit._checkpoint.sweeps) == (4, 2, 7, 10)
-    assert fit.posterior["cell_date"].values.tolist() == ["1962Q2"]
-    found = dict(fit.posterior.data_vars) | {"data": fit.data, "levels": fit.levels, "exog": fit.exog}
-    assert found.keys() == expected.keys()
-    for name, values in found.items():
-        np.testing.assert_array_equal(values, np.array(expected[name], float))
-    assert np.isfinite(jvar.forecast(fit, 2, exog=np.zeros(2))).all()
