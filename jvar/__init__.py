@@ -23,6 +23,7 @@ from jvar.fitting.loop import SamplingError
 from jvar.forecasting.conditions import Condition
 from jvar.forecasting.density import log_score
 from jvar.forecasting.nowcasts import imputed
+from jvar.forecasting.outlook import forecast_table
 from jvar.forecasting.paths import forecast
 from jvar.forecasting.scenario_files import read_scenario
 from jvar.forecasting.tables import probability, quantile_table, scenario_table
@@ -36,6 +37,7 @@ from jvar.priors.normal import Fixed, Normal
 from jvar.priors.normal_gamma import R2D2, NormalGamma
 from jvar.priors.ssvs import SSVS
 from jvar.reading.fred import fred_codes, read_fred
+from jvar.reading.levels import read_levels
 from jvar.reading.reader import read_data
 from jvar.results.export import to_arviz
 from jvar.results.fit import Fit
@@ -51,6 +53,7 @@ from jvar.structural.proxy import Proxy
 from jvar.structural.responses import fevd, irf
 from jvar.structural.signs import Signs
 from jvar.structural.spillovers import connectedness
+from jvar.structural.tables import response_table
 from jvar.structural.triangular import LongRun, Recursive
 from jvar.variances.constant import Constant
 from jvar.variances.stochastic import SV
@@ -103,6 +106,7 @@ __all__ = [
     "fit",
     "fitted",
     "forecast",
+    "forecast_table",
     "fred_codes",
     "from_states",
     "gibbs",
@@ -119,8 +123,10 @@ __all__ = [
     "quantile_table",
     "read_data",
     "read_fred",
+    "read_levels",
     "read_scenario",
     "residuals",
+    "response_table",
     "save",
     "scenario_table",
     "seasonal_dummies",

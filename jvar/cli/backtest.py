@@ -15,12 +15,12 @@ from jvar.cli.data_options import DataOptions, read_exog
 from jvar.cli.model_options import ModelOptions
 from jvar.cli.options import Words, split_names
 from jvar.cli.outputs import save_chart
+from jvar.data.names import select_names
 from jvar.data.writing import write_table
 from jvar.evaluation.benchmarks import AR, Benchmark, RandomWalk
 from jvar.evaluation.comparison import JOINT
 from jvar.evaluation.result import working_models
 from jvar.model import VAR
-from jvar.results.batches import select_names
 
 _NOT_IN_FILES = "transforms", "columns", "client", "progress"
 _MOST_PRINTED = 12

@@ -8,9 +8,9 @@ import pandas as pd
 from cyclopts import Group, Parameter
 
 from jvar.cli.options import OptionTable, Words, by_name, split_names
-from jvar.cli.selection import Selection, read_levels, select
+from jvar.data.selection import Selection
+from jvar.reading.levels import choose, read_with_codes
 from jvar.reading.reader import read_data
-from jvar.results.batches import select_names
 
 _DATA, _FILE = Group("Data", sort_key=0), Group("Reading the file", sort_key=2)
 
@@ -64,14 +64,16 @@ class DataOptions(OptionTable):
 
     def read(self, path: Path | str) -> Selection:
         """The chosen series and dates, as `data` and `transforms` for `jvar.fit`."""
-        levels, codes = read_levels(path, self._keywords())
+        levels, codes = read_with_codes(path, **self._keywords())
         known = list(levels.columns)
-        names = select_names(known, split_names(self.series, known), "file's series")[0]
-        given = by_name(self.transform, known, "--transform")
-        transforms = {name: how for name, how in (codes | given).items() if name in names}
-        balanced = bool(codes) and not self.series if self.balanced is None else self.balanced
-        return select(
-            levels.loc[:, names], transforms, self.start, self.end, balanced, mask=codes.keys() - given
+        return choose(
+            levels,
+            codes,
+            series=split_names(self.series, known),
+            transforms=by_name(self.transform, known, "--transform"),
+            start=self.start,
+            end=self.end,
+            balanced=self.balanced,
         )
 
     def _keywords(self) -> dict[str, Any]:

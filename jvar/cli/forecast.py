@@ -10,13 +10,11 @@ import xarray as xr
 from cyclopts import Parameter
 
 import jvar
-from jvar.cli.convergence import warn_unless_converged
 from jvar.cli.data_options import read_exog
+from jvar.cli.messages import warn_unless_converged
 from jvar.cli.options import Words, by_name, split_names
 from jvar.cli.outputs import check_outputs, save_chart
 from jvar.data.dates import label
-from jvar.forecasting.nowcasts import ragged_edge
-from jvar.forecasting.tables import QUANTILES
 from jvar.results.fit import Fit
 from jvar.results.store import load
 
@@ -73,75 +71,47 @@ def forecast(
         "seed": seed,
     }
     if scenario is None:
-        forecasts = [jvar.forecast(fit, horizon, **shared)]
+        paths, baseline = jvar.forecast(fit, horizon, **shared), None
     else:
         conditions = jvar.read_scenario(scenario, sheet=sheet)
         stated = by_name(condition_units, known, "--condition-units")
-        forecasts = [
-            jvar.forecast(fit, horizon, conditions=conditions, condition_units=stated, **shared),
-            jvar.forecast(fit, horizon, **shared),
-        ]
-    table = _with_nowcasts(fit, forecasts, quantiles)
+        paths = jvar.forecast(fit, horizon, conditions=conditions, condition_units=stated, **shared)
+        baseline = jvar.forecast(fit, horizon, **shared)
+    table = jvar.forecast_table(fit, paths, quantiles or None, baseline=baseline)
     warn_unless_converged(fit)
     # The files come first, so that a reader such as `head` cannot stop them from being written.
     if output is not None:
-        jvar.write_table(_with_transforms(fit, table), output)
+        jvar.write_table(table, output)
     if plot is not None:
-        _draw(fit, forecasts, shared["series"], plot)
-    _print(fit, table, None if series else _MOST_PRINTED)
+        _draw(fit, paths, baseline, shared["series"], plot)
+    _print(table, None if series else _MOST_PRINTED)
     for path in filter(None, (output, plot)):
         print(f"Wrote {path}.")
 
 
-def _with_nowcasts(fit: Fit, forecasts: list[xr.DataArray], quantiles: list[float] | None) -> pd.DataFrame:
-    """The forecast's table, with any nowcasts before each series' forecasts, and the `kind` of each row."""
-    table = _table(forecasts, quantiles).assign(kind="forecast")
-    # Conditions do not revise the nowcast, so a scenario shares its baseline's.
-    nowcasts = [
-        _table([edge] * len(forecasts), quantiles).assign(kind="nowcast")
-        for edge in ragged_edge(fit, forecasts[0]).values()
-    ]
-    rows = pd.concat([*nowcasts, table])
-    places = table.index.unique("series").get_indexer(rows.index.get_level_values("series"))
-    return rows.iloc[np.argsort(places, kind="stable")]
-
-
-def _with_transforms(fit: Fit, table: pd.DataFrame) -> pd.DataFrame:
-    """A file is read without the model at hand, so it says what "model units" are."""
-    if not fit.transforms:
-        return table
-    return table.assign(transformation=table.index.get_level_values("series").map(fit.transforms))
-
-
-def _table(forecasts: list[xr.DataArray], quantiles: list[float] | None) -> pd.DataFrame:
-    first, *baseline = forecasts
-    if baseline:
-        return jvar.scenario_table(first, baseline[0], quantiles or (0.05, 0.95))
-    return jvar.quantile_table(first, quantiles or QUANTILES)
-
-
-def _draw(fit: Fit, forecasts: list[xr.DataArray], series: list[str] | None, path: Path) -> None:
+def _draw(
+    fit: Fit, paths: xr.DataArray, baseline: xr.DataArray | None, series: list[str] | None, path: Path
+) -> None:
     # Matplotlib is slow to import, and most forecasts do not need it.
     from jvar.plot.forecasts import fan
     from jvar.plot.scenarios import scenario
 
-    first, *baseline = forecasts
-    figure = scenario(fit, first, baseline[0], series) if baseline else fan(fit, first, series)
+    figure = fan(fit, paths, series) if baseline is None else scenario(fit, paths, baseline, series)
     save_chart(figure, path)
 
 
-def _print(fit: Fit, table: pd.DataFrame, most: int | None) -> None:
+def _print(table: pd.DataFrame, most: int | None) -> None:
     names = list(table.index.unique("series"))
     if "baseline" in table:
         print("The medians of the baseline and the scenario, and the scenario's quantiles.\n")
     for name in names[:most]:
         rows = table.loc[name]
-        unit, numbers = rows["units"].iloc[0], rows.drop(columns=["units", "kind"])
+        unit, numbers = rows["units"].iloc[0], rows.select_dtypes("number")
         numbers.index = [
             label(date) + " nowcast" * (kind == "nowcast") for date, kind in rows["kind"].items()
         ]
-        if unit == "model units" and fit.transforms:
-            unit = f"{unit}: {fit.transforms[name]}"
+        if unit == "model units" and "transformation" in rows:
+            unit = f"{unit}: {rows['transformation'].iloc[0]}"
         decimals = _decimals(numbers.drop(columns="difference", errors="ignore").to_numpy())
         print(f"{name} ({unit})")
         print(numbers.to_string(float_format=f"{{:z.{decimals}f}}".format), end="\n\n")

@@ -11,7 +11,7 @@ from cyclopts import Parameter
 from jvar import Factors, Generalized, Heteroskedastic, LongRun, Proxy, Recursive, Signs
 from jvar.cli.data_options import read_exog
 from jvar.cli.options import Words, split_names
-from jvar.results.batches import select_names
+from jvar.data.names import select_names
 from jvar.structural.base import Identification
 
 _FLAGS = {

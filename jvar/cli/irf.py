@@ -3,14 +3,13 @@
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from cyclopts import Parameter
 
 import jvar
-from jvar.cli.convergence import warn_unless_converged
 from jvar.cli.identification import SchemeOptions
+from jvar.cli.messages import warn_unless_converged
 from jvar.cli.options import Words, split_names
 from jvar.cli.outputs import check_outputs, save_chart
 from jvar.data.writing import write_table
@@ -76,7 +75,7 @@ def irf(
         draws=draws,
         seed=seed,
     )
-    table = _table(responses, shares)
+    table = jvar.response_table(responses, shares)
     warn_unless_converged(fit)
     # The files come first, so that a reader such as `head` cannot stop them from being written.
     if output is not None:
@@ -96,21 +95,6 @@ def _scale(text: str | None) -> Scale:
         return (series, float(size)) if series else float(size)
     except ValueError:
         raise ValueError(f"--scale takes SERIES=SIZE or SIZE, such as rate=0.25, not {text!r}.") from None
-
-
-def _table(responses: xr.DataArray, shares: list[float]) -> pd.DataFrame:
-    dims = ["shock", "series", "horizon"]
-    # Shock by shock, because np.quantile copies what it sorts.
-    values = [np.quantile(one, shares, axis=(0, 1)).T for one in np.moveaxis(responses.to_numpy(), 4, 0)]
-    table = pd.DataFrame(
-        np.reshape(values, (-1, len(shares))),
-        index=pd.MultiIndex.from_product([responses.get_index(dim) for dim in dims], names=dims),
-        columns=pd.Index([f"{100 * share:.10g}%" for share in shares]),
-    )
-    summed = np.broadcast_to(responses.coords.get("cumulated", False), responses.sizes["series"])
-    kinds = np.where(summed, "cumulated response", "response").repeat(responses.sizes["horizon"])
-    table.insert(0, "kind", np.tile(kinds, responses.sizes["shock"]))
-    return table
 
 
 def _print(responses: xr.DataArray, table: pd.DataFrame, most: int | None) -> None:

@@ -4,6 +4,9 @@ import re
 import sys
 from typing import Any
 
+from jvar.fitting.convergence import looks_converged
+from jvar.results.fit import Fit
+
 _KEYWORDS = (
     "sheet|dates|dayfirst|century|frequency|decimal|missing|sep|encoding|header|skip|by|balanced|series|exog|"
     "draws|burn|thin|chains|seed|solver|single_precision|keep_local|store|standardize|prior_mean|"
@@ -28,6 +31,12 @@ def say(*parts: object) -> None:
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     """Print a warning without the file and line that raised it."""
     say("Warning:", message)
+
+
+def warn_unless_converged(fit: Fit) -> None:
+    """Print one line if results rest on a run that has not converged."""
+    if not looks_converged(fit):
+        say("Warning: the run has NOT converged, so do not rely on these results; see jvar diagnose.")
 
 
 def _flag(setting: re.Match[str]) -> str:

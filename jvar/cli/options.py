@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from cyclopts import Parameter
 
-from jvar.results.batches import select_names
+from jvar.data.names import select_names
 
 Words = Annotated[list[str] | None, Parameter(consume_multiple=True)]
 """An option that takes several values: `--series GDP CPI`."""

@@ -12,6 +12,9 @@ from jvar.data.calendars import breaks, commonest, find_calendar, to_periods
 from jvar.data.date_text import parse_dates
 from jvar.settings import SettingError
 
+Date = str | int | pd.Period | datetime.date | np.datetime64
+"""One date, such as "1960Q1". A whole number is a year, or the label of a row without a date."""
+
 _PER_YEAR = {"Y": 1, "A": 1, "Q": 4, "M": 12, "W": 52, "B": 252, "D": 365}
 _UNITS_PER_YEAR = {"month": 12, "week": 52, "business day": 252, "day": 365}
 
@@ -124,7 +127,7 @@ def periods_per_year(index: pd.Index) -> int | None:
     return units // step if units and units % step == 0 else None
 
 
-def locate(index: pd.Index, date: Any) -> int:
+def locate(index: pd.Index, date: Date) -> int:
     """The position of a date in the index. An integer is a label, such as a year, not a position."""
     try:
         wanted = _like(pd.Index([date]), index)

@@ -17,6 +17,9 @@ TRANSFORMS = ("level", "diff", "diff2", "log", "logdiff", "logdiff2", "pctdiff")
 _LOST_ROWS: dict[str, int] = dict(zip(TRANSFORMS, (0, 1, 2, 0, 1, 2, 2), strict=True))
 _SYNONYMS = {"none": "level", "levels": "level", "dlog": "logdiff", "difflog": "logdiff", "d2log": "logdiff2"}
 
+Transforms = str | int | Mapping[str, str | int] | pd.Series
+"""A transformation's name or FRED code, for all series or by series."""
+
 
 def canonical(transform: str | int) -> str:
     """The name of a transformation given by name or by FRED code."""
@@ -57,26 +60,39 @@ def forward(levels: ArrayLike, transform: str | int) -> np.ndarray:
     return values
 
 
+def undefined_rows(values: np.ndarray, transform: str | int) -> np.ndarray:
+    """A mask of the levels that have no logarithm, or that the next growth rate cannot be divided by."""
+    name = canonical(transform)
+    if name == "pctdiff":
+        return np.append(values[:-1] == 0, False)
+    return (values <= 0) & name.startswith("log")
+
+
 def undefined(levels: pd.Series, transform: str | int) -> str | None:
     """Why the transformation cannot be applied to this series, if it cannot."""
-    name, values = canonical(transform), levels.to_numpy()
-    if name.startswith("log") and len(rows := np.flatnonzero(values <= 0)):
-        return (
-            f"{levels.name} is {values[rows[0]]:g} at {label(levels.index[rows[0]])}, which has no logarithm"
-        )
-    if name == "pctdiff" and len(rows := np.flatnonzero(values[:-1] == 0)):
-        return f"{levels.name} is 0 at {label(levels.index[rows[0]])}, so its next growth rate is undefined"
-    return None
+    rows = np.flatnonzero(undefined_rows(levels.to_numpy(), transform))
+    if not len(rows):
+        return None
+    date = label(levels.index[rows[0]])
+    if canonical(transform) == "pctdiff":
+        return f"{levels.name} is 0 at {date}, so its next growth rate is undefined"
+    return f"{levels.name} is {levels.iloc[rows[0]]:g} at {date}, which has no logarithm"
 
 
-def checked_transforms(transforms: Any, levels: pd.DataFrame, used: list[str]) -> dict[str, str]:
-    """The name of each `used` series' transformation, from the argument of `fit`, if its levels allow it."""
-    given, names = _by_series(transforms, list(levels.columns)), {}
-    for name in used:
+def named_transforms(given: Mapping[str, str | int], series: list[str]) -> dict[str, str]:
+    """The name of each series' transformation, which is "level" unless one is given."""
+    names = {}
+    for name in series:
         try:
             names[name] = canonical(given.get(name, "level"))
         except ValueError as error:
             raise SettingError("transforms", f"For {name}, {error}") from None
+    return names
+
+
+def checked_transforms(transforms: Transforms, levels: pd.DataFrame, used: list[str]) -> dict[str, str]:
+    """The name of each `used` series' transformation, from the argument of `fit`, if its levels allow it."""
+    names = named_transforms(by_series(transforms, list(levels.columns)), used)
     for name, transform in names.items():
         if reason := undefined(levels.loc[:, name], transform):
             raise SettingError(
@@ -85,7 +101,8 @@ def checked_transforms(transforms: Any, levels: pd.DataFrame, used: list[str]) -
     return names
 
 
-def _by_series(transforms: Any, series: list[str]) -> dict[str, Any]:
+def by_series(transforms: Transforms, series: list[str]) -> dict[str, Any]:
+    """The transformations that a user gave, by the names of the series."""
     if isinstance(transforms, str | numbers.Real):
         return dict.fromkeys(series, transforms)
     if not isinstance(transforms, Mapping | pd.Series):

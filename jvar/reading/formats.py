@@ -5,13 +5,14 @@ import gzip
 import io
 import math
 import numbers
+import os
 import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
@@ -21,13 +22,16 @@ from jvar.reading.grid import MAX_BYTES, Grid, Kind, check_size, kind_of
 from jvar.reading.numerals import Cell
 from jvar.settings import SettingError, setting
 
+Source = str | os.PathLike[str] | bytes | IO[bytes] | IO[str] | pd.DataFrame
+"""A path, a file's contents, an open file, or a table that is already in memory."""
+
 # A workbook's XML takes about five times the room of the same table as CSV.
 _MAX_WORKBOOK_BYTES = 5 * MAX_BYTES
 _OLD_STATA = re.compile(rb"[\x66-\x73][\x01\x02]\x01")
 
 
 def read_grid(
-    source: Any, *, sheet: str | int | None = None, sep: str | None = None, encoding: str | None = None
+    source: Source, *, sheet: str | int | None = None, sep: str | None = None, encoding: str | None = None
 ) -> Grid:
     """The cells of a path, an open file, bytes or a DataFrame."""
     if isinstance(source, pd.DataFrame):

@@ -12,7 +12,7 @@ from jvar.data.calendars import to_periods
 from jvar.data.date_text import month_number, parse_dates
 from jvar.data.dates import date_faults, label, listing
 from jvar.reading.date_columns import DATE_NAME
-from jvar.reading.formats import read_grid
+from jvar.reading.formats import Source, read_grid
 from jvar.reading.grid import Kind, text_of
 from jvar.reading.layout import Table, find_table
 from jvar.reading.long_layout import NOTE_NAME, VALUE_NAME, identifiers, spread
@@ -24,7 +24,7 @@ _SERIES_NAME = re.compile(r"(series|variable|indicator)([ _](id|name|code))?|nam
 
 
 def read_data(
-    source: Any,
+    source: Source,
     *,
     sheet: str | int | None = None,
     dates: str | Sequence[str] | Literal[False] | None = None,
@@ -59,12 +59,17 @@ def read_data(
         header: The line that holds the names, counted from 1.
         skip: Lines to ignore, counted from 1.
         by: In a long table, the columns that tell the series apart.
+
+    Example:
+        >>> data = jvar.read_data(b"date;gdp\\n2020Q1;101,5\\n2020Q2;92,25\\n")
+        >>> print(data.index[-1], data["gdp"].tolist())
+        2020Q2 [101.5, 92.25]
     """
     return read_described(**locals())[0]
 
 
 def read_described(
-    source: Any,
+    source: Source,
     *,
     sheet: str | int | None = None,
     dates: str | Sequence[str] | Literal[False] | None = None,

@@ -1,0 +1,74 @@
+"""One table of a forecast and of the nowcasts that lead up to it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from jvar.data.dates import future_dates, label, span
+from jvar.forecasting.nowcasts import ragged_edge
+from jvar.forecasting.tables import checked_paths, quantile_table, scenario_table
+from jvar.results.fit import Fit
+
+
+def forecast_table(
+    fit: Fit,
+    paths: xr.DataArray,
+    quantiles: Sequence[float] | None = None,
+    *,
+    baseline: xr.DataArray | None = None,
+) -> pd.DataFrame:
+    """The quantiles of a forecast, in which a series that ends early starts with its nowcasts.
+
+    This is the table that `jvar forecast` prints and writes.
+
+    Args:
+        fit: The fit that made the forecast.
+        paths: What `forecast` returned. The nowcasts are in the same units.
+        quantiles: By default, those of `quantile_table`, or with a baseline those of `scenario_table`.
+        baseline: A forecast without conditions, to set beside the scenario in `paths`.
+
+    Returns:
+        A row for each series and date, with the columns of `quantile_table`, or with a baseline those of
+        `scenario_table`. `kind` is "nowcast" or "forecast". If the fit transformed its data,
+        `transformation` says what model units are.
+
+    Example:
+        >>> data = jvar.example_data()[["unemp", "tbilrate"]]
+        >>> data.loc["2009Q3", "unemp"] = float("nan")
+        >>> model = jvar.VAR(1, errors=jvar.Wishart(), prior_mean=1)
+        >>> fit = jvar.fit(model, data, draws=100, burn=100, chains=1)
+        >>> table = jvar.forecast_table(fit, jvar.forecast(fit, 2))
+        >>> table.loc["unemp", "kind"].tolist()
+        ['nowcast', 'forecast', 'forecast']
+    """
+    paths = checked_paths(paths)
+    _require_future(fit, paths.indexes["time"])
+    shares = [] if quantiles is None else [quantiles]
+
+    def tabulate(draws: xr.DataArray, beside: xr.DataArray | None, kind: str) -> pd.DataFrame:
+        table = quantile_table(draws, *shares) if beside is None else scenario_table(draws, beside, *shares)
+        return table.assign(kind=kind)
+
+    forecasts = tabulate(paths, baseline, "forecast")
+    # Conditions do not revise the nowcast, so a scenario shares its baseline's.
+    nowcasts = [
+        tabulate(edge, None if baseline is None else edge, "nowcast")
+        for edge in ragged_edge(fit, paths).values()
+    ]
+    rows = pd.concat([*nowcasts, forecasts])
+    places = forecasts.index.unique("series").get_indexer(rows.index.get_level_values("series"))
+    rows = rows.iloc[np.argsort(places, kind="stable")]
+    if not fit.transforms:
+        return rows
+    return rows.assign(transformation=rows.index.get_level_values("series").map(fit.transforms))
+
+
+def _require_future(fit: Fit, dates: pd.Index) -> None:
+    following = future_dates(fit.data.index, 1)[0]
+    if following not in dates[:1]:
+        raise ValueError(
+            f"The paths run from {span(dates)}, but a forecast from this fit starts at {label(following)}; "
+            "give the fit that made them, and select dates from the table afterwards."
+        )
