@@ -10,15 +10,3 @@ run gaps 4
 run scenario --series 6 --draws 50
 run structural --small
 run backtest --series 3 --windows 4 --draws 100 --burn 100 --cache
-
-results=$(mktemp -d)
-trap 'rm -rf "$results"' EXIT
-replicate() { run "replicate_$1" "${@:2}" --small --results "$results"; }
-
-# Compiling is nearly all of the cost, so parts that differ only in their model are left out.
-replicate kh_simulation ls dl
-replicate kh_forecasts
-replicate cky_simulation volatile constant
-replicate cky_orders
-replicate cky_forecasts
-replicate vignette 1 2

@@ -1,19 +1,20 @@
 """Kastner and Huber (2020), Tables 2 and 3: one-step log scores of 215 series, and three candidates to beat them.
 
-uv run python bench/replicate_kh_forecasts.py [dl2] [hs2] [dl0] [zero2] [hs4]
+uv run python replications/kh_forecasts.py [dl2] [hs2] [dl0] [zero2] [hs4]
 
 The candidates were fixed before any was run: hs2, hs4, and the dynamic pool of all five models.
-A model takes half an hour or more, so the scores of each window are kept in bench/scores, and a run replaces them.
+A model takes half an hour or more, so the scores of each window are kept in replications/scores, and a run replaces them.
 """
 
+import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from cases import huge_data, require_shared
 from replication import make_parser, print_table, standard_error, start, with_error
+from third_party import SHARED, require_shared
 
 import jvar
 
@@ -68,7 +69,9 @@ class Design(NamedTuple):
 
 def make_design(small: bool, folder: Path) -> Design:
     """Each half of the windows is a backtest of its own, which spares the first half 50 rows of padding."""
-    data = huge_data()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        data = jvar.read_fred(SHARED / "data" / "fred_qd_2015q3.csv", start="1959Q3", end="2015Q2")
     data = (data - data.mean()) / data.std()
     if small:
         sampler = SAMPLER | {"draws": 40, "burn": 20, "warm_burn": 5}

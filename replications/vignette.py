@@ -1,6 +1,6 @@
 """The bayesianVARs vignette: the log scores of four quarters. Each part is one chain of the vignette's length.
 
-uv run python bench/replicate_vignette.py [1] [2] [3] [4]
+uv run python replications/vignette.py [1] [2] [3] [4]
 """
 
 import dataclasses
@@ -8,8 +8,8 @@ import json
 
 import equinox as eqx
 import numpy as np
-from cases import SHARED, Case, require_shared
 from replication import Results, Unit, make_parser, print_table, standard_error, start, with_error
+from third_party import SHARED, require_shared
 
 import jvar
 from jvar.results.stability import is_explosive
@@ -18,6 +18,14 @@ from jvar.variances.base import Draws
 CHAINS = "1", "2", "3", "4"
 PUBLISHED = -4.604, -4.962, -5.589, -7.236
 ROWS = 230
+SERIES = ["GDPC1", "GDPCTPI", "FEDFUNDS", "EXUSUKx", "S&P 500"]
+MODEL = jvar.VAR(
+    2,
+    prior=jvar.Horseshoe("own-cross-lag"),
+    errors=jvar.FactorSV(4, jvar.SV(phi=(10, 3))),
+    prior_mean=0,
+    standardize=False,
+)
 COLUMNS = {
     "stepwise": "Stable draws, variances drawn as in R",
     "stable": "Stable draws",
@@ -37,9 +45,9 @@ class _Stepwise(jvar.FactorSV):
 
 def densities(chain: int, draws: int) -> Unit:
     """One chain's mean predictive densities, and its share of explosive draws."""
-    case = Case(rows=ROWS + len(PUBLISHED), lags=2, source="vignette")
-    data, model = case.data(), case.model()
-    fit = jvar.fit(model, data.iloc[:ROWS], draws=draws, burn=draws // 5, chains=1, seed=chain)
+    growth = jvar.read_data(SHARED / "data" / "usmacro_growth.csv")
+    data = 100 * growth.loc[:, SERIES].iloc[: ROWS + len(PUBLISHED)]
+    fit = jvar.fit(MODEL, data.iloc[:ROWS], draws=draws, burn=draws // 5, chains=1, seed=chain)
     explosive = is_explosive(fit).to_numpy()[0]
 
     def density(fit: jvar.Fit, chosen: np.ndarray) -> np.ndarray:
@@ -48,9 +56,9 @@ def densities(chain: int, draws: int) -> Unit:
         positions = np.flatnonzero(chosen).tolist()
         return np.exp(jvar.log_score(fit, data.iloc[ROWS:], draws=positions, seed=chain).to_numpy())
 
-    assert isinstance(model.errors, jvar.FactorSV)
-    errors = _Stepwise(factors=model.errors.factors, volatility=model.errors.volatility)
-    stepwise = dataclasses.replace(fit, model=eqx.tree_at(lambda model: model.errors, model, errors))
+    assert isinstance(MODEL.errors, jvar.FactorSV)
+    errors = _Stepwise(factors=MODEL.errors.factors, volatility=MODEL.errors.volatility)
+    stepwise = dataclasses.replace(fit, model=eqx.tree_at(lambda model: model.errors, MODEL, errors))
     stable, share = density(fit, ~explosive), explosive.mean()
     return {
         "stepwise": density(stepwise, ~explosive),

@@ -1,6 +1,6 @@
 """Kastner and Huber (2020), Table 1: the error of estimates of B on simulated data.
 
-uv run python bench/replicate_kh_simulation.py [ls] [dl] [ng] [variants]
+uv run python replications/kh_simulation.py [ls] [dl] [ng] [variants]
 
 The variants look for the cause of the gaps in the sparse panel.
 """

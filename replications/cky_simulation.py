@@ -1,13 +1,13 @@
 """Chan, Koop and Yu, sections 5 and 6.1: how well simulated covariance paths are recovered.
 
-uv run python bench/replicate_cky_simulation.py [volatile] [constant] [ordering] [ordering-cholesky]
+uv run python replications/cky_simulation.py [volatile] [constant] [ordering] [ordering-cholesky]
 """
 
 import warnings
 from typing import NamedTuple
 
 import numpy as np
-from replicate_cky_orders import LABELS, covariance_paths, make_model
+from cky_orders import LABELS, covariance_paths, make_model
 from replication import Results, make_parser, print_table, standard_error, start, with_error
 from scipy.optimize import linear_sum_assignment
 

@@ -1,6 +1,6 @@
 """Chan, Koop and Yu, Table 3: forecasts of four series by both models in both orders.
 
-uv run python bench/replicate_cky_forecasts.py [invariant] [cholesky] --minutes 60
+uv run python replications/cky_forecasts.py [invariant] [cholesky] --minutes 60
 """
 
 import dataclasses
@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from cases import require_shared
-from replicate_cky_orders import CORE, LABELS, ORDERS, monthly_data, monthly_model
+from cky_orders import CORE, LABELS, ORDERS, monthly_data, monthly_model
 from replication import Results, Unit, make_parser, print_table, start, with_error
+from third_party import require_shared
 
 from jvar.evaluation.window import Outcome, Settings, Window, run_window
 

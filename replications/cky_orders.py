@@ -1,15 +1,15 @@
 """Chan, Koop and Yu, section 6.2: 19 FRED-MD series in both orders, under order-invariant and Cholesky errors.
 
-uv run python bench/replicate_cky_orders.py [invariant] [cholesky] [offset]
+uv run python replications/cky_orders.py [invariant] [cholesky] [offset]
 """
 
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
-from cases import SHARED, require_shared
 from jaxtyping import Array
 from replication import Results, Unit, make_parser, print_table, standard_error, start, with_error
+from third_party import SHARED, require_shared
 
 import jvar
 from jvar.data.transforms import transform_frame
