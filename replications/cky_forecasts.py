@@ -1,6 +1,15 @@
 """Chan, Koop and Yu, Table 3: forecasts of four series by both models in both orders.
 
 uv run python replications/cky_forecasts.py [invariant] [cholesky] --minutes 60
+
+The data and the four fits are those of cky_orders.py, and the forecasts start in 1970:03. The 598 origins are taken
+in an order that keeps any number of them spread evenly over the period, so a run can stop at any time. The first four
+score 1,000 draws after 1,000. The others continue the chain of the nearest earlier origin already run, and score 500
+draws after 200.
+
+The published figures cover all origins, so the error that matters is that over origins. It allows for forecasts that
+overlap. It does not allow for origins sharing a chain's history, through which a slow parameter such as κ₂ can leave a
+gap between two runs.
 """
 
 import dataclasses

@@ -1,6 +1,17 @@
 """Chan, Koop and Yu, section 6.2: 19 FRED-MD series in both orders, under order-invariant and Cholesky errors.
 
 uv run python replications/cky_orders.py [invariant] [cholesky] [offset]
+
+The data are FRED-MD from 1959:03 to 2019:12, with 13 lags. The paper's twentieth series, NAPMNOI, is no longer
+published. One chain runs 3,000 sweeps after 1,000, thinned by four.
+
+All fits have the Minnesota-horseshoe prior and the authors' priors on volatility, and the Cholesky triangle is
+standard normal. The authors state their priors in the data's own units, so standardize=False. The six series in
+levels have a prior mean of one on their own first lag.
+
+The code behind the published Cholesky figures adds a fixed 1e-4 to the squared shocks before it takes logarithms.
+That exceeds the whole mean squared error of INDPRO (0.007²) and PCEPI (0.002²), and so keeps the variances of small
+series far too high. jvar's offset is relative to each series. The part "offset" puts theirs in its place.
 """
 
 from collections.abc import Iterator, Mapping
@@ -16,7 +27,7 @@ from jvar.data.transforms import transform_frame
 from jvar.results.batches import batches
 from jvar.variances.base import Record, Shocks
 
-# The four core series come first. The paper's twentieth series, NAPMNOI, is no longer published.
+# The four core series come first.
 TRANSFORMS = {
     "INDPRO": "logdiff",
     "UNRATE": "diff",

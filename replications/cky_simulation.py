@@ -1,6 +1,10 @@
 """Chan, Koop and Yu, sections 5 and 6.1: how well simulated covariance paths are recovered.
 
 uv run python replications/cky_simulation.py [volatile] [constant] [ordering] [ordering-cholesky]
+
+Each data set has three series, four lags and 500 rows. One chain runs 2,000 sweeps after 1,000, thinned by four.
+The models are those of cky_orders.py. The paper shows pictures of one data set, so there are claims to check and no
+figures to match.
 """
 
 import warnings

@@ -2,8 +2,19 @@
 
 uv run python replications/kh_forecasts.py [dl2] [hs2] [dl0] [zero2] [hs4]
 
+The series are standardised once, over the whole sample. The model has one lag, μ has prior variance 10, and
+a = 1/216. One chain scores 1,000 draws a window. It starts from the window before with 100 sweeps of burn-in, or with
+1,000 in the first and 51st windows and where a new row moves a series' standard deviation by over 10%.
+
+Three things separate jvar's levels from the paper's: the data are an earlier vintage, the paper's floor on the
+prior's scales is unknown, and it shrinks the intercepts. So judge a candidate by its gain over jvar's own dl2.
 The candidates were fixed before any was run: hs2, hs4, and the dynamic pool of all five models.
-A model takes half an hour or more, so the scores of each window are kept in replications/scores, and a run replaces them.
+
+The labels of the paper's Table 3 are in alphabetical order, and its figures match jvar's when they are read in the
+order of the data's columns. The yardstick tests that reading without a sampler.
+
+A model takes half an hour or more, so the scores of each window are kept in replications/scores. --report prints
+the tables from them, and a run replaces them.
 """
 
 import warnings

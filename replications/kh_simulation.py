@@ -2,7 +2,23 @@
 
 uv run python replications/kh_simulation.py [ls] [dl] [ng] [variants]
 
-The variants look for the cause of the gaps in the sparse panel.
+The model has one lag, and one factor with standard normal loadings. One chain keeps 2,000 draws after 1,000. The
+priors are Dirichlet-Laplace with a = 1/(m + 1), and normal-gamma with a = 0.1 and b = c = 0.01.
+
+The paper leaves some things open:
+
+- Units. It standardises only in its application, so the simulated data are left as they are.
+- Intercepts. Its k = m + 1 makes them part of B, so they count in the RMSE. It also shrinks them; jvar does not.
+- The start of a series, and an explosive B. Here a series runs in for 100 rows, and an explosive B is drawn again.
+  In the intermediate design with m = 100 the typical draw has a root near 1.1, so that cell rests on the rare
+  stable ones.
+
+Least squares needs no sampler, so it checks the design. The published medians rest on ten data sets too, and have
+errors of about the same size as jvar's.
+
+The variants look for the cause of the gaps in the sparse design, with m = 20. They shrink the intercepts, lower the
+floor and change the solver. The spike and slab knows the design, and so shows about how small an error the data
+sets allow.
 """
 
 from collections.abc import Mapping

@@ -1,6 +1,11 @@
 """The bayesianVARs vignette: the log scores of four quarters. Each part is one chain of the vignette's length.
 
 uv run python replications/vignette.py [1] [2] [3] [4]
+
+The model has five series, two lags, four factors and the grouped horseshoe. The vignette prints log scores from one
+chain of 10,000 draws after 2,000. It differs from jvar's `log_score` in two ways, and the table takes them away one at
+a time: bayesianVARs draws each future log variance on its own, where jvar draws a path; and the vignette drops the
+explosive draws.
 """
 
 import dataclasses
