@@ -20,7 +20,8 @@ from cases import Case, require_shared, versions
 
 import jvar
 from jvar.evaluation.tally import SEGMENTS, Average
-from jvar.results.batches import Batch, map_draws
+from jvar.results.batches import map_draws
+from jvar.results.view import DrawView
 from jvar.sampling.cache import keep_compilations
 
 TARGET = 0.7
@@ -51,10 +52,9 @@ def effective_size(fit: jvar.Fit, series: list[str]) -> np.ndarray:
     """What a backtest records as `ess`, for a fit."""
     columns = fit.data.columns.get_indexer(series)
 
-    def summaries(batch: Batch) -> np.ndarray:
-        recent = batch.data[:, : -fit.model.lags - 1 : -1].reshape(batch.size, -1, 1)
-        mean = (batch.lag_coef @ recent)[..., 0] + batch["coef"][..., -1]
-        return np.stack([mean, np.log(np.square(batch.root(-1)).sum(axis=2))], axis=1)[..., columns]
+    def summaries(view: DrawView) -> np.ndarray:
+        mean = view.mean_path(view.exog[-1:])[:, 0]
+        return np.stack([mean, np.log(np.square(view.root(-1)).sum(axis=2))], axis=1)[..., columns]
 
     values = map_draws(fit, summaries, "summaries", {"quantity": [0, 1], "series": series}).to_numpy()
     parts = [part for chain in values for part in np.array_split(chain, -(-SEGMENTS // len(values)))]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jvar.results.recursion import propagate
 from jvar.settings import require_count, require_number, require_seed
 
 _WARM_UP = 200
@@ -40,12 +41,9 @@ def simulate(
     for t in range(lags, len(values)):
         log_variance[t] += 0.95 * (log_variance[t - 1] - level) + rng.normal(0, 0.2, len(level))
         shocks = rng.normal(0, np.exp(log_variance[t] / 2))
-        values[t] = (
-            intercept
-            + lag_coef @ values[t - lags : t][::-1].ravel()
-            + shocks[:series]
-            + loadings @ shocks[series:]
-        )
+        # The shocks are added afterwards, in this order: a store resumes only on data equal to the last bit.
+        mean = propagate(lag_coef[None], intercept[None, None, :, None], values[None, :t, :, None]).ravel()
+        values[t] = mean + shocks[:series] + loadings @ shocks[series:]
 
     names = [f"y{number + 1}" for number in range(series)]
     factor_names = [f"factor {number + 1}" for number in range(factors)]

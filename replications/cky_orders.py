@@ -100,7 +100,7 @@ def monthly_model(errors: str, data: pd.DataFrame, small: bool) -> jvar.VAR:
 def covariance_paths(fit: jvar.Fit) -> Iterator[np.ndarray]:
     """Each draw's Σ as (time, row, column). `jvar.covariance` would invert B₀ anew at every date."""
     for batch in batches(fit):
-        for impact, log_variance in zip(batch.impact, batch.log_variance(), strict=True):
+        for impact, log_variance in zip(batch.view.impact, batch.view.log_variance(), strict=True):
             yield np.tensordot(np.exp(log_variance), impact.T[:, :, None] * impact.T[:, None], 1)
 
 

@@ -8,7 +8,9 @@ import pandas as pd
 from jaxtyping import Float
 
 from jvar.data.dates import span
-from jvar.evaluation.tally import SEGMENTS, Components, Scores, Tally
+from jvar.evaluation.tally import SEGMENTS, Scores, Tally
+from jvar.forecasting.predictive import Components
+from jvar.results.recursion import moving_average_rows, propagate
 from jvar.settings import require_count
 
 _DRAWS = 4000
@@ -75,7 +77,8 @@ def score_benchmark(
     """The scores of a benchmark's forecasts of each column of `history`."""
     mean, variance = np.empty((2, _DRAWS, *actual.shape))
     for column, name in enumerate(history.columns):
-        rng = np.random.default_rng([seed, column])
+        # By name, so that a series has the same scores whichever others are chosen.
+        rng = np.random.default_rng([seed, *str(name).encode()])
         try:
             mean[..., column], variance[..., column] = _forecast(
                 model, rng, history[name].to_numpy(), len(actual)
@@ -104,34 +107,50 @@ def _forecast(
         raise ValueError("it has too few values")
     coef, variance = model._draw(rng, values[complete[:, None] - np.arange(order + 1)])
     last = _complete_rows(values, order)[-1]
-    later = np.append(values[last + 1 :], np.full(horizon, np.nan))
-    mean, spread = _filter(coef.T, values[last - np.arange(order)], later)
-    return mean[-horizon:].T, (variance * spread[-horizon:]).T
+    slopes, intercept = coef[:, None, :-1], coef[:, -1]
+    state = values[None, last + 1 - order : last + 1, None]
+    since = values[last + 1 :]
+    # Steps after the last observed value need no filter.
+    filtered = len(since) - int(np.isnan(since[::-1]).cumprod().sum())
+    for value in since[:filtered]:
+        state = _filter_step(slopes, intercept, state, value)
+    steps = len(since) - filtered + horizon
+    paths = _continue(slopes, intercept, state, steps)
+    unforeseen = np.cumsum(moving_average_rows(slopes, np.array([0]), steps)[..., 0, 0] ** 2, axis=1)
+    spread = unforeseen + np.sum(paths[..., 1:] ** 2, axis=2)
+    return paths[:, -horizon:, 0], variance[:, None] * spread[:, -horizon:]
 
 
-def _filter(
-    coef: Float[np.ndarray, "regressor draw"],
-    recent: Float[np.ndarray, " lag"],
-    later: Float[np.ndarray, " step"],
-) -> tuple[Float[np.ndarray, "step draw"], Float[np.ndarray, "step draw"]]:
-    """The mean and the variance over σ² of each step after `recent` (newest first), by a Kalman filter.
+def _continue(
+    slopes: Float[np.ndarray, "draw 1 lag"],
+    intercept: Float[np.ndarray, " draw"],
+    state: Float[np.ndarray, "#draw lag column"],
+    steps: int,
+) -> Float[np.ndarray, "draw step column"]:
+    """The next steps of a state, without new shocks.
 
-    Each is conditional on the values observed in `later` before that step.
+    A state's first column is the mean of the last values, and the rest are a root of their covariance over σ².
     """
-    slopes, intercept = np.ascontiguousarray(coef[:-1]), coef[-1]
-    state, covariance = np.tile(recent[:, None], len(intercept)), np.zeros((len(recent), *slopes.shape))
-    mean, spread = np.empty((2, len(later), len(intercept)))
-    for step, value in enumerate(later):
-        cross = np.einsum("ijd,jd->id", covariance, slopes)
-        mean[step], spread[step] = (slopes * state).sum(axis=0) + intercept, (slopes * cross).sum(axis=0) + 1
-        state, cross = np.vstack([mean[step], state[:-1]]), np.vstack([spread[step], cross[:-1]])
-        covariance[1:, 1:] = covariance[:-1, :-1]
-        covariance[0] = covariance[:, 0] = cross
-        if not np.isnan(value):
-            gain = cross / spread[step]
-            state += gain * (value - mean[step])
-            covariance -= gain[:, None] * cross
-    return mean, spread
+    forcing = np.zeros((len(slopes), steps, 1, state.shape[2]))
+    forcing[..., 0] = intercept[:, None, None]
+    return propagate(slopes, forcing, state[:, :, None])[:, :, 0]
+
+
+def _filter_step(slopes: np.ndarray, intercept: np.ndarray, state: np.ndarray, value: float) -> np.ndarray:
+    """The state one date later, at which the series is `value` or NaN: a step of a square-root Kalman filter."""
+    lags, columns = state.shape[1:]
+    moved = np.zeros((len(slopes), lags, columns + 1))
+    moved[:, :-1, :-1], moved[:, -1:, :-1] = state[:, 1:], _continue(slopes, intercept, state, 1)
+    moved[:, -1, -1] = 1
+    if not np.isnan(value):
+        root, surprise = moved[..., 1:], moved[:, -1].copy()
+        surprise[:, 0] -= value
+        cross = np.einsum("dlc,dc->dl", root, root[:, -1])
+        moved -= (cross / cross[:, -1:])[..., None] * surprise[:, None]
+    if columns <= 2 * lags:
+        return moved
+    # Every date adds a column to the root, though as many as there are lags are enough.
+    return np.concatenate([moved[..., :1], np.asarray(np.linalg.qr(moved[..., 1:].mT, mode="r")).mT], axis=2)
 
 
 def _complete_rows(values: np.ndarray, length: int) -> np.ndarray:

@@ -1,21 +1,24 @@
 """The sink that turns a window's draws into scores as they come."""
 
 import math
+from collections import deque
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 from jaxtyping import Float, Int
 
-from jvar.evaluation.tally import SEGMENTS, Average, Components, Scores, Tally, log_mean
+from jvar.evaluation.tally import SEGMENTS, Average, Scores, Tally
 from jvar.fitting.sampler import Sampler
-from jvar.forecasting.density import predictive_covariances, predictive_mean
-from jvar.results.batches import Batch
-from jvar.results.fit import Checkpoint, Fit, Run
-from jvar.results.in_sample import log_normal_density
+from jvar.forecasting.predictive import Components, Outcomes, SingularForecast, component_bytes, components
+from jvar.results.fit import Checkpoint, Run
+from jvar.results.streams import Streams
+from jvar.results.view import DrawView
 
 _GROUP_BYTES = 2**25
+
+# The CRPS pairs each piece of a chain with the one before, so the pieces must not depend on the memory.
+_LONGEST_PIECE = 100
 
 
 class Target(NamedTuple):
@@ -28,102 +31,95 @@ class Target(NamedTuple):
 
 
 class _Piece(NamedTuple):
-    """The draws of a group that belong to one segment."""
+    """So many consecutive draws of each chain, which belong to one segment."""
 
     segment: int
-    draws: slice
+    size: int
 
 
 class ScoreSink:
-    """Gathers draws into groups, scores each group and forgets it.
+    """Gathers draws into groups, turns each group into forecasts and forgets it.
 
-    The lengths of the sampler's chunks depend on the clock. The groups do not, so sums and random numbers
-    come in the same order in every run.
+    The lengths of the sampler's chunks depend on the clock, and those of the groups on the size of a draw.
+    The forecasts are tallied in pieces that depend on neither, so every run makes the same sums.
     """
 
     def __init__(self, sampler: Sampler, run: Run, draws: int, target: Target) -> None:
-        self._sampler, self._run, self._target = sampler, run, target
+        self._sampler, self._run, self._target, self._draws = sampler, run, target, draws
         self._segments = min(draws, math.ceil(SEGMENTS / run.chains))
-        shocks, (steps, chosen) = sampler.panel.data.shape[1], (len(target.exog), len(target.columns))
-        one = sampler.schema.draw_bytes + 32 * steps * chosen * (shocks + 2 * target.paths)
-        self._groups = _plan_groups(draws, self._segments, max(_GROUP_BYTES // one, 1))
-        largest = max(pieces[-1].draws.stop for pieces in self._groups)
+        (horizon, chosen), steps = target.actual.shape, len(target.exog)
+        names = [f"horizon {step + 1}" for step in range(horizon)]
+        self._outcomes = Outcomes(target.actual, np.arange(steps - horizon, steps), target.columns, names)
+        one = sampler.schema.draw_bytes + component_bytes(
+            sampler.panel.data.shape[1], steps, chosen, target.paths
+        )
+        self._group = min(max(_GROUP_BYTES // one, 1), draws)
         self._buffer = {
-            name: np.empty((run.chains, largest, *like.shape), like.dtype)
+            name: np.empty((run.chains, self._group, *like.shape), like.dtype)
             for name, like in sampler.schema.like.items()
         }
-        self._filled = self._scored = 0
+        self._filled = self._forecast = self._tallied = 0
+        self._pieces = deque(_plan_pieces(draws, self._segments))
+        # For each chain, the groups' means, variances, joint densities and summaries, all with the draw first.
+        self._waiting: list[list[list[np.ndarray]]] = [[] for _ in range(run.chains)]
         self._tally = Tally(target.actual, self._segments * run.chains)
         self._summaries = Average(self._segments * run.chains, (2, chosen))
 
     def append(self, draws: Mapping[str, np.ndarray], checkpoint: Checkpoint) -> None:
-        taken, count = 0, draws["coef"].shape[1] if draws else 0
+        taken, count = 0, max((values.shape[1] for values in draws.values()), default=0)
+        if self._forecast + self._filled + count > self._draws:
+            raise RuntimeError(f"The window was given more than its {self._draws} draws.")
         while taken < count:
-            size = self._groups[self._scored][-1].draws.stop
+            size = min(self._group, self._draws - self._forecast)
             more = min(size - self._filled, count - taken)
             for name, values in draws.items():
                 self._buffer[name][:, self._filled : self._filled + more] = values[:, taken : taken + more]
             taken, self._filled = taken + more, self._filled + more
             if self._filled == size:
-                self._score_group(self._groups[self._scored])
-                self._filled, self._scored = 0, self._scored + 1
+                for chain, waiting in enumerate(self._waiting):
+                    waiting.append(self._forecast_group(chain, size))
+                self._filled, self._forecast = 0, self._forecast + size
+                self._tally_pieces()
 
     def scores(self) -> Scores:
         """The window's scores, once all its draws have come."""
         return self._tally.scores() | {"ess": np.fmin(*self._summaries.ess)}
 
-    def _score_group(self, pieces: list[_Piece]) -> None:
-        sampler, target, size = self._sampler, self._target, pieces[-1].draws.stop
-        variables = {
-            name: (("chain", "draw", *dims), self._buffer[name][:, :size])
-            for name, dims in sampler.schema.dims.items()
-        }
-        fit, scored = Fit(sampler.model, xr.Dataset(variables), sampler.panel), []
-        for chain in range(self._run.chains):
-            batch = Batch(fit, chain, slice(0, size))
-            group = _components(batch, np.random.default_rng([self._run.seed, chain, self._scored]), target)
-            log_variance = np.log(np.square(batch.root(-1)[:, target.columns]).sum(axis=2))
-            scored.append((group, np.stack([group.mean[:, 0], log_variance], axis=1)))
-        for segment, part in pieces:
-            for chain, (group, summaries) in enumerate(scored):
+    def _forecast_group(self, chain: int, size: int) -> list[np.ndarray]:
+        target, draws = self._target, {name: values[chain, :size] for name, values in self._buffer.items()}
+        view = DrawView(self._sampler.model, self._sampler.panel, draws, size)
+        streams = Streams.seeded(self._run.seed, chain, self._forecast + np.arange(size))
+        try:
+            mean, variance, joint = components(view, streams, self._outcomes, target.exog, target.paths)
+        except SingularForecast as error:
+            raise ValueError(f"{error}; use a tighter prior, a shorter horizon or fewer series.") from None
+        log_variance = np.log(np.square(view.root(-1)[:, target.columns]).sum(axis=2))
+        return [mean, variance.swapaxes(0, 1), joint, np.stack([mean[:, 0], log_variance], axis=1)]
+
+    def _tally_pieces(self) -> None:
+        """Tally every piece whose forecasts are all there, taking the chains in turn."""
+        while self._pieces and self._tallied + self._pieces[0].size <= self._forecast:
+            segment, size = self._pieces.popleft()
+            for chain, waiting in enumerate(self._waiting):
+                arrays = (
+                    waiting[0] if len(waiting) == 1 else list(map(np.concatenate, zip(*waiting, strict=True)))
+                )
+                waiting[:] = [[array[size:] for array in arrays]]
+                mean, variance, joint, summaries = (array[:size] for array in arrays)
                 place = chain * self._segments + segment
-                self._tally.add(place, group.part(part))
-                self._summaries.add(place, summaries[part])
+                self._tally.add(place, Components(mean, variance.swapaxes(0, 1), joint))
+                self._summaries.add(place, summaries)
+            self._tallied += size
 
 
-def _plan_groups(draws: int, segments: int, most: int) -> list[list[_Piece]]:
-    """Cut a chain's draws into pieces of nearly equal size, and gather these into groups of at most `most`."""
+def _plan_pieces(draws: int, segments: int) -> list[_Piece]:
+    """Cut a chain's draws into segments, and those into pieces, each of nearly equal size."""
 
     def split(total: int, parts: int) -> list[int]:
         return np.diff(np.arange(parts + 1) * total // parts).tolist()
 
-    groups, filled = [], most
-    for segment, length in enumerate(split(draws, segments)):
-        for size in split(length, math.ceil(length / most)):
-            if filled + size > most:
-                groups.append([])
-                filled = 0
-            groups[-1].append(_Piece(segment, slice(filled, filled + size)))
-            filled += size
-    return groups
-
-
-def _components(batch: Batch, rng: np.random.Generator, target: Target) -> Components:
-    horizon = len(target.actual)
-    mean = predictive_mean(batch, target.exog)[:, -horizon:][..., target.columns]
-    error = target.actual - mean
-    variance, joint = np.empty((target.paths, *mean.shape)), np.empty((target.paths, *mean.shape[:2]))
-    covariances = predictive_covariances(batch, rng, len(target.exog), target.columns, target.paths)
-    for path, covariance in enumerate(covariances):
-        covariance = covariance[:, -horizon:]
-        variance[path] = np.diagonal(covariance, axis1=2, axis2=3)
-        for step, seen in enumerate(~np.isnan(target.actual)):
-            block = covariance[:, step, seen][:, :, seen]
-            try:
-                joint[path, :, step] = log_normal_density(error[:, step, seen], block)
-            except np.linalg.LinAlgError:
-                raise ValueError(
-                    f"The forecast's covariance at horizon {step + 1} is singular in some draws, because they "
-                    "explode or some series move as one; use a tighter prior, a shorter horizon or fewer series."
-                ) from None
-    return Components(mean, variance, log_mean(joint))
+    return [
+        _Piece(segment, size)
+        for segment, length in enumerate(split(draws, segments))
+        for size in split(length, math.ceil(length / _LONGEST_PIECE))
+    ]

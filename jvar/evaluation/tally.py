@@ -1,26 +1,14 @@
 """Scores of a mixture of Gaussians, summed as its components arrive."""
 
-from typing import NamedTuple
-
 import numpy as np
 from jaxtyping import Float
+
+from jvar.forecasting.predictive import Components, LogMean, log_mean
 
 SEGMENTS = 20
 """Draws are summed in about this many runs of consecutive ones, whose scatter gives the Monte Carlo error."""
 
 Scores = dict[str, np.ndarray]
-
-
-class Components(NamedTuple):
-    """Some draws' Gaussian forecasts. `joint` is each draw's log density of the actual rows."""
-
-    mean: Float[np.ndarray, "draw horizon series"]
-    variance: Float[np.ndarray, "path draw horizon series"]
-    joint: Float[np.ndarray, "draw horizon"]
-
-    def part(self, draws: slice) -> "Components":
-        """The components of some of the draws."""
-        return Components(self.mean[draws], self.variance[:, draws], self.joint[draws])
 
 
 class Average:
@@ -63,26 +51,6 @@ class Average:
             return self.variance / self.error**2
 
 
-class _Density:
-    """The log of the mean of densities, which are given as logs."""
-
-    def __init__(self, segments: int, shape: tuple[int, ...]) -> None:
-        self._sum, self._square = np.full((segments, *shape), -np.inf), np.full(shape, -np.inf)
-
-    def add(self, segment: int, log_density: np.ndarray) -> None:
-        self._sum[segment] = np.logaddexp(self._sum[segment], np.logaddexp.reduce(log_density))
-        self._square = np.logaddexp(self._square, np.logaddexp.reduce(2 * log_density))
-
-    def scores(self, count: np.ndarray, prefix: str) -> Scores:
-        total = np.logaddexp.reduce(self._sum)
-        relative = (np.exp(self._sum - total).T * count.sum() / count).T
-        return {
-            f"{prefix}log_score": total - np.log(count.sum()),
-            f"{prefix}log_score_mcse": standard_error(relative, count),
-            f"{prefix}supporting_draws": np.exp(2 * total - self._square),
-        }
-
-
 class Tally:
     """Running sums from which all of one window's scores follow. Its size does not grow with the draws.
 
@@ -93,7 +61,7 @@ class Tally:
     def __init__(self, actual: Float[np.ndarray, "horizon series"], segments: int) -> None:
         self._missing, self._actual = np.isnan(actual), np.nan_to_num(actual)
         self._count, self._spread = np.zeros(segments), np.zeros((segments, *actual.shape))
-        self._joint, self._marginal = _Density(segments, actual.shape[:1]), _Density(segments, actual.shape)
+        self._joint, self._marginal = LogMean(actual.shape[:1], segments), LogMean(actual.shape, segments)
         self._mean, self._variance, self._pit, self._distance = (
             Average(segments, actual.shape) for _ in range(4)
         )
@@ -107,8 +75,8 @@ class Tally:
         error, variance = self._actual - group.mean, group.variance
         log_density = -(error**2 / variance + np.log(2 * np.pi * variance)) / 2
         self._count[segment] += len(error)
-        self._joint.add(segment, group.joint)
-        self._marginal.add(segment, log_mean(log_density))
+        self._joint.add(group.joint, segment)
+        self._marginal.add(log_mean(log_density), segment)
         self._mean.add(segment, group.mean)
         self._variance.add(segment, variance.mean(axis=0))
         self._pit.add(segment, ndtr(error / np.sqrt(variance)).mean(axis=0))
@@ -125,7 +93,7 @@ class Tally:
         _pair(spread, self._last, self._first)
         # A draw enters E|X - X'| on both sides, so it moves the CRPS by the whole of its spread.
         influence = self._distance.by_segment - spread / self._count[:, None, None]
-        marginal = self._marginal.scores(self._count, "") | {
+        marginal = self._log_scores(self._marginal, "") | {
             "crps": self._distance.mean - spread.sum(axis=0) / self._count.sum() / 2,
             "crps_mcse": standard_error(influence, self._count),
             "error": self._actual - self._mean.mean,
@@ -133,17 +101,19 @@ class Tally:
             "pit": self._pit.mean.clip(0, 1),
             "pit_mcse": self._pit.error,
         }
-        joint, unseen = self._joint.scores(self._count, "joint_"), self._missing.all(axis=1)
+        joint, unseen = self._log_scores(self._joint, "joint_"), self._missing.all(axis=1)
         return (
             {name: np.where(unseen, np.nan, values) for name, values in joint.items()}
             | {name: np.where(self._missing, np.nan, values) for name, values in marginal.items()}
             | {"forecast": self._mean.mean, "forecast_sd": np.sqrt(self._mean.variance + self._variance.mean)}
         )
 
-
-def log_mean(logs: np.ndarray) -> np.ndarray:
-    """The log of the mean of exp(`logs`) over the first axis."""
-    return np.logaddexp.reduce(logs) - np.log(len(logs))
+    def _log_scores(self, mean: LogMean, prefix: str) -> Scores:
+        return {
+            f"{prefix}log_score": mean.value,
+            f"{prefix}log_score_mcse": standard_error(mean.by_segment, self._count),
+            f"{prefix}supporting_draws": mean.supporting_draws,
+        }
 
 
 def standard_error(means: np.ndarray, count: np.ndarray) -> np.ndarray:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from jvar.results.batches import Batch, map_draws, select_draws
+from jvar.results.batches import map_draws, select_draws
 from jvar.results.fit import Fit
 from jvar.results.stability import EXPLOSIVE, largest_root
+from jvar.results.view import DrawView
 
 RHAT_LIMIT, ESS_LIMIT = 1.05, 100
 
@@ -75,12 +76,9 @@ def diagnose(fit: Fit) -> Diagnosis:
     return Diagnosis(converged, table, share, _verdict(table, converged, fit, notes))
 
 
-def _summaries(batch: Batch) -> np.ndarray:
-    lags = batch.fit.model.lags
-    recent = batch.data[:, : -lags - 1 : -1].reshape(batch.size, -1, 1)
-    # The exogenous terms are held at their last values.
-    mean = (batch.lag_coef @ recent)[..., 0] + batch.deterministic()[:, -1]
-    log_variance = np.log(np.exp(batch.log_variance()) @ batch.impact.transpose(0, 2, 1) ** 2)
+def _summaries(view: DrawView) -> np.ndarray:
+    # The exogenous series are held at their last values.
+    mean, log_variance = view.mean_path(view.exog[-1:])[:, 0], np.log(view.error_variance())
     return np.stack([mean, log_variance[:, -1], log_variance.mean(axis=1)], axis=1)
 
 

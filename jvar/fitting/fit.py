@@ -11,9 +11,9 @@ from jvar.fitting.sinks import MemorySink
 from jvar.fitting.streaming import fit_in_store
 from jvar.model import VAR
 from jvar.results.batches import select_draws
+from jvar.results.error_shocks import mean_log_variance
 from jvar.results.fit import Fit, Run
 from jvar.results.folders import StorePath, local_path
-from jvar.results.in_sample import mean_log_variance
 from jvar.sampling.chains import sampling_context
 from jvar.sampling.cluster import is_leader, require_agreement
 from jvar.settings import require_choice, require_count, require_seed

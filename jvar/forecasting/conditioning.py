@@ -1,4 +1,4 @@
-"""Imposing restrictions on simulated paths, jointly over all dates."""
+"""Imposing conditions on simulated paths, jointly over all dates."""
 
 import warnings
 
@@ -6,68 +6,70 @@ import numpy as np
 from jaxtyping import Float
 
 from jvar.data.dates import listing
-from jvar.forecasting.conditions import Restriction
-from jvar.forecasting.recursion import moving_average_rows, propagate
-from jvar.results.batches import Batch
+from jvar.forecasting.conditions import LinearCondition
 from jvar.results.memory import require_memory
+from jvar.results.recursion import moving_average_by_step, propagate
+from jvar.results.streams import Streams
+from jvar.results.view import DrawView
 
-_WORK_BYTES = 2**25
 _FAR = 10
 _IMPROBABLE, _MOST_STRAINED = 1e-12, 0.05
 
 
 class Scenario:
-    """Restrictions r on the standardised future shocks z: Gz + noise = r, where the noise has variance S.
+    """Conditions r on the standardised future shocks z: Gz + noise = r, where the noise has variance S.
 
     Given a draw and its future variances, z + Gᵀ(GGᵀ + S)⁻¹(r - Gz - noise) is a draw of z given the
-    restrictions, if z and the noise are free draws (Matheron's rule).
+    conditions, if z and the noise are free draws (Matheron's rule).
     """
 
-    def __init__(self, restrictions: list[Restriction]) -> None:
+    def __init__(self, conditions: list[LinearCondition]) -> None:
         from scipy.special import chdtri
 
-        self._restrictions = restrictions
-        weights = np.array([restriction.future_weights for restriction in restrictions])
+        self._conditions = conditions
+        weights = np.array([linear.future_weights for linear in conditions])
         self._steps = int(np.flatnonzero(weights.any(axis=0))[-1]) + 1
         self._weights = weights[:, : self._steps]
-        self._columns, self._row = np.unique([r.scale.column for r in restrictions], return_inverse=True)
-        self._sd = np.array([restriction.sd for restriction in restrictions])
+        self._columns, self._row = np.unique(
+            [one.converter.column for one in conditions], return_inverse=True
+        )
+        self._sd = np.array([linear.sd for linear in conditions])
         self._implied = self._find_implied()
-        self._kept = [number for number in range(len(restrictions)) if number not in self._implied]
-        self._far = np.zeros(len(restrictions), dtype=int)
+        self._kept = [number for number in range(len(conditions)) if number not in self._implied]
+        self._far = np.zeros(len(conditions), dtype=int)
         # For targets drawn from the forecast itself, the gap to a free path has twice the forecast's variance,
         # so the squared norm of the shift, their Mahalanobis distance, is 2χ², or less with noisy targets.
         self._longest_shift = 2 * chdtri(len(self._kept), _IMPROBABLE)
         self._strained = 0
 
+    def work_bytes(self, shocks: int) -> int:
+        """The memory that `impose` needs for one draw with so many shocks. It refuses more than there is."""
+        size = 32 * len(self._sd) * (self._steps * shocks + len(self._sd))
+        require_memory(size, f"Imposing {len(self._sd)} conditions", "give fewer, or on earlier dates")
+        return size
+
     def impose(
         self,
-        batch: Batch,
-        rng: np.random.Generator,
-        free: Float[np.ndarray, "draw horizon series"],
-        shock_sd: Float[np.ndarray, "draw horizon shock"],
-    ) -> Float[np.ndarray, "draw horizon series"]:
-        """The `free` paths, moved so that they meet the restrictions."""
-        gap, size = self._gap(batch.data, free)
-        gap -= self._sd * rng.standard_normal(gap.shape)
-        # The batch itself cannot be smaller: its size decides the random numbers that the baseline shares.
-        one = 24 * len(self._sd) * (self._steps * shock_sd.shape[2] + len(self._sd))
-        require_memory(one, f"Imposing {len(self._sd)} conditions", "give fewer, or on earlier dates")
-        chunk = max(_WORK_BYTES // one, 1)
+        view: DrawView,
+        streams: Streams,
+        free: Float[np.ndarray, "draw path horizon series"],
+        shock_sd: Float[np.ndarray, "draw path horizon shock"],
+    ) -> Float[np.ndarray, "draw path horizon series"]:
+        """The `free` paths, moved so that they meet the conditions."""
+        gap, size = self._gap(view.data, free)
+        unit_effects = self._unit_effects(view)
         shift, spread = np.zeros(shock_sd.shape), np.empty(gap.shape)
-        for start in range(0, batch.size, chunk):
-            part = slice(start, start + chunk)
-            effects = self._effects(batch.lag_coef[part], batch.impact[part], shock_sd[part])
-            spread[part] = np.sqrt(np.einsum("drs,drs->dr", effects, effects) + self._sd**2)
-            shocks = self._solve(effects, gap[part], spread[part])
-            shift[part, : self._steps] = shocks.reshape(len(shocks), self._steps, -1)
-        errors = (shift * shock_sd) @ batch.impact.transpose(0, 2, 1)
-        paths = free + propagate(
-            batch.lag_coef, np.zeros_like(batch.data[:, -batch.fit.model.lags :]), errors
-        )
-        self._check(self._gap(batch.data, paths)[0], 1e-7 * spread + 1e-12 * size)
-        self._far += np.sum(np.abs(gap) > _FAR * spread, axis=0)
-        self._strained += int(np.sum(np.sum(shift**2, axis=(1, 2)) > self._longest_shift))
+        for path in range(free.shape[1]):
+            gap[:, path] -= self._sd * streams.branch("readings", path).standard_normal(gap[:, path].shape)
+            effects = (unit_effects * shock_sd[:, path, None, : self._steps]).reshape(*gap[:, path].shape, -1)
+            spread[:, path] = np.sqrt(np.einsum("drs,drs->dr", effects, effects) + self._sd**2)
+            shocks = self._solve(effects, gap[:, path], spread[:, path])
+            shift[:, path, : self._steps] = shocks.reshape(view.size, self._steps, -1)
+        errors = np.moveaxis((shift * shock_sd) @ view.impact.mT[:, None], 1, 3)
+        paths = free + np.moveaxis(propagate(view.lag_coef_over(view.ahead(free.shape[2])), errors), 3, 1)
+        self._check(self._gap(view.data, paths)[0], 1e-7 * spread + 1e-12 * size)
+        self._far += np.sum(np.abs(gap) > _FAR * spread, axis=(0, 1))
+        self._strained += int(np.sum(np.sum(shift**2, axis=(2, 3)) > self._longest_shift))
         return paths
 
     def report_distance(self, paths: int) -> None:
@@ -88,7 +90,7 @@ class Scenario:
             )
 
     def _find_implied(self) -> dict[int, list[int]]:
-        """The exact restrictions whose values earlier ones decide, and which ones those are."""
+        """The exact conditions whose values earlier ones decide, and which ones those are."""
         implied, independent = {}, {row: [] for row in self._row}
         for number in np.flatnonzero(self._sd == 0):
             earlier, weights = independent[self._row[number]], self._weights[number]
@@ -101,33 +103,37 @@ class Scenario:
 
     def _gap(self, data: np.ndarray, paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far each path is from each target, and the size of the terms, on which rounding depends."""
+        shape, paths = (*paths.shape[:2], len(self._sd)), paths.reshape(-1, *paths.shape[2:])
         gap, size = np.empty((2, len(paths), len(self._sd)))
-        for number, restriction in enumerate(self._restrictions):
-            terms = restriction.terms(data, paths)
-            gap[:, number], size[:, number] = restriction.target - terms.sum(1), np.abs(terms).sum(1)
+        for number, linear in enumerate(self._conditions):
+            terms = linear.terms(data, paths)
+            gap[:, number], size[:, number] = linear.target - terms.sum(1), np.abs(terms).sum(1)
             if np.isnan(gap[:, number]).any():
                 raise ValueError(
-                    f"The condition on {restriction.condition} cannot be computed: it reaches back before "
+                    f"The condition on {linear.condition} cannot be computed: it reaches back before "
                     "the data, or explosive draws overflow; start it later, or use jvar.drop_explosive."
                 )
-        return gap, size
+        return gap.reshape(shape), size.reshape(shape)
 
-    def _effects(
-        self, lag_coef: np.ndarray, impact: np.ndarray, shock_sd: np.ndarray
-    ) -> Float[np.ndarray, "draw restriction step*shock"]:
-        """G. It needs only the conditioned series' rows of the moving-average matrices."""
+    def _unit_effects(self, view: DrawView) -> Float[np.ndarray, "draw condition step shock"]:
+        """G for shocks of variance 1. It needs only the conditioned series' rows of the moving-average matrices."""
         from scipy.linalg import hankel
 
-        psi = moving_average_rows(lag_coef, self._columns, self._steps)
-        responses = (psi.reshape(len(psi), -1, psi.shape[3]) @ impact).reshape(*psi.shape[:3], -1)
-        effects = np.empty((len(psi), len(self._sd), self._steps, impact.shape[2]))
+        steps = self._steps
+        psi = moving_average_by_step(view.lag_coef_over(view.ahead(steps)), self._columns, steps)
+        responses = (psi.reshape(view.size, -1, view.count) @ view.impact).reshape(*psi.shape[:4], -1)
+        effects = np.zeros((view.size, len(self._sd), steps, view.shock_count))
         for number, (weights, row) in enumerate(zip(self._weights, self._row, strict=True)):
             # A shock at step s meets the weight of step s + a through the response of age a.
-            effects[:, number] = hankel(weights) @ responses[:, :, row] * shock_sd[:, : self._steps]
-        return effects.reshape(len(psi), len(self._sd), -1)
+            if responses.shape[1] == 1:
+                effects[:, number] = hankel(weights) @ responses[:, 0, :, row]
+                continue
+            for step in np.flatnonzero(weights):
+                effects[:, number, : step + 1] += weights[step] * responses[:, step, step::-1, row]
+        return effects
 
     def _solve(self, effects: np.ndarray, gap: np.ndarray, spread: np.ndarray) -> np.ndarray:
-        """Gᵀ(GGᵀ + S)⁻¹gap, with each restriction scaled to variance 1 so that units do not matter."""
+        """Gᵀ(GGᵀ + S)⁻¹gap, with each condition scaled to variance 1 so that units do not matter."""
         spread = spread[:, self._kept, None]
         effects, gap = effects[:, self._kept] / spread, gap[:, self._kept, None] / spread
         noise = (self._sd[self._kept, None] / spread) ** 2
@@ -144,7 +150,7 @@ class Scenario:
         return shocks
 
     def _check(self, gap: np.ndarray, tolerance: np.ndarray) -> None:
-        missed = np.flatnonzero(~(np.abs(gap) <= tolerance).all(axis=0) & (self._sd == 0)).tolist()
+        missed = np.flatnonzero(~(np.abs(gap) <= tolerance).all(axis=(0, 1)) & (self._sd == 0)).tolist()
         if imposed := [number for number in missed if number not in self._implied]:
             raise self._unreachable(imposed)
         if missed:
@@ -161,4 +167,4 @@ class Scenario:
         )
 
     def _names(self, numbers: list[int]) -> str:
-        return listing([str(self._restrictions[number].condition) for number in numbers])
+        return listing([str(self._conditions[number].condition) for number in numbers])

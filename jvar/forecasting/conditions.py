@@ -1,8 +1,8 @@
-"""What a scenario says about the future, as linear restrictions on the model's series."""
+"""What a scenario says about the future, as linear conditions on the model's series."""
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +14,9 @@ from jvar.data.date_text import AmbiguousDates, parse_dates
 from jvar.data.dates import align_dates, frequency_name, label, periods_per_year, span
 from jvar.data.frames import as_frame
 from jvar.data.panel import Panel
-from jvar.forecasting.units import UNITS, Scale, UnitChoice, named_units
+from jvar.forecasting.units import UNITS, UnitChoice, UnitConverter, named_units
 from jvar.results.batches import select_names
+from jvar.results.fitted_data import Date, Table
 from jvar.settings import require_choice, require_number
 
 
@@ -35,7 +36,7 @@ class Condition:
     """
 
     series: str
-    dates: Any
+    dates: Date | tuple[Date, Date]
     value: float
     _: dataclasses.KW_ONLY
     sd: float = 0.0
@@ -58,12 +59,16 @@ class Condition:
         return f"{self.series} at {label(self.dates)}"
 
 
+Conditions = Condition | Table | Sequence[Condition | Table]
+"""One condition, a table of them by date and series, or a list of either."""
+
+
 @dataclass(frozen=True, eq=False)
-class Restriction:
-    """`weights` times the base path of `scale` is `target`, up to an error of standard deviation `sd`."""
+class LinearCondition:
+    """`weights` times the base path of `converter` is `target`, up to an error of standard deviation `sd`."""
 
     condition: Condition
-    scale: Scale
+    converter: UnitConverter
     weights: Float[np.ndarray, " past+horizon"]
     target: float
     sd: float
@@ -71,25 +76,27 @@ class Restriction:
     @property
     def future_weights(self) -> Float[np.ndarray, " horizon"]:
         """The weights that this puts on the model's future values, whose sums the base is."""
-        weights = self.weights[self.scale.past :]
-        for _ in range(self.scale.order):
+        weights = self.weights[self.converter.past :]
+        for _ in range(self.converter.order):
             weights = np.cumsum(weights[::-1])[::-1]
         return weights
 
-    def terms(self, data: np.ndarray, future: np.ndarray) -> Float[np.ndarray, "draw term"]:
+    def terms(self, data: np.ndarray, future: np.ndarray) -> Float[np.ndarray, "path term"]:
         """What must add up to the target."""
         used = self.weights != 0
-        return self.scale.base(data, future)[:, used] * self.weights[used]
+        return self.converter.base(data, future)[:, used] * self.weights[used]
 
 
-def restrictions(panel: Panel, dates: pd.Index, conditions: Any, units: UnitChoice) -> list[Restriction]:
-    """The restrictions of a table of conditions, a `Condition`, or a list of either, on the future `dates`."""
+def linear_conditions(
+    panel: Panel, dates: pd.Index, conditions: Conditions | None, units: UnitChoice
+) -> list[LinearCondition]:
+    """A table of conditions, a `Condition`, or a list of either, as linear ones on the future `dates`."""
     stated = named_units(panel, units, "condition_units")
     if conditions is None:
         if units is not None:
             raise ValueError("condition_units was given without conditions; the result's units are units=.")
         return []
-    return [_restrict(panel, dates, condition, stated) for condition in _listed(panel, conditions)]
+    return [_linearize(panel, dates, condition, stated) for condition in _listed(panel, conditions)]
 
 
 def cells(table: Any, like: pd.Index, known: list[str], what: str) -> Iterator[tuple[str, Any, float]]:
@@ -121,7 +128,9 @@ def _listed(panel: Panel, conditions: Any) -> Iterator[Condition]:
             yield from (Condition(*cell) for cell in filled)
 
 
-def _restrict(panel: Panel, dates: pd.Index, condition: Condition, stated: dict[str, str]) -> Restriction:
+def _linearize(
+    panel: Panel, dates: pd.Index, condition: Condition, stated: dict[str, str]
+) -> LinearCondition:
     (name,), _ = select_names(list(panel.data.columns), str(condition.series), "series")
     unit, transform = condition.units or stated.get(name), (panel.transforms or {}).get(name, "level")
     if unit is None and transform != "level":
@@ -130,14 +139,14 @@ def _restrict(panel: Panel, dates: pd.Index, condition: Condition, stated: dict[
             f'say which with condition_units=, as {_linear_units(transform, panel.data.index)}"model" for the {transform}.'
         )
     first, last = _steps(panel.data.index, dates, condition)
-    scale = Scale(panel, name, unit or "model", back=max(-first, 0))
-    _require_linear(condition, scale, average=first < last)
-    weights = np.zeros(scale.past + len(dates))
-    weights[scale.past + first : scale.past + last + 1] = 1 / (last + 1 - first)
-    if scale.logged and scale.lag:
-        weights -= np.roll(weights, -scale.lag)
-    target, slope = _on_base(condition, scale)
-    return Restriction(condition, scale, weights, target, condition.sd * slope)
+    converter = UnitConverter(panel, name, unit or "model", back=max(-first, 0))
+    _require_linear(condition, converter, average=first < last)
+    weights = np.zeros(converter.past + len(dates))
+    weights[converter.past + first : converter.past + last + 1] = 1 / (last + 1 - first)
+    if converter.logged and converter.lag:
+        weights -= np.roll(weights, -converter.lag)
+    target, slope = _on_base(condition, converter)
+    return LinearCondition(condition, converter, weights, target, condition.sd * slope)
 
 
 def _linear_units(transform: str, dates: pd.Index) -> str:
@@ -199,28 +208,28 @@ def _date_fault(error: Exception) -> str:
     return str(error)
 
 
-def _require_linear(condition: Condition, scale: Scale, average: bool) -> None:
-    if scale.compounded:
-        linear = scale.lag == 1 and not average
+def _require_linear(condition: Condition, converter: UnitConverter, average: bool) -> None:
+    if converter.compounded:
+        linear = converter.lag == 1 and not average
         cure = 'give it in "model" units, or as "annualized" growth date by date'
     else:
-        linear = scale.logged or not scale.lag
+        linear = converter.logged or not converter.lag
         cure = 'give it in "level" units'
     if not linear:
         raise ValueError(
-            f'The condition on {condition} cannot be imposed in "{scale.unit}" units, which are not linear '
-            f'in a series transformed by "{scale.transform}"; {cure}, or fit {scale.name} in logarithms.'
+            f'The condition on {condition} cannot be imposed in "{converter.unit}" units, which are not linear '
+            f'in a series transformed by "{converter.transform}"; {cure}, or fit {converter.name} in logarithms.'
         )
 
 
-def _on_base(condition: Condition, scale: Scale) -> tuple[float, float]:
+def _on_base(condition: Condition, converter: UnitConverter) -> tuple[float, float]:
     """The value in terms of the base, and its derivative, which carries a standard deviation across."""
     value = float(condition.value)
-    if not scale.lag and not scale.logged:
+    if not converter.lag and not converter.logged:
         return value, 1.0
-    floor = -100 if scale.lag else 0
-    require_number(f'The value of {condition}, in "{scale.unit}" units,', value, above=floor)
-    if not scale.lag:
+    floor = -100 if converter.lag else 0
+    require_number(f'The value of {condition}, in "{converter.unit}" units,', value, above=floor)
+    if not converter.lag:
         return math.log(value), 1 / value
-    rate, slope = math.log1p(value / 100) / scale.power, 1 / (100 + value) / scale.power
-    return (math.expm1(rate), slope * math.exp(rate)) if scale.compounded else (rate, slope)
+    rate, slope = math.log1p(value / 100) / converter.power, 1 / (100 + value) / converter.power
+    return (math.expm1(rate), slope * math.exp(rate)) if converter.compounded else (rate, slope)

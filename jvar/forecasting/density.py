@@ -1,54 +1,44 @@
-"""The predictive density, which is Gaussian given a draw and a path of future variances."""
+"""The log score of what happened after a fit's data."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from jaxtyping import Float, Int
 
 from jvar.data.dates import align_dates, future_dates, label, listing
 from jvar.data.frames import as_frame
 from jvar.data.panel import future_exog
-from jvar.forecasting.recursion import moving_average_rows, propagate
-from jvar.results.batches import Batch, DrawChoice, SeriesChoice, batches, select_draws, select_series
+from jvar.forecasting.predictive import LogMean, Outcomes, SingularForecast, component_bytes, components
+from jvar.results.batches import (
+    DrawChoice,
+    SeriesChoice,
+    batches,
+    draw_count,
+    select_draws,
+    select_series,
+)
 from jvar.results.fit import Fit
-from jvar.results.in_sample import log_normal_density
+from jvar.results.fitted_data import (
+    Table,
+    forecast_dates,
+    panel_of,
+    series_names,
+)
 from jvar.settings import require_count, require_seed
 
 _FARTHEST = 1000
 _FEW = 10
 
 
-def predictive_mean(
-    batch: Batch, exog: Float[np.ndarray, "horizon exog"]
-) -> Float[np.ndarray, "draw horizon series"]:
-    """Each draw's mean path."""
-    return propagate(batch.lag_coef, batch.data, batch.deterministic(exog))
-
-
-def predictive_covariances(
-    batch: Batch, rng: np.random.Generator, horizon: int, columns: Int[np.ndarray, " chosen"], paths: int
-) -> Iterator[Float[np.ndarray, "draw horizon chosen chosen"]]:
-    """For each of `paths` paths of variances, the covariance Σₛ Ψₛ Σ_(T+h-s) Ψₛᵀ of the chosen series at each step."""
-    responses = moving_average_rows(batch.lag_coef, columns, horizon) @ batch.impact[:, None]
-    for _ in range(paths):
-        variance = np.exp(batch.future_log_variance(rng, horizon))
-        covariance = np.zeros((batch.size, horizon, len(columns), len(columns)))
-        for age in range(horizon):
-            response = responses[:, age, None]
-            covariance[:, age:] += (response * variance[:, : horizon - age, None]) @ response.swapaxes(-1, -2)
-        yield covariance
-
-
 def log_score(
     fit: Fit,
-    actual: Any,
+    actual: Table | Sequence[float] | Sequence[Sequence[float]],
     *,
     series: SeriesChoice = None,
-    exog: Any = None,
+    exog: Table | None = None,
     seed: int = 0,
     draws: DrawChoice = None,
     paths: int | None = None,
@@ -61,45 +51,23 @@ def log_score(
     future variances for each: by default 32, or 8 for more than twenty series. It warns where a few
     draws dominate the mean.
     """
-    from scipy.special import logsumexp
-
     fit = select_draws(fit, draws)
     require_seed(seed)
     names, columns = select_series(fit, series)
     paths = (32 if len(names) <= 20 else 8) if paths is None else paths
     require_count("paths", paths)
     actual, steps = _match_actual(fit, actual, names)
-    values, horizon = actual.to_numpy(), int(steps.max()) + 1
-    future = future_exog(fit._panel, exog, future_dates(fit._panel.data.index, horizon))
-    # The logarithms of the sums of the draws' densities, and of their squares.
-    sums = np.full((2, len(values)), -np.inf)
-    for batch in batches(fit, work_bytes=40 * horizon * len(names) * fit._panel.data.shape[1]):
-        errors = values - predictive_mean(batch, future)[:, steps][..., columns]
-        # A draw's paths count as one term: they share its mean, and with constant variances are all the same.
-        density = np.full(errors.shape[:2], -np.inf)
-        for covariance in predictive_covariances(batch, batch.generator(seed), horizon, columns, paths):
-            density = np.logaddexp(density, _log_densities(actual, errors, covariance[:, steps]))
-        sums = np.logaddexp(sums, np.asarray(logsumexp(np.stack([density, 2 * density]), axis=1)))
-    count = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
-    _report_dominance(actual.index, np.exp(2 * sums[0] - sums[1]), count)
-    scores = np.where(np.isnan(values).all(axis=1), np.nan, sums[0] - np.log(count * paths))
+    outcomes = Outcomes(actual.to_numpy(), steps, columns, [label(date) for date in actual.index])
+    future = future_exog(panel_of(fit), exog, forecast_dates(fit, int(steps.max()) + 1))
+    mean = LogMean(steps.shape)
+    try:
+        for batch in batches(fit, component_bytes(len(series_names(fit)), len(future), len(names), paths)):
+            mean.add(components(batch.view, batch.streams(seed), outcomes, future, paths).joint)
+    except SingularForecast as error:
+        raise ValueError(f"{error}; use jvar.drop_explosive, or fewer series=.") from None
+    _report_dominance(actual.index, mean.supporting_draws, draw_count(fit))
+    scores = np.where(np.isnan(outcomes.actual).all(axis=1), np.nan, mean.value)
     return pd.Series(scores, index=actual.index, name="log_score")
-
-
-def _log_densities(
-    actual: pd.DataFrame, errors: np.ndarray, covariance: np.ndarray
-) -> Float[np.ndarray, "draw row"]:
-    """The log density of the cells that each row has."""
-    density = np.empty(errors.shape[:2])
-    for row, seen in enumerate(actual.notna().to_numpy()):
-        try:
-            density[:, row] = log_normal_density(errors[:, row, seen], covariance[:, row, seen][:, :, seen])
-        except np.linalg.LinAlgError:
-            raise ValueError(
-                f"The forecast's covariance at {label(actual.index[row])} is singular in some draws, because "
-                "they explode or some series move as one; use jvar.drop_explosive, or fewer series=."
-            ) from None
-    return density
 
 
 def _report_dominance(dates: pd.Index, effective: np.ndarray, count: int) -> None:
@@ -115,7 +83,7 @@ def _report_dominance(dates: pd.Index, effective: np.ndarray, count: int) -> Non
 
 def _match_actual(fit: Fit, actual: Any, names: list[str]) -> tuple[pd.DataFrame, np.ndarray]:
     """The chosen columns of `actual` by date, and how many dates lie between the sample and each row."""
-    data = fit._panel.data
+    data = panel_of(fit).data
     if isinstance(actual, pd.Series) and set(names) <= set(map(str, actual.index)):
         actual = actual.to_frame(future_dates(data.index, 1)[0] if actual.name is None else actual.name).T
     if isinstance(actual, pd.DataFrame | pd.Series | Mapping | xr.DataArray):

@@ -6,9 +6,20 @@ import numpy as np
 import xarray as xr
 
 from jvar.data.dates import listing
-from jvar.forecasting.units import Scale, UnitChoice, history, named_units, units_of
-from jvar.results.batches import Batch, DrawChoice, SeriesChoice, map_draws, select_draws, select_series
+from jvar.forecasting.units import UnitChoice, UnitConverter, history, named_units, units_of
+from jvar.results.batches import (
+    DrawChoice,
+    SeriesChoice,
+    map_draws,
+    select_draws,
+    select_series,
+)
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import (
+    data_dates,
+    panel_of,
+)
+from jvar.results.view import DrawView
 
 
 def imputed(
@@ -21,22 +32,22 @@ def imputed(
     """
     fit = select_draws(fit, draws)
     names, _ = select_series(fit, series)
-    stated = named_units(fit._panel, units, "units")
-    return _last_rows(fit, {name: stated.get(name, "model") for name in names}, len(fit._panel.data))
+    stated = named_units(panel_of(fit), units, "units")
+    return _last_rows(fit, {name: stated.get(name, "model") for name in names}, len(data_dates(fit)))
 
 
 def ragged_edge(fit: Fit, paths: xr.DataArray) -> dict[str, xr.DataArray]:
     """For each series of a forecast that ends early, its draws since its last known value.
 
-    They have the dimensions and units of `paths`, and as many draws from each chain.
+    They have the dimensions and units of `paths`, and one value for each posterior draw behind those.
     """
-    units, gappy = units_of(paths), {name for name, values in fit._panel.data.items() if values.hasnans}
+    units, gappy = units_of(paths), {name for name, values in panel_of(fit).data.items() if values.hasnans}
     unknown = history(fit, paths).isna().iloc[::-1].cummin().sum()
     counts = {name: int(count) for name, count in unknown.items() if count and name in gappy}
     if not counts:
         return {}
     rows = _last_rows(
-        select_draws(fit, paths.sizes["draw"]),
+        _draws_behind(fit, paths),
         {name: unit for name, unit in units.items() if name in counts},
         max(counts.values()),
     )
@@ -45,15 +56,28 @@ def ragged_edge(fit: Fit, paths: xr.DataArray) -> dict[str, xr.DataArray]:
     return {name: edge for name, edge in edges.items() if edge.notnull().any()}
 
 
+def _draws_behind(fit: Fit, paths: xr.DataArray) -> Fit:
+    """The draws that the paths' labels name, or as many evenly spaced ones if they name none of the fit's."""
+    labels = paths["draw"].to_numpy() // paths.attrs.get("paths", 1)
+    used = np.flatnonzero(np.isin(fit.posterior["draw"].to_numpy(), labels))
+    return select_draws(fit, used.tolist() or len(labels))
+
+
 def _last_rows(fit: Fit, units: dict[str, str], count: int) -> xr.DataArray:
-    scales = [Scale(fit._panel, name, unit, back=count) for name, unit in units.items()]
+    converters = [UnitConverter(panel_of(fit), name, unit, back=count) for name, unit in units.items()]
 
-    def compute(batch: Batch) -> np.ndarray:
-        return np.stack([scale.whole_path(batch.data, batch.data[:, :0])[:, -count:] for scale in scales], -1)
+    def compute(view: DrawView) -> np.ndarray:
+        return np.stack(
+            [converter.whole_path(view.data, view.data[:, :0])[:, -count:] for converter in converters], -1
+        )
 
-    coords = {"time": fit._panel.data.index[-count:].rename("time"), "series": list(units)}
+    coords = {"time": data_dates(fit)[-count:].rename("time"), "series": list(units)}
     rows = map_draws(fit, compute, "imputed", coords).assign_attrs(units=units)
-    if partial := [scale.name for scale in scales if scale.lag and _partly_undefined(rows, scale.name)]:
+    if partial := [
+        converter.name
+        for converter in converters
+        if converter.lag and _partly_undefined(rows, converter.name)
+    ]:
         warnings.warn(
             f"In some draws an imputed level of {listing(partial)} is not positive, so its growth rate is "
             'NaN; ask for "level" units of such series.',

@@ -1,21 +1,39 @@
 """Simulated paths of the future."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Float
 
-from jvar.data.dates import future_dates, listing
+from jvar.data.dates import listing
 from jvar.data.panel import future_exog
 from jvar.forecasting.conditioning import Scenario
-from jvar.forecasting.conditions import restrictions
-from jvar.forecasting.recursion import propagate
-from jvar.forecasting.units import Scale, UnitChoice, named_units
-from jvar.results.batches import Batch, DrawChoice, SeriesChoice, map_draws, select_draws, select_series
+from jvar.forecasting.conditions import Conditions, linear_conditions
+from jvar.forecasting.units import UnitChoice, UnitConverter, named_units
+from jvar.results.batches import (
+    Batch,
+    DrawChoice,
+    SeriesChoice,
+    draw_count,
+    draw_shape,
+    first_draw,
+    map_batches,
+    select_draws,
+    select_series,
+)
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import (
+    Table,
+    forecast_dates,
+    panel_of,
+    series_names,
+)
 from jvar.results.memory import require_memory
+from jvar.results.recursion import propagate
 from jvar.results.stability import is_explosive
+from jvar.results.streams import Streams
+from jvar.results.view import DrawView
 from jvar.settings import require_count, require_seed
 
 _MOST_CHECKED = 5
@@ -25,13 +43,14 @@ def forecast(
     fit: Fit,
     horizon: int,
     *,
-    conditions: Any = None,
+    conditions: Conditions | None = None,
     units: UnitChoice = None,
     condition_units: UnitChoice = None,
-    exog: Any = None,
+    exog: Table | None = None,
     seed: int = 0,
     series: SeriesChoice = None,
     draws: DrawChoice = None,
+    paths: int = 1,
 ) -> xr.DataArray:
     """One path of the next `horizon` dates for each draw, as (chain, draw, time, series).
 
@@ -51,44 +70,70 @@ def forecast(
     """
     fit = select_draws(fit, draws)
     require_count("horizon", horizon)
+    require_count("paths", paths)
     require_seed(seed)
-    panel, (names, _) = fit._panel, select_series(fit, series)
-    work_bytes = 64 * horizon * panel.data.shape[1]
-    require_memory(work_bytes, f"One path of {horizon} dates", "choose a shorter horizon")
-    dates = future_dates(panel.data.index, horizon)
+    panel, (names, _) = panel_of(fit), select_series(fit, series)
+    work_bytes = 64 * horizon * paths * len(series_names(fit))
+    what = "One path" if paths == 1 else f"One draw's {paths} paths"
+    require_memory(
+        work_bytes,
+        f"{what} of {horizon} dates",
+        "choose a shorter horizon" + " or fewer paths=" * (paths > 1),
+    )
+    dates = forecast_dates(fit, horizon)
     future = future_exog(panel, exog, dates)
     stated = named_units(panel, units, "units")
-    scales = [Scale(panel, name, stated.get(name, "model")) for name in names]
-    wanted = restrictions(panel, dates, conditions, condition_units)
+    converters = [UnitConverter(panel, name, stated.get(name, "model")) for name in names]
+    wanted = linear_conditions(panel, dates, conditions, condition_units)
     scenario = Scenario(wanted) if wanted else None
+    if scenario is not None:
+        work_bytes += scenario.work_bytes(first_draw(fit).shock_count)
 
     def compute(batch: Batch) -> np.ndarray:
-        rng = batch.generator(seed)
-        sd = np.exp(batch.future_log_variance(rng, horizon) / 2)
-        errors = (sd * rng.standard_normal(sd.shape)) @ batch.impact.transpose(0, 2, 1)
-        paths = propagate(batch.lag_coef, batch.data, batch.deterministic(future) + errors)
+        view, streams = batch.view, batch.streams(seed)
+        values, shock_sd = simulate_paths(view, streams, future, paths)
         if scenario is not None:
-            paths = scenario.impose(batch, rng, paths, sd)
-        return np.stack([scale.convert(batch.data, paths) for scale in scales], axis=-1)
+            values = scenario.impose(view, streams, values, shock_sd)
+        data, values = view.data, values.reshape(-1, horizon, view.count)
+        return np.stack([converter.convert(data, values) for converter in converters], axis=-1)
 
     coords = {"time": dates.rename("time"), "series": names}
-    paths = map_draws(fit, compute, "forecast", coords, work_bytes=work_bytes)
+    cure = (
+        "choose fewer with series= or draws=" if paths == 1 else "choose fewer with series=, draws= or paths="
+    )
+    result = map_batches(fit, compute, "forecast", coords, work_bytes=work_bytes, cure=cure, paths=paths)
     if scenario is not None:
-        scenario.report_distance(paths.sizes["chain"] * paths.sizes["draw"])
-    _report_undefined(fit, paths.to_numpy(), scales)
-    return paths.assign_attrs(units={scale.name: scale.unit for scale in scales})
+        scenario.report_distance(draw_count(fit) * paths)
+    _report_undefined(fit, result.to_numpy(), converters)
+    result = result.assign_attrs(units={converter.name: converter.unit for converter in converters})
+    return result if paths == 1 else result.assign_attrs(paths=paths)
 
 
-def _report_undefined(fit: Fit, values: np.ndarray, scales: list[Scale]) -> None:
+def simulate_paths(
+    view: DrawView, streams: Streams, exog: Float[np.ndarray, "horizon exog"], paths: int
+) -> tuple[Float[np.ndarray, "draw path horizon series"], Float[np.ndarray, "draw path horizon shock"]]:
+    """Free paths in the model's units, and the standard deviations of the shocks that made them."""
+    horizon, dates = len(exog), view.ahead(len(exog))
+    shock_sd, shocks = np.empty((2, view.size, paths, horizon, view.shock_count))
+    for path in range(paths):
+        shock_sd[:, path] = np.exp(view.future_log_variance(streams.branch("variances", path), horizon) / 2)
+        shocks[:, path] = streams.branch("shocks", path).standard_normal(shocks[:, path].shape)
+    errors = (shock_sd * shocks).reshape(view.size, paths * horizon, -1) @ view.impact.mT
+    forcing = errors.reshape(view.size, paths, horizon, -1) + view.deterministic(dates, exog)[:, None]
+    values = propagate(view.lag_coef_over(dates), np.moveaxis(forcing, 1, 3), view.data[..., None])
+    return np.moveaxis(values, 3, 1), shock_sd
+
+
+def _report_undefined(fit: Fit, values: np.ndarray, converters: list[UnitConverter]) -> None:
     faulty = np.array([(~np.isfinite(chain)).any(axis=1) for chain in values])
     shares = faulty.mean(axis=(0, 1))
-    faults = {scale: share for scale, share in zip(scales, shares, strict=True) if share}
+    faults = {converter: share for converter, share in zip(converters, shares, strict=True) if share}
     if not faults:
         return
     # A series in logarithms has positive levels, so its growth can fail only by overflow.
-    signed = [scale.name for scale in faults if scale.lag and not scale.logged]
-    overflowed = faulty @ np.array([scale.name not in signed for scale in scales])
-    named = listing([f"{scale.name} ({100 * share:.3g}%)" for scale, share in faults.items()])
+    signed = [converter.name for converter in faults if converter.lag and not converter.logged]
+    overflowed = faulty @ np.array([converter.name not in signed for converter in converters])
+    named = listing([f"{converter.name} ({100 * share:.3g}%)" for converter, share in faults.items()])
     text = f"Some paths of {named} are not finite."
     if signed:
         text += (
@@ -100,6 +145,7 @@ def _report_undefined(fit: Fit, values: np.ndarray, scales: list[Scale]) -> None
 
 
 def _overflow_cure(fit: Fit, overflowed: np.ndarray) -> str:
+    overflowed = np.max(overflowed.reshape(*draw_shape(fit), -1), axis=2)
     checked = np.flatnonzero(overflowed.any(axis=0))[:_MOST_CHECKED]
     if (is_explosive(fit, checked.tolist()).to_numpy() & overflowed[:, checked]).any():
         return "Explosive draws overflow: shorten the horizon, or use jvar.drop_explosive."

@@ -1,7 +1,6 @@
 """The model's series as levels or growth rates, path by path."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,10 @@ from jvar.data.panel import Panel
 from jvar.data.transforms import forward, lost_rows
 from jvar.results.batches import select_names, select_series
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import (
+    data_dates,
+    panel_of,
+)
 from jvar.settings import require_choice
 
 UNITS = {
@@ -26,7 +29,7 @@ UNITS = {
 UnitChoice = str | Mapping[str, str] | None
 
 
-def named_units(panel: Panel, units: Any, argument: str) -> dict[str, str]:
+def named_units(panel: Panel, units: UnitChoice | pd.Series, argument: str) -> dict[str, str]:
     """The units of each series that `units` covers: every series, if it is one word."""
     known = list(panel.data.columns)
     if units is None:
@@ -50,16 +53,17 @@ def history(fit: Fit, paths: xr.DataArray) -> pd.DataFrame:
     """The observed data of the series of `paths`, in the same units, with NaN where they are unknown."""
     units = units_of(paths)
     select_series(fit, list(units))
-    columns = {name: Scale(fit._panel, name, unit).observed() for name, unit in units.items()}
-    return pd.DataFrame(columns, index=fit._panel.data.index)
+    columns = {name: UnitConverter(panel_of(fit), name, unit).observed() for name, unit in units.items()}
+    return pd.DataFrame(columns, index=data_dates(fit))
 
 
-class Scale:
-    """One series in one unit.
+class UnitConverter:
+    """Puts one series into one unit.
 
     The model's value is the difference of some `order` of a base: the level, its logarithm or, under
     "pctdiff", its rate of change. A base path has `past` dates of the sample and then the future ones.
-    `back` is the number of the sample's last dates on which the unit itself must be defined.
+    `back` is the number of the sample's last dates on which the unit itself must be defined. A `future` may
+    hold several consecutive paths for each draw of the `data`.
     """
 
     def __init__(self, panel: Panel, name: str, unit: str, back: int = 0) -> None:
@@ -87,14 +91,14 @@ class Scale:
         return values[-self._rows :]
 
     def convert(
-        self, data: Float[np.ndarray, "draw date series"], future: Float[np.ndarray, "draw horizon series"]
-    ) -> Float[np.ndarray, "draw horizon"]:
+        self, data: Float[np.ndarray, "draw date series"], future: Float[np.ndarray, "path horizon series"]
+    ) -> Float[np.ndarray, "path horizon"]:
         """Future values in this unit, each continuing its own draw of the data."""
         return self.whole_path(data, future)[:, self.past :]
 
     def whole_path(
-        self, data: Float[np.ndarray, "draw date series"], future: Float[np.ndarray, "draw horizon series"]
-    ) -> Float[np.ndarray, "draw past+horizon"]:
+        self, data: Float[np.ndarray, "draw date series"], future: Float[np.ndarray, "path horizon series"]
+    ) -> Float[np.ndarray, "path past+horizon"]:
         """The base path in this unit."""
         base = self.base(data, future)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -106,10 +110,12 @@ class Scale:
         return values
 
     def base(
-        self, data: Float[np.ndarray, "draw date series"], future: Float[np.ndarray, "draw horizon series"]
-    ) -> Float[np.ndarray, "draw past+horizon"]:
+        self, data: Float[np.ndarray, "draw date series"], future: Float[np.ndarray, "path horizon series"]
+    ) -> Float[np.ndarray, "path past+horizon"]:
         """The base path."""
         edge, values = self._edge(data[..., self.column]), future[..., self.column]
+        if len(values) > len(edge):
+            edge = edge.repeat(len(values) // len(edge), axis=0)
         for depth in reversed(range(self.order)):
             values = np.diff(edge, depth)[:, -1:] + np.cumsum(values, axis=1)
         return np.hstack([edge, values])

@@ -14,8 +14,19 @@ from jvar.error_models.alignment import match
 from jvar.plot.parameters import series_units, units_text
 from jvar.plot.selection import affordable
 from jvar.plot.style import BLUE, GREY, caption, literal, panels, pooled
-from jvar.results.batches import Batch, DrawChoice, SeriesChoice, map_draws, select_draws, select_series
+from jvar.results.batches import (
+    DrawChoice,
+    SeriesChoice,
+    first_draw,
+    map_draws,
+    select_draws,
+    select_series,
+)
+from jvar.results.error_shocks import (
+    factor_names,
+)
 from jvar.results.fit import Fit
+from jvar.results.view import DrawView
 
 _MOST_LOADINGS = 30
 _LEAST_COSINE, _NEGLIGIBLE_LOADING = 0.9, 0.1
@@ -34,11 +45,11 @@ def loadings(
     Each draw's loadings are multiplied by its factor's standard deviation, the root of its mean variance over
     time. Chains are pooled, with a warning if they found different factors; `chain` chooses one, from 0.
     """
-    if "loadings" not in select_draws(fit, None).posterior:
+    if not select_draws(fit, None).model.errors.factor_count:
         raise ValueError("The model has no factors; fit one with errors=FactorSV(factors=1) or more.")
     names, columns = select_series(fit, series)
-    factors, unit = fit.posterior["factor"].to_numpy(), series_units(fit, standardize)[columns, None]
-    fit, note = affordable(_select_chain(fit, chain), draws, fit.posterior["log_variance"][0, 0].size)
+    factors, unit = np.array(factor_names(fit)), series_units(fit, standardize)[columns, None]
+    fit, note = affordable(_select_chain(fit, chain), draws, first_draw(fit).log_variance().size)
     coords = {"series": select_series(fit, None)[0], "factor": factors}
     values = map_draws(fit, _scaled_loadings, "loadings", coords)
     if chain is not None:
@@ -76,9 +87,9 @@ def _select_chain(fit: Fit, chain: int | None) -> Fit:
     return dataclasses.replace(fit, posterior=fit.posterior.isel(chain=[chain]), _checkpoint=None)
 
 
-def _scaled_loadings(batch: Batch) -> np.ndarray:
-    variance = np.exp(batch.log_variance()[..., -batch["loadings"].shape[2] :])
-    return batch["loadings"] * np.sqrt(variance.mean(axis=1, keepdims=True))
+def _scaled_loadings(view: DrawView) -> np.ndarray:
+    variance = np.exp(view.log_variance()[..., view.count :])
+    return view.impact[..., view.count :] * np.sqrt(variance.mean(axis=1, keepdims=True))
 
 
 def _realigned(draws: np.ndarray, spread: np.ndarray) -> np.ndarray:

@@ -9,14 +9,20 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jvar.data.dates import future_dates
 from jvar.forecasting import units
 from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.tables import checked_paths
 from jvar.plot import style
 from jvar.plot.selection import leading
-from jvar.results.batches import SeriesChoice, select_draws, select_names
+from jvar.results.batches import (
+    SeriesChoice,
+    select_draws,
+    select_names,
+)
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import (
+    forecast_dates,
+)
 from jvar.settings import require_count
 
 NOWCAST_TEXT = " Circles are nowcasts of missing values."
@@ -49,7 +55,7 @@ def fan(
     history = max(4 * len(dates), 20) if history is None else history
     require_count("history", history)
     past = units.history(fit, paths).iloc[-history:]
-    following = future_dates(fit._panel.data.index, 1)[0]
+    following = forecast_dates(fit, 1)[0]
     if dates.dtype.kind != past.index.dtype.kind or dates[0] < following:
         raise ValueError(
             "The paths do not come after the fit's data; pass the fit that they were forecast from."

@@ -14,8 +14,23 @@ from jvar.plot.forecasts import unit_text
 from jvar.plot.heatmap import extent, ticks
 from jvar.plot.selection import MOST_SERIES, affordable, shown_series
 from jvar.results import in_sample
-from jvar.results.batches import Batch, DrawChoice, SeriesChoice, map_draws, select_names, select_series
+from jvar.results.batches import (
+    DrawChoice,
+    SeriesChoice,
+    first_draw,
+    map_draws,
+    select_names,
+    select_series,
+)
+from jvar.results.error_shocks import (
+    factor_names,
+    has_outliers,
+)
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import (
+    fitted_dates,
+)
+from jvar.results.view import DrawView
 
 _BANDS = (0.68, 0.9)
 _MOST_CORRELATED = 4
@@ -26,7 +41,7 @@ def fitted(
 ) -> Figure:
     """The data and their conditional mean, for the chosen series or the first twelve."""
     names, _, note = shown_series(fit, series)
-    dates = in_sample.fitted_dates(fit)
+    dates = fitted_dates(fit)
     fit, thinned = affordable(fit, draws, len(dates) * len(names))
     text = (
         f"Data (dots) and their mean given the dates before (blue): {style.bands_text(bands)} for that mean."
@@ -55,16 +70,16 @@ def volatility(
     With `factors`, those of any factors follow. With `outliers`, one-off multipliers are included.
     """
     names, _, note = shown_series(fit, series)
-    dates = in_sample.fitted_dates(fit)
-    common = list(fit.posterior["factor"].to_numpy()) if factors and "factor" in fit.posterior.dims else []
+    dates = fitted_dates(fit)
+    common = factor_names(fit) if factors else []
     fit, thinned = affordable(fit, draws, len(dates) * (len(names) + len(common)))
-    tails = f", {'with' if outliers else 'without'} outliers" if "log_multiplier" in fit.posterior else ""
+    tails = f", {'with' if outliers else 'without'} outliers" if has_outliers(fit) else ""
     text = f"Standard deviation of the errors{tails}: {style.bands_text(bands)}."
     values = style.pooled(in_sample.volatility(fit, series=names, outliers=outliers))
     if common:
 
-        def compute(batch: Batch) -> np.ndarray:
-            return np.exp(batch.log_variance(outliers=outliers)[..., -len(common) :] / 2)
+        def compute(view: DrawView) -> np.ndarray:
+            return np.exp(view.log_variance(outliers=outliers)[..., -len(common) :] / 2)
 
         of_factors = map_draws(fit, compute, "volatility", {"time": np.arange(len(dates)), "factor": common})
         values = np.concatenate([values, style.pooled(of_factors)], axis=2)
@@ -77,7 +92,7 @@ def volatility(
 
 def volatility_map(fit: Fit) -> Figure:
     """Every series' median volatility against its own usual level, as one heatmap."""
-    names, dates = select_series(fit, None)[0], in_sample.fitted_dates(fit)
+    names, dates = select_series(fit, None)[0], fitted_dates(fit)
     fit, thinned = affordable(fit, None, len(dates) * len(names))
     median = np.median(style.pooled(in_sample.volatility(fit)), axis=0, overwrite_input=True)
     height = extent(len(names), 6, largest=0.15)
@@ -106,12 +121,12 @@ def correlations(
     if len(names) < 2:
         raise ValueError(f"A correlation needs two series, and there is only {names[0]}; choose more.")
     pairs = list(itertools.combinations(range(len(names)), 2))
-    (first, second), dates = np.transpose(pairs), in_sample.fitted_dates(fit)
+    (first, second), dates = np.transpose(pairs), fitted_dates(fit)
     fit, thinned = affordable(fit, draws, len(dates) * len(pairs))
     text = f"Correlation of the errors: {style.bands_text(bands)}."
 
-    def compute(batch: Batch) -> np.ndarray:
-        variance, impact = np.exp(batch.log_variance()), batch.impact[:, columns].transpose(0, 2, 1)
+    def compute(view: DrawView) -> np.ndarray:
+        variance, impact = np.exp(view.log_variance()), view.impact[:, columns].transpose(0, 2, 1)
         sd = np.sqrt(variance @ impact**2)
         return variance @ (impact[..., first] * impact[..., second]) / (sd[..., first] * sd[..., second])
 
@@ -142,11 +157,11 @@ def outliers(fit: Fit, shocks: SeriesChoice = None) -> Figure:
         ax.vlines(style.positions(table.index), 0, probability, color=style.RED, linewidth=1.2)
         ax.set_ylim(0, 1.02)
         style.date_axis(ax, table.index)
-    if "loadings" in fit.posterior:
+    if fit.model.errors.factor_count:
         note += (
             " A series' panel is its own shock only; outliers that series share are in the factors' panels."
         )
-    elif "b0" in fit.posterior or "triangle" in fit.posterior:
+    elif (np.count_nonzero(first_draw(fit).impact[0], axis=0) > 1).any():
         note += " A shock is named after one series but moves others too, whose own panels then show nothing."
     style.caption(figure, f"Probability that a shock's standard deviation was at least doubled.{note}")
     return figure

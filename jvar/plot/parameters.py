@@ -6,8 +6,22 @@ from matplotlib.figure import Figure
 from jvar.plot.heatmap import quartile_maps
 from jvar.plot.selection import MOST_SERIES, affordable
 from jvar.plot.style import caption, pooled
-from jvar.results.batches import Batch, DrawChoice, SeriesChoice, map_draws, select_draws, select_series
+from jvar.results.batches import (
+    DrawChoice,
+    SeriesChoice,
+    map_draws,
+    select_draws,
+    select_series,
+)
+from jvar.results.error_shocks import (
+    has_b0,
+)
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import (
+    series_spread,
+)
+from jvar.results.view import DrawView
+from jvar.structural.algebra import solve_rows
 
 _MOST_COLUMNS, _LARGEST_COLUMNS = 80, 40
 
@@ -37,8 +51,8 @@ def coefficients(
     scale = np.tile(unit[columns], lags) / unit[rows, None]
     fit, note = affordable(fit, draws, scale.size)
 
-    def compute(batch: Batch) -> np.ndarray:
-        return batch.lag_coef[:, rows[:, None], lagged] * scale
+    def compute(view: DrawView) -> np.ndarray:
+        return view.lag_coef(-1)[:, rows[:, None], lagged] * scale
 
     values = pooled(map_draws(fit, compute, "coefficients", {"equation": equations, "regressor": lagged}))
     if regressors is None and len(rows) <= MOST_SERIES and len(lagged) > _MOST_COLUMNS:
@@ -59,14 +73,14 @@ def b0(
     fit: Fit, series: SeriesChoice = None, *, standardize: bool = True, draws: DrawChoice = None
 ) -> Figure:
     """Heatmaps of the order-invariant model's B₀, which turns errors into shocks. Arguments are as in `coefficients`."""
-    if "b0" not in select_draws(fit, None).posterior:
+    if not has_b0(select_draws(fit, None)):
         raise ValueError("The model has no B₀; fit one with errors=OrderInvariantSV().")
     names, columns = select_series(fit, series)
     unit = series_units(fit, standardize)[columns]
     fit, note = affordable(fit, draws, len(names) ** 2)
     values = map_draws(
         fit,
-        lambda batch: batch["b0"][:, columns[:, None], columns] * unit,
+        lambda view: solve_rows(view.impact, np.eye(view.count))[:, columns[:, None], columns] * unit,
         "b0",
         {"shock": names, "series": names},
     )
@@ -79,7 +93,7 @@ def b0(
 
 def series_units(fit: Fit, standardize: bool) -> np.ndarray:
     """What each series is measured in: its standard deviation, or else 1."""
-    spread = np.nanstd(fit.data.to_numpy(), axis=0, ddof=1)
+    spread = series_spread(fit)
     return spread if standardize else np.ones_like(spread)
 
 

@@ -8,7 +8,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jvar.data.dates import future_dates
 from jvar.forecasting import units
 from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.tables import checked_paths, comparable, stacked
@@ -17,6 +16,9 @@ from jvar.plot.forecasts import NOWCAST_TEXT, lead_in, mark_nowcasts, unit_text,
 from jvar.plot.selection import leading
 from jvar.results.batches import SeriesChoice, select_draws
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import (
+    forecast_dates,
+)
 from jvar.settings import require_count
 
 
@@ -46,7 +48,7 @@ def scenario(
     history = max(2 * len(dates), 12) if history is None else history
     require_count("history", history)
     past = units.history(fit, scenario).iloc[-history:]
-    if not dates.equals(future_dates(fit._panel.data.index, len(dates))):
+    if not dates.equals(forecast_dates(fit, len(dates))):
         raise ValueError(
             "The paths do not start where the fit's data end; pass whole forecasts, and the fit they came from."
         )

@@ -11,9 +11,16 @@ from jvar.fitting.diagnosis import Diagnosis, diagnose
 from jvar.plot.in_sample import volatility_map
 from jvar.plot.selection import MOST_SERIES
 from jvar.report import markup, tables
-from jvar.results.batches import SeriesChoice, select_draws, select_series
+from jvar.results.batches import (
+    SeriesChoice,
+    select_draws,
+    select_series,
+)
+from jvar.results.error_shocks import (
+    has_outliers,
+    volatility_changes,
+)
 from jvar.results.fit import Fit
-from jvar.results.in_sample import volatility_changes
 
 
 def render(fit: Fit, paths: xr.DataArray | None, title: str, series: SeriesChoice = None) -> str:
@@ -87,7 +94,7 @@ def _volatility(fit: Fit, series: SeriesChoice) -> list[str]:
     pieces = [markup.picture(plot.volatility(fit, series), "The errors' standard deviations over time")]
     if volatility_changes(fit) and fit.data.shape[1] > MOST_SERIES:
         pieces.append(markup.picture(volatility_map(fit), "A heatmap of every series' volatility over time"))
-    if "log_multiplier" in fit.posterior:
+    if has_outliers(fit):
         pieces.append(
             markup.paragraph("Outliers are one-off large shocks, which the volatility above leaves out.")
         )
@@ -106,6 +113,6 @@ def _coefficients(fit: Fit, series: SeriesChoice) -> list[str]:
     if series is not None and len(series) < fit.data.shape[1]:
         figure = plot.coefficients(fit, series, regressors=series)
         pieces.append(markup.picture(figure, "Heatmaps of the lag coefficients among the chosen series"))
-    if "loadings" in fit.posterior:
+    if fit.model.errors.factor_count:
         pieces.append(markup.picture(plot.loadings(fit), "The factors' loadings"))
     return pieces

@@ -13,7 +13,7 @@ from jvar.forecasting.units import history, units_of
 from jvar.plot.forecasts import unit_text
 from jvar.plot.parameters import series_units
 from jvar.plot.style import pooled
-from jvar.results.batches import batches
+from jvar.results.batches import batches, draw_count
 from jvar.results.fit import Fit
 
 _RANKS = ["Largest", "Second", "Third", "Fourth"]
@@ -60,9 +60,9 @@ def data_table(fit: Fit) -> pd.DataFrame:
 
 def coefficient_table(fit: Fit) -> pd.DataFrame:
     """Each equation's lagged regressors with the largest standardised posterior means."""
-    total = sum(batch.lag_coef.sum(axis=0) for batch in batches(fit))
-    unit, sizes = series_units(fit, True), fit.posterior.sizes
-    means = total / (sizes["chain"] * sizes["draw"]) * np.tile(unit, fit.model.lags) / unit[:, None]
+    total = sum(batch.view.lag_coef(-1).sum(axis=0) for batch in batches(fit))
+    unit = series_units(fit, True)
+    means = total / draw_count(fit) * np.tile(unit, fit.model.lags) / unit[:, None]
     names = fit.posterior.indexes["regressor"]
     cells = [
         [f"{row[place]:z.2f}\n{names[place]}" for place in np.argsort(-np.abs(row))[: len(_RANKS)]]

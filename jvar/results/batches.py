@@ -4,17 +4,19 @@ import dataclasses
 import difflib
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from jaxtyping import Float
+from jaxtyping import Int
 
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import panel_of, series_names
 from jvar.results.memory import require_memory
-from jvar.sampling.units import lag_matrix
+from jvar.results.streams import Streams
+from jvar.results.view import DrawView
 from jvar.settings import require_count
 
 DrawChoice = int | slice | Sequence[int] | None
@@ -23,133 +25,134 @@ DrawChoice = int | slice | Sequence[int] | None
 SeriesChoice = str | Sequence[str] | None
 
 _BATCH_BYTES = 2**25
+_CURE = "choose fewer with series= or draws="
 
 
-class Batch(Mapping[str, np.ndarray]):
-    """Consecutive draws of one chain. It maps the posterior's names to arrays, which are read when asked for.
+class Records(Mapping[str, np.ndarray]):
+    """The posterior's variables for some draws, as arrays that `read` fetches when first asked for."""
 
-    Every error model appears in one form: residuals are `impact` times independent shocks, whose log
-    variances `log_variance` gives. Positions in time count the fitted rows, which follow the first p.
-    """
-
-    def __init__(self, fit: Fit, chain: int, draws: slice) -> None:
-        self.fit, self.chain, self.draws = fit, chain, draws
-        self.size = draws.stop - draws.start
-        self._read: dict[str, np.ndarray] = {}
+    def __init__(self, posterior: xr.Dataset, read: Callable[[xr.Variable], np.ndarray]) -> None:
+        self._posterior, self._read = posterior, read
+        self._arrays: dict[str, np.ndarray] = {}
 
     def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self._read:
-            self._read[name] = self.fit.posterior.variables[name][self.chain, self.draws].to_numpy()
-        return self._read[name]
+        if name not in self._arrays:
+            self._arrays[name] = self._read(self._posterior.variables[name])
+        return self._arrays[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._posterior.data_vars
 
     def __iter__(self) -> Iterator[str]:
-        return map(str, self.fit.posterior.data_vars)
+        return map(str, self._posterior.data_vars)
 
     def __len__(self) -> int:
-        return len(self.fit.posterior.data_vars)
+        return len(self._posterior.data_vars)
 
-    def generator(self, seed: int, stream: int = 0) -> np.random.Generator:
-        """Random numbers of this batch's own. Different `stream`s are independent."""
-        return np.random.default_rng([seed, stream, self.chain, self.draws.start])
 
-    @property
-    def lag_coef(self) -> Float[np.ndarray, "draw series lagged"]:
-        """[B₁, …, Bₚ]."""
-        return self["coef"][:, :, : self.fit.model.lags * self["coef"].shape[1]]
+@dataclasses.dataclass(frozen=True)
+class Batch:
+    """Consecutive draws of one chain, as the `records` that the posterior holds and as a `view` for analyses."""
 
-    def deterministic(
-        self, exog: Float[np.ndarray, "time exog"] | None = None
-    ) -> Float[np.ndarray, "draw time series"]:
-        """The intercept plus the exogenous terms, for given values or on the fitted rows."""
-        panel, lags = self.fit._panel, self.fit.model.lags
-        if exog is None:
-            exog = (
-                np.zeros((len(panel.data) - lags, 0)) if panel.exog is None else panel.exog.to_numpy()[lags:]
-            )
-        terms = np.hstack([exog, np.ones((len(exog), int(bool(self.fit.model.intercept))))])
-        return terms @ self["coef"][:, :, self.lag_coef.shape[2] :].transpose(0, 2, 1)
-
-    @cached_property
-    def impact(self) -> Float[np.ndarray, "draw series shock"]:
-        """The M in εₜ = M eₜ."""
-        return self.fit.model.errors.impact(self)
-
-    def log_variance(self, at: int | slice = slice(None), outliers: bool = False) -> np.ndarray:
-        """The shocks' log variances: (draw, shock) at one position, or (draw, time, shock) over a slice.
-
-        One-off multipliers, for outliers or Student-t tails, count only if `outliers`.
-        """
-        rows = len(self.fit._panel.data) - self.fit.model.lags
-        path = (
-            self["log_variance"] if "log_variance" in self.fit.posterior else np.zeros(self.impact.shape[::2])
-        )
-        if path.ndim == 2:
-            path = np.broadcast_to(path[:, None], (self.size, rows, self.impact.shape[2]))
-        extreme = outliers and "log_multiplier" in self.fit.posterior
-        return path[:, at] + self["log_multiplier"][:, at] if extreme else path[:, at]
-
-    def root(self, at: int, outliers: bool = False) -> Float[np.ndarray, "draw series shock"]:
-        """An R with Σ = RRᵀ at one position."""
-        return self.impact * np.exp(self.log_variance(at, outliers) / 2)[:, None]
-
-    def future_log_variance(
-        self, rng: np.random.Generator, horizon: int
-    ) -> Float[np.ndarray, "draw horizon shock"]:
-        """One path for each draw, outliers included."""
-        return self.fit.model.errors.simulate_log_variance(rng, self, self.log_variance(-1), horizon)
-
-    @cached_property
-    def data(self) -> Float[np.ndarray, "draw date series"]:
-        """All rows of the data, with each draw's values in the gaps. Do not write to it."""
-        values = self.fit._panel.data.to_numpy()
-        filled = np.broadcast_to(values, (self.size, *values.shape))
-        if "missing" in self.fit.posterior:
-            filled = filled.copy()
-            filled[:, np.isnan(values)] = self["missing"]
-        return filled
-
-    @cached_property
-    def fitted(self) -> Float[np.ndarray, "draw time series"]:
-        """The conditional mean on the fitted rows."""
-        data = self.data if "missing" in self.fit.posterior else self.data[0]
-        return lag_matrix(data, self.fit.model.lags) @ self.lag_coef.transpose(0, 2, 1) + self.deterministic()
+    chain: int
+    draws: slice
+    records: Records
+    view: DrawView
+    _identity: tuple[np.ndarray, ...]
 
     @property
-    def residuals(self) -> Float[np.ndarray, "draw time series"]:
-        """The data less `fitted`."""
-        return self.data[:, self.fit.model.lags :] - self.fitted
+    def place(self) -> tuple[int, slice]:
+        """Where the draws are in an array (chain, draw, …)."""
+        return self.chain, self.draws
+
+    def streams(self, seed: int) -> Streams:
+        """The draws' random numbers, which depend on their labels and not on the batch."""
+        return Streams.seeded(seed, *self._identity)
 
 
 def batches(fit: Fit, work_bytes: float = 0) -> Iterator[Batch]:
     """Every draw, chain by chain. `work_bytes` is what the analysis needs for one draw, beyond the draw."""
-    chains, draws = fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]
-    panel = fit._panel.data
-    one = 8 * (
-        math.prod(fit.posterior["coef"].shape[2:]) + panel.shape[1] * (panel.shape[1] + 4 * len(panel))
-    )
+    chains, draws = draw_shape(fit)
+    dates, count = panel_of(fit).data.shape
+    one = 8 * count * ((fit.model.lags + 1) * count + 4 * dates)
     size = max(int(_BATCH_BYTES // (one + work_bytes)), 1)
+    of_chains, of_draws = (_identities(fit.posterior.get_index(dim)) for dim in ("chain", "draw"))
     for chain in range(chains):
         for start in range(0, draws, size):
-            yield Batch(fit, chain, slice(start, min(start + size, draws)))
+            part = slice(start, min(start + size, draws))
+            yield Batch(chain, part, *_open(fit, chain, part), (of_chains[chain], of_draws[part]))
+
+
+def first_draw(fit: Fit) -> DrawView:
+    """A view of one draw, for questions to which all draws give the same answer."""
+    return _open(select_draws(fit, None), 0, slice(0, 1))[1]
+
+
+def _open(fit: Fit, chain: int, draws: slice) -> tuple[Records, DrawView]:
+    records = Records(fit.posterior, lambda variable: variable[chain, draws].to_numpy())
+    return records, DrawView(fit.model, panel_of(fit), records, draws.stop - draws.start)
+
+
+def _identities(labels: pd.Index) -> Int[np.ndarray, " label"]:
+    """The numbers that decide random numbers: the labels, which survive a selection.
+
+    A label that comes again, as in `draws=[5, 5]` or in chains joined from two fits, gets a number of its own.
+    """
+    if labels.dtype.kind not in "iu":
+        return np.arange(len(labels))
+    values = labels.to_numpy(np.int64)
+    if labels.is_unique:
+        return values
+    return values + (pd.Series(values).groupby(values).cumcount().to_numpy(np.int64) << 40)
+
+
+def draw_shape(fit: Fit) -> tuple[int, int]:
+    """The number of chains, and of draws in each."""
+    return fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]
+
+
+def draw_count(fit: Fit) -> int:
+    """The number of draws in all chains together."""
+    return math.prod(draw_shape(fit))
 
 
 def map_draws(
+    fit: Fit,
+    compute: Callable[[DrawView], np.ndarray],
+    name: str,
+    coords: Mapping[str, Any],
+    *,
+    work_bytes: float = 0,
+    cure: str = _CURE,
+) -> xr.DataArray:
+    """Gather `compute` of every batch's view into an array (chain, draw, *coords), after checking that it fits."""
+    return map_batches(fit, lambda batch: compute(batch.view), name, coords, work_bytes=work_bytes, cure=cure)
+
+
+def map_batches(
     fit: Fit,
     compute: Callable[[Batch], np.ndarray],
     name: str,
     coords: Mapping[str, Any],
     *,
     work_bytes: float = 0,
-    cure: str = "choose fewer with series= or draws=",
+    cure: str = _CURE,
+    paths: int = 1,
 ) -> xr.DataArray:
-    """Gather `compute` of every batch into an array (chain, draw, *coords), after checking that it fits."""
-    coords = {dim: fit.posterior[dim].to_numpy() for dim in ("chain", "draw")} | dict(coords)
-    shape = [len(labels) for labels in coords.values()]
-    require_memory(8 * math.prod(shape), f"The result, {name} of shape {tuple(shape)},", cure)
+    """`map_draws` for an analysis that needs a batch's place or random numbers.
+
+    `compute` returns `paths` consecutive values for each draw. Path k of draw d is labelled d × paths + k.
+    """
+    chains, draws = draw_shape(fit)
+    shape = (chains, draws * paths, *map(len, coords.values()))
+    require_memory(8 * math.prod(shape), f"The result, {name} of shape {shape},", cure)
+    labels = {dim: fit.posterior[dim].to_numpy() for dim in ("chain", "draw")}
+    if paths > 1:
+        labels["draw"] = np.add.outer(labels["draw"] * paths, np.arange(paths)).ravel()
     values = np.empty(shape)
     for batch in batches(fit, work_bytes):
-        values[batch.chain, batch.draws] = compute(batch)
-    return xr.DataArray(values, coords=[(dim, labels) for dim, labels in coords.items()], name=name)
+        values[batch.chain, batch.draws.start * paths : batch.draws.stop * paths] = compute(batch)
+    return xr.DataArray(values, coords=list((labels | dict(coords)).items()), name=name)
 
 
 def select_draws(fit: Fit, draws: DrawChoice) -> Fit:
@@ -180,7 +183,7 @@ def select_draws(fit: Fit, draws: DrawChoice) -> Fit:
 
 def select_series(fit: Fit, series: SeriesChoice) -> tuple[list[str], np.ndarray]:
     """The chosen series' names and positions; all of them by default."""
-    return select_names(list(fit._panel.data.columns), series, "series")
+    return select_names(series_names(fit), series, "series")
 
 
 def select_names(known: list[str], chosen: SeriesChoice, what: str) -> tuple[list[str], np.ndarray]:

@@ -8,9 +8,21 @@ import xarray as xr
 from jvar.results import in_sample
 from jvar.results.batches import DrawChoice, select_draws
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import (
+    fitted_dates,
+    panel_of,
+)
+from jvar.settings import require_seed
 
 
-def to_arviz(fit: Fit, *, log_likelihood: bool = False, draws: DrawChoice = None) -> Any:
+def to_arviz(
+    fit: Fit,
+    *,
+    log_likelihood: bool = False,
+    posterior_predictive: bool = False,
+    draws: DrawChoice = None,
+    seed: int = 0,
+) -> Any:
     """The fit as the installed ArviZ takes it: a `DataTree` in 1.x, and an `InferenceData` before.
 
     With `log_likelihood`, it holds the log density of each row given the rows before and that row's own
@@ -20,14 +32,17 @@ def to_arviz(fit: Fit, *, log_likelihood: bool = False, draws: DrawChoice = None
     import arviz
 
     fit = select_draws(fit, draws)
-    data = fit._panel.data
+    require_seed(seed)
+    data = panel_of(fit).data
     observed = xr.DataArray(data.iloc[fit.model.lags :].rename_axis(index="time", columns="series"), name="y")
     groups = {"posterior": fit.posterior, "observed_data": observed.to_dataset()}
     if log_likelihood:
         groups["log_likelihood"] = in_sample.log_likelihood(fit).to_dataset()
+    if posterior_predictive:
+        groups["posterior_predictive"] = in_sample.replicates(fit, seed).to_dataset()
     if isinstance(data.index, pd.PeriodIndex):
         # Periods cannot be written to NetCDF or Zarr, which is how ArviZ saves.
-        dates = in_sample.fitted_dates(fit).to_timestamp().rename("time")  # pyright: ignore[reportAttributeAccessIssue]
+        dates = fitted_dates(fit).to_timestamp().rename("time")  # pyright: ignore[reportAttributeAccessIssue]
         groups = {
             name: one.assign_coords(time=dates) if "time" in one.dims else one for name, one in groups.items()
         }

@@ -1,50 +1,44 @@
 """What a fit says about the dates it was fitted to."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
-from jaxtyping import Float
 
-from jvar.data.dates import label, locate
+from jvar.data.dates import label
 from jvar.results.batches import (
     Batch,
     DrawChoice,
     SeriesChoice,
     batches,
+    draw_count,
+    map_batches,
     map_draws,
     select_draws,
     select_series,
 )
+from jvar.results.error_shocks import (
+    has_outliers,
+    shock_labels,
+)
 from jvar.results.fit import Fit
-
-
-def fitted_dates(fit: Fit) -> pd.Index:
-    """The dates that the model explains: all but the first p."""
-    return fit._panel.data.index[fit.model.lags :]
-
-
-def fitted_position(fit: Fit, at: Any) -> int:
-    """The position of a date among the fitted ones; by default the last."""
-    dates = fitted_dates(fit)
-    return len(dates) - 1 if at is None else locate(dates, at)
-
-
-def volatility_changes(fit: Fit) -> bool:
-    """Whether Σ depends on the date, outliers apart."""
-    return "log_variance" in fit.posterior and "time" in fit.posterior["log_variance"].dims
-
-
-def mean_log_variance(fit: Fit) -> Float[np.ndarray, "time shock"]:
-    """The posterior mean of the shocks' log variances."""
-    total = np.sum([batch.log_variance().sum(axis=0) for batch in batches(fit)], axis=0)
-    return total / (fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"])
+from jvar.results.fitted_data import (
+    Date,
+    fitted_dates,
+    fitted_position,
+    observed_cells,
+    series_names,
+)
+from jvar.results.view import DrawView
 
 
 def covariance(
-    fit: Fit, at: Any = None, *, series: SeriesChoice = None, draws: DrawChoice = None, outliers: bool = False
+    fit: Fit,
+    at: Date | None = None,
+    *,
+    series: SeriesChoice = None,
+    draws: DrawChoice = None,
+    outliers: bool = False,
 ) -> xr.DataArray:
     """The errors' covariance Σ at one date, by default the last, as (chain, draw, row, column).
 
@@ -54,8 +48,8 @@ def covariance(
     names, columns = select_series(fit, series)
     position = fitted_position(fit, at)
 
-    def compute(batch: Batch) -> np.ndarray:
-        root = batch.root(position, outliers)[:, columns]
+    def compute(view: DrawView) -> np.ndarray:
+        root = view.root(position, outliers)[:, columns]
         return root @ root.transpose(0, 2, 1)
 
     result = map_draws(fit, compute, "covariance", {"row": names, "column": names})
@@ -64,12 +58,12 @@ def covariance(
 
 def fitted(fit: Fit, *, series: SeriesChoice = None, draws: DrawChoice = None) -> xr.DataArray:
     """The conditional mean of each row given the rows before, as (chain, draw, time, series)."""
-    return _over_time(fit, lambda batch, columns: batch.fitted[..., columns], "fitted", series, draws)
+    return _over_time(fit, lambda view, columns: view.fitted[..., columns], "fitted", series, draws)
 
 
 def residuals(fit: Fit, *, series: SeriesChoice = None, draws: DrawChoice = None) -> xr.DataArray:
     """The data less `fitted`, as (chain, draw, time, series)."""
-    return _over_time(fit, lambda batch, columns: batch.residuals[..., columns], "residuals", series, draws)
+    return _over_time(fit, lambda view, columns: view.residuals[..., columns], "residuals", series, draws)
 
 
 def volatility(
@@ -77,10 +71,8 @@ def volatility(
 ) -> xr.DataArray:
     """The errors' standard deviations, as (chain, draw, time, series). `outliers` is as in `covariance`."""
 
-    def compute(batch: Batch, columns: np.ndarray) -> np.ndarray:
-        return np.sqrt(
-            np.exp(batch.log_variance(outliers=outliers)) @ batch.impact[:, columns].transpose(0, 2, 1) ** 2
-        )
+    def compute(view: DrawView, columns: np.ndarray) -> np.ndarray:
+        return np.sqrt(view.error_variance(columns, outliers))
 
     return _over_time(fit, compute, "volatility", series, draws)
 
@@ -88,23 +80,24 @@ def volatility(
 def outlier_probability(fit: Fit) -> xr.DataArray:
     """The probability that a shock's standard deviation was at least doubled at a date, as (time, shock)."""
     fit = select_draws(fit, None)
-    if "log_multiplier" not in fit.posterior:
+    if not has_outliers(fit):
         raise ValueError("The model has no outliers; fit one with SV(outliers=True) or SV(student_t=True).")
-    count = sum(np.sum(batch["log_multiplier"] > np.log(4) - 1e-9, axis=0) for batch in batches(fit))
-    template = fit.posterior["log_multiplier"].isel(chain=0, draw=0, drop=True)
-    total = fit.posterior.sizes["chain"] * fit.posterior.sizes["draw"]
-    return template.copy(data=count / total).rename("outlier_probability")
+    coords = {"time": fitted_dates(fit).rename("time"), "shock": shock_labels(fit)}
+    count = np.zeros([len(labels) for labels in coords.values()])
+    for batch in batches(fit):
+        count += np.sum(np.asarray(batch.view.log_multiplier) > np.log(4) - 1e-9, axis=0)
+    return xr.DataArray(count / draw_count(fit), coords=list(coords.items()), name="outlier_probability")
 
 
 def log_likelihood(fit: Fit, *, draws: DrawChoice = None) -> xr.DataArray:
     """The log density of each row's observed cells, given the rows before and the row's variances."""
     fit = select_draws(fit, draws)
-    observed = fit._panel.data.notna().to_numpy()[fit.model.lags :]
+    observed = observed_cells(fit)
 
-    def compute(batch: Batch) -> np.ndarray:
-        residual, density = batch.residuals, np.zeros((batch.size, len(observed)))
+    def compute(view: DrawView) -> np.ndarray:
+        residual, density = view.residuals, np.zeros((view.size, len(observed)))
         for position, seen in enumerate(observed):
-            root = batch.root(position, outliers=True)[:, seen]
+            root = view.root(position, outliers=True)[:, seen]
             density[:, position] = log_normal_density(
                 residual[:, position, seen], root @ root.transpose(0, 2, 1)
             )
@@ -113,6 +106,21 @@ def log_likelihood(fit: Fit, *, draws: DrawChoice = None) -> xr.DataArray:
     return map_draws(
         fit, compute, "y", {"time": fitted_dates(fit).rename("time")}, cure="choose fewer with draws="
     )
+
+
+def replicates(fit: Fit, seed: int) -> xr.DataArray:
+    """Each fitted row drawn anew, given the rows before and the row's variances, as (chain, draw, time, series)."""
+
+    def compute(batch: Batch) -> np.ndarray:
+        view = batch.view
+        sd = np.exp(view.log_variance(outliers=True) / 2)
+        return (
+            view.fitted
+            + (sd * batch.streams(seed).branch("replicates").standard_normal(sd.shape)) @ view.impact.mT
+        )
+
+    coords = {"time": fitted_dates(fit).rename("time"), "series": series_names(fit)}
+    return map_batches(fit, compute, "y", coords, cure="choose fewer with draws=")
 
 
 def log_normal_density(error: np.ndarray, covariance: np.ndarray) -> np.ndarray:
@@ -129,7 +137,7 @@ def log_normal_density(error: np.ndarray, covariance: np.ndarray) -> np.ndarray:
 
 def _over_time(
     fit: Fit,
-    compute: Callable[[Batch, np.ndarray], np.ndarray],
+    compute: Callable[[DrawView, np.ndarray], np.ndarray],
     name: str,
     series: SeriesChoice,
     draws: DrawChoice,
@@ -137,4 +145,4 @@ def _over_time(
     fit = select_draws(fit, draws)
     names, columns = select_series(fit, series)
     coords = {"time": fitted_dates(fit).rename("time"), "series": names}
-    return map_draws(fit, lambda batch: compute(batch, columns), name, coords)
+    return map_draws(fit, lambda view: compute(view, columns), name, coords)

@@ -1,26 +1,27 @@
 """Turning weighted draws into draws of equal weight."""
 
 import numpy as np
+import xarray as xr
 from jaxtyping import Float, Int
 
-from jvar.results.batches import Batch
+from jvar.results.batches import Records, draw_shape
+from jvar.results.fit import Fit
+from jvar.results.fitted_data import panel_of
+from jvar.results.view import DrawView
 
 
-class ResampledBatch(Batch):
-    """A batch whose places are taken by other draws. `sources` numbers those chain by chain, in rising order."""
+def resampled_view(fit: Fit, sources: Int[np.ndarray, " draw"]) -> DrawView:
+    """A view of draws from any chains. `sources` numbers them chain by chain, in rising order."""
+    chains, draws = np.divmod(sources, draw_shape(fit)[1])
 
-    def __init__(self, batch: Batch, sources: Int[np.ndarray, " draw"]) -> None:
-        super().__init__(batch.fit, batch.chain, batch.draws)
-        self._chains, self._draws = np.divmod(sources, batch.fit.posterior.sizes["draw"])
+    def read(variable: xr.Variable) -> np.ndarray:
+        parts = []
+        for chain in np.unique(chains):
+            distinct, repeats = np.unique(draws[chains == chain], return_inverse=True)
+            parts.append(variable[int(chain), distinct].to_numpy()[repeats])
+        return np.concatenate(parts)
 
-    def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self._read:
-            variable, parts = self.fit.posterior.variables[name], []
-            for chain in np.unique(self._chains):
-                distinct, repeats = np.unique(self._draws[self._chains == chain], return_inverse=True)
-                parts.append(variable[int(chain), distinct].to_numpy()[repeats])
-            self._read[name] = np.concatenate(parts)
-        return self._read[name]
+    return DrawView(fit.model, panel_of(fit), Records(fit.posterior, read), len(sources))
 
 
 def resample(rng: np.random.Generator, weight: Float[np.ndarray, " draw"]) -> Int[np.ndarray, " draw"]:

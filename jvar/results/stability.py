@@ -8,8 +8,15 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from jvar.results.batches import DrawChoice, map_draws, select_draws
+from jvar.results.batches import (
+    DrawChoice,
+    map_draws,
+    select_draws,
+)
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import (
+    series_spread,
+)
 from jvar.results.memory import require_memory
 
 _DENSE = 128
@@ -26,10 +33,10 @@ def is_explosive(fit: Fit, draws: DrawChoice = None) -> xr.DataArray:
 def largest_root(fit: Fit, draws: DrawChoice = None) -> xr.DataArray:
     """The modulus of each draw's largest root, as (chain, draw)."""
     fit = select_draws(fit, draws)
-    spread = fit._panel.data.std().to_numpy()
+    spread = series_spread(fit)
     balance = np.tile(spread, fit.model.lags) / spread[:, None]
     return map_draws(
-        fit, lambda batch: np.array([_radius(one * balance) for one in batch.lag_coef]), "root", {}
+        fit, lambda view: np.array([_radius(one * balance) for one in view.lag_coef(-1)]), "root", {}
     )
 
 

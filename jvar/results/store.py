@@ -237,7 +237,7 @@ def save(fit: Fit, path: StorePath, *, overwrite: bool = False) -> None:
         with writing(path), building(path) as draft:
             store = Store.create(draft, fit.model, fit._panel, fit._run, schema, sizes["chain"])
             for batch in batches(fit):
-                store.write(batch.chain, batch.draws.start, batch, batch.size)
+                store.write(batch.chain, batch.draws.start, batch.records, batch.view.size)
             store.commit(sizes["draw"], fit._checkpoint)
 
 

@@ -1,9 +1,7 @@
 """Matrix algebra on batches of draws, written so that the series' units cannot harm its accuracy."""
 
 import numpy as np
-from jaxtyping import Float, Int
-
-from jvar.forecasting.recursion import moving_average_rows
+from jaxtyping import Float
 
 # In quantities scaled to be of order one, anything below this is rounding error.
 NEGLIGIBLE = 1e-10
@@ -46,30 +44,3 @@ def long_run_multiplier(
             "The model has a unit root, so shocks have no finite long-run effect; difference the series "
             "that trend."
         ) from None
-
-
-def respond(
-    lag_coef: Float[np.ndarray, "draw series lagged"],
-    impact: Float[np.ndarray, "draw series shock"],
-    rows: Int[np.ndarray, " row"],
-    steps: int,
-) -> Float[np.ndarray, "draw step row shock"]:
-    """The chosen rows of Ψₛ impact, by a recursion over the rows or over the shocks, whichever are fewer."""
-    if len(rows) < impact.shape[2]:
-        return moving_average_rows(lag_coef, rows, steps) @ impact[:, None]
-    forcing = np.zeros((len(impact), steps, *impact.shape[1:]))
-    forcing[:, 0] = impact
-    return accumulate(lag_coef, forcing)[:, :, rows]
-
-
-def accumulate(
-    lag_coef: Float[np.ndarray, "draw series lagged"], forcing: Float[np.ndarray, "draw step series source"]
-) -> Float[np.ndarray, "draw step series source"]:
-    """yₜ = B₁yₜ₋₁ + … + Bₚyₜ₋ₚ + forcingₜ, from rest, for every source at once."""
-    size, steps, count, sources = forcing.shape
-    # With time running backwards, each step's lags lie side by side in the order of the coefficients.
-    path = forcing[:, ::-1].copy()
-    for step in range(steps - 2, -1, -1):
-        recent = path[:, step + 1 : step + 1 + lag_coef.shape[2] // count].reshape(size, -1, sources)
-        path[:, step] += lag_coef[:, :, : recent.shape[1]] @ recent
-    return path[:, ::-1]

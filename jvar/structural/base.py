@@ -5,22 +5,39 @@ import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from functools import partial
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
 from jvar.data.dates import label
-from jvar.results.batches import Batch, map_draws
+from jvar.results.batches import Batch, draw_shape, map_batches
 from jvar.results.fit import Fit
-from jvar.results.in_sample import fitted_dates
+from jvar.results.fitted_data import (
+    fitted_dates,
+    series_names,
+)
 from jvar.results.memory import require_memory
 from jvar.results.stability import is_explosive
+from jvar.results.view import DrawView
 from jvar.settings import require_seed
 from jvar.structural.algebra import solve_rows, triangularize
 
 OTHER = "other"
+
+
+class Structure(NamedTuple):
+    """Some draws with their shocks identified.
+
+    Attributes:
+        view: The draws.
+        impact: From a position in time, the impact (draw, series, shock) of shocks of one standard deviation.
+    """
+
+    view: DrawView
+    impact: Callable[[int], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -28,14 +45,11 @@ class Identified:
     """A scheme applied to a fit.
 
     Attributes:
-        impact: From a batch and a position in time, the impact (draw, series, shock) of shocks of one
-            standard deviation.
-        source: The draws that stand in a batch's place, for a scheme that resamples them.
+        structure: What stands in a batch's place in the result: its own draws, unless the scheme resamples.
         attrs, coords: What results should record.
     """
 
-    impact: Callable[[Batch, int], np.ndarray]
-    source: Callable[[Batch], Batch] = lambda batch: batch
+    structure: Callable[[Batch], Structure]
     attrs: Mapping[str, Any] = field(default_factory=dict)
     coords: Mapping[str, Any] = field(default_factory=dict)
 
@@ -61,7 +75,7 @@ class Identification(abc.ABC):
 
     def leaves_other(self, fit: Fit) -> bool:
         """Whether part of the errors belongs to no identified shock."""
-        return len(self.shock_names(fit)) < fit._panel.data.shape[1]
+        return len(self.shock_names(fit)) < len(series_names(fit))
 
     def scaled_series(self, shock: str) -> str:
         """The series that a shock moves by `scale`, where that is a number alone."""
@@ -73,7 +87,7 @@ class Identification(abc.ABC):
 
     def values(
         self,
-        batch: Batch,
+        view: DrawView,
         dates: slice,
         impact: Float[np.ndarray, "draw series shock"],
         residual: Float[np.ndarray, "draw time series"],
@@ -81,7 +95,7 @@ class Identification(abc.ABC):
         """The shocks behind the residuals at `dates`, which share one covariance: their GLS estimate."""
         if impact.shape[1] == impact.shape[2]:
             return solve_rows(impact, residual.mT).mT
-        lower = triangularize(batch.root(dates.start))
+        lower = triangularize(view.root(dates.start))
         white = solve_rows(lower, impact)
         return np.linalg.solve(white.mT @ white, white.mT @ solve_rows(lower, residual.mT)).mT
 
@@ -110,14 +124,14 @@ def gather(
     identify: Identification,
     position: int,
     seed: int,
-    compute: Callable[[Batch, Identified], np.ndarray],
+    compute: Callable[[Structure], np.ndarray],
     name: str,
     coords: Mapping[str, Any],
     work_bytes: float,
 ) -> xr.DataArray:
-    """`map_draws` over the identified draws. The result is sized before any search for shocks."""
+    """`map_batches` over the identified draws. The result is sized before any search for shocks."""
     require_seed(seed)
-    shape = (*fit.posterior["coef"].shape[:2], *map(len, coords.values()))
+    shape = (*draw_shape(fit), *map(len, coords.values()))
     cure = (
         "choose fewer with series=, shocks= or draws="
         if "series" in coords
@@ -125,29 +139,31 @@ def gather(
     )
     require_memory(8 * math.prod(shape), f"The result, {name} of shape {shape},", cure)
     found = identify.apply(fit, position, seed)
-    result = map_draws(
-        fit, lambda batch: compute(found.source(batch), found), name, coords, work_bytes=work_bytes, cure=cure
+    result = map_batches(
+        fit, lambda batch: compute(found.structure(batch)), name, coords, work_bytes=work_bytes, cure=cure
     )
     return result.assign_coords(found.coords).assign_attrs(
         at=label(fitted_dates(fit)[position]), identification=type(identify).__name__, **found.attrs
     )
 
 
-def fixed_directions(
-    directions: Float[np.ndarray, "chain draw series shock"],
-) -> Callable[[Batch, int], np.ndarray]:
-    """The impact of shocks whose directions D never change, and whose sizes follow the volatility.
+def by_rule(impact: Callable[[DrawView, int], np.ndarray]) -> Callable[[Batch], Structure]:
+    """The structure of a scheme whose impact at a date follows from the draw alone."""
+    return lambda batch: Structure(batch.view, partial(impact, batch.view))
+
+
+def fixed_directions(view: DrawView, direction: Float[np.ndarray, "draw series shock"]) -> Structure:
+    """The structure of shocks whose directions D never change, and whose sizes follow the volatility.
 
     Their GLS estimates have the covariance (DᵀΣₜ⁻¹D)⁻¹, whose diagonal gives one standard deviation.
     """
 
-    def impact(batch: Batch, position: int) -> np.ndarray:
-        direction = directions[batch.chain, batch.draws]
-        white = solve_rows(triangularize(batch.root(position)), direction)
+    def impact(position: int) -> np.ndarray:
+        white = solve_rows(triangularize(view.root(position)), direction)
         variance = np.diagonal(np.linalg.inv(white.mT @ white), axis1=1, axis2=2)
         return direction * np.sqrt(variance)[:, None]
 
-    return impact
+    return Structure(view, impact)
 
 
 def report_explosive(fit: Fit) -> dict[str, float]:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from jvar.results.streams import Streams
 from jvar.structural.algebra import NEGLIGIBLE
 
 _HITS = 8
-_FIRST_BLOCK = 32
+_SMALLEST_BLOCK = 16
 _BLOCK_NUMBERS = 2**20
 _PATIENCE = 200
 
@@ -24,22 +25,20 @@ class Cone(NamedTuple):
     depth: int
 
 
-def search_cone(
-    rng: np.random.Generator, rows: Float[np.ndarray, "problem row dimension"], tries: int
-) -> Cone:
+def search_cone(streams: Streams, rows: Float[np.ndarray, "problem row dimension"], tries: int) -> Cone:
     """For each problem draw x ~ N(0, I), given that all of `rows` x are positive for x or for -x.
 
     Only the part of x in the span of the rows matters to that, so the rest is drawn once, afterwards.
     """
     rows = np.where(np.linalg.norm(rows, axis=2, keepdims=True) > NEGLIGIBLE, rows, 0.0)
     basis, upper = np.linalg.qr(rows.mT)
-    inside = _count_hits(rng, upper.mT, tries)
-    free = rng.standard_normal((len(rows), rows.shape[2], 1))
+    inside = _count_hits(streams.branch("tries"), upper.mT, tries)
+    free = streams.branch("free").standard_normal((len(rows), rows.shape[2], 1))
     direction = free + basis @ (inside.direction[..., None] - basis.mT @ free)
     return inside._replace(direction=direction[..., 0])
 
 
-def _count_hits(rng: np.random.Generator, rows: np.ndarray, tries: int) -> Cone:
+def _count_hits(streams: Streams, rows: np.ndarray, tries: int) -> Cone:
     """Try directions until `_HITS` of them fit, or `tries` are spent, and keep the first that fits.
 
     If the last hit comes at try n, (hits - 1)/(n - 1) is unbiased, and if the tries run out, hits/tries is
@@ -50,9 +49,15 @@ def _count_hits(rng: np.random.Generator, rows: np.ndarray, tries: int) -> Cone:
     active, spent, depth = np.arange(count), 0, 0
     while len(active) and spent < tries:
         block = min(
-            max(spent, _FIRST_BLOCK), max(_BLOCK_NUMBERS // (len(active) * inequalities), 1), tries - spent
+            max(spent // 3, _SMALLEST_BLOCK),
+            max(_BLOCK_NUMBERS // (len(active) * inequalities), 1),
+            tries - spent,
         )
-        trial = rng.standard_normal((len(active), dimension, block))
+        block = min(block, _PATIENCE - spent) if spent < _PATIENCE else block
+        # A problem's n-th try is the same however the other problems have cut the tries into blocks.
+        trial = (
+            streams.take(active).standard_normal((len(active), block, dimension), skip=spent * dimension).mT
+        )
         value = rows[active] @ trial
         flip = np.sign(value[:, 0])
         met = value * flip[:, None] > 0
@@ -66,7 +71,7 @@ def _count_hits(rng: np.random.Generator, rows: np.ndarray, tries: int) -> Cone:
         hits[active], done = running[:, -1], running[:, -1] >= _HITS
         probability[active[done]] = (_HITS - 1) / (spent + (running[done] >= _HITS).argmax(axis=1))
         active = active[~done]
-        if spent < _PATIENCE <= spent + block:
+        if spent + block == _PATIENCE:
             active = active[np.array([hits[one] > 0 or _is_open(rows[one]) for one in active], bool)]
         spent += block
     probability[active] = hits[active] / tries

@@ -6,11 +6,14 @@ from typing import ClassVar
 import numpy as np
 from jaxtyping import Float
 
-from jvar.results.batches import Batch
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import (
+    series_names,
+)
+from jvar.results.view import DrawView
 from jvar.settings import require_choice
 from jvar.structural.algebra import unit_rows
-from jvar.structural.base import Identification, Identified
+from jvar.structural.base import Identification, Identified, by_rule
 
 
 @dataclass(frozen=True)
@@ -31,16 +34,16 @@ class Generalized(Identification):
         require_choice("normalize", self.normalize, (True, False))
 
     def shock_names(self, fit: Fit) -> list[str]:
-        return list(fit._panel.data.columns)
+        return series_names(fit)
 
     def apply(self, fit: Fit, position: int, seed: int) -> Identified:
-        return Identified(generalized_impact)
+        return Identified(by_rule(generalized_impact))
 
     def shares(self, explained: np.ndarray) -> np.ndarray:
         return explained / explained.sum(axis=-1, keepdims=True) if self.normalize else explained
 
 
-def generalized_impact(batch: Batch, position: int) -> Float[np.ndarray, "draw series shock"]:
+def generalized_impact(view: DrawView, position: int) -> Float[np.ndarray, "draw series shock"]:
     """Each column j of Σ, divided by √Σⱼⱼ."""
-    root = batch.root(position)
+    root = view.root(position)
     return root @ unit_rows(root).mT

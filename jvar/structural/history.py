@@ -2,17 +2,31 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from jvar.results.batches import Batch, DrawChoice, SeriesChoice, select_draws, select_names, select_series
+from jvar.results.batches import (
+    DrawChoice,
+    SeriesChoice,
+    select_draws,
+    select_names,
+    select_series,
+)
 from jvar.results.fit import Fit
-from jvar.results.in_sample import fitted_dates, fitted_position, volatility_changes
-from jvar.structural.algebra import accumulate
-from jvar.structural.base import OTHER, Identification, Identified, gather, require_scheme, with_labels
+from jvar.results.fitted_data import (
+    Date,
+    data_dates,
+    fitted_dates,
+    fitted_position,
+    panel_of,
+    series_names,
+    series_spread,
+)
+from jvar.results.recursion import propagate
+from jvar.results.view import DrawView
+from jvar.structural.base import OTHER, Identification, Structure, gather, require_scheme, with_labels
 from jvar.structural.triangular import Recursive
 
 # The error in the sum of the sources, in standard deviations of the series, that deserves a warning.
@@ -23,7 +37,7 @@ def structural_shocks(
     fit: Fit,
     *,
     identify: Identification = Recursive(),  # noqa: B008
-    at: Any = None,
+    at: Date | None = None,
     shocks: SeriesChoice = None,
     draws: DrawChoice = None,
     seed: int = 0,
@@ -36,13 +50,11 @@ def structural_shocks(
     fit = select_draws(fit, draws)
     chosen, columns = _select_shocks(fit, identify, shocks)
 
-    def compute(batch: Batch, found: Identified) -> np.ndarray:
-        return np.concatenate(
-            [values[..., columns] for _, values in _history(batch, identify, found)], axis=1
-        )
+    def compute(structure: Structure) -> np.ndarray:
+        return np.concatenate([values[..., columns] for _, values in _history(structure, identify)], axis=1)
 
     coords = {"time": fitted_dates(fit).rename("time"), "shock": chosen}
-    work = 48 * fit._panel.data.shape[1] ** 2
+    work = 48 * len(series_names(fit)) ** 2
     result = gather(fit, identify, fitted_position(fit, at), seed, compute, "structural_shocks", coords, work)
     return _keep_date_if_used(result, identify)
 
@@ -51,7 +63,7 @@ def historical_decomposition(
     fit: Fit,
     *,
     identify: Identification = Recursive(),  # noqa: B008
-    at: Any = None,
+    at: Date | None = None,
     series: SeriesChoice = None,
     shocks: SeriesChoice = None,
     draws: DrawChoice = None,
@@ -68,24 +80,26 @@ def historical_decomposition(
     chosen, columns = _select_shocks(fit, identify, shocks)
     names, rows = select_series(fit, series)
     partial = identify.leaves_other(fit) or len(chosen) < len(identify.shock_names(fit))
-    given = ["initial", "deterministic"] + ["exogenous"] * (fit._panel.exog is not None)
+    given = ["initial", "deterministic"] + ["exogenous"] * (panel_of(fit).exog is not None)
     sources = with_labels(chosen, [OTHER] * partial + given)
-    tolerance, inexact = _INEXACT * fit._panel.data.std().to_numpy()[rows], []
+    tolerance, inexact = _INEXACT * series_spread(fit)[rows], []
 
-    def compute(batch: Batch, found: Identified) -> np.ndarray:
-        history = _history(batch, identify, found)
+    def compute(structure: Structure) -> np.ndarray:
+        view, history = structure.view, _history(structure, identify)
         pushes = np.concatenate(
             [impact[:, None, :, columns] * values[:, :, None, columns] for impact, values in history], axis=1
         )
-        rest = [batch.residuals - pushes.sum(axis=3)] if partial else []
-        forcing = np.concatenate([pushes, np.stack(rest + _given_terms(batch), axis=3)], axis=3)
-        parts = accumulate(batch.lag_coef, forcing)[:, :, rows]
-        error = parts.sum(axis=3) - batch.data[:, fit.model.lags :, rows]
+        rest = [view.residuals - pushes.sum(axis=3)] if partial else []
+        forcing = np.concatenate([pushes, np.stack(rest + _given_terms(view), axis=3)], axis=3)
+        first_rows = np.zeros((view.size, view.lags, view.count, len(sources)))
+        first_rows[..., sources.index("initial")] = view.data[:, : view.lags]
+        parts = propagate(view.lag_coef_over(view.sample), forcing, first_rows)[:, :, rows]
+        error = parts.sum(axis=3) - view.data[:, fit.model.lags :, rows]
         inexact.extend(~(np.abs(error) <= tolerance).all(axis=(1, 2)))
         return parts
 
     coords = {"time": fitted_dates(fit).rename("time"), "series": names, "source": sources}
-    work = 32 * fit._panel.data.size * len(sources)
+    work = 32 * len(data_dates(fit)) * len(series_names(fit)) * len(sources)
     name = "historical_decomposition"
     result = gather(fit, identify, fitted_position(fit, at), seed, compute, name, coords, work)
     if any(inexact):
@@ -113,26 +127,22 @@ def _select_shocks(fit: Fit, identify: Identification, shocks: SeriesChoice) -> 
     return select_names(identify.shock_names(fit), shocks, "shocks")
 
 
-def _history(
-    batch: Batch, identify: Identification, found: Identified
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The impact and the shocks of each stretch of dates that share a covariance."""
-    residual = batch.residuals
-    length = 1 if volatility_changes(batch.fit) else residual.shape[1]
-    for start in range(0, residual.shape[1], length):
-        dates, impact = slice(start, start + length), found.impact(batch, start)
-        yield impact, identify.values(batch, dates, impact, residual[:, dates])
+def _history(structure: Structure, identify: Identification) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The impact and the shocks of each stretch of dates that share a covariance and coefficients."""
+    view, residual = structure.view, structure.view.residuals
+    length = 1 if view.volatility_changes or view.coefficients_change else view.rows
+    for start in range(0, view.rows, length):
+        dates, impact = slice(start, start + length), structure.impact(start)
+        yield impact, identify.values(view, dates, impact, residual[:, dates])
 
 
-def _given_terms(batch: Batch) -> list[Float[np.ndarray, "draw time series"]]:
-    """What the first p rows, the intercept and any exogenous series add directly to each fitted row."""
-    lags, exog = batch.fit.model.lags, batch.fit._panel.exog
-    terms = batch.deterministic()
-    count, initial = terms.shape[2], np.zeros_like(terms)
-    for row in range(min(lags, terms.shape[1])):
-        earlier = batch.data[:, row:lags][:, ::-1].reshape(batch.size, -1, 1)
-        initial[:, row] = (batch.lag_coef[:, :, row * count :] @ earlier)[..., 0]
-    if exog is None:
-        return [initial, terms]
-    intercept = batch.deterministic(np.zeros((terms.shape[1], exog.shape[1])))
-    return [initial, intercept, terms - intercept]
+def _given_terms(view: DrawView) -> list[Float[np.ndarray, "draw time series"]]:
+    """What each fitted row gets from the first p rows, the intercept and any exogenous series.
+
+    The first rows add nothing: they act through the lags alone.
+    """
+    terms = view.deterministic(view.sample, view.exog)
+    if not view.exog.shape[1]:
+        return [np.zeros_like(terms), terms]
+    intercept = view.deterministic(view.sample, np.zeros_like(view.exog))
+    return [np.zeros_like(terms), intercept, terms - intercept]

@@ -5,10 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jvar.results.batches import Batch
+from jvar.results.error_shocks import (
+    factor_names,
+    has_b0,
+    mean_log_variance,
+    shock_labels,
+)
 from jvar.results.fit import Fit
-from jvar.results.in_sample import mean_log_variance, volatility_changes
-from jvar.structural.base import Identification, Identified
+from jvar.results.view import DrawView
+from jvar.structural.base import Identification, Identified, by_rule
 
 
 @dataclass(frozen=True)
@@ -19,18 +24,18 @@ class Heteroskedastic(Identification):
     """
 
     def shock_names(self, fit: Fit) -> list[str]:
-        if "b0" not in fit.posterior:
+        if not has_b0(fit):
             raise ValueError(
                 f"Heteroskedastic() needs a fit with errors=OrderInvariantSV(), and this one has "
                 f"{type(fit.model.errors).__name__}, whose shocks volatility does not identify; refit, or "
                 "choose another scheme."
             )
-        return fit.posterior["shock"].to_numpy().tolist()
+        return shock_labels(fit)
 
     def apply(self, fit: Fit, position: int, seed: int) -> Identified:
         for concern in fit.model.errors.concerns(lambda: mean_log_variance(fit)):
             warnings.warn(concern, stacklevel=4)
-        return Identified(lambda batch, at: batch.root(at))
+        return Identified(by_rule(DrawView.root))
 
 
 @dataclass(frozen=True)
@@ -38,29 +43,23 @@ class Factors(Identification):
     """The common shocks of `FactorSV`. The series' own shocks are together the shock `other`."""
 
     def shock_names(self, fit: Fit) -> list[str]:
-        if "loadings" not in fit.posterior:
+        if not fit.model.errors.factor_count:
             raise ValueError(
                 "Factors() needs a fit with errors=FactorSV(factors=…) and at least one factor, and this one "
                 "has no factors; refit, or choose another scheme."
             )
-        names = fit.posterior["factor"].to_numpy().tolist()
-        if (
-            len(names) > 1
-            and not volatility_changes(fit)
-            and not getattr(fit.model.errors, "triangular", False)
-        ):
+        if not fit.model.errors.identifies_factors:
             raise ValueError(
-                "Any rotation of factors with constant variances fits equally well, so they are not "
-                "identified; refit with volatility=SV() or triangular=True."
+                f"The factors of this {type(fit.model.errors).__name__} are not identified. Any rotation of factors "
+                "with constant variances fits equally well; refit with volatility=SV() or triangular=True."
             )
-        return names
+        return factor_names(fit)
 
     def apply(self, fit: Fit, position: int, seed: int) -> Identified:
-        count = fit._panel.data.shape[1]
-        return Identified(lambda batch, at: batch.root(at)[:, :, count:])
+        return Identified(by_rule(lambda view, at: view.root(at)[:, :, view.count :]))
 
     def leaves_other(self, fit: Fit) -> bool:
         return True
 
-    def values(self, batch: Batch, dates: slice, impact: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        return batch["factors"][:, dates] / np.exp(batch.log_variance(dates)[..., impact.shape[1] :] / 2)
+    def values(self, view: DrawView, dates: slice, impact: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        return view.factors[:, dates] / np.exp(view.log_variance(dates)[..., impact.shape[1] :] / 2)

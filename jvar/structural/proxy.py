@@ -9,9 +9,15 @@ from jaxtyping import Float
 
 from jvar.data.dates import span
 from jvar.data.frames import as_frame, dated_frame
-from jvar.results.batches import batches, select_series
+from jvar.results.batches import batches, draw_shape, select_series
 from jvar.results.fit import Fit
-from jvar.results.in_sample import fitted_dates
+from jvar.results.fitted_data import (
+    Table,
+    data_dates,
+    fitted_dates,
+    observed_cells,
+    series_names,
+)
 from jvar.structural.base import Identification, Identified, fixed_directions
 
 _FEWEST_DATES = 10
@@ -34,7 +40,7 @@ class Proxy(Identification):
         name: The shock's name; by default the instrument's, or "proxy".
     """
 
-    instrument: Any
+    instrument: Table
     _: KW_ONLY
     target: str | None = None
     name: str | None = None
@@ -55,23 +61,28 @@ class Proxy(Identification):
     def apply(self, fit: Fit, position: int, seed: int) -> Identified:
         candidates, columns = select_series(fit, self.target)
         used, instrument = self._usable(fit)
-        shape = fit.posterior["coef"].shape[:3]
+        shape = (*draw_shape(fit), len(series_names(fit)))
         directions, strength = np.empty((*shape, 1)), np.empty((*shape[:2], 2, len(columns)))
         for batch in batches(fit):
-            residual = batch.residuals[:, used]
-            weight = batch.generator(seed).dirichlet(np.ones(len(instrument)), batch.size)
+            residual = batch.view.residuals[:, used]
+            # Exponential numbers, divided by their sum, are the Bayesian bootstrap's Dirichlet weights.
+            weight = -np.log(batch.streams(seed).branch("bootstrap").random(residual.shape[:2]))
+            weight /= weight.sum(axis=1, keepdims=True)
             centred = instrument - (weight @ instrument)[:, None]
-            directions[batch.chain, batch.draws] = residual.mT @ (weight * centred)[..., None]
-            strength[batch.chain, batch.draws] = _first_stage(instrument, residual[..., columns])
+            directions[batch.place] = residual.mT @ (weight * centred)[..., None]
+            strength[batch.place] = _first_stage(instrument, residual[..., columns])
         attrs = _report_strength(np.median(strength, axis=(0, 1)), candidates)
-        return Identified(fixed_directions(directions), attrs=attrs | {"instrument_dates": len(instrument)})
+        return Identified(
+            lambda batch: fixed_directions(batch.view, directions[batch.place]),
+            attrs=attrs | {"instrument_dates": len(instrument)},
+        )
 
     def _usable(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
         """Which fitted dates the instrument can be used on, and its standardised values there."""
-        dates, index = fitted_dates(fit), fit._panel.data.index
+        dates, index = fitted_dates(fit), data_dates(fit)
         values = dated_frame(self.instrument, index, index, "The instrument").reindex(dates).to_numpy()[:, 0]
         # Missing cells were drawn without sight of the instrument, and would dilute the covariance.
-        used = ~np.isnan(values) & fit._panel.data.notna().to_numpy()[fit.model.lags :].all(axis=1)
+        used = ~np.isnan(values) & observed_cells(fit).all(axis=1)
         values = values[used]
         if len(values) < _FEWEST_DATES:
             raise ValueError(

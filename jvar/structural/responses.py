@@ -1,18 +1,26 @@
 """Impulse responses and variance decompositions."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from jvar.forecasting.recursion import moving_average_rows
-from jvar.results.batches import Batch, DrawChoice, SeriesChoice, select_draws, select_names, select_series
+from jvar.results.batches import (
+    DrawChoice,
+    SeriesChoice,
+    select_draws,
+    select_names,
+    select_series,
+)
 from jvar.results.fit import Fit
-from jvar.results.in_sample import fitted_position
+from jvar.results.fitted_data import (
+    Date,
+    fitted_position,
+    series_names,
+)
+from jvar.results.recursion import moving_average_rows, respond
 from jvar.settings import require_count
-from jvar.structural.algebra import respond
-from jvar.structural.base import OTHER, Identification, Identified, gather, require_scheme, with_labels
+from jvar.structural.base import OTHER, Identification, Structure, gather, require_scheme, with_labels
 from jvar.structural.scaling import Scale, Scaling
 from jvar.structural.triangular import Recursive
 
@@ -25,7 +33,7 @@ def irf(
     horizon: int,
     *,
     identify: Identification = Recursive(),  # noqa: B008
-    at: Any = None,
+    at: Date | None = None,
     series: SeriesChoice = None,
     shocks: SeriesChoice = None,
     cumulative: Cumulative = False,
@@ -53,12 +61,13 @@ def irf(
     summed = np.isin(names, cumulated_names(fit, cumulative))
     position, scaling = fitted_position(fit, at), Scaling(fit, identify, chosen, scale)
 
-    def compute(batch: Batch, found: Identified) -> np.ndarray:
-        sd = np.linalg.norm(batch.root(position), axis=2)
-        impact = scaling.rescale(found.impact(batch, position)[:, :, columns], sd)
-        return _cumulate(respond(batch.lag_coef, impact, rows, horizon + 1), summed)
+    def compute(structure: Structure) -> np.ndarray:
+        view = structure.view
+        sd = np.linalg.norm(view.root(position), axis=2)
+        impact = scaling.rescale(structure.impact(position)[:, :, columns], sd)
+        return _cumulate(respond(view.lag_coef(position), impact, rows, horizon + 1), summed)
 
-    count = fit._panel.data.shape[1]
+    count = len(series_names(fit))
     work = 32 * count * (count + (horizon + 1) * min(len(names), len(chosen)))
     coords = {"horizon": np.arange(horizon + 1), "series": names, "shock": chosen}
     result = gather(fit, identify, position, seed, compute, "irf", coords, work)
@@ -70,7 +79,7 @@ def fevd(
     horizon: int,
     *,
     identify: Identification = Recursive(),  # noqa: B008
-    at: Any = None,
+    at: Date | None = None,
     series: SeriesChoice = None,
     shocks: SeriesChoice = None,
     cumulative: Cumulative = False,
@@ -92,16 +101,15 @@ def fevd(
     summed = np.isin(names, cumulated_names(fit, cumulative))
     position = fitted_position(fit, at)
 
-    def compute(batch: Batch, found: Identified) -> np.ndarray:
-        psi = _cumulate(moving_average_rows(batch.lag_coef, rows, horizon), summed)
-        total = np.square(psi @ batch.root(position)[:, None]).sum(axis=3, keepdims=True).cumsum(axis=1)
-        shares = identify.shares(
-            np.square(psi @ found.impact(batch, position)[:, None]).cumsum(axis=1) / total
-        )
+    def compute(structure: Structure) -> np.ndarray:
+        view = structure.view
+        psi = _cumulate(moving_average_rows(view.lag_coef(position), rows, horizon), summed)
+        total = np.square(psi @ view.root(position)[:, None]).sum(axis=3, keepdims=True).cumsum(axis=1)
+        shares = identify.shares(np.square(psi @ structure.impact(position)[:, None]).cumsum(axis=1) / total)
         other = np.maximum(1 - shares.sum(axis=3, keepdims=True), 0)
         return np.concatenate([shares, other], axis=3)[..., columns]
 
-    count = fit._panel.data.shape[1]
+    count = len(series_names(fit))
     coords = {"horizon": np.arange(1, horizon + 1), "series": names, "shock": chosen}
     work = 40 * count * (count + horizon * len(names))
     return _mark_cumulated(gather(fit, identify, position, seed, compute, "fevd", coords, work), summed)
@@ -110,7 +118,7 @@ def fevd(
 def cumulated_names(fit: Fit, cumulative: Cumulative) -> list[str]:
     """The series that a `cumulative` argument means."""
     if isinstance(cumulative, bool | np.bool_):
-        return list(fit._panel.data.columns) if cumulative else []
+        return series_names(fit) if cumulative else []
     if not hasattr(cumulative, "__len__"):
         raise ValueError(f"cumulative must be True, False or names of series, not {cumulative!r}.")
     return select_series(fit, cumulative)[0] if len(cumulative) else []

@@ -9,8 +9,14 @@ from jvar.settings import require_count
 LONG_RUN = "long run"
 _SIGNS = {"+": 1, "-": -1, "0": 0, 1: 1, -1: -1, 0: 0}
 
+Sign = str | int
+"""A response's sign: "+", "-" or 0."""
 
-class Restriction(NamedTuple):
+Horizons = int | str | Iterable[int | str]
+"""One horizon, `LONG_RUN`, or several, such as `range(4)`."""
+
+
+class SignRestriction(NamedTuple):
     """The sign of one response at one horizon, which is a number or `LONG_RUN`."""
 
     shock: str
@@ -24,7 +30,7 @@ class Restriction(NamedTuple):
         return f"{self.shock!r} {verb} {self.series} {when}"
 
 
-def parse(restrictions: Any, horizons: Any) -> dict[str, list[Restriction]]:
+def parse(restrictions: Any, horizons: Any) -> dict[str, list[SignRestriction]]:
     """Each shock's restrictions."""
     if not (
         isinstance(restrictions, Mapping)
@@ -51,8 +57,8 @@ def parse(restrictions: Any, horizons: Any) -> dict[str, list[Restriction]]:
     return parsed
 
 
-def _of_shock(shock: str, stated: Mapping, default: list[Any]) -> list[Restriction]:
-    cells: dict[tuple[str, Any], Restriction] = {}
+def _of_shock(shock: str, stated: Mapping, default: list[Any]) -> list[SignRestriction]:
+    cells: dict[tuple[str, Any], SignRestriction] = {}
     for series, signs in stated.items():
         for cell in _of_series(shock, str(series), signs, default):
             if (earlier := cells.setdefault((cell.series, cell.horizon), cell)) != cell:
@@ -62,14 +68,14 @@ def _of_shock(shock: str, stated: Mapping, default: list[Any]) -> list[Restricti
     return list(cells.values())
 
 
-def _of_series(shock: str, series: str, signs: Any, default: list[Any]) -> Iterator[Restriction]:
+def _of_series(shock: str, series: str, signs: Any, default: list[Any]) -> Iterator[SignRestriction]:
     for when, sign in signs.items() if isinstance(signs, Mapping) else [(default, signs)]:
         if isinstance(sign, bool) or not isinstance(sign, str | Real) or sign not in _SIGNS:
             raise ValueError(
                 f'The response of {series} to {shock!r} must be "+", "-" or 0, or a mapping from horizons to '
                 f"those, not {sign!r}; leave out a series that is free."
             )
-        yield from (Restriction(shock, series, horizon, _SIGNS[sign]) for horizon in _horizons(when))
+        yield from (SignRestriction(shock, series, horizon, _SIGNS[sign]) for horizon in _horizons(when))
 
 
 def _horizons(when: Any) -> list[Any]:

@@ -17,10 +17,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jvar.forecasting.recursion import moving_average_rows
-from jvar.structural.algebra import NEGLIGIBLE, long_run_multiplier, respond, unit_rows
+from jvar.results.recursion import moving_average_rows, respond
+from jvar.results.streams import Streams
+from jvar.structural.algebra import NEGLIGIBLE, long_run_multiplier, unit_rows
 from jvar.structural.cone import search_cone
-from jvar.structural.restrictions import LONG_RUN, Restriction
+from jvar.structural.restrictions import LONG_RUN, SignRestriction
 
 
 class Responses:
@@ -32,7 +33,7 @@ class Responses:
         lower: Float[np.ndarray, "draw series series"],
         unit: Float[np.ndarray, " series"],
         series: list[str],
-        cells: Sequence[Restriction],
+        cells: Sequence[SignRestriction],
         cumulated: Sequence[str],
     ) -> None:
         self.lag_coef, self.lower, self.unit = lag_coef, lower, unit
@@ -53,7 +54,7 @@ class Responses:
             return self.long_run[:, self._series.index(series)]
         return self._paths[series][:, int(horizon)]
 
-    def rows(self, cells: Sequence[Restriction]) -> Float[np.ndarray, "draw cell series"]:
+    def rows(self, cells: Sequence[SignRestriction]) -> Float[np.ndarray, "draw cell series"]:
         """The cells' rows, negated where the response must be negative."""
         rows = np.empty((len(self.lower), len(cells), len(self.unit)))
         for place, cell in enumerate(cells):
@@ -70,13 +71,13 @@ class Rotations(NamedTuple):
     depth: list[int]
 
 
-def steps_needed(cells: Sequence[Restriction]) -> int:
+def steps_needed(cells: Sequence[SignRestriction]) -> int:
     """How many steps of the responses the cells reach, counting the impact."""
     return 1 + max((cell.horizon for cell in cells if cell.horizon != LONG_RUN), default=0)
 
 
 def draw_rotations(
-    rng: np.random.Generator, responses: Responses, shocks: Sequence[Sequence[Restriction]], tries: int
+    streams: Streams, responses: Responses, shocks: Sequence[Sequence[SignRestriction]], tries: int
 ) -> Rotations:
     """One weighted rotation for each draw, with a column for each of `shocks`. A failure has weight zero."""
     size, count, _ = responses.lower.shape
@@ -86,7 +87,7 @@ def draw_rotations(
         zeros = unit_rows(responses.rows([cell for cell in cells if not cell.sign])[alive])
         basis = _complement(np.concatenate([columns[alive, :, :shock], zeros.mT], axis=2), cells[0].shock)
         signs = unit_rows(responses.rows([cell for cell in cells if cell.sign])[alive])
-        cone = search_cone(rng, signs @ basis, tries)
+        cone = search_cone(streams.branch("column", shock).take(alive), signs @ basis, tries)
         columns[alive, :, shock] = (basis @ unit_rows(cone.direction)[..., None])[..., 0]
         probability[alive] *= cone.probability
         alive, depth[shock] = alive[cone.probability > 0], cone.depth
@@ -108,7 +109,7 @@ def _complement(vectors: Float[np.ndarray, "draw series vector"], shock: str) ->
 
 def log_zero_weight(
     responses: Responses,
-    shocks: Sequence[Sequence[Restriction]],
+    shocks: Sequence[Sequence[SignRestriction]],
     columns: Float[np.ndarray, "draw series shock"],
 ) -> Float[np.ndarray, " draw"]:
     """The log importance weight that zero restrictions bring, up to a constant."""
@@ -126,7 +127,7 @@ def log_zero_weight(
 
 
 def _gradient_products(
-    responses: Responses, zeros: list[list[Restriction]], columns: np.ndarray
+    responses: Responses, zeros: list[list[SignRestriction]], columns: np.ndarray
 ) -> Float[np.ndarray, "draw zero zero"]:
     """Dβ Dβᵀ, with the structural matrices acting on the series divided by their `unit`.
 

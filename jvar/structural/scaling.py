@@ -10,6 +10,9 @@ from jaxtyping import Float
 
 from jvar.results.batches import select_names, select_series
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import (
+    series_names,
+)
 from jvar.settings import require_number
 from jvar.structural.algebra import NEGLIGIBLE
 from jvar.structural.base import Identification
@@ -27,7 +30,7 @@ class Scaling:
         sizes = scale if isinstance(scale, Mapping) else {} if scale is None else dict.fromkeys(shocks, scale)
         if sizes:
             select_names(shocks, list(sizes), "chosen shocks, which are what scale maps")
-        self._series, self._shocks = list(fit._panel.data.columns), shocks
+        self._series, self._shocks = series_names(fit), shocks
         self._targets = {shock: _target(fit, identify, shock, size) for shock, size in sizes.items()}
         self._reversed, self._draws = dict.fromkeys(sizes, 0), 0
 
@@ -69,7 +72,7 @@ def _target(fit: Fit, identify: Identification, shock: str, size: Any) -> tuple[
     require_number("The size in scale=size or scale=(series, size)", amount, above=-math.inf)
     if not amount:
         raise ValueError("A shock cannot be scaled to an impact of 0; choose another size.")
-    if not paired and series == shock and shock not in fit._panel.data.columns:
+    if not paired and series == shock and shock not in series_names(fit):
         raise ValueError(
             f'Say which series the shock {shock!r} should move, as in scale=("series", {amount}).'
         )

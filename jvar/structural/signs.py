@@ -6,14 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from jvar.results.batches import Batch, batches, select_series
+from jvar.results.batches import (
+    batches,
+    draw_shape,
+    select_series,
+)
 from jvar.results.fit import Fit
-from jvar.results.resampling import ResampledBatch, effective_size, resample
+from jvar.results.fitted_data import (
+    series_names,
+    series_spread,
+)
+from jvar.results.resampling import effective_size, resample, resampled_view
+from jvar.results.streams import Streams
+from jvar.results.view import DrawView
 from jvar.settings import require_count
 from jvar.structural.algebra import triangularize
 from jvar.structural.base import Identification, Identified, fixed_directions, report_explosive
 from jvar.structural.responses import Cumulative, cumulated_names
-from jvar.structural.restrictions import LONG_RUN, Restriction, parse
+from jvar.structural.restrictions import LONG_RUN, Horizons, Sign, SignRestriction, parse
 from jvar.structural.rotations import Responses, Rotations, draw_rotations, steps_needed
 
 # Several rotations for each draw of the posterior even out the weights, which raises the effective size.
@@ -41,7 +51,7 @@ class Signs(Identification):
 
     def __init__(
         self,
-        restrictions: Mapping[str, Mapping[str, Any]],
+        restrictions: Mapping[str, Mapping[str, Sign | Mapping[Horizons, Sign]]],
         horizons: Iterable[int | str] = (0,),
         *,
         cumulative: Cumulative = False,
@@ -58,7 +68,7 @@ class Signs(Identification):
 
     def shock_names(self, fit: Fit) -> list[str]:
         select_series(fit, list(dict.fromkeys(cell.series for cell in self._cells)))
-        count = fit._panel.data.shape[1]
+        count = len(series_names(fit))
         if len(self._shocks) > count:
             raise ValueError(
                 f"{count} series have at most {count} shocks, not {len(self._shocks)}; drop some."
@@ -73,7 +83,7 @@ class Signs(Identification):
         return list(self._stated)
 
     def apply(self, fit: Fit, position: int, seed: int) -> Identified:
-        shape = fit.posterior["coef"].shape[:2]
+        shape = draw_shape(fit)
         attrs = report_explosive(fit) if any(cell.horizon == LONG_RUN for cell in self._cells) else {}
         found = self._search(fit, position, seed)
         weight = np.exp(found.log_weight - found.log_weight.max())
@@ -85,17 +95,25 @@ class Signs(Identification):
             for dim, places in zip(("chain", "draw"), np.unravel_index(sources, shape), strict=True)
         }
         return Identified(
-            fixed_directions(directions),
-            lambda batch: ResampledBatch(batch, sources[batch.chain, batch.draws]),
+            lambda batch: fixed_directions(
+                resampled_view(fit, sources[batch.place]), directions[batch.place]
+            ),
             attrs | _report_search(found, weight),
             coords,
         )
 
     def _search(self, fit: Fit, position: int, seed: int) -> Rotations:
-        """A weighted impact for each draw, chain by chain. Its batches are the same for every analysis."""
-        count, lagged = fit._panel.data.shape[1], fit.posterior["coef"].shape[3]
-        work = 8 * _ATTEMPTS * count * (lagged + 4 * count + 3 * len(self._cells) * steps_needed(self._cells))
-        parts = [self._search_batch(batch, position, seed) for batch in batches(fit, work)]
+        """A weighted impact for each draw, chain by chain."""
+        count = len(series_names(fit))
+        work = (
+            8
+            * _ATTEMPTS
+            * count
+            * ((fit.model.lags + 4) * count + 3 * len(self._cells) * steps_needed(self._cells))
+        )
+        parts = [
+            self._search_draws(fit, batch.view, batch.streams(seed), position) for batch in batches(fit, work)
+        ]
         impact, log_weight, probability, depths = zip(*parts, strict=True)
         deepest = np.max(depths, axis=0).tolist()
         for cells, depth in zip(self._shocks, deepest, strict=True):
@@ -104,36 +122,39 @@ class Signs(Identification):
             np.concatenate(impact), np.concatenate(log_weight), np.concatenate(probability), deepest
         )
 
-    def _search_batch(self, batch: Batch, position: int, seed: int) -> Rotations:
+    def _search_draws(self, fit: Fit, view: DrawView, streams: Streams, position: int) -> Rotations:
         """For each draw one of its attempts, chosen by weight, with their total weight."""
         from scipy.special import logsumexp
 
-        fit, rng = batch.fit, batch.generator(seed)
-        data, lower = fit._panel.data, triangularize(batch.root(position))
+        lower = triangularize(view.root(position))
         responses = Responses(
-            batch.lag_coef.repeat(_ATTEMPTS, axis=0),
+            view.lag_coef(position).repeat(_ATTEMPTS, axis=0),
             lower.repeat(_ATTEMPTS, axis=0),
-            data.std().to_numpy() if fit.model.standardize else np.ones(data.shape[1]),
-            list(data.columns),
+            series_spread(fit) if fit.model.standardize else np.ones(view.count),
+            series_names(fit),
             self._cells,
             cumulated_names(fit, self._cumulative),
         )
-        found = draw_rotations(rng, responses, self._shocks, self._tries)
+        draw, attempt = np.divmod(np.arange(view.size * _ATTEMPTS), _ATTEMPTS)
+        found = draw_rotations(
+            streams.take(draw).branch("rotations", attempt), responses, self._shocks, self._tries
+        )
         log_weight = found.log_weight.reshape(-1, _ATTEMPTS)
-        chosen = np.argmax(log_weight + rng.gumbel(size=log_weight.shape), axis=1)
+        gumbel = -np.log(-np.log(streams.branch("attempt").random(log_weight.shape)))
+        chosen = np.argmax(log_weight + gumbel, axis=1)
         return Rotations(
-            lower @ found.columns[_ATTEMPTS * np.arange(batch.size) + chosen],
+            lower @ found.columns[_ATTEMPTS * np.arange(view.size) + chosen],
             np.asarray(logsumexp(log_weight, axis=1)),
             found.probability.reshape(-1, _ATTEMPTS).mean(axis=1),
             found.depth,
         )
 
 
-def _zero_count(cells: list[Restriction]) -> int:
+def _zero_count(cells: list[SignRestriction]) -> int:
     return sum(not cell.sign for cell in cells)
 
 
-def _require_met(signs: list[Restriction], depth: int) -> None:
+def _require_met(signs: list[SignRestriction], depth: int) -> None:
     if depth < len(signs):
         raise ValueError(
             f"No rotation was accepted in any draw: the restriction that {signs[depth]} was never met together "

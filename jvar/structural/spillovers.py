@@ -1,18 +1,31 @@
 """Diebold and Yilmaz's connectedness."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
 from jvar.data.dates import label
-from jvar.forecasting.recursion import moving_average_rows
-from jvar.results.batches import DrawChoice, SeriesChoice, batches, select_draws, select_series
+from jvar.results.batches import (
+    DrawChoice,
+    SeriesChoice,
+    batches,
+    select_draws,
+    select_series,
+)
 from jvar.results.fit import Fit
-from jvar.results.in_sample import fitted_dates, fitted_position, volatility_changes
+from jvar.results.fitted_data import (
+    Date,
+    fitted_dates,
+    fitted_position,
+    series_names,
+)
 from jvar.results.memory import require_memory
+from jvar.results.recursion import moving_average_rows
 from jvar.settings import require_choice, require_count
 from jvar.structural.generalized import generalized_impact
 
@@ -29,7 +42,7 @@ def connectedness(
     fit: Fit,
     horizon: int = 10,
     *,
-    at: Any = None,
+    at: Date | slice | Sequence[Date] | pd.Index | None = None,
     series: SeriesChoice = None,
     draws: DrawChoice = None,
     table: bool = True,
@@ -88,15 +101,18 @@ def _positions(fit: Fit, at: Any) -> tuple[np.ndarray, bool]:
 def _fill(
     values: dict[str, np.ndarray], fit: Fit, horizon: int, positions: np.ndarray, rows: np.ndarray
 ) -> None:
-    count = fit._panel.data.shape[1]
-    length = 1 if volatility_changes(fit) else len(positions)
+    count = len(series_names(fit))
     for batch in batches(fit, work_bytes=32 * horizon * count**2):
-        psi = moving_average_rows(batch.lag_coef, np.arange(count), horizon).reshape(batch.size, -1, count)
+        view, psi = batch.view, None
+        length = 1 if view.volatility_changes or view.coefficients_change else len(positions)
         for start in range(0, len(positions), length):
-            responses = psi @ generalized_impact(batch, positions[start])
+            if psi is None or view.coefficients_change:
+                psi = moving_average_rows(view.lag_coef(positions[start]), np.arange(count), horizon)
+                psi = psi.reshape(view.size, -1, count)
+            responses = psi @ generalized_impact(view, positions[start])
             measures = _measures(np.square(responses).reshape(-1, horizon, count, count).sum(axis=1), rows)
             for name, array in values.items():
-                array[batch.chain, batch.draws, start : start + length] = measures[name][:, None]
+                array[batch.place][:, start : start + length] = measures[name][:, None]
 
 
 def _measures(explained: Float[np.ndarray, "draw series shock"], rows: np.ndarray) -> dict[str, np.ndarray]:

@@ -7,10 +7,15 @@ from types import EllipsisType
 import numpy as np
 
 from jvar.data.dates import listing
-from jvar.results.batches import Batch, select_series
+from jvar.results.batches import select_series
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import (
+    series_names,
+    series_spread,
+)
+from jvar.results.view import DrawView
 from jvar.structural.algebra import diagonal_signs, long_run_multiplier, triangularize
-from jvar.structural.base import Identification, Identified, report_explosive
+from jvar.structural.base import Identification, Identified, by_rule, report_explosive
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,7 @@ class _Ordered(Identification):
         named = [str(name) for name in order if name is not ...]
         if named:
             select_series(fit, named)
-        rest = [name for name in fit._panel.data.columns if name not in named]
+        rest = [name for name in series_names(fit) if name not in named]
         if rest and ... not in order:
             raise ValueError(
                 f"order leaves out {listing(rest)}; name every series, or write ... where the rest belong."
@@ -50,7 +55,9 @@ class Recursive(_Ordered):
 
     def apply(self, fit: Fit, position: int, seed: int) -> Identified:
         _, order = select_series(fit, self.shock_names(fit))
-        return Identified(lambda batch, at: triangularize(batch.root(at)[:, order])[:, np.argsort(order)])
+        return Identified(
+            by_rule(lambda view, at: triangularize(view.root(at)[:, order])[:, np.argsort(order)])
+        )
 
 
 class LongRun(_Ordered):
@@ -64,11 +71,11 @@ class LongRun(_Ordered):
 
     def apply(self, fit: Fit, position: int, seed: int) -> Identified:
         _, order = select_series(fit, self.shock_names(fit))
-        unit = fit._panel.data.std().to_numpy()
+        unit = series_spread(fit)
 
-        def impact(batch: Batch, at: int) -> np.ndarray:
-            root = batch.root(at)
-            rotation, upper = np.linalg.qr((long_run_multiplier(batch.lag_coef, unit)[:, order] @ root).mT)
+        def impact(view: DrawView, at: int) -> np.ndarray:
+            root = view.root(at)
+            rotation, upper = np.linalg.qr((long_run_multiplier(view.lag_coef(at), unit)[:, order] @ root).mT)
             return root @ rotation * diagonal_signs(upper)
 
-        return Identified(impact, attrs=report_explosive(fit))
+        return Identified(by_rule(impact), attrs=report_explosive(fit))

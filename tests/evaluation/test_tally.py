@@ -4,7 +4,8 @@ import scoringrules
 from scipy import stats
 from scipy.signal import lfilter
 
-from jvar.evaluation.tally import Average, Components, Tally
+from jvar.evaluation.tally import Average, Tally
+from jvar.forecasting.predictive import Components
 
 
 def tally(mean, sd, actual, segments=20):

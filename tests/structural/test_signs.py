@@ -3,6 +3,7 @@ import pytest
 from scipy.stats import ortho_group
 
 import jvar
+from jvar.results.streams import Streams
 from jvar.structural.cone import search_cone
 from tests.fits import given_fit
 from tests.structural.known import (
@@ -48,7 +49,7 @@ def test_draws_of_the_posterior_count_by_their_chance_of_meeting_the_signs():
 
 @pytest.mark.parametrize("tries", [5, 100, 10_000])
 def test_the_search_estimates_the_probability_without_bias_wherever_it_stops(tries):
-    cone = search_cone(np.random.default_rng(0), np.tile(np.eye(5, 8), (4000, 1, 1)), tries)
+    cone = search_cone(Streams.seeded(0, np.arange(4000)), np.tile(np.eye(5, 8), (4000, 1, 1)), tries)
     assert cone.probability.mean() == pytest.approx(1 / 16, abs=4.5 * cone.probability.std() / 4000**0.5)
     found = cone.direction[cone.probability > 0]
     assert (found[:, :5] > 0).all()
