@@ -31,7 +31,7 @@ class SettingError(ValueError):
 
     Example:
         >>> try:
-        ...     jvar.VAR(lags=0)
+        ...     jvar.VAR(lags=0, errors=jvar.Wishart())
         ... except jvar.SettingError as error:
         ...     print(error.setting)
         lags

@@ -1,3 +1,5 @@
+import doctest
+import importlib
 import inspect
 import json
 import os
@@ -17,6 +19,11 @@ from jvar.cli import _app
 ROOT = Path(__file__).parents[1]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *NOTEBOOKS]
+MODULES = [
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    for path in sorted((ROOT / "jvar").rglob("*.py"))
+    if ">>> " in path.read_text(encoding="utf-8")
+]
 
 LONGEST_RUN = {"draws": 100, "burn": 50, "thin": 1, "chains": 2}
 FRED_SERIES = ["GDPC1", "INDPRO", "CPIAUCSL", "PCEPI", "UNRATE", "FEDFUNDS", "TB3MS"]
@@ -65,15 +72,19 @@ def write_like_fred(path, frequency, rows):
 
 @pytest.fixture
 def readers_folder(tmp_path, monkeypatch):
-    """A working folder with stand-ins for FRED's files, in which every run is short."""
+    """A working folder with stand-ins for FRED's files."""
     monkeypatch.chdir(tmp_path)
     write_like_fred("fred_qd.csv", "Q", 248)
     write_like_fred("fred_md.csv", "M", 744)
-    monkeypatch.setattr(jvar, "fit", shortened(jvar.fit))
-    monkeypatch.setattr(jvar, "backtest", shortened(jvar.backtest))
     with mock.patch.dict(os.environ):
         yield
     plt.close("all")
+
+
+@pytest.fixture
+def short_runs(monkeypatch):
+    monkeypatch.setattr(jvar, "fit", shortened(jvar.fit))
+    monkeypatch.setattr(jvar, "backtest", shortened(jvar.backtest))
 
 
 def name(page):
@@ -81,7 +92,7 @@ def name(page):
 
 
 @pytest.mark.examples
-@pytest.mark.usefixtures("readers_folder")
+@pytest.mark.usefixtures("readers_folder", "short_runs")
 @pytest.mark.filterwarnings("ignore::UserWarning")  # Runs this short are rightly warned of.
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=name)
 def test_a_pages_examples_run_in_order(page):
@@ -91,6 +102,28 @@ def test_a_pages_examples_run_in_order(page):
     # Matplotlib finds some faults only when it draws.
     for number in plt.get_fignums():
         plt.figure(number).draw_without_rendering()
+
+
+class StatedOutput(doctest.OutputChecker):
+    """An example need not show what it prints, but what it does show must be right."""
+
+    def check_output(self, want, got, optionflags):
+        return not want or super().check_output(want, got, optionflags)
+
+
+@pytest.mark.examples
+@pytest.mark.usefixtures("readers_folder")
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("module", MODULES)
+def test_the_examples_in_a_modules_docstrings_run(module):
+    runner = doctest.DocTestRunner(StatedOutput(), False, doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    report = []
+    # An example starts with these names alone, and not with its module's, which a reader does not have.
+    names = {"__name__": "__main__", "jvar": jvar, "np": np, "pd": pd}
+    for example in doctest.DocTestFinder().find(importlib.import_module(module), globs=names):
+        runner.run(example, out=report.append)
+    assert runner.tries
+    assert not runner.failures, "".join(report)
 
 
 @pytest.mark.parametrize("command", [command for page in PAGES for command in commands(page)])

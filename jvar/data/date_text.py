@@ -224,7 +224,8 @@ def _choose(cells: list[str], candidates: dict[str, pd.Index]) -> str:
             one, two = (f"{candidates[order][row]:%d %B %Y}" for order in (first, other))
             raise AmbiguousDates(
                 f"{cells[row]!r} could be {one} or {two}, and the other dates do not settle it; "
-                f"pass {setting('dayfirst', True)} or {setting('dayfirst', False, to='read_data')}, or write dates like 1960-01-31."
+                f"pass {setting('dayfirst', True)} or {setting('dayfirst', False, to='read_data')}, "
+                "or write dates like 1960-01-31."
             )
     return first
 
@@ -261,7 +262,8 @@ def _full_years(written: list[str], century: int | None) -> tuple[np.ndarray, st
         return years, None
     return years, (
         f"The two-digit years were read as {years.min()} to {years.max()}; "
-        f"pass {setting('century', years.min() // 100 * 100, to='read_data')} to confirm that, or another century."
+        f"pass {setting('century', years.min() // 100 * 100, to='read_data')} to confirm that, "
+        "or another century."
     )
 
 
@@ -305,7 +307,8 @@ def _months_or_quarters(cells: list[str], years: np.ndarray, within: np.ndarray)
         return "M"
     raise AmbiguousDates(
         f"{cells[0]!r} could be a month or a quarter, and the other dates do not settle it; "
-        f"pass {setting('frequency', 'M')} or {setting('frequency', 'Q', to='read_data')}, or write dates like 1960Q1 or 1960M1."
+        f"pass {setting('frequency', 'M')} or {setting('frequency', 'Q', to='read_data')}, "
+        "or write dates like 1960Q1 or 1960M1."
     )
 
 

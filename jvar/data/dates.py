@@ -95,7 +95,12 @@ def frequency_name(index: pd.Index) -> str:
 
 
 def future_dates(index: pd.Index, horizon: int) -> pd.Index:
-    """The `horizon` dates that follow the index. Future holidays are not known, so they count as days."""
+    """The `horizon` dates that follow the index. Future holidays are not known, so they count as days.
+
+    Example:
+        >>> jvar.data.future_dates(jvar.example_data().index, 2).astype(str).tolist()
+        ['2009Q4', '2010Q1']
+    """
     if isinstance(horizon, bool) or not isinstance(horizon, numbers.Integral) or horizon < 0:
         raise SettingError("horizon", f"horizon must be a whole number of periods, not {horizon!r}.")
     index = to_periods(as_dates(index))
@@ -113,7 +118,12 @@ def future_dates(index: pd.Index, horizon: int) -> pd.Index:
 
 
 def periods_per_year(index: pd.Index) -> int | None:
-    """1, 4, 12, 52, 252 (business days) or 365; None if the rows are undated or do not divide a year."""
+    """1, 4, 12, 52, 252 (business days) or 365; None if the rows are undated or do not divide a year.
+
+    Example:
+        >>> jvar.data.periods_per_year(jvar.example_data().index)
+        4
+    """
     index = to_periods(as_dates(index))
     if isinstance(index, pd.PeriodIndex):
         offset: Any = index.freq
@@ -128,7 +138,12 @@ def periods_per_year(index: pd.Index) -> int | None:
 
 
 def locate(index: pd.Index, date: Date) -> int:
-    """The position of a date in the index. An integer is a label, such as a year, not a position."""
+    """The position of a date in the index. An integer is a label, such as a year, not a position.
+
+    Example:
+        >>> jvar.data.locate(jvar.example_data().index, "1960Q1")
+        4
+    """
     try:
         wanted = _like(pd.Index([date]), index)
     except (ValueError, TypeError) as error:
@@ -140,7 +155,13 @@ def locate(index: pd.Index, date: Date) -> int:
 
 
 def align_dates(frame: pd.DataFrame, like_index: pd.Index) -> pd.DataFrame:
-    """The frame with the same kind of index as `like_index`, so that rows can be matched by date."""
+    """The frame with the same kind of index as `like_index`, so that rows can be matched by date.
+
+    Example:
+        >>> oil = pd.DataFrame({"oil": [124.0]}, index=["2008-06-30"])
+        >>> print(jvar.data.align_dates(oil, jvar.example_data().index).index[0])
+        2008Q2
+    """
     dates = _like(frame.index, like_index)
     if dates.has_duplicates:
         repeated = [label(date) for date in dates[dates.duplicated()].unique()]
@@ -192,7 +213,13 @@ def _same_labels(dates: pd.PeriodIndex, like: pd.Index) -> bool:
 
 
 def encode_index(index: pd.Index) -> dict[str, Any]:
-    """The index as JSON can hold it."""
+    """The index as a dictionary that JSON can hold, and that `decode_index` turns back.
+
+    Example:
+        >>> dates = jvar.example_data().index
+        >>> jvar.data.decode_index(jvar.data.encode_index(dates)).equals(dates)
+        True
+    """
     index = as_dates(index)
     name = None if index.name is None else str(index.name)
     if isinstance(index, pd.PeriodIndex):

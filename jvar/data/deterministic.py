@@ -2,19 +2,35 @@
 
 import numbers
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jvar.data.dates import frequency_name, future_dates, label, locate, periods_per_year, regular_index
-from jvar.settings import SettingError
+from jvar.data.dates import Date, frequency_name, future_dates, label, locate, periods_per_year, regular_index
+from jvar.settings import SettingError, setting
+
+Dated = pd.Index | pd.DataFrame | pd.Series | Iterable[Date]
+"""Dates, or a table whose index holds them."""
+
+Event = Date | Iterable[Date] | tuple[Date | None, Date | None]
+"""One date, a list of dates, or a tuple of the first and the last."""
 
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
-def trend(index: Any, *, degree: int = 1, horizon: int = 0) -> pd.DataFrame:
-    """The columns `trend` (1, 2, 3, …), `trend2` (its square) and so on up to `degree`."""
+def trend(index: Dated, *, degree: int = 1, horizon: int = 0) -> pd.DataFrame:
+    """A polynomial in time, to pass as `exog`: the columns `trend` (1, 2, 3, …), `trend2` and so on.
+
+    Args:
+        index: The data's dates, or the data.
+        degree: The highest power.
+        horizon: The number of future dates to add, so that the same frame serves `forecast`.
+
+    Example:
+        >>> exog = jvar.trend(jvar.example_data(), degree=2, horizon=8)
+        >>> exog.loc["1959Q3"].to_dict()
+        {'trend': 3.0, 'trend2': 9.0}
+    """
     if not isinstance(degree, numbers.Integral) or degree < 1:
         raise SettingError("degree", f"degree must be a whole number from 1 up, not {degree!r}.")
     dates = _extended(index, horizon)
@@ -24,12 +40,19 @@ def trend(index: Any, *, degree: int = 1, horizon: int = 0) -> pd.DataFrame:
 
 
 def seasonal_dummies(
-    index: Any, *, horizon: int = 0, period: int | None = None, drop_first: bool = True
+    index: Dated, *, horizon: int = 0, period: int | None = None, drop_first: bool = True
 ) -> pd.DataFrame:
-    """A 0/1 column for each quarter (`Q2`), month (`M2`) or, in daily data, day of the week (`Tue`).
+    """A 0/1 column for each quarter (`Q2`), month (`M2`) or day of the week (`Tue`), to pass as `exog`.
 
-    `period` gives a cycle of that many rows instead (`season2`), counted from the first row. The first season
-    is left to the intercept, unless `drop_first` is false.
+    Args:
+        index: The data's dates, or the data.
+        horizon: The number of future dates to add, so that the same frame serves `forecast`.
+        period: Use a cycle of this many rows instead (`season2`), counted from the first row.
+        drop_first: Leave the first season to the model's intercept.
+
+    Example:
+        >>> jvar.seasonal_dummies(jvar.example_data(), horizon=8).columns.tolist()
+        ['Q2', 'Q3', 'Q4']
     """
     dates = _extended(index, horizon)
     per_year = periods_per_year(dates)
@@ -47,23 +70,32 @@ def seasonal_dummies(
     else:
         raise ValueError(
             f"The data are {frequency_name(dates)}, so their seasons are not known; pass the number of rows "
-            "in a cycle as period=."
+            f"in a cycle as {setting('period')}."
         )
     columns = {name: (season == n).astype(float) for n, name in list(names.items())[int(drop_first) :]}
     return pd.DataFrame(columns, index=dates)
 
 
-def event_dummies(index: Any, events: Any, *, horizon: int = 0) -> pd.DataFrame:
-    """A column for each event, which is 1 on its dates and 0 elsewhere.
+def event_dummies(
+    index: Dated, events: Mapping[str, Event] | Iterable[Event] | Event, *, horizon: int = 0
+) -> pd.DataFrame:
+    """A column for each event, which is 1 on its dates and 0 elsewhere, to pass as `exog`.
 
-    `events` maps names to dates, or is a list of dates that each get a column. An event is one date, a
-    list of dates, or a tuple (first, last) with both included, where None leaves an end open:
-    `{"strike": "1970Q4", "covid": ("2020Q1", "2020Q3"), "euro": ("1999Q1", None)}`.
+    Args:
+        index: The data's dates, or the data.
+        events: Events by name, or a list of events that are named after their dates. An event is one date, a
+            list of dates, or a tuple (first, last) with both included, in which None leaves an end open.
+        horizon: The number of future dates to add, so that the same frame serves `forecast`.
+
+    Example:
+        >>> events = {"strike": "1970Q4", "crisis": ("2008Q3", "2009Q2"), "euro": ("1999Q1", None)}
+        >>> jvar.event_dummies(jvar.example_data(), events).sum().to_dict()
+        {'strike': 1.0, 'crisis': 4.0, 'euro': 43.0}
     """
     dates = _extended(index, horizon)
     if not isinstance(events, Mapping):
-        several = isinstance(events, Iterable) and not isinstance(events, str | tuple)
-        events = {_event_name(event): event for event in (events if several else [events])}
+        listed = events if isinstance(events, Iterable) and not isinstance(events, str | tuple) else [events]
+        events = {_event_name(event): event for event in listed}
     columns = {}
     for name, event in events.items():
         dummy = np.zeros(len(dates))
@@ -76,17 +108,17 @@ def event_dummies(index: Any, events: Any, *, horizon: int = 0) -> pd.DataFrame:
                 raise ValueError(f"The event {name} ends before it starts; swap its dates.")
             dummy[first : last + 1] = 1
         else:
-            several = isinstance(event, Iterable) and not isinstance(event, str)
-            dummy[[locate(dates, date) for date in (event if several else [event])]] = 1
+            several = event if isinstance(event, Iterable) and not isinstance(event, str) else [event]
+            dummy[[locate(dates, date) for date in several]] = 1
         columns[str(name)] = dummy
     return pd.DataFrame(columns, index=dates)
 
 
-def _event_name(event: Any) -> str:
+def _event_name(event: Event) -> str:
     dates = event if isinstance(event, tuple | list) else [event]
     return "_".join(["event", *("on" if date is None else label(date) for date in dates)])
 
 
-def _extended(index: Any, horizon: int) -> pd.Index:
+def _extended(index: Dated, horizon: int) -> pd.Index:
     dates = regular_index(index.index if isinstance(index, pd.DataFrame | pd.Series) else pd.Index(index))
     return dates.append(future_dates(dates, horizon))

@@ -11,6 +11,10 @@ def example_data() -> pd.DataFrame:
     This is the public-domain `macrodata` that Skipper Seabold compiled for statsmodels, from FRED (Federal
     Reserve Bank of St. Louis) and the Bureau of Labor Statistics. `infl` and `realint` are derived from `cpi`
     and `tbilrate`, and their first value is a placeholder of 0.
+
+    Example:
+        >>> jvar.example_data().shape
+        (203, 12)
     """
     with files("jvar.data").joinpath("macrodata.csv").open(encoding="utf-8") as file:
         data = pd.read_csv(file, comment="#", index_col="date")

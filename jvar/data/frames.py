@@ -8,8 +8,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jvar.data.dates import align_dates, label, listing, span
+
+TableLike = pd.DataFrame | pd.Series | Mapping[str, ArrayLike] | ArrayLike
+"""A table with a row for each date and a column for each series."""
 
 
 def as_frame(data: Any, *, what: str = "data", prefix: str = "y") -> pd.DataFrame:

@@ -2,13 +2,12 @@
 
 import textwrap
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from jvar.data.calendars import to_periods
 from jvar.data.dates import as_dates, date_faults, frequency_name, label, listing
-from jvar.data.frames import as_frame
+from jvar.data.frames import TableLike, as_frame
 from jvar.data.screening import constant, duplicated, nonstationary
 
 _MOST_NAMED = 20
@@ -66,8 +65,20 @@ def _counted(names: list[str]) -> str:
     return f"{len(names)}: {listing(names, _MOST_NAMED)}" if names else ""
 
 
-def inspect_data(frame: Any) -> Inspection:
-    """Frequency, span, gaps, and the series that look constant, duplicated or non-stationary."""
+def inspect_data(frame: TableLike) -> Inspection:
+    """Report a table's frequency, span and gaps, and the series that look constant, duplicated or non-stationary.
+
+    Args:
+        frame: The data, with a row for each date and a column for each series.
+
+    Returns:
+        An `Inspection`, which prints as `jvar inspect` does, and holds each finding as an attribute.
+
+    Example:
+        >>> report = jvar.data.inspect_data(jvar.example_data())
+        >>> report.frequency, "realgdp" in report.nonstationary
+        ('quarterly', True)
+    """
     data = as_frame(frame)
     data.index = to_periods(as_dates(data.index))
     faults = date_faults(data.index)

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from jvar.data.dates import label, listing, regular_index, span
-from jvar.data.frames import as_frame, dated_frame
+from jvar.data.frames import TableLike, as_frame, dated_frame
 from jvar.data.screening import constant, duplicated
-from jvar.data.transforms import checked_transforms, lost_rows, transform_frame
+from jvar.data.transforms import Transforms, checked_transforms, lost_rows, transform_frame
 from jvar.settings import SettingError, setting
 
 
@@ -31,11 +31,21 @@ class Panel:
     exog: pd.DataFrame | None = None
 
 
-def make_panel(data: Any, *, lags: int, transforms: Any = None, exog: Any = None) -> Panel:
-    """Check and transform the data, or refuse them with the column, the date and the cure.
+def make_panel(
+    data: TableLike, *, lags: int, transforms: Transforms | None = None, exog: TableLike | None = None
+) -> Panel:
+    """Check and transform data as `fit` does, or refuse them with the column, the date and the cure.
 
-    `transforms` maps names to transformations, and series that it leaves out stay in levels. A single name or
-    code applies to every series.
+    Args:
+        data: A row for each date and a column for each series, with NaN where a value is missing.
+        lags: The model's number of lags, which sets how many rows are needed.
+        transforms: A transformation by series, or one for all. Series that are not named stay in levels.
+        exog: Exogenous series, which are matched to the data by date.
+
+    Example:
+        >>> panel = jvar.data.make_panel(jvar.example_data()[["realgdp"]], lags=4, transforms="logdiff")
+        >>> len(panel.levels), len(panel.data)
+        (203, 202)
     """
     if isinstance(lags, bool) or not isinstance(lags, numbers.Integral) or lags < 0:
         raise SettingError("lags", f"lags must be a whole number, not {lags!r}.")
@@ -61,8 +71,21 @@ def make_panel(data: Any, *, lags: int, transforms: Any = None, exog: Any = None
     return Panel(frame, levels, names, None if exog is None else _fitted_exog(exog, given.index, frame, lags))
 
 
-def future_exog(panel: Panel, exog: Any, dates: pd.Index) -> np.ndarray:
-    """The exogenous values (date, regressor) at future dates, in the order of the fit's columns."""
+def future_exog(panel: Panel, exog: TableLike | None, dates: pd.Index) -> np.ndarray:
+    """The exogenous values at future dates, as an array (date, regressor) in the order of the fit's columns.
+
+    Args:
+        panel: The data that were fitted.
+        exog: A table that covers `dates`, or None if the panel has no exogenous series.
+        dates: The dates to be forecast.
+
+    Example:
+        >>> data = jvar.example_data()[["unemp"]]
+        >>> exog = jvar.trend(data, horizon=2)
+        >>> panel = jvar.data.make_panel(data, lags=1, exog=exog)
+        >>> jvar.data.future_exog(panel, exog, jvar.data.future_dates(data.index, 2)).tolist()
+        [[204.0], [205.0]]
+    """
     if panel.exog is None:
         if exog is not None:
             raise SettingError(

@@ -54,6 +54,11 @@ def nonstationary(frame: pd.DataFrame) -> list[str]:
 
     The slope ρ on a series' own lag must exceed 0.8, and the Dickey-Fuller test must fail to reject ρ = 1.
     The first condition keeps short stationary samples, where the test has no power, from being named.
+
+    Example:
+        >>> levels = jvar.example_data()[["realgdp"]]
+        >>> jvar.data.nonstationary(levels), jvar.data.nonstationary(levels.pct_change())
+        (['realgdp'], [])
     """
     names = []
     for name, values in zip(frame.columns, frame.to_numpy(dtype=float).T, strict=True):

@@ -101,7 +101,7 @@ def _without_gaps(selection: Selection) -> Selection:
     dates, unbalanced = span(window.index), setting("balanced", False)
     if gaps.all():
         raise ValueError(f"Every series has gaps from {dates}; choose another window, or pass {unbalanced}.")
-    if dropped := [str(name) for name in window.columns[gaps]]:
+    if dropped := [str(window.columns[column]) for column in np.flatnonzero(gaps)]:
         warnings.warn(
             f"Dropped {len(dropped)} series with gaps from {dates} ({unbalanced} keeps them): "
             f"{listing(dropped, len(dropped))}.",

@@ -13,9 +13,18 @@ _FORMULA = re.compile(r"\s*[=+@-]|[\t\r]")
 
 
 def write_table(table: pd.DataFrame | pd.Series, path: str | Path) -> None:
-    """Write a table, with its index, as CSV or as an Excel workbook, by the file's ending.
+    """Write a table, with its index, as CSV or as an Excel workbook.
 
-    Text never becomes a formula: in CSV, which has no types, text that looks like one follows an apostrophe.
+    Text never becomes a formula. In CSV, which has no types, text that looks like one follows an apostrophe.
+
+    Args:
+        table: Any DataFrame or Series, such as `quantile_table` returns.
+        path: A name that ends in .csv or .xlsx. An existing file is replaced.
+
+    Example:
+        >>> jvar.write_table(jvar.example_data(), "us.xlsx")
+        >>> jvar.read_data("us.xlsx").shape
+        (203, 12)
     """
     ending = table_format(path)
     frame = table.reset_index()

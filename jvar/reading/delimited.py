@@ -97,7 +97,8 @@ def _decode(raw: bytes, encoding: str | None) -> str:
     text = raw.decode(encoding, errors="replace")
     if word := re.search(r"\w{0,20}[^\x00-\x7f\xa0]\w{0,20}", text):
         warnings.warn(
-            f"The file is not UTF-8, and was read as {encoding}; if {word[0]!r} looks wrong, pass {setting('encoding')}.",
+            f"The file is not UTF-8, and was read as {encoding}; if {word[0]!r} looks wrong, "
+            f"pass {setting('encoding')}.",
             stacklevel=2,
         )
     return text

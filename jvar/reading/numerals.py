@@ -148,11 +148,13 @@ def _unshown_mark(name: str, found: dict[str, dict[str, float]], separator: str 
     # Where the decimal mark is a comma, fields are not separated by commas, and usually by semicolons.
     if "," in text or separator == ";":
         raise ValueError(
-            f"{problem}, and the other numbers do not settle it; pass {setting('decimal', '.')} or {setting('decimal', ',')}."
+            f"{problem}, and the other numbers do not settle it; "
+            f"pass {setting('decimal', '.')} or {setting('decimal', ',')}."
         )
     if separator not in (",", None):
         warnings.warn(
-            f"{problem}, and was read as the first; pass {setting('decimal', '.')} or {setting('decimal', ',')}.",
+            f"{problem}, and was read as the first; "
+            f"pass {setting('decimal', '.')} or {setting('decimal', ',')}.",
             stacklevel=2,
         )
     return "."
@@ -166,7 +168,8 @@ def _check_values(name: str, values: np.ndarray, places: Sequence[str]) -> None:
         others = seen[seen > low]
         if len(others) and others.min() > low / 2:
             warnings.warn(
-                f"{name} holds {low:g}, far below its other values; pass {setting('missing', [int(low)] if low.is_integer() else [low])} "
+                f"{name} holds {low:g}, far below its other values; "
+                f"pass {setting('missing', [int(low)] if low.is_integer() else [low])} "
                 "if that marks a missing value.",
                 stacklevel=2,
             )

@@ -116,7 +116,8 @@ def read_described(
     values = parse_numbers({name: table.columns[name] for name in numeric}, places, decimal, grid.separator)
     if not values:
         raise ValueError(
-            f"No column holds numbers; {listing(list(labels))} hold text. Check {setting('sep')} and {setting('header')}."
+            f"No column holds numbers; {listing(list(labels))} hold text. "
+            f"Check {setting('sep')} and {setting('header')}."
         )
     frame = spread(values, series, index, table.places) if keys else _wide(values, labels, index, table)
     frame = _by_month(frame.sort_index())
@@ -149,7 +150,8 @@ def _index(table: Table, start: str | None, undated: bool, date_options: dict[st
         if plainly_dates or (is_text and (position == 0 or DATE_NAME.fullmatch(name))):
             raise ValueError(
                 f"{name} holds {text_of(column[0])!r} on {table.places[0]}, which cannot be read as a date; "
-                f"write dates like 1960Q1 or 1960-01-31, or pass {setting('dates', False)} to take the rows in the file's order."
+                f"write dates like 1960Q1 or 1960-01-31, or pass {setting('dates', False)} "
+                "to take the rows in the file's order."
             )
     return pd.RangeIndex(rows)
 
