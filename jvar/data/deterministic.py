@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -96,25 +97,28 @@ def event_dummies(
     if not isinstance(events, Mapping):
         listed = events if isinstance(events, Iterable) and not isinstance(events, str | tuple) else [events]
         events = {_event_name(event): event for event in listed}
-    columns = {}
-    for name, event in events.items():
-        dummy = np.zeros(len(dates))
-        if isinstance(event, tuple):
-            if len(event) != 2:
-                raise ValueError(f"The event {name} must be a tuple (first, last), or a list of dates.")
-            first = 0 if event[0] is None else locate(dates, event[0])
-            last = len(dates) - 1 if event[1] is None else locate(dates, event[1])
-            if first > last:
-                raise ValueError(f"The event {name} ends before it starts; swap its dates.")
-            dummy[first : last + 1] = 1
-        else:
-            several = event if isinstance(event, Iterable) and not isinstance(event, str) else [event]
-            dummy[[locate(dates, date) for date in several]] = 1
-        columns[str(name)] = dummy
-    return pd.DataFrame(columns, index=dates)
+    return pd.DataFrame(
+        {str(name): _dummy(dates, name, event) for name, event in events.items()}, index=dates
+    )
 
 
-def _event_name(event: Event) -> str:
+def _dummy(dates: pd.Index, name: object, event: Any) -> np.ndarray:
+    dummy = np.zeros(len(dates))
+    if isinstance(event, tuple):
+        if len(event) != 2:
+            raise ValueError(f"The event {name} must be a tuple (first, last), or a list of dates.")
+        first = 0 if event[0] is None else locate(dates, event[0])
+        last = len(dates) - 1 if event[1] is None else locate(dates, event[1])
+        if first > last:
+            raise ValueError(f"The event {name} ends before it starts; swap its dates.")
+        dummy[first : last + 1] = 1
+    else:
+        listed: Any = event if isinstance(event, Iterable) and not isinstance(event, str) else [event]
+        dummy[[locate(dates, date) for date in listed]] = 1
+    return dummy
+
+
+def _event_name(event: object) -> str:
     dates = event if isinstance(event, tuple | list) else [event]
     return "_".join(["event", *("on" if date is None else label(date) for date in dates)])
 
