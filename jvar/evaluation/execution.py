@@ -1,6 +1,7 @@
 """Running blocks of windows, in this process or on a Dask cluster."""
 
 from collections.abc import Generator
+from functools import partial
 from typing import Any, NamedTuple
 
 from jvar.evaluation.window import Outcome, Window, run_window
@@ -34,12 +35,11 @@ def run_on_cluster(jobs: list[Job], client: Any) -> Finished:
     from distributed import KilledWorker, as_completed
 
     finished, pending = as_completed(loop=client.loop), {}
+    task = partial(call_spelled, current_spelling(), run_window)
 
     def submit(windows: list[Window], previous: Any) -> None:
         if windows:
-            future = client.submit(
-                call_spelled, current_spelling(), run_window, windows[0], previous, pure=False
-            )
+            future = client.submit(task, windows[0], previous, pure=False)
             pending[future] = windows
             finished.add(future)
 

@@ -3,8 +3,10 @@ import pytest
 import xarray as xr
 
 import jvar
+from jvar.cli.flags import Flags
 from jvar.evaluation.store import WindowStore
 from jvar.sampling.cache import keep_compilations
+from jvar.settings import setting, spelled_by
 from tests.evaluation.results import SV_MODEL, quiet, reference
 
 distributed = pytest.importorskip("distributed")
@@ -28,6 +30,20 @@ def test_a_cluster_gives_the_same_results():
     expected = reference()
     with loopback(processes=False) as cluster, distributed.Client(cluster) as client:
         xr.testing.assert_identical(quiet(MODELS, client=client), expected)
+
+
+def test_a_worker_words_a_failure_for_whoever_sent_the_window(monkeypatch):
+    def refuse(*_):
+        # A worker on another machine knows nothing of the sender's program.
+        monkeypatch.setattr("jvar.settings._of_program", None)
+        raise ValueError(f"Raise {setting('draws')}.")
+
+    monkeypatch.setattr("jvar.evaluation.window.score_benchmark", refuse)
+    with loopback(processes=False) as cluster, distributed.Client(cluster) as client:
+        with spelled_by(Flags(frozenset({"--draws"}))), pytest.raises(ValueError, match="Raise --draws"):
+            quiet({"rw": jvar.RandomWalk()}, client=client)
+        with pytest.raises(ValueError, match="Raise draws="):
+            quiet({"rw": jvar.RandomWalk()}, client=client)
 
 
 @pytest.mark.slow
