@@ -12,21 +12,9 @@ from jvar.data.dates import align_dates, future_dates, label, listing
 from jvar.data.frames import as_frame
 from jvar.data.panel import future_exog
 from jvar.forecasting.predictive import LogMean, Outcomes, SingularForecast, component_bytes, components
-from jvar.results.batches import (
-    DrawChoice,
-    SeriesChoice,
-    batches,
-    draw_count,
-    select_draws,
-    select_series,
-)
+from jvar.results.batches import DrawChoice, SeriesChoice, batches, draw_count, select_draws, select_series
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    Table,
-    forecast_dates,
-    panel_of,
-    series_names,
-)
+from jvar.results.fitted_data import Table, forecast_dates, panel_of, series_names
 from jvar.settings import require_count, require_seed
 
 _FARTHEST = 1000

@@ -7,18 +7,9 @@ import xarray as xr
 
 from jvar.data.dates import listing
 from jvar.forecasting.units import UnitChoice, UnitConverter, history, named_units, units_of
-from jvar.results.batches import (
-    DrawChoice,
-    SeriesChoice,
-    map_draws,
-    select_draws,
-    select_series,
-)
+from jvar.results.batches import DrawChoice, SeriesChoice, map_draws, select_draws, select_series
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    data_dates,
-    panel_of,
-)
+from jvar.results.fitted_data import data_dates, panel_of
 from jvar.results.view import DrawView
 
 

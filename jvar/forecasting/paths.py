@@ -23,12 +23,7 @@ from jvar.results.batches import (
     select_series,
 )
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    Table,
-    forecast_dates,
-    panel_of,
-    series_names,
-)
+from jvar.results.fitted_data import Table, forecast_dates, panel_of, series_names
 from jvar.results.memory import require_memory
 from jvar.results.recursion import propagate
 from jvar.results.stability import is_explosive

@@ -12,10 +12,7 @@ from jvar.data.panel import Panel
 from jvar.data.transforms import forward, lost_rows
 from jvar.results.batches import select_names, select_series
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    data_dates,
-    panel_of,
-)
+from jvar.results.fitted_data import data_dates, panel_of
 from jvar.settings import require_choice
 
 UNITS = {
@@ -67,7 +64,7 @@ class UnitConverter:
     """
 
     def __init__(self, panel: Panel, name: str, unit: str, back: int = 0) -> None:
-        self.name, self.unit, self.column = name, unit, list(panel.data.columns).index(name)
+        self.name, self.unit, self.column = name, unit, panel.data.columns.tolist().index(name)
         self.transform, self._levels = _source(panel, name, unit)
         self.logged, self.compounded = self.transform.startswith("log"), self.transform == "pctdiff"
         self.order = lost_rows(self.transform) - self.compounded

@@ -14,17 +14,8 @@ from jvar.error_models.alignment import match
 from jvar.plot.parameters import series_units, units_text
 from jvar.plot.selection import affordable
 from jvar.plot.style import BLUE, GREY, caption, literal, panels, pooled
-from jvar.results.batches import (
-    DrawChoice,
-    SeriesChoice,
-    first_draw,
-    map_draws,
-    select_draws,
-    select_series,
-)
-from jvar.results.error_shocks import (
-    factor_names,
-)
+from jvar.results.batches import DrawChoice, SeriesChoice, first_draw, map_draws, select_draws, select_series
+from jvar.results.error_shocks import factor_names
 from jvar.results.fit import Fit
 from jvar.results.view import DrawView
 

@@ -14,15 +14,9 @@ from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.tables import checked_paths
 from jvar.plot import style
 from jvar.plot.selection import leading
-from jvar.results.batches import (
-    SeriesChoice,
-    select_draws,
-    select_names,
-)
+from jvar.results.batches import SeriesChoice, select_draws, select_names
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    forecast_dates,
-)
+from jvar.results.fitted_data import forecast_dates
 from jvar.settings import require_count
 
 NOWCAST_TEXT = " Circles are nowcasts of missing values."

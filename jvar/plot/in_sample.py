@@ -14,22 +14,10 @@ from jvar.plot.forecasts import unit_text
 from jvar.plot.heatmap import extent, ticks
 from jvar.plot.selection import MOST_SERIES, affordable, shown_series
 from jvar.results import in_sample
-from jvar.results.batches import (
-    DrawChoice,
-    SeriesChoice,
-    first_draw,
-    map_draws,
-    select_names,
-    select_series,
-)
-from jvar.results.error_shocks import (
-    factor_names,
-    has_outliers,
-)
+from jvar.results.batches import DrawChoice, SeriesChoice, first_draw, map_draws, select_names, select_series
+from jvar.results.error_shocks import factor_names, has_outliers
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    fitted_dates,
-)
+from jvar.results.fitted_data import fitted_dates
 from jvar.results.view import DrawView
 
 _BANDS = (0.68, 0.9)

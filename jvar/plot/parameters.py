@@ -6,20 +6,10 @@ from matplotlib.figure import Figure
 from jvar.plot.heatmap import quartile_maps
 from jvar.plot.selection import MOST_SERIES, affordable
 from jvar.plot.style import caption, pooled
-from jvar.results.batches import (
-    DrawChoice,
-    SeriesChoice,
-    map_draws,
-    select_draws,
-    select_series,
-)
-from jvar.results.error_shocks import (
-    has_b0,
-)
+from jvar.results.batches import DrawChoice, SeriesChoice, map_draws, select_draws, select_series
+from jvar.results.error_shocks import has_b0
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    series_spread,
-)
+from jvar.results.fitted_data import series_spread
 from jvar.results.view import DrawView
 from jvar.structural.algebra import solve_rows
 

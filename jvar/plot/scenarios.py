@@ -16,9 +16,7 @@ from jvar.plot.forecasts import NOWCAST_TEXT, lead_in, mark_nowcasts, unit_text,
 from jvar.plot.selection import leading
 from jvar.results.batches import SeriesChoice, select_draws
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    forecast_dates,
-)
+from jvar.results.fitted_data import forecast_dates
 from jvar.settings import require_count
 
 

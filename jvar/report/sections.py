@@ -11,15 +11,8 @@ from jvar.fitting.diagnosis import Diagnosis, diagnose
 from jvar.plot.in_sample import volatility_map
 from jvar.plot.selection import MOST_SERIES
 from jvar.report import markup, tables
-from jvar.results.batches import (
-    SeriesChoice,
-    select_draws,
-    select_series,
-)
-from jvar.results.error_shocks import (
-    has_outliers,
-    volatility_changes,
-)
+from jvar.results.batches import SeriesChoice, select_draws, select_series
+from jvar.results.error_shocks import has_outliers, volatility_changes
 from jvar.results.fit import Fit
 
 

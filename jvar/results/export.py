@@ -1,18 +1,20 @@
 """Handing a fit to ArviZ."""
 
-from typing import Any
+import warnings
+from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from jvar.results import in_sample
 from jvar.results.batches import DrawChoice, select_draws
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    fitted_dates,
-    panel_of,
-)
+from jvar.results.fitted_data import observed_cells, panel_of, series_names
 from jvar.settings import require_seed
+
+if TYPE_CHECKING:
+    from arviz import InferenceData
 
 
 def to_arviz(
@@ -22,30 +24,68 @@ def to_arviz(
     posterior_predictive: bool = False,
     draws: DrawChoice = None,
     seed: int = 0,
-) -> Any:
+) -> "xr.DataTree | InferenceData":
     """The fit as the installed ArviZ takes it: a `DataTree` in 1.x, and an `InferenceData` before.
 
-    With `log_likelihood`, it holds the log density of each row given the rows before and that row's own
-    variances. Those variances have seen the row, so with stochastic volatility, criteria such as `az.loo`
-    are optimistic; a backtest is the sound comparison.
+    It holds the `posterior`, and the fitted rows as `y` (time, series) in `observed_data`.
+
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+        log_likelihood: Add the log density of each row, given the rows before and that row's own variances.
+            Those variances have seen the row, so with stochastic volatility, criteria such as `az.loo` are
+            optimistic; a backtest is the sound comparison.
+        posterior_predictive: Add a replicate of each row from that same density, for ArviZ's predictive
+            checks. Those would count a gap as a misfit, so the replicates and `observed_data` then keep only
+            the dates at which every series is observed, with a warning if that leaves any out.
+        draws: The number of draws to use from each chain, or their positions.
+        seed: For the replicates.
+
+    Example:
+        >>> import jvar
+        >>> fit = jvar.fit(jvar.VAR(1), jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> exported = jvar.to_arviz(fit, posterior_predictive=True)
+        >>> exported["posterior_predictive"]["y"].dims
+        ('chain', 'draw', 'time', 'series')
     """
     import arviz
 
     fit = select_draws(fit, draws)
     require_seed(seed)
-    data = panel_of(fit).data
-    observed = xr.DataArray(data.iloc[fit.model.lags :].rename_axis(index="time", columns="series"), name="y")
-    groups = {"posterior": fit.posterior, "observed_data": observed.to_dataset()}
+    rows = panel_of(fit).data.iloc[fit.model.lags :]
+    observed = xr.DataArray(rows.rename_axis(index="time", columns="series"), name="y").to_dataset()
+    groups = {"posterior": fit.posterior, "observed_data": observed}
     if log_likelihood:
         groups["log_likelihood"] = in_sample.log_likelihood(fit).to_dataset()
     if posterior_predictive:
-        groups["posterior_predictive"] = in_sample.replicates(fit, seed).to_dataset()
-    if isinstance(data.index, pd.PeriodIndex):
-        # Periods cannot be written to NetCDF or Zarr, which is how ArviZ saves.
-        dates = fitted_dates(fit).to_timestamp().rename("time")  # pyright: ignore[reportAttributeAccessIssue]
-        groups = {
-            name: one.assign_coords(time=dates) if "time" in one.dims else one for name, one in groups.items()
-        }
+        complete = _complete_rows(fit)
+        groups["observed_data"] = observed.isel(time=complete)
+        groups["posterior_predictive"] = in_sample.replicates(fit, complete, seed).to_dataset()
+    groups = {name: _without_periods(group) for name, group in groups.items()}
     if arviz.__version__.startswith("0."):
         return arviz.InferenceData(**groups)  # pyright: ignore
     return xr.DataTree.from_dict(groups)
+
+
+def _complete_rows(fit: Fit) -> np.ndarray:
+    """The positions of the fitted rows without a gap."""
+    observed = observed_cells(fit)
+    complete = np.flatnonzero(observed.all(axis=1))
+    worst = series_names(fit)[observed.sum(axis=0).argmin()]
+    if not len(complete):
+        raise ValueError(
+            "ArviZ's predictive checks need dates at which every series is observed, and there are none; fit "
+            f"without {worst}, which has the most gaps, or check jvar.residuals."
+        )
+    if len(complete) < len(observed):
+        warnings.warn(
+            f"ArviZ's predictive checks cannot take gaps, so observed_data and posterior_predictive keep the "
+            f"{len(complete)} of {len(observed)} dates at which every series is observed. {worst} has the most gaps.",
+            stacklevel=3,
+        )
+    return complete
+
+
+def _without_periods(group: xr.Dataset) -> xr.Dataset:
+    """Periods cannot be written to NetCDF or Zarr, which is how ArviZ saves."""
+    dates = group.indexes.get("time")
+    return group.assign_coords(time=dates.to_timestamp()) if isinstance(dates, pd.PeriodIndex) else group

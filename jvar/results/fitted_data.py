@@ -26,7 +26,7 @@ def panel_of(fit: Fit) -> Panel:
 
 def series_names(fit: Fit) -> list[str]:
     """The names of the series, in the model's order."""
-    return list(panel_of(fit).data.columns)
+    return panel_of(fit).data.columns.tolist()
 
 
 def series_spread(fit: Fit) -> Float[np.ndarray, " series"]:

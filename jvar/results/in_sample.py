@@ -17,18 +17,9 @@ from jvar.results.batches import (
     select_draws,
     select_series,
 )
-from jvar.results.error_shocks import (
-    has_outliers,
-    shock_labels,
-)
+from jvar.results.error_shocks import has_outliers, shock_labels
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    Date,
-    fitted_dates,
-    fitted_position,
-    observed_cells,
-    series_names,
-)
+from jvar.results.fitted_data import Date, fitted_dates, fitted_position, observed_cells, series_names
 from jvar.results.view import DrawView
 
 
@@ -108,18 +99,16 @@ def log_likelihood(fit: Fit, *, draws: DrawChoice = None) -> xr.DataArray:
     )
 
 
-def replicates(fit: Fit, seed: int) -> xr.DataArray:
-    """Each fitted row drawn anew, given the rows before and the row's variances, as (chain, draw, time, series)."""
+def replicates(fit: Fit, positions: np.ndarray, seed: int) -> xr.DataArray:
+    """Some fitted rows drawn anew, given the rows before and their own variances, as (chain, draw, time, series)."""
 
     def compute(batch: Batch) -> np.ndarray:
         view = batch.view
         sd = np.exp(view.log_variance(outliers=True) / 2)
-        return (
-            view.fitted
-            + (sd * batch.streams(seed).branch("replicates").standard_normal(sd.shape)) @ view.impact.mT
-        )
+        shocks = sd * batch.streams(seed).branch("replicates").standard_normal(sd.shape)
+        return (view.fitted + shocks @ view.impact.mT)[:, positions]
 
-    coords = {"time": fitted_dates(fit).rename("time"), "series": series_names(fit)}
+    coords = {"time": fitted_dates(fit).rename("time").take(positions), "series": series_names(fit)}
     return map_batches(fit, compute, "y", coords, cure="choose fewer with draws=")
 
 

@@ -8,15 +8,9 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from jvar.results.batches import (
-    DrawChoice,
-    map_draws,
-    select_draws,
-)
+from jvar.results.batches import DrawChoice, map_draws, select_draws
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    series_spread,
-)
+from jvar.results.fitted_data import series_spread
 from jvar.results.memory import require_memory
 
 _DENSE = 128

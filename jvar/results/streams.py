@@ -37,6 +37,10 @@ class Streams:
         """The streams of some of the draws, from their beginning."""
         return Streams(self._keys[draws])
 
+    def generators(self) -> list[np.random.Generator]:
+        """A NumPy generator for each draw. They are slow to make, and faster for thousands of numbers each."""
+        return [np.random.default_rng(key) for key in self._keys.tolist()]
+
     def random(self, size: tuple[int, ...]) -> np.ndarray:
         """Uniform numbers, strictly between 0 and 1."""
         return _uniform(self._bits(size))

@@ -15,10 +15,7 @@ from jaxtyping import Float
 from jvar.data.dates import label
 from jvar.results.batches import Batch, draw_shape, map_batches
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    fitted_dates,
-    series_names,
-)
+from jvar.results.fitted_data import fitted_dates, series_names
 from jvar.results.memory import require_memory
 from jvar.results.stability import is_explosive
 from jvar.results.view import DrawView

@@ -47,6 +47,7 @@ def _count_hits(streams: Streams, rows: np.ndarray, tries: int) -> Cone:
     count, inequalities, dimension = rows.shape
     first, probability, hits = np.ones((count, dimension)), np.zeros(count), np.zeros(count, int)
     active, spent, depth = np.arange(count), 0, 0
+    hard: dict[int, np.random.Generator] = {}
     while len(active) and spent < tries:
         block = min(
             max(spent // 3, _SMALLEST_BLOCK),
@@ -55,10 +56,14 @@ def _count_hits(streams: Streams, rows: np.ndarray, tries: int) -> Cone:
         )
         block = min(block, _PATIENCE - spent) if spent < _PATIENCE else block
         # A problem's n-th try is the same however the other problems have cut the tries into blocks.
-        trial = (
-            streams.take(active).standard_normal((len(active), block, dimension), skip=spent * dimension).mT
-        )
-        value = rows[active] @ trial
+        shape = len(active), block, dimension
+        if spent < _PATIENCE:
+            trial = streams.take(active).standard_normal(shape, skip=spent * dimension)
+        else:
+            trial = np.empty(shape)
+            for one, out in zip(active, trial, strict=True):
+                hard[one].standard_normal(out=out)
+        value = rows[active] @ trial.mT
         flip = np.sign(value[:, 0])
         met = value * flip[:, None] > 0
         fits = np.logical_and.reduce(met, axis=1)
@@ -66,13 +71,14 @@ def _count_hits(streams: Streams, rows: np.ndarray, tries: int) -> Cone:
 
         new = np.flatnonzero((hits[active] == 0) & fits.any(axis=1))
         place = fits[new].argmax(axis=1)
-        first[active[new]] = trial[new, :, place] * flip[new, place, None]
+        first[active[new]] = trial[new, place] * flip[new, place, None]
         running = hits[active, None] + fits.cumsum(axis=1)
         hits[active], done = running[:, -1], running[:, -1] >= _HITS
         probability[active[done]] = (_HITS - 1) / (spent + (running[done] >= _HITS).argmax(axis=1))
         active = active[~done]
         if spent + block == _PATIENCE:
             active = active[np.array([hits[one] > 0 or _is_open(rows[one]) for one in active], bool)]
+            hard = dict(zip(active, streams.take(active).generators(), strict=True))
         spent += block
     probability[active] = hits[active] / tries
     return Cone(first, probability, int(depth))

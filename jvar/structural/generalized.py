@@ -7,9 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    series_names,
-)
+from jvar.results.fitted_data import series_names
 from jvar.results.view import DrawView
 from jvar.settings import require_choice
 from jvar.structural.algebra import unit_rows

@@ -5,12 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jvar.results.error_shocks import (
-    factor_names,
-    has_b0,
-    mean_log_variance,
-    shock_labels,
-)
+from jvar.results.error_shocks import factor_names, has_b0, mean_log_variance, shock_labels
 from jvar.results.fit import Fit
 from jvar.results.view import DrawView
 from jvar.structural.base import Identification, Identified, by_rule

@@ -11,13 +11,7 @@ from jvar.data.dates import span
 from jvar.data.frames import as_frame, dated_frame
 from jvar.results.batches import batches, draw_shape, select_series
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    Table,
-    data_dates,
-    fitted_dates,
-    observed_cells,
-    series_names,
-)
+from jvar.results.fitted_data import Table, data_dates, fitted_dates, observed_cells, series_names
 from jvar.structural.base import Identification, Identified, fixed_directions
 
 _FEWEST_DATES = 10

@@ -5,19 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from jvar.results.batches import (
-    DrawChoice,
-    SeriesChoice,
-    select_draws,
-    select_names,
-    select_series,
-)
+from jvar.results.batches import DrawChoice, SeriesChoice, select_draws, select_names, select_series
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    Date,
-    fitted_position,
-    series_names,
-)
+from jvar.results.fitted_data import Date, fitted_position, series_names
 from jvar.results.recursion import moving_average_rows, respond
 from jvar.settings import require_count
 from jvar.structural.base import OTHER, Identification, Structure, gather, require_scheme, with_labels

@@ -10,9 +10,7 @@ from jaxtyping import Float
 
 from jvar.results.batches import select_names, select_series
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    series_names,
-)
+from jvar.results.fitted_data import series_names
 from jvar.settings import require_number
 from jvar.structural.algebra import NEGLIGIBLE
 from jvar.structural.base import Identification

@@ -6,16 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from jvar.results.batches import (
-    batches,
-    draw_shape,
-    select_series,
-)
+from jvar.results.batches import batches, draw_shape, select_series
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    series_names,
-    series_spread,
-)
+from jvar.results.fitted_data import series_names, series_spread
 from jvar.results.resampling import effective_size, resample, resampled_view
 from jvar.results.streams import Streams
 from jvar.results.view import DrawView

@@ -10,20 +10,9 @@ import xarray as xr
 from jaxtyping import Float
 
 from jvar.data.dates import label
-from jvar.results.batches import (
-    DrawChoice,
-    SeriesChoice,
-    batches,
-    select_draws,
-    select_series,
-)
+from jvar.results.batches import DrawChoice, SeriesChoice, batches, select_draws, select_series
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    Date,
-    fitted_dates,
-    fitted_position,
-    series_names,
-)
+from jvar.results.fitted_data import Date, fitted_dates, fitted_position, series_names
 from jvar.results.memory import require_memory
 from jvar.results.recursion import moving_average_rows
 from jvar.settings import require_choice, require_count

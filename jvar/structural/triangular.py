@@ -9,10 +9,7 @@ import numpy as np
 from jvar.data.dates import listing
 from jvar.results.batches import select_series
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import (
-    series_names,
-    series_spread,
-)
+from jvar.results.fitted_data import series_names, series_spread
 from jvar.results.view import DrawView
 from jvar.structural.algebra import diagonal_signs, long_run_multiplier, triangularize
 from jvar.structural.base import Identification, Identified, by_rule, report_explosive
