@@ -61,3 +61,11 @@ def test_a_random_walk_spreads_from_its_last_observed_value(late):
 def test_a_series_that_cannot_be_forecast_is_named(model, values):
     with pytest.raises(ValueError, match="GDP cannot be forecast"):
         score_benchmark(model, pd.DataFrame({"GDP": values}), np.ones((1, 1)), 0)
+
+
+def test_a_series_has_the_same_scores_whichever_others_are_chosen():
+    data = small_data()
+    whole = score_benchmark(jvar.AR(2), data[:40], data.to_numpy()[40:44], 0)
+    alone = score_benchmark(jvar.AR(2), data[["rate"]][:40], data[["rate"]].to_numpy()[40:42], 0)
+    for name in ("log_score", "crps"):
+        np.testing.assert_allclose(alone[name][:, 0], whole[name][:2, 2])
