@@ -24,8 +24,21 @@ def simulate(
 ) -> Simulation:
     """Quarterly data from a sparse, stable VAR with factor stochastic volatility.
 
-    Every series depends on its own first lag, and on `links` other lagged values on average. Log variances
-    are AR(1) with persistence 0.95 and innovations of standard deviation 0.2.
+    yₜ = c + B₁yₜ₋₁ + … + Bₚyₜ₋ₚ + Λfₜ + uₜ. The log variances of f and u are AR(1), with persistence 0.95 and
+    innovations of standard deviation 0.2.
+
+    Args:
+        series: The number of series, which are called y1, y2 and so on.
+        rows: The number of quarters, from 1960Q1.
+        lags: p.
+        factors: The number of common factors in the errors.
+        links: How many lagged values a series depends on, on average, besides its own first lag.
+        seed: Decides both the model and the data.
+
+    Example:
+        >>> data, truth = jvar.simulate(3, 80, lags=2)
+        >>> data.shape, truth["coef"].shape
+        ((80, 3), (3, 7))
     """
     for name, value, minimum in (("series", series, 1), ("lags", lags, 1), ("factors", factors, 0)):
         require_count(name, value, minimum)

@@ -54,8 +54,8 @@ class SchemeOptions:
             raise ValueError(f"--identify {name} needs a file; give it with --{_FLAGS[name][0]}.")
         if self.signs:
             return _read_signs(self.signs)
-        if self.instrument:
-            return Proxy(read_exog(self.instrument), target=self.target)
+        if (instrument := read_exog(self.instrument)) is not None:
+            return Proxy(instrument, target=self.target)
         if name in _FLAGS:
             order = [... if word == "..." else word for word in split_names(self.order, series) or ["..."]]
             return Recursive(order) if name == "recursive" else LongRun(order)

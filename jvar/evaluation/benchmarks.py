@@ -35,7 +35,13 @@ class Benchmark(eqx.Module):
 
 
 class RandomWalk(Benchmark):
-    """A benchmark for `backtest`: each series stays at its last value, after any transformation."""
+    """A benchmark for `backtest`: each series stays at its last value, after any transformation.
+
+    yₜ = yₜ₋₁ + εₜ, with a constant variance σ² under the prior p(σ²) ∝ 1/σ².
+
+    Example:
+        >>> result = jvar.backtest({"walk": jvar.RandomWalk()}, jvar.simulate(3, 80).data, start="1979Q1")
+    """
 
     @property
     def _order(self) -> int:
@@ -46,7 +52,16 @@ class RandomWalk(Benchmark):
 
 
 class AR(Benchmark):
-    """A benchmark for `backtest`: each series follows its own lags and an intercept, under a flat prior."""
+    """A benchmark for `backtest`: each series follows its own lags and an intercept, under a flat prior.
+
+    yₜ = c + b₁yₜ₋₁ + … + bₚyₜ₋ₚ + εₜ, with a constant variance σ² under the prior p(σ²) ∝ 1/σ².
+
+    Args:
+        lags: p.
+
+    Example:
+        >>> result = jvar.backtest({"ar": jvar.AR(4)}, jvar.simulate(3, 80).data, start="1979Q1")
+    """
 
     lags: int = 1
 

@@ -20,6 +20,15 @@ def compare(result: xr.Dataset, benchmark: str | None = None) -> pd.DataFrame:
     `rmse_ratio` below one, beat the benchmark. The columns that end in `_p` are two-sided p-values of
     Diebold-Mariano tests, `log_score_mcse` is the Monte Carlo error of the mean log score, and
     `coverage_90` is the share of outcomes within the central 90% interval.
+
+    Args:
+        result: What `jvar.backtest` returned.
+        benchmark: The model that the others are measured against; by default the first.
+
+    Example:
+        >>> models = {"walk": jvar.RandomWalk(), "ar": jvar.AR(1)}
+        >>> result = jvar.backtest(models, jvar.simulate(3, 80).data, start="1977Q1")
+        >>> table = jvar.compare(result, benchmark="walk")[["log_score_gain", "rmse_ratio"]]
     """
     require_result(result)
     benchmark, models = choose_benchmark(result, benchmark), working_models(result)

@@ -37,6 +37,12 @@ def pool(
         series: The series whose scores count; by default the joint scores do.
         forgetting: For "dynamic", the factor by which a score is discounted at each origin, by default
             0.99. 1 is Bayesian model averaging.
+
+    Example:
+        >>> models = {"walk": jvar.RandomWalk(), "ar": jvar.AR(1)}
+        >>> result = jvar.backtest(models, jvar.simulate(3, 80).data, start="1977Q1")
+        >>> jvar.pool(result).iloc[0].round(6).tolist()
+        [0.5, 0.5]
     """
     require_choice("method", method, ("static", "dynamic"))
     if method == "static" and forgetting is not None:
@@ -64,9 +70,17 @@ def pool(
 
 
 def pool_score(result: xr.Dataset, weights: pd.DataFrame, *, series: str | None = None) -> pd.DataFrame:
-    """The log score of the mixture with the `weights` that `pool` gave, by origin (row) and horizon (column).
+    """The log score of a mixture of the models, log Σᵢ wᵢpᵢ, by origin (row) and horizon (column).
 
-    It is the joint score, unless `series` names one series.
+    Args:
+        result: What `jvar.backtest` returned.
+        weights: The weight of each model at each origin, as `pool` gives them.
+        series: The series whose scores count; by default the joint scores do.
+
+    Example:
+        >>> models = {"walk": jvar.RandomWalk(), "ar": jvar.AR(1)}
+        >>> result = jvar.backtest(models, jvar.simulate(3, 80).data, start="1977Q1")
+        >>> mean = jvar.pool_score(result, jvar.pool(result)).mean()
     """
     from scipy.special import logsumexp
 

@@ -33,6 +33,13 @@ class Condition:
         sd: With 0 the value holds in every path. Otherwise it is a reading with an error of this standard
             deviation, which the forecast weighs against its own view.
         units: "model", "level", "annualized" or "yoy"; by default the forecast's `condition_units`.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> average = jvar.Condition("y1", ("1980Q1", "1980Q4"), 0.5)
+        >>> reading = jvar.Condition("y2", "1980Q2", 1.0, sd=0.25)
+        >>> scenario = jvar.forecast(fit, 8, conditions=[average, reading])
     """
 
     series: str

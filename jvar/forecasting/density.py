@@ -33,11 +33,27 @@ def log_score(
 ) -> pd.Series:
     """The log predictive density of each row of `actual`, given the fitted data alone.
 
-    So the row h dates after the sample has the h-step score. `actual` is in the units of `fit.data`, and
-    is matched by name and date; an array holds the next rows. The density is joint over `series`, by
-    default all, leaving out any cells that are NaN. It is the mean over the draws and over `paths` paths of
-    future variances for each: by default 32, or 8 for more than twenty series. It warns where a few
-    draws dominate the mean.
+    So the row h dates after the sample has the h-step score. It is log mean N(y; mₕ, Vₕ), where the mean is over
+    the draws and their paths of future variances, mₕ is a draw's mean forecast, and Vₕ = Σₛ Ψₛ Σ_(T+h-s) Ψₛᵀ.
+    It warns where a few draws dominate that mean.
+
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+        actual: The outcomes, in the units of `fit.data`, matched by name and date; an array holds the next
+            rows. Cells that are NaN are left out.
+        series: The series over which the density is joint; by default all.
+        exog: The exogenous series on the future dates, if the fit has any.
+        seed: With a draw's chain and number, it decides that draw's future variances.
+        draws: The number of draws to use from each chain, or their positions.
+        paths: The number of paths of future variances for each draw: by default 32, or 8 for more than twenty
+            series.
+
+    Example:
+        >>> data = jvar.simulate(3, 84).data
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, data[:80], draws=100, burn=100, chains=2)
+        >>> jvar.log_score(fit, data[80:]).shape
+        (4,)
     """
     fit = select_draws(fit, draws)
     require_seed(seed)

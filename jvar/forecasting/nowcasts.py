@@ -18,8 +18,21 @@ def imputed(
 ) -> xr.DataArray:
     """Every row of the data, with the missing cells drawn, as (chain, draw, time, series).
 
-    At a ragged edge these draws are the nowcast. `units` are those of `forecast`, and are applied draw by
-    draw. A growth rate is NaN where it reaches back before the data, or a level is not positive.
+    At a ragged edge these draws are the nowcast.
+
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+        units: Those of `forecast`, applied draw by draw. A growth rate is NaN where it reaches back before
+            the data, or a level is not positive.
+        series: The series to return; by default all.
+        draws: The number of draws to use from each chain, or their positions.
+
+    Example:
+        >>> data = jvar.simulate(3, 80).data
+        >>> data.loc["1979Q4", "y1"] = np.nan
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, data, draws=100, burn=100, chains=2)
+        >>> nowcast = jvar.quantile_table(jvar.imputed(fit, series="y1").isel(time=[-1]))
     """
     fit = select_draws(fit, draws)
     names, _ = select_series(fit, series)

@@ -47,7 +47,10 @@ def forecast(
     draws: DrawChoice = None,
     paths: int = 1,
 ) -> xr.DataArray:
-    """One path of the next `horizon` dates for each draw, as (chain, draw, time, series).
+    """Simulated paths of the next `horizon` dates, as (chain, draw, time, series).
+
+    Each path continues yₜ = B₁yₜ₋₁ + … + Bₚyₜ₋ₚ + dₜ + εₜ under one posterior draw, with future variances and
+    errors of its own.
 
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.
@@ -59,9 +62,19 @@ def forecast(
             rates are compounded percentages. The result records them by name in `attrs["units"]`.
         condition_units: The units of the conditions, likewise. A series that the fit transformed needs them.
         exog: The exogenous series on the future dates, if the fit has any.
-        seed: Forecasts with the same seed, horizon and draws share their random numbers, whatever the rest.
+        seed: A path's random numbers depend on the seed, its chain, its draw and its place among that draw's
+            paths, and on no other argument. So a scenario shares its baseline's.
         series: The series to return. Conditions can be on others.
         draws: The number of draws to use from each chain, or their positions.
+        paths: The number of paths for each posterior draw. The `draw` axis is that many times as long, and
+            path k of draw d has the label d × paths + k.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> jvar.forecast(fit, 8, paths=5).shape
+        (2, 500, 8, 3)
+        >>> scenario = jvar.forecast(fit, 8, conditions={"y1": {"1980Q2": 1.0}})
     """
     fit = select_draws(fit, draws)
     require_count("horizon", horizon)

@@ -3,8 +3,9 @@
 import io
 import re
 import zipfile
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -20,13 +21,25 @@ _LIST_COLUMNS = ["series", "date", "value", "until", "sd", "units"]
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 
 
-def read_scenario(source: Any, *, sheet: str | int | None = None) -> list[Condition]:
+def read_scenario(
+    source: str | PathLike[str] | IO[Any], *, sheet: str | int | None = None
+) -> list[Condition]:
     """The conditions in a small CSV or Excel file whose first row names the columns.
 
     Either the first column holds dates and each other one a series, empty where it is free; or each row is a
     condition, in the columns `series`, `date` and `value`, and optionally `until` (for the average from
     `date` to it), `sd` and `units`. The first layout may be transposed, with the dates across. Cells of an
     .xlsx file that are formatted as percentages are refused, since 2% is stored as 0.02.
+
+    Args:
+        source: A path, or an open file.
+        sheet: The name or position of a workbook's sheet.
+
+    Example:
+        >>> import io
+        >>> conditions = jvar.read_scenario(io.StringIO("date,rate\\n2025Q1,3\\n2025Q2,2.5"))
+        >>> [(str(condition), condition.value) for condition in conditions]
+        [('rate at 2025Q1', 3.0), ('rate at 2025Q2', 2.5)]
     """
     grid = _read_cells(source, sheet)
     rows = {line: row for line, row in zip(grid.lines, grid.rows, strict=True) if any(c != "" for c in row)}

@@ -62,7 +62,19 @@ def stacked(paths: xr.DataArray, name: str) -> Float[np.ndarray, "path time"]:
 def quantile_table(
     paths: xr.DataArray, quantiles: Sequence[float] = QUANTILES, *, series: SeriesChoice = None
 ) -> pd.DataFrame:
-    """A row for each series and date, with the `units` and a column for each quantile, such as `5%`."""
+    """A row for each series and date, with the `units` and a column for each quantile, such as `5%`.
+
+    Args:
+        paths: What `jvar.forecast` returned.
+        quantiles: Shares between 0 and 1.
+        series: The series to return; by default all.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> list(jvar.quantile_table(jvar.forecast(fit, 4), [0.1, 0.5, 0.9]))
+        ['units', '10%', '50%', '90%']
+    """
     paths = checked_paths(paths, series)
     shares = np.atleast_1d(quantiles).tolist()
     for share in shares:
@@ -86,7 +98,22 @@ def scenario_table(
     *,
     series: SeriesChoice = None,
 ) -> pd.DataFrame:
-    """By series and date: the medians `baseline` and `scenario`, their `difference`, the scenario's quantiles."""
+    """By series and date: the medians `baseline` and `scenario`, their `difference`, the scenario's quantiles.
+
+    Args:
+        scenario: A forecast under conditions, or the paths of a tilt.
+        baseline: The forecast to compare it with, on the same dates and in the same units.
+        quantiles: Shares between 0 and 1.
+        series: The series to return; by default all.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> baseline = jvar.forecast(fit, 4)
+        >>> scenario = jvar.forecast(fit, 4, conditions={"y1": {"1980Q2": 1.0}})
+        >>> list(jvar.scenario_table(scenario, baseline))
+        ['units', 'baseline', 'scenario', 'difference', '5%', '95%']
+    """
     scenario, baseline = comparable(scenario, baseline, series)
     table = quantile_table(scenario, quantiles)
     before, after = (quantile_table(paths, [0.5])["50%"].to_numpy() for paths in (baseline, scenario))
@@ -105,9 +132,20 @@ def probability(
 ) -> pd.Series:
     """By date, the share of paths in which all the named series are strictly `above` and `below` their bounds.
 
-    The bounds are in the units of `paths`. `when` is "at" that date, "by" it (at least once so far), or
-    "throughout" (on every date so far). The share is NaN where a path that it depends on is undefined.
-    A value that equals its bound but for rounding, as a condition does, is neither above nor below it.
+    The share is NaN where a path that it depends on is undefined. A value that equals its bound but for
+    rounding, as a condition does, is neither above nor below it.
+
+    Args:
+        paths: What `jvar.forecast` returned.
+        above: Lower bounds by series, in the units of `paths`.
+        below: Upper bounds, likewise.
+        when: "at" that date, "by" it (at least once so far), or "throughout" (on every date so far).
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> jvar.probability(jvar.forecast(fit, 4), below={"y1": 0}, when="by").is_monotonic_increasing
+        True
     """
     paths = checked_paths(paths)
     require_choice("when", when, ("at", "by", "throughout"))

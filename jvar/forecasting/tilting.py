@@ -11,6 +11,7 @@ from jvar.data.dates import label, listing, span
 from jvar.forecasting.conditions import cells
 from jvar.forecasting.tables import checked_paths, stacked
 from jvar.forecasting.units import units_of
+from jvar.results.fitted_data import Table
 from jvar.results.resampling import effective_size, resample
 from jvar.settings import require_number, require_seed
 
@@ -39,11 +40,23 @@ class Tilt(NamedTuple):
         )
 
 
-def tilt(paths: xr.DataArray, mean: Any, *, sd: Any = None, seed: int = 0) -> Tilt:
+def tilt(paths: xr.DataArray, mean: Table, *, sd: Table | None = None, seed: int = 0) -> Tilt:
     """Reweight paths as little as possible, in relative entropy, so that some cells have the given moments.
 
-    `mean` and `sd` are DataFrames by date, NaN where free, in the units of `paths`. A cell with a standard
-    deviation needs a mean. It warns if the effective sample size is below 100.
+    The weights minimise Σ w log w, and are w ∝ exp(γᵀg), where g holds each path's misses of the moments. It
+    warns if the effective sample size is below 100.
+
+    Args:
+        paths: What `jvar.forecast` returned.
+        mean: A DataFrame of means by date, NaN where free, in the units of `paths`.
+        sd: Standard deviations, likewise. A cell that has one needs a mean too.
+        seed: For resampling the paths by their weights.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> tilted = jvar.tilt(jvar.forecast(fit, 4, paths=5), {"y1": {"1980Q4": 0.0}})
+        >>> table = jvar.quantile_table(tilted.paths)
     """
     paths = checked_paths(paths)
     require_seed(seed)
@@ -63,7 +76,9 @@ def tilt(paths: xr.DataArray, mean: Any, *, sd: Any = None, seed: int = 0) -> Ti
     return Tilt(paths.copy(data=values), labelled, effective)
 
 
-def _moments(paths: xr.DataArray, mean: Any, sd: Any) -> tuple[list[str], Float[np.ndarray, "path moment"]]:
+def _moments(
+    paths: xr.DataArray, mean: Table, sd: Table | None
+) -> tuple[list[str], Float[np.ndarray, "path moment"]]:
     """Functions of the paths whose weighted means must be zero, and their names."""
     means, moments = _targets(paths, mean, "mean"), {}
     if not means:

@@ -22,6 +22,17 @@ def cumulative_scores(
 
     The scores are the joint ones, unless `series` names one series. The benchmark is by default the first
     model; a single model's own scores are drawn.
+
+    Args:
+        result: What `jvar.backtest` returned.
+        benchmark: The model that the others are measured against; by default the first.
+        horizon: The horizon whose forecasts count.
+        series: The series whose scores count.
+
+    Example:
+        >>> models = {"walk": jvar.RandomWalk(), "ar": jvar.AR(1)}
+        >>> result = jvar.backtest(models, jvar.simulate(3, 80).data, start="1977Q1")
+        >>> figure = jvar.plot.cumulative_scores(result, benchmark="walk")
     """
     scores = log_scores(result, horizon, series).loc[:, working_models(result)].dropna()
     benchmark = choose_benchmark(result, benchmark)
@@ -53,6 +64,17 @@ def pit(result: xr.Dataset, *, horizon: int = 1, series: SeriesChoice = None, bi
     """Histograms of the probability integral transforms, by series (row) and model (column).
 
     They are flat if the forecasts are calibrated, U-shaped if these are too narrow, and humped if too wide.
+
+    Args:
+        result: What `jvar.backtest` returned.
+        horizon: The horizon whose forecasts count.
+        series: The series to draw; by default all.
+        bins: The number of bars.
+
+    Example:
+        >>> models = {"walk": jvar.RandomWalk(), "ar": jvar.AR(1)}
+        >>> result = jvar.backtest(models, jvar.simulate(3, 80).data, start="1977Q1")
+        >>> figure = jvar.plot.pit(result, bins=5)
     """
     from scipy.stats import binom
 
@@ -81,7 +103,16 @@ def pit(result: xr.Dataset, *, horizon: int = 1, series: SeriesChoice = None, bi
 
 
 def pool_weights(weights: pd.DataFrame) -> Figure:
-    """The weights that `pool` gave, stacked, by origin."""
+    """The weights that `pool` gave, stacked, by origin.
+
+    Args:
+        weights: What `jvar.pool` returned.
+
+    Example:
+        >>> models = {"walk": jvar.RandomWalk(), "ar": jvar.AR(1)}
+        >>> result = jvar.backtest(models, jvar.simulate(3, 80).data, start="1977Q1")
+        >>> figure = jvar.plot.pool_weights(jvar.pool(result))
+    """
     if not isinstance(weights, pd.DataFrame) or weights.empty:
         raise ValueError(f"This needs the weights that jvar.pool returns, not {type(weights).__name__}.")
     figure, axes = grid(1, 1, size=(8.0, 3.2))

@@ -35,6 +35,18 @@ def loadings(
 
     Each draw's loadings are multiplied by its factor's standard deviation, the root of its mean variance over
     time. Chains are pooled, with a warning if they found different factors; `chain` chooses one, from 0.
+
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+        series: The series to draw.
+        chain: The one chain to draw.
+        standardize: Measure each series in its standard deviations, so that values can be compared.
+        draws: The draws to use. By default all, or as many as fit in a quarter of a gigabyte.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> figure = jvar.plot.loadings(fit)
     """
     if not select_draws(fit, None).model.errors.factor_count:
         raise ValueError("The model has no factors; fit one with errors=FactorSV(factors=1) or more.")

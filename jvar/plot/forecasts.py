@@ -40,6 +40,11 @@ def fan(
         series: The series to draw. By default all of `paths`, or the first twelve.
         history: The number of past dates to show. By default four times the horizon, and at least 20.
         bands: The share of the paths within each band.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> figure = jvar.plot.fan(fit, jvar.forecast(fit, 8))
     """
     fit, paths = select_draws(fit, None), checked_paths(paths)
     known = [str(name) for name in paths["series"].to_numpy()]

@@ -27,7 +27,19 @@ _MOST_CORRELATED = 4
 def fitted(
     fit: Fit, series: SeriesChoice = None, *, bands: Sequence[float] = _BANDS, draws: DrawChoice = None
 ) -> Figure:
-    """The data and their conditional mean, for the chosen series or the first twelve."""
+    """The data, and their mean given the dates before.
+
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+        series: The series to draw; by default the first twelve.
+        bands: The share of the draws within each band.
+        draws: The draws to use. By default all, or as many as fit in a quarter of a gigabyte.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> figure = jvar.plot.fitted(fit, "y1")
+    """
     names, _, note = shown_series(fit, series)
     dates = fitted_dates(fit)
     fit, thinned = affordable(fit, draws, len(dates) * len(names))
@@ -53,9 +65,21 @@ def volatility(
     bands: Sequence[float] = _BANDS,
     draws: DrawChoice = None,
 ) -> Figure:
-    """The standard deviation over time of the errors of the chosen series, or of the first twelve.
+    """The standard deviation of the series' errors over time.
 
-    With `factors`, those of any factors follow. With `outliers`, one-off multipliers are included.
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+        series: The series to draw; by default the first twelve.
+        factors: Draw those of any factors too.
+        outliers: Include each date's one-off multipliers, for outliers or Student-t tails, if the model has
+            them.
+        bands: The share of the draws within each band.
+        draws: The draws to use. By default all, or as many as fit in a quarter of a gigabyte.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> figure = jvar.plot.volatility(fit)
     """
     names, _, note = shown_series(fit, series)
     dates = fitted_dates(fit)
@@ -104,7 +128,19 @@ def volatility_map(fit: Fit) -> Figure:
 def correlations(
     fit: Fit, series: SeriesChoice = None, *, bands: Sequence[float] = _BANDS, draws: DrawChoice = None
 ) -> Figure:
-    """The correlation over time between the errors of each pair of the chosen series, or of the first four."""
+    """The correlation over time between the errors of each pair of series.
+
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+        series: At least two series; by default the first four.
+        bands: The share of the draws within each band.
+        draws: The draws to use. By default all, or as many as fit in a quarter of a gigabyte.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> figure = jvar.plot.correlations(fit, ["y1", "y2"])
+    """
     names, columns, note = shown_series(fit, series, _MOST_CORRELATED)
     if len(names) < 2:
         raise ValueError(f"A correlation needs two series, and there is only {names[0]}; choose more.")
@@ -133,6 +169,15 @@ def outliers(fit: Fit, shocks: SeriesChoice = None) -> Figure:
     """Each date's `outlier_probability` for the chosen shocks, which are named after series and factors.
 
     Unless `shocks` chooses, a large model shows the mean over all shocks, and the eleven with the most outliers.
+
+    Args:
+        fit: A fit whose volatility has outliers or Student-t tails.
+        shocks: The shocks to draw.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(1, jvar.SV(outliers=True)))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> figure = jvar.plot.outliers(fit)
     """
     table = pd.DataFrame(in_sample.outlier_probability(fit).transpose("time", "shock").to_pandas())
     table, note = table.loc[:, select_names(list(table.columns), shocks, "shocks")[0]], ""

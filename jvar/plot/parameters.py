@@ -33,6 +33,11 @@ def coefficients(
             up to twelve equations show only the 40 with the largest standardised medians.
         standardize: Measure each series in its standard deviations, so that cells can be compared.
         draws: The draws to use. By default all, or as many as fit in a quarter of a gigabyte.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> figure = jvar.plot.coefficients(fit)
     """
     equations, rows = select_series(select_draws(fit, None), series)
     sources, columns = select_series(fit, regressors)
@@ -62,7 +67,19 @@ def coefficients(
 def b0(
     fit: Fit, series: SeriesChoice = None, *, standardize: bool = True, draws: DrawChoice = None
 ) -> Figure:
-    """Heatmaps of the order-invariant model's B₀, which turns errors into shocks. Arguments are as in `coefficients`."""
+    """Heatmaps of B₀, which turns errors into shocks, for an error model that identifies its shocks.
+
+    Args:
+        fit: A fit with such errors, as `OrderInvariantSV` has.
+        series: The series, and the shocks named after them; by default all.
+        standardize: Measure each series in its standard deviations, so that values can be compared.
+        draws: The draws to use. By default all, or as many as fit in a quarter of a gigabyte.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.OrderInvariantSV())
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> figure = jvar.plot.b0(fit)
+    """
     if not has_b0(select_draws(fit, None)):
         raise ValueError("The model has no B₀; fit one with errors=OrderInvariantSV().")
     names, columns = select_series(fit, series)

@@ -38,6 +38,13 @@ def scenario(
         series: The series to draw. By default all of `scenario`, or the first twelve.
         history: The number of past dates to show. By default twice the horizon, and at least 12.
         bands: The share of the paths within each band.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> baseline = jvar.forecast(fit, 4)
+        >>> scenario = jvar.forecast(fit, 4, conditions={"y1": {"1980Q2": 1.0}})
+        >>> figure = jvar.plot.scenario(fit, scenario, baseline)
     """
     fit = select_draws(fit, None)
     series, note = leading(list(units.units_of(checked_paths(scenario))), series)

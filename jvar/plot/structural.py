@@ -30,7 +30,19 @@ def irf(
     *,
     bands: Sequence[float] = style.BANDS,
 ) -> Figure:
-    """The result of `jvar.irf`, with a row for each series and a column for each shock."""
+    """The result of `jvar.irf`, with a row for each series and a column for each shock.
+
+    Args:
+        responses: What `jvar.irf` returned.
+        series: The series to draw; by default the first twelve.
+        shocks: The shocks to draw; by default all, or a few of a large model's.
+        bands: The share of the draws within each band.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> figure = jvar.plot.irf(jvar.irf(fit, 12))
+    """
     responses = _require(responses, "irf", "horizon", "series", "shock")
     responses, note = _choose(responses, "series", series, MOST_SERIES)
     responses, more = _choose(responses, "shock", shocks, _MOST_SHOCKS)
@@ -59,7 +71,18 @@ def irf(
 
 
 def fevd(shares: xr.DataArray, series: SeriesChoice = None, shocks: SeriesChoice = None) -> Figure:
-    """The result of `jvar.fevd`, as stacked posterior means. Shocks that are not shown count as `other`."""
+    """The result of `jvar.fevd`, as stacked posterior means. Shocks that are not shown count as `other`.
+
+    Args:
+        shares: What `jvar.fevd` returned.
+        series: The series to draw; by default the first twelve.
+        shocks: The shocks to draw; by default all, or a few of a large model's.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> figure = jvar.plot.fevd(jvar.fevd(fit, 12))
+    """
     shares = _require(shares, "fevd", "horizon", "series", "shock")
     shares, note = _choose(shares, "series", series, MOST_SERIES)
     mean = shares.mean(["chain", "draw"])
@@ -86,6 +109,17 @@ def historical_decomposition(
 
     The effects of the first rows and of the intercept are left out, unless `baseline` is set: the line is
     then the data. Shocks that are not shown count as `other`.
+
+    Args:
+        parts: What `jvar.historical_decomposition` returned.
+        series: The series to draw; by default the first twelve.
+        shocks: The shocks to draw; by default all, or a few of a large model's.
+        baseline: Stack the effects of the first rows and of the intercept too.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> figure = jvar.plot.historical_decomposition(jvar.historical_decomposition(fit))
     """
     parts = _require(parts, "historical_decomposition", "time", "series", "source")
     parts, note = _choose(parts, "series", series, MOST_SERIES)
@@ -111,7 +145,18 @@ def historical_decomposition(
 def structural_shocks(
     values: xr.DataArray, shocks: SeriesChoice = None, *, bands: Sequence[float] = style.BANDS
 ) -> Figure:
-    """The result of `jvar.structural_shocks`, with a panel for each shock."""
+    """The result of `jvar.structural_shocks`, with a panel for each shock.
+
+    Args:
+        values: What `jvar.structural_shocks` returned.
+        shocks: The shocks to draw; by default all, or a few of a large model's.
+        bands: The share of the draws within each band.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> figure = jvar.plot.structural_shocks(jvar.structural_shocks(fit))
+    """
     values, note = _choose(
         _require(values, "structural_shocks", "time", "shock"), "shock", shocks, MOST_SERIES
     )
@@ -126,7 +171,18 @@ def structural_shocks(
 def connectedness(
     result: xr.Dataset, series: SeriesChoice = None, *, bands: Sequence[float] = style.BANDS
 ) -> Figure:
-    """The result of `jvar.connectedness`: its table at one date, or the paths of `total` and of each `net`."""
+    """The result of `jvar.connectedness`: its table at one date, or the paths of `total` and of each `net`.
+
+    Args:
+        result: What `jvar.connectedness` returned.
+        series: The series to draw.
+        bands: The share of the draws within each band.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> figure = jvar.plot.connectedness(jvar.connectedness(fit))
+    """
     if not isinstance(result, xr.Dataset) or not {"total", "net"} <= set(result) or "draw" not in result.dims:
         raise ValueError("This plot needs the result of jvar.connectedness, with its chains and draws.")
     if "time" not in result.dims:

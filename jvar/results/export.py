@@ -41,8 +41,8 @@ def to_arviz(
         seed: For the replicates.
 
     Example:
-        >>> import jvar
-        >>> fit = jvar.fit(jvar.VAR(1), jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
         >>> exported = jvar.to_arviz(fit, posterior_predictive=True)
         >>> exported["posterior_predictive"]["y"].dims
         ('chain', 'draw', 'time', 'series')

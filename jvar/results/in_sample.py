@@ -31,9 +31,21 @@ def covariance(
     draws: DrawChoice = None,
     outliers: bool = False,
 ) -> xr.DataArray:
-    """The errors' covariance Σ at one date, by default the last, as (chain, draw, row, column).
+    """The errors' covariance Σₜ = M diag(exp hₜ) Mᵀ at one date, as (chain, draw, row, column).
 
-    With `outliers`, it includes that date's one-off multipliers, where the volatility has them.
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+        at: The date; by default the last.
+        series: The series to return; by default all.
+        draws: The number of draws to use from each chain, or their positions.
+        outliers: Include each date's one-off multipliers, for outliers or Student-t tails, if the model has
+            them.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> jvar.covariance(fit, "1975Q1").shape
+        (2, 100, 3, 3)
     """
     fit = select_draws(fit, draws)
     names, columns = select_series(fit, series)
@@ -48,19 +60,58 @@ def covariance(
 
 
 def fitted(fit: Fit, *, series: SeriesChoice = None, draws: DrawChoice = None) -> xr.DataArray:
-    """The conditional mean of each row given the rows before, as (chain, draw, time, series)."""
+    """The mean of each row given the rows before, as (chain, draw, time, series).
+
+    That is B₁yₜ₋₁ + … + Bₚyₜ₋ₚ + dₜ, where dₜ holds the intercept and any exogenous terms.
+
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+        series: The series to return; by default all.
+        draws: The number of draws to use from each chain, or their positions.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> jvar.fitted(fit, series="y1").median(["chain", "draw"]).shape
+        (79, 1)
+    """
     return _over_time(fit, lambda view, columns: view.fitted[..., columns], "fitted", series, draws)
 
 
 def residuals(fit: Fit, *, series: SeriesChoice = None, draws: DrawChoice = None) -> xr.DataArray:
-    """The data less `fitted`, as (chain, draw, time, series)."""
+    """The data less `fitted`, as (chain, draw, time, series). In a gap, the data are each draw's own values.
+
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+        series: The series to return; by default all.
+        draws: The number of draws to use from each chain, or their positions.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> jvar.residuals(fit, draws=10).shape
+        (2, 10, 79, 3)
+    """
     return _over_time(fit, lambda view, columns: view.residuals[..., columns], "residuals", series, draws)
 
 
 def volatility(
     fit: Fit, *, series: SeriesChoice = None, draws: DrawChoice = None, outliers: bool = False
 ) -> xr.DataArray:
-    """The errors' standard deviations, as (chain, draw, time, series). `outliers` is as in `covariance`."""
+    """The errors' standard deviations, the roots of the diagonal of Σₜ, as (chain, draw, time, series).
+
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+        series: The series to return; by default all.
+        draws: The number of draws to use from each chain, or their positions.
+        outliers: Include each date's one-off multipliers, for outliers or Student-t tails, if the model has
+            them.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> path = jvar.volatility(fit).median(["chain", "draw"]).to_pandas()
+    """
 
     def compute(view: DrawView, columns: np.ndarray) -> np.ndarray:
         return np.sqrt(view.error_variance(columns, outliers))
@@ -69,7 +120,17 @@ def volatility(
 
 
 def outlier_probability(fit: Fit) -> xr.DataArray:
-    """The probability that a shock's standard deviation was at least doubled at a date, as (time, shock)."""
+    """The probability that a shock's standard deviation was at least doubled at a date, as (time, shock).
+
+    Args:
+        fit: A fit whose volatility has outliers or Student-t tails.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(1, jvar.SV(outliers=True)))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> jvar.outlier_probability(fit).dims
+        ('time', 'shock')
+    """
     fit = select_draws(fit, None)
     if not has_outliers(fit):
         raise ValueError("The model has no outliers; fit one with SV(outliers=True) or SV(student_t=True).")

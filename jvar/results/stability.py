@@ -37,7 +37,16 @@ def largest_root(fit: Fit, draws: DrawChoice = None) -> xr.DataArray:
 def drop_explosive(fit: Fit) -> Fit:
     """The fit without its explosive draws, with a warning that gives their share.
 
-    Chains must stay equally long, so each keeps as many stable draws as the one with the fewest.
+    A draw is explosive if its companion matrix has an eigenvalue outside the unit circle. Chains must stay
+    equally long, so each keeps as many stable draws as the one with the fewest. They are numbered anew.
+
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> paths = jvar.forecast(jvar.drop_explosive(fit), 20)
     """
     stable = ~is_explosive(fit).to_numpy()
     share, kept = 1 - stable.mean(), stable.sum(axis=1).min()

@@ -20,9 +20,16 @@ class Generalized(Identification):
 
     The order of the series does not matter. The shocks are correlated, so they have no history of their own.
 
+    The impact of shock j is column j of Σ, divided by √Σⱼⱼ.
+
     Args:
         normalize: Rescale each series' variance shares to sum to one, as Diebold and Yilmaz (2012) do.
             Otherwise they are Pesaran and Shin's, which overlap.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> shares = jvar.fevd(fit, 8, identify=jvar.Generalized())
     """
 
     normalize: bool = True

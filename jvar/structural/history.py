@@ -38,8 +38,22 @@ def structural_shocks(
 ) -> xr.DataArray:
     """The shocks at each fitted date, as (chain, draw, time, shock).
 
-    They are in standard deviations of their own date, outliers apart, so an outlier is a large shock. `at`
-    matters only to `Signs`: it is the date at which rotations are drawn. The arguments are those of `irf`.
+    They are uₜ in εₜ = Sₜuₜ, where εₜ is the residual and Sₜ the impact. So they are in standard deviations of
+    their own date, outliers apart, and an outlier is a large shock.
+
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+        identify: How the shocks are identified.
+        at: Matters only to `Signs`: the date at which rotations are drawn, by default the last.
+        shocks: The shocks to return; by default all.
+        draws: The number of draws to use from each chain, or their positions.
+        seed: For the schemes that draw random numbers, `Signs` and `Proxy`.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> jvar.structural_shocks(fit, shocks="y3").shape
+        (2, 100, 79, 1)
     """
     fit = select_draws(fit, draws)
     chosen, columns = _select_shocks(fit, identify, shocks)
@@ -67,8 +81,23 @@ def historical_decomposition(
 
     The sources are the shocks; `other`, for any that are not identified or not chosen; `initial`, the lasting
     effect of the first p rows; `deterministic`, that of the intercept; and `exogenous`, if the fit has such
-    series. They sum to the data, with each draw's values in the gaps. The arguments are those of
-    `structural_shocks`.
+    series. Each is the VAR driven by that source alone. They sum to the data, with each draw's values in the gaps.
+
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+        identify: How the shocks are identified.
+        at: Matters only to `Signs`: the date at which rotations are drawn, by default the last.
+        series: The series to return; by default all.
+        shocks: The shocks that are sources of their own; by default all.
+        draws: The number of draws to use from each chain, or their positions.
+        seed: For the schemes that draw random numbers, `Signs` and `Proxy`.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> parts = jvar.historical_decomposition(fit, draws=10)
+        >>> np.allclose(parts.sum("source"), fit.data[1:])
+        True
     """
     fit = select_draws(fit, draws)
     chosen, columns = _select_shocks(fit, identify, shocks)

@@ -15,7 +15,15 @@ from jvar.structural.base import Identification, Identified, by_rule
 class Heteroskedastic(Identification):
     """The shocks of `OrderInvariantSV`, which changes in their volatilities tell apart.
 
-    Each is named after a series that it weighs heavily. The name is a label, not an interpretation.
+    Each is named after a series that it weighs heavily. The name is a label, not an interpretation. An
+    error model of your own can offer its shocks too, by `identifies_shocks`.
+
+    The impact at date t is B₀⁻¹ diag(exp(hₜ/2)).
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.OrderInvariantSV())
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> responses = jvar.irf(fit, 8, identify=jvar.Heteroskedastic())
     """
 
     def shock_names(self, fit: Fit) -> list[str]:
@@ -35,7 +43,17 @@ class Heteroskedastic(Identification):
 
 @dataclass(frozen=True)
 class Factors(Identification):
-    """The common shocks of `FactorSV`. The series' own shocks are together the shock `other`."""
+    """The common shocks of `FactorSV`. The series' own shocks are together the shock `other`.
+
+    The impact at date t is the loadings times the factors' standard deviations at t. An error model of your own
+    can offer its factors too, by `factor_count`, `factor_values` and `identifies_factors`.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> jvar.fevd(fit, 8, identify=jvar.Factors())["shock"].values.tolist()
+        ['factor 1', 'other']
+    """
 
     def shock_names(self, fit: Fit) -> list[str]:
         if not fit.model.errors.factor_count:

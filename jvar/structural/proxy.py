@@ -32,6 +32,12 @@ class Proxy(Identification):
         target: The series whose residual the first stage explains; by default the one it explains best.
             This affects the measures of strength, and is the series that a number alone in `scale=` refers to.
         name: The shock's name; by default the instrument's, or "proxy".
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> surprise = jvar.residuals(fit, series="y1").mean(["chain", "draw", "series"]).to_series()
+        >>> responses = jvar.irf(fit, 8, identify=jvar.Proxy(surprise, target="y1"), scale=0.25)
     """
 
     instrument: Table

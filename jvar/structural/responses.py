@@ -33,7 +33,11 @@ def irf(
 ) -> xr.DataArray:
     """Responses at horizons 0 to `horizon`, as (chain, draw, horizon, series, shock), in the units of `fit.data`.
 
+    The response at step s is ΨₛS, where Ψ₀ = I, Ψₛ = B₁Ψₛ₋₁ + … + BₚΨₛ₋ₚ, and S is the shocks' impact.
+
     Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+        horizon: The last step; 0 is the impact.
         identify: How the shocks are identified.
         at: The date whose covariance is used, without its outliers; by default the last.
         series, shocks, draws: Compute only these.
@@ -42,6 +46,12 @@ def irf(
             by 0.25 on impact, and a number alone does so for the series that the shock is named after, or
             for the `target` of a `Proxy`. A mapping gives either by shock.
         seed: For the schemes that draw random numbers, `Signs` and `Proxy`.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> jvar.irf(fit, 12, shocks="y1", scale=0.25).shape
+        (2, 100, 13, 3, 1)
     """
     fit = select_draws(fit, draws)
     require_count("horizon", horizon, minimum=0)
@@ -81,6 +91,14 @@ def fevd(
     Horizons run from 1, which is the impact alone, to `horizon`. The covariance stays as it is at the date
     `at`. What the scheme leaves unidentified is the shock `other`. Shares are of the whole variance,
     whichever `shocks` are chosen. The arguments are those of `irf`.
+
+    Shock j's share of series i at horizon h is Σₛ (ΨₛS)ᵢⱼ² / Σₛ (ΨₛΣΨₛᵀ)ᵢᵢ, over the steps s below h.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> float(jvar.fevd(fit, 8).sum("shock").mean().round(6))
+        1.0
     """
     fit = select_draws(fit, draws)
     require_count("horizon", horizon)

@@ -38,6 +38,13 @@ class Signs(Identification):
         cumulative: The series whose cumulated responses are restricted, or True for all. "long run" always
             means the sum of all responses.
         tries: The most directions to try for one column of one rotation.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> signs = jvar.Signs({"demand": {"y1": "+", "y2": "+"}, "supply": {"y1": "+", "y2": "-"}})
+        >>> jvar.irf(fit, 8, identify=signs).shape
+        (2, 100, 9, 3, 2)
     """
 
     anchored = True

@@ -43,11 +43,18 @@ def connectedness(
     `total` the mean of `from_others`. Quantiles over chain and draw give credible bands.
 
     Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
         horizon: The forecast errors are those of this many steps.
         at: A date, by default the last. "all", a list of dates or a slice of dates, ends included, gives a
             path with the dimension `time`, which moves with the stochastic volatility.
         series: Report only these. The measures are still those of the whole system.
+        draws: The number of draws to use from each chain, or their positions.
         table: Whether to keep the table, which is the bulk of a path.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> band = jvar.connectedness(fit, horizon=8)["total"].quantile([0.05, 0.95])
     """
     fit = select_draws(fit, draws)
     require_count("horizon", horizon)

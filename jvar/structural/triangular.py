@@ -46,8 +46,17 @@ class Recursive(_Ordered):
 
     Each shock is named after its series, which it raises.
 
+    The impact S is lower triangular in that order, with SSᵀ = Σ.
+
     Args:
         order: The series' names, by default as in the data. `...` stands for all those not named.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> responses = jvar.irf(fit, 8, identify=jvar.Recursive(["y3", ...]))
+        >>> responses["shock"].values.tolist()
+        ['y3', 'y1', 'y2']
     """
 
     def apply(self, fit: Fit, position: int, seed: int) -> Identified:
@@ -62,8 +71,15 @@ class LongRun(_Ordered):
 
     Each shock is named after its series, on which its cumulated long-run effect is positive.
 
+    The impact S has SSᵀ = Σ, and (I - B₁ - … - Bₚ)⁻¹S is lower triangular in that order.
+
     Args:
         order: The series' names, by default as in the data. `...` stands for all those not named.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> levels = jvar.irf(fit, 40, identify=jvar.LongRun(), cumulative=True)
     """
 
     def apply(self, fit: Fit, position: int, seed: int) -> Identified:

@@ -61,7 +61,7 @@ def gappy_fit(data):
 
 
 @pytest.mark.quick
-@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning")
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::FutureWarning", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("gaps", [False, True])
 def test_arviz_draws_predictive_checks_in_which_no_gap_counts(gaps):
     import arviz as az

@@ -1,6 +1,7 @@
 """Analyses know a model only through `DrawView`: they ask the error model, and take coefficients by date."""
 
 import dataclasses
+import io
 
 import equinox as eqx
 import numpy as np
@@ -128,13 +129,9 @@ def test_an_outside_model_identifies_its_own_shocks_and_outliers(kind, scheme):
     ],
 )
 def test_an_outside_model_has_the_same_plots(kind, plot):
-    import matplotlib.pyplot as plt
-
     def pixels(fit):
-        figure = getattr(jvar.plot, plot)(fit)
-        figure.canvas.draw()
-        plt.close(figure)
-        return np.array(figure.canvas.buffer_rgba())
+        getattr(jvar.plot, plot)(fit).savefig(picture := io.BytesIO(), format="rgba")
+        return np.frombuffer(picture.getvalue(), np.uint8)
 
     np.testing.assert_array_equal(pixels(disguised(built_in(kind))), pixels(built_in(kind)))
 
