@@ -12,7 +12,7 @@ from jvar.error_models.wishart import Wishart
 from jvar.priors.base import Prior
 from jvar.priors.conjugate import ConjugateMinnesota
 from jvar.priors.horseshoe import Horseshoe
-from jvar.settings import require_choice, require_count, require_number
+from jvar.settings import Code, SettingError, require_choice, require_count, require_number, setting
 
 
 class _ByName(Mapping[str, float]):
@@ -79,18 +79,22 @@ class VAR(eqx.Module):
 
     def __check_init__(self) -> None:
         if not isinstance(self.errors, ErrorModel):
-            raise ValueError(
-                f"errors must be FactorSV(), CholeskySV(), OrderInvariantSV() or Wishart(), not {self.errors!r}."
+            raise SettingError(
+                "errors",
+                f"errors must be FactorSV(), CholeskySV(), OrderInvariantSV() or Wishart(), not {self.errors!r}.",
             )
         if not isinstance(self.prior, Prior | ConjugateMinnesota):
-            raise ValueError(f"prior must be a prior such as Horseshoe() or Minnesota(), not {self.prior!r}.")
+            raise SettingError(
+                "prior", f"prior must be a prior such as Horseshoe() or Minnesota(), not {self.prior!r}."
+            )
         if isinstance(self.prior, ConjugateMinnesota) and not isinstance(self.errors, Wishart):
             raise ValueError(
-                f"ConjugateMinnesota is conjugate only with errors=Wishart(). With {type(self.errors).__name__}, "
+                f"ConjugateMinnesota is conjugate only with {setting('errors', Code('Wishart()'))}. "
+                f"With {type(self.errors).__name__}, "
                 "use Minnesota() or MinnesotaHorseshoe()."
             )
         if self.intercept is not False:
-            require_number("intercept, unless it is True or False,", self.intercept)
+            require_number("intercept", self.intercept, subject="intercept, unless it is True or False,")
         require_choice("standardize", self.standardize, (True, False))
         if self.prior_mean is not None:
             for mean in (
@@ -104,8 +108,9 @@ def own_lag_means(model: VAR, series: list[str]) -> np.ndarray:
     if not isinstance(model.prior_mean, Mapping):
         return np.full(len(series), float(model.prior_mean or 0.0))
     if unknown := [name for name in model.prior_mean if name not in series]:
-        raise ValueError(
-            f"prior_mean names {', '.join(unknown)}, which the data do not have; check the spelling."
+        raise SettingError(
+            "prior_mean",
+            f"prior_mean names {', '.join(unknown)}, which the data do not have; check the spelling.",
         )
     return np.array([float(model.prior_mean.get(name, 0.0)) for name in series])
 

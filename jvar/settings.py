@@ -1,8 +1,8 @@
 """Checks of the settings that users pass, and the way that messages name them.
 
-A message never writes `skip=[3]` itself. It calls `setting("skip", [3])`, which gives those words in Python and
-`--skip 3` under the command line. The result is ordinary text, so a message can be pickled, stored, noted on
-an error or quoted in another, and nothing in it is ever edited afterwards.
+A message never writes `skip=[3]` itself. It calls `setting("skip", [3])`, which gives those words in Python
+and `--skip 3` under the command line. The result is ordinary text, so a message can be pickled, stored, noted
+on an error or quoted in another, and nothing in it is ever edited afterwards.
 """
 
 import math

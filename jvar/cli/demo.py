@@ -12,7 +12,7 @@ from rich.text import Text
 
 import jvar
 from jvar import plot
-from jvar.cli.messages import as_flags, say
+from jvar.cli.messages import say
 from jvar.cli.outputs import check_outputs, save_chart
 from jvar.report.tables import forecast_table
 
@@ -56,7 +56,7 @@ def demo(
     paths = jvar.forecast(fit, _HORIZON, units=example.units, series=list(example.data.columns[:_SHOWN]))
     print(repr(fit).partition("\n\n")[0] + "\n\nForecast: the median, and under it the 90% interval")
     _print_table(forecast_table(fit, paths, steps=[0, 3, _HORIZON - 1]))
-    print(as_flags(repr(jvar.diagnose(fit))))
+    print(jvar.diagnose(fit))
     save_chart(plot.fan(fit, paths), output)
     print(f"\nWrote the fan chart to {output}. For your own data, see: jvar fit --help")
 

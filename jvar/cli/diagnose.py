@@ -5,7 +5,6 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from jvar.cli.messages import as_flags
 from jvar.fitting import diagnosis
 from jvar.results.store import load
 
@@ -18,6 +17,6 @@ def diagnose(store: Path, /, *, table: Annotated[bool, Parameter(negative=())] =
         table: Also print R-hat and the effective draws of every summary.
     """
     verdict = diagnosis.diagnose(load(store))
-    print(as_flags(repr(verdict)))
+    print(verdict)
     if table:
         print("\n" + verdict.table.round({"rhat": 3, "ess": 0, "ess_tail": 0}).to_string())

@@ -7,7 +7,6 @@ from cyclopts import Group, Parameter
 
 import jvar
 from jvar.cli.data_options import DataOptions, read_exog
-from jvar.cli.messages import as_flags
 from jvar.cli.model_options import ModelOptions
 
 _RUN = Parameter(group=Group("Run", sort_key=1.5))
@@ -68,4 +67,4 @@ def fit(
         keep_local=keep_local,
     )
     print(f"{result}\n\nThe draws are in {store}.\n", flush=True)
-    print(as_flags(repr(jvar.diagnose(result))))
+    print(jvar.diagnose(result))

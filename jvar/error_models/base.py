@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from jvar.regression.autoregression import autoregression_variance
+from jvar.settings import SettingError
 from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility, recorded_log_variance
 
 # A share of a series' variance that counts as zero, and the share of repeats that marks a series as rounded.
@@ -173,7 +174,9 @@ class VolatileErrors(ErrorModel):
 
     def __check_init__(self) -> None:
         if not isinstance(self.volatility, Volatility):
-            raise ValueError(f"volatility must be SV() or Constant(), not {self.volatility!r}.")
+            raise SettingError(
+                "volatility", f"volatility must be SV() or Constant(), not {self.volatility!r}."
+            )
 
     def simulate_log_variance(
         self, rng: DrawRandom, draws: Draws, last: np.ndarray, horizon: int

@@ -15,7 +15,7 @@ from jvar.error_models.alignment import match
 from jvar.error_models.base import Sample, VolatileErrors, Whitening
 from jvar.priors.base import Layout, Prior, PriorState
 from jvar.priors.normal_gamma import NormalGamma
-from jvar.settings import require_choice, require_count
+from jvar.settings import SettingError, require_choice, require_count, setting
 from jvar.variances.base import Draws, Record, Shocks, Volatility
 from jvar.variances.stochastic import SV
 
@@ -55,14 +55,18 @@ class FactorSV(VolatileErrors):
         require_count("factors", self.factors, minimum=0)
         require_choice("triangular", self.triangular, (True, False))
         if not isinstance(self.loadings, Prior) or self.loadings.holds_fixed:
-            raise ValueError(
-                f"loadings must be a prior such as NormalGamma() or Normal(sd=1), not {self.loadings!r}."
+            raise SettingError(
+                "loadings",
+                f"loadings must be a prior such as NormalGamma() or Normal(sd=1), not {self.loadings!r}.",
             )
 
     def prepare(self, sample: Sample) -> _Context:
         count = sample.series.shape[1]
         if self.factors > count:
-            raise ValueError(f"factors={self.factors} is more than the {count} series; use at most {count}.")
+            raise SettingError(
+                "factors",
+                f"{setting('factors', self.factors)} is more than the {count} series; use at most {count}.",
+            )
         free = np.tri(count, self.factors, dtype=bool) | (not self.triangular)
         layout = Layout(free, np.ones(self.factors, int), np.arange(self.factors), sample.series)
         return _Context(

@@ -22,7 +22,7 @@ from jvar.results.batches import SeriesChoice
 from jvar.results.folders import StorePath, exclusive, local_path
 from jvar.results.memory import require_memory
 from jvar.sampling.choice import SOLVERS
-from jvar.settings import require_choice, require_count, require_number, require_seed
+from jvar.settings import SettingError, require_choice, require_count, require_number, require_seed, setting
 
 
 def backtest(
@@ -87,13 +87,19 @@ def backtest(
     settings = Settings(horizon, window, draws, burn, warm_burn, block, thin, chains, paths, seed, solver)
     levels = np.ravel(intervals).tolist()
     for level in levels:
-        require_number("Each of intervals", level, below=1)
+        require_number("intervals", level, below=1, subject="Each of intervals")
     if client is not None and not hasattr(client, "scheduler_info"):
-        raise ValueError(f"client must be a distributed.Client, such as Client(address), not {client!r}.")
+        raise SettingError(
+            "client", f"client must be a distributed.Client, such as Client(address), not {client!r}."
+        )
     folder = None if store is None else local_path(store)
     plan = make_plan(models, data, start, end, series, columns, transforms, exog, _checked(settings))
     cells = len(plan.models) * len(plan.origins) * horizon * len(plan.series)
-    require_memory(256 * cells, "The scores", "choose fewer with series=, horizon= or start=")
+    require_memory(
+        256 * cells,
+        "The scores",
+        f"choose fewer with {setting('series')}, {setting('horizon')} or {setting('start')}",
+    )
     _check_first_windows(plan)
     with ExitStack() as stack:
         if folder is not None:

@@ -8,11 +8,13 @@ import pandas as pd
 
 from jvar.data.dates import label, listing, locate, regular_index
 from jvar.data.frames import as_frame, dated_frame
+from jvar.data.names import select_names
 from jvar.data.transforms import checked_transforms, lost_rows, transform_frame
 from jvar.evaluation.benchmarks import Benchmark
 from jvar.evaluation.window import Settings, Window
 from jvar.model import VAR, own_lag_means
-from jvar.results.batches import SeriesChoice, select_names
+from jvar.results.batches import SeriesChoice
+from jvar.settings import SettingError, setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,9 @@ def make_plan(
 
 def _check_models(models: Any) -> None:
     if not isinstance(models, Mapping) or not models:
-        raise ValueError('models must map names to models, such as {"ar": jvar.AR(4), "var": model}.')
+        raise SettingError(
+            "models", 'models must map names to models, such as {"ar": jvar.AR(4), "var": model}.'
+        )
     for name, model in models.items():
         if not isinstance(name, str):
             raise ValueError(f"The names of models must be text, not {name!r}; use {str(name)!r}.")
@@ -94,8 +98,8 @@ def _check_models(models: Any) -> None:
 def _columns(models: Mapping[str, Any], columns: Any, known: list[str]) -> dict[str, list[str]]:
     columns = {} if columns is None else columns
     if not isinstance(columns, Mapping):
-        raise ValueError(
-            'columns must map names of models to their series, such as {"small": ["GDP", "CPI"]}.'
+        raise SettingError(
+            "columns", 'columns must map names of models to their series, such as {"small": ["GDP", "CPI"]}.'
         )
     if columns:
         select_names(list(models), list(columns), "models")
@@ -116,7 +120,7 @@ def _scored(series: SeriesChoice, columns: Mapping[str, list[str]], known: list[
         if absent := [name for name in names if name not in own]:
             raise ValueError(
                 f"The model {model!r} does not forecast {listing(absent)}; add that to its columns, "
-                "or leave it out of series=."
+                f"or leave it out of {setting('series')}."
             )
     return names
 
@@ -131,8 +135,9 @@ def _origins(dates: pd.Index, start: Any, end: Any, lost: int, settings: Setting
             f"start, {label(dates[first])}, leaves no earlier rows to fit{after}; choose a later date."
         )
     if settings.window is not None and rows < settings.window:
-        raise ValueError(
+        raise SettingError(
+            "window",
             f"window={settings.window} is longer than the {rows} rows before {label(dates[first])}{after}; "
-            "shorten it, or start later."
+            "shorten it, or start later.",
         )
     return range(first - 1, last)

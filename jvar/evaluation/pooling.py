@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Array, Bool, Float, PyTree
 
+from jvar.data.names import select_names
 from jvar.evaluation.result import log_scores, require_result
-from jvar.results.batches import select_names
-from jvar.settings import require_choice, require_number
+from jvar.settings import SettingError, require_choice, require_number
 
 _TOLERANCE, _MOST_STEPS = 1e-8, 500
 _FORGETTING = 0.99
@@ -86,8 +86,8 @@ def pool_score(result: xr.Dataset, weights: pd.DataFrame, *, series: str | None 
 
     require_result(result)
     if not isinstance(weights, pd.DataFrame) or not weights.index.equals(result.indexes["origin"]):
-        raise ValueError(
-            "weights must be a DataFrame with a row for each origin of the result, as pool gives."
+        raise SettingError(
+            "weights", "weights must be a DataFrame with a row for each origin of the result, as pool gives."
         )
     models, _ = select_names(list(result.indexes["model"]), list(weights.columns), "models")
     shares = weights.to_numpy(dtype=float)

@@ -8,11 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from jvar.data.dates import label
+from jvar.data.names import select_names
 from jvar.evaluation.plan import Plan
 from jvar.evaluation.window import Outcome
 from jvar.fitting.diagnosis import ESS_LIMIT
-from jvar.results.batches import select_names
 from jvar.results.model_json import call_text
+from jvar.settings import SettingError, setting
 
 _FEW_DRAWS = 10
 
@@ -75,14 +76,16 @@ def concerns(result: xr.Dataset) -> Iterator[str]:
             yield (
                 f"{model}: a few draws dominate a log score at {len(thin)} of {len(origins)} origins, first at "
                 f"{label(origins[thin[0]])}; see `supporting_draws` and `joint_supporting_draws`. Such a score "
-                "tends to be too low, by more than its Monte Carlo error says. Raise draws= or paths=, or "
+                "tends to be too low, by more than its Monte Carlo error says. "
+                f"Raise {setting('draws')} or {setting('paths')}, or "
                 "score fewer series."
             )
         typical = own["ess"].to_pandas().median()
         if typical.min() < ESS_LIMIT:
             yield (
                 f"{model}: the forecasts of {typical.idxmin()} rest on about {typical.min():.0f} effective draws "
-                f"in a typical window, and should have {ESS_LIMIT}. Raise burn= and draws=."
+                f"in a typical window, and should have {ESS_LIMIT}. "
+                f"Raise {setting('burn')} and {setting('draws')}."
             )
 
 
@@ -101,8 +104,9 @@ def at_horizon(result: xr.Dataset, horizon: int) -> xr.Dataset:
     """The result at one of its horizons."""
     require_result(result)
     if horizon not in (known := result.indexes["horizon"].tolist()):
-        raise ValueError(
-            f"horizon must be one of the backtest's, {', '.join(map(str, known))}, not {horizon!r}."
+        raise SettingError(
+            "horizon",
+            f"horizon must be one of the backtest's, {', '.join(map(str, known))}, not {horizon!r}.",
         )
     return result.sel(horizon=horizon)
 
@@ -112,7 +116,9 @@ def log_scores(result: xr.Dataset, horizon: int, series: str | None) -> pd.DataF
     result = at_horizon(result, horizon)
     if series is not None:
         if not isinstance(series, str):
-            raise ValueError(f"series must be one name, or None for the joint score, not {series!r}.")
+            raise SettingError(
+                "series", f"series must be one name, or None for the joint score, not {series!r}."
+            )
         select_names(list(result.indexes["series"]), series, "series")
     scores = result["joint_log_score"] if series is None else result["log_score"].sel(series=series)
     values = scores.transpose("origin", "model").to_numpy()

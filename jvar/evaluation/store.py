@@ -17,6 +17,7 @@ from jvar.evaluation.plan import Plan
 from jvar.evaluation.window import Outcome, Window
 from jvar.results import model_json
 from jvar.results.folders import writing
+from jvar.settings import setting
 
 FORMAT_VERSION = 1
 
@@ -111,7 +112,7 @@ def _require_same(path: Path, stored: dict[str, Any], wanted: dict[str, Any]) ->
     if stored.get("format_version") != FORMAT_VERSION:
         raise ValueError(f"{path} was not written by this version of jvar; upgrade, or choose another path.")
     differing = [
-        f"other {name}" if name in ("data", "exog") else f"{name}={stored.get(name)!r}"
+        f"other {name}" if name in ("data", "exog") else setting(name, stored.get(name))
         for name, value in wanted.items()
         if stored.get(name) != value
     ]

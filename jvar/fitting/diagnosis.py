@@ -10,6 +10,7 @@ from jvar.results.batches import map_draws, select_draws
 from jvar.results.fit import Fit
 from jvar.results.stability import EXPLOSIVE, largest_root
 from jvar.results.view import DrawView
+from jvar.settings import setting
 
 RHAT_LIMIT, ESS_LIMIT = 1.05, 100
 
@@ -88,9 +89,13 @@ def _advice(table: pd.DataFrame, fit: Fit) -> str:
     if fit._run is None:
         return f"Run the chains {factor} times as long."
     if np.all(table["rhat"].to_numpy() < RHAT_LIMIT):
-        return f"Try draws={factor * fit.posterior.sizes['draw']}; a run in a store goes on from where it is."
+        return (
+            f"Try {setting('draws', factor * fit.posterior.sizes['draw'])}; "
+            "a run in a store goes on from where it is."
+        )
     return (
-        f"Try a new run with burn={factor * max(fit._run.burn, 100)} and thin={factor * fit._run.thin}, which takes "
+        f"Try a new run with {setting('burn', factor * max(fit._run.burn, 100))} and "
+        f"{setting('thin', factor * fit._run.thin)}, which takes "
         f"{factor} times as long and no more memory, and needs a store of its own."
     )
 

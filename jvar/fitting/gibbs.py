@@ -11,6 +11,7 @@ from jvar.fitting.sampler import checked_panel, make_sampler
 from jvar.model import VAR
 from jvar.results.fit import Fit
 from jvar.sampling.sweep import BLOCKS
+from jvar.settings import SettingError
 
 if TYPE_CHECKING:
     from blackjax.base import SamplingAlgorithm
@@ -56,9 +57,10 @@ def from_states(model: VAR, data: Any, states: PyTree, *, transforms: Any = None
         lead = np.shape(getattr(states, "fault", ()))
         expected = [(*lead, *like.shape) for like in jax.tree.leaves(sampler.state_like)]
         if len(lead) not in (1, 2) or [np.shape(leaf) for leaf in jax.tree.leaves(states)] != expected:
-            raise ValueError(
+            raise SettingError(
+                "states",
                 "states must be those of gibbs() for this model and these data, stacked as (draw, …) or "
-                "(chain, draw, …). After pmap over vmap, merge those two axes first."
+                "(chain, draw, …). After pmap over vmap, merge those two axes first.",
             )
         if fault := int(np.max(states.fault)):
             raise SamplingError(f"A state stopped being finite in the block '{BLOCKS[fault - 1]}'.")

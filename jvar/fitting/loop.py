@@ -11,6 +11,7 @@ from jvar.fitting.sinks import Sink
 from jvar.results.fit import Fit, Run
 from jvar.sampling.cluster import SharedChains, from_leader
 from jvar.sampling.sweep import BLOCKS
+from jvar.settings import setting
 
 # Between chunks the host shows progress, writes the store and answers Ctrl-C.
 CHUNK_SECONDS = 2.0
@@ -84,6 +85,7 @@ def _fault(fault: np.ndarray, sound: np.ndarray) -> SamplingError:
     chain = int(np.argmin(sound))
     return SamplingError(
         f"Chain {chain} stopped being finite in sweep {sound[chain] + 1}, in the block '{BLOCKS[fault[chain] - 1]}'. "
-        "The usual causes are series of extreme scale under standardize=False, a series that its lags or the "
+        f"The usual causes are series of extreme scale under {setting('standardize', False)}, "
+        "a series that its lags or the "
         "others determine exactly, and a very loose prior with more regressors than rows."
     )

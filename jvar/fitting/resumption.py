@@ -15,6 +15,7 @@ from jvar.model import VAR
 from jvar.results.fit import Run
 from jvar.results.model_json import call_text
 from jvar.results.store import Store
+from jvar.settings import setting
 
 
 def stored_solver(path: Path, model: VAR, single_precision: bool) -> str:
@@ -31,7 +32,9 @@ def require_same_run(store: Store, sampler: Sampler, run: Run, draws: int) -> No
     """Refuse a store that is not a sound beginning of this very run."""
 
     def refuse(reason: str, cure: str = "") -> ValueError:
-        return ValueError(f"{store.path} {reason}. It is unchanged; {cure}choose another path for a new run.")
+        return ValueError(
+            f"{store.path} {reason}. It is unchanged; {cure}choose another {setting('store')} for a new run."
+        )
 
     if not store.holds(sampler.model):
         try:
@@ -45,7 +48,7 @@ def require_same_run(store: Store, sampler: Sampler, run: Run, draws: int) -> No
     if store.run is None or (store.draws and checkpoint is None):
         raise refuse("holds draws without the sampler's state, so they cannot be continued")
     stored = dataclasses.asdict(store.run)
-    if differing := [f"{name}={value!r}" for name, value in stored.items() if value != getattr(run, name)]:
+    if differing := [setting(name, value) for name, value in stored.items() if value != getattr(run, name)]:
         raise refuse(f"holds a run with {', '.join(differing)}", "pass the same to continue it, or ")
     store.require_whole()
     if checkpoint is None:

@@ -27,7 +27,7 @@ from jvar.sampling.conjugate import Conjugate, ConjugateProblem
 from jvar.sampling.conjugate_hyper import locate
 from jvar.sampling.conjugate_posterior import set_up_regression
 from jvar.sampling.problem import set_up
-from jvar.settings import require_choice
+from jvar.settings import Code, require_choice, setting
 
 _PRIOR_DIMS = (), ("group",), ("equation", "lagged")
 _CONJUGATE = "conjugate"
@@ -125,7 +125,8 @@ def warn_of_persistence(model: VAR, data: pd.DataFrame, subject: str = "These se
     if persistent := nonstationary(data.loc[:, unstated]):
         warnings.warn(
             f"{subject} look non-stationary, but the prior shrinks them toward white noise: {listing(persistent)}. "
-            "Transform them, or give them prior_mean=1; prior_mean=0 keeps the prior and silences this.",
+            f"Transform them, or give them {setting('prior_mean', 1)}; "
+            f"{setting('prior_mean', 0)} keeps the prior and silences this.",
             stacklevel=4,
         )
 
@@ -169,7 +170,8 @@ def conjugate_problem(model: VAR, panel: Panel) -> tuple[ConjugateProblem, Sampl
         ]
         raise ValueError(
             f"ConjugateMinnesota needs complete data, and these are missing: {listing(cells, 4)}. Choose a "
-            "window without gaps, or use prior=Minnesota(), which draws the missing values."
+            f"window without gaps, or use {setting('prior', Code('Minnesota()'))}, "
+            "which draws the missing values."
         )
     regression, sample = set_up_regression(model, *_arrays(model, panel))
     return ConjugateProblem(regression, locate(model.prior, regression)), sample

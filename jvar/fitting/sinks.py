@@ -13,6 +13,7 @@ from jvar.results.fit import Checkpoint, Fit, Run
 from jvar.results.folders import is_taken, writing
 from jvar.results.memory import require_memory, size_text
 from jvar.results.store import Store
+from jvar.settings import setting
 
 
 class Sink(Protocol):
@@ -28,7 +29,8 @@ class MemorySink:
         require_memory(
             sampler.schema.draw_bytes * run.chains * draws,
             f"{run.chains} chains of {draws:,} draws",
-            "lower draws= and raise thin=, run fewer chains, or pass store= to write the draws to disk",
+            f"lower {setting('draws')} and raise {setting('thin')}, run fewer chains, "
+            f"or pass {setting('store')} to write the draws to disk",
         )
         self._sampler, self._run = sampler, run
         like = sampler.schema.like
@@ -77,5 +79,5 @@ def _require_space(path: Path, size: int) -> None:
     if size > free:
         raise ValueError(
             f"The draws would take {size_text(size)} at {path}, where {size_text(free)} of disk space is free; "
-            "lower draws= and raise thin=, or choose another disk."
+            f"lower {setting('draws')} and raise {setting('thin')}, or choose another disk."
         )

@@ -13,11 +13,11 @@ from jaxtyping import Float
 from jvar.data.date_text import AmbiguousDates, parse_dates
 from jvar.data.dates import align_dates, frequency_name, label, periods_per_year, span
 from jvar.data.frames import as_frame
+from jvar.data.names import select_names
 from jvar.data.panel import Panel
 from jvar.forecasting.units import UNITS, UnitChoice, UnitConverter, named_units
-from jvar.results.batches import select_names
 from jvar.results.fitted_data import Date, Table
-from jvar.settings import require_choice, require_number
+from jvar.settings import SettingError, require_choice, require_number, setting
 
 
 @dataclass(frozen=True)
@@ -55,10 +55,10 @@ class Condition:
                 f"The dates of a condition on {self.series} must be one date, or a tuple (first, last) "
                 f"for an average, not {self.dates!r}."
             )
-        require_number(f"The value of {self}", self.value, above=-math.inf)
+        require_number("value", self.value, above=-math.inf, subject=f"The value of {self}")
         if self.sd != 0:
-            require_number(f"The sd of {self}, unless it is 0,", self.sd)
-        require_choice(f"The units of {self}", self.units, (None, *UNITS))
+            require_number("sd", self.sd, subject=f"The sd of {self}, unless it is 0,")
+        require_choice("units", self.units, (None, *UNITS), subject=f"The units of {self}")
 
     def __str__(self) -> str:
         if isinstance(self.dates, tuple):
@@ -101,7 +101,10 @@ def linear_conditions(
     stated = named_units(panel, units, "condition_units")
     if conditions is None:
         if units is not None:
-            raise ValueError("condition_units was given without conditions; the result's units are units=.")
+            raise SettingError(
+                "condition_units",
+                f"condition_units was given without conditions; the result's units are {setting('units')}.",
+            )
         return []
     return [_linearize(panel, dates, condition, stated) for condition in _listed(panel, conditions)]
 
@@ -143,7 +146,8 @@ def _linearize(
     if unit is None and transform != "level":
         raise ValueError(
             f"The fit transformed {name} by {transform}, so {condition.value:g} could be a level or a change; "
-            f'say which with condition_units=, as {_linear_units(transform, panel.data.index)}"model" for the {transform}.'
+            f"say which with {setting('condition_units')}, as "
+            f'{_linear_units(transform, panel.data.index)}"model" for the {transform}.'
         )
     first, last = _steps(panel.data.index, dates, condition)
     converter = UnitConverter(panel, name, unit or "model", back=max(-first, 0))
@@ -235,7 +239,9 @@ def _on_base(condition: Condition, converter: UnitConverter) -> tuple[float, flo
     if not converter.lag and not converter.logged:
         return value, 1.0
     floor = -100 if converter.lag else 0
-    require_number(f'The value of {condition}, in "{converter.unit}" units,', value, above=floor)
+    require_number(
+        "value", value, above=floor, subject=f'The value of {condition}, in "{converter.unit}" units,'
+    )
     if not converter.lag:
         return math.log(value), 1 / value
     rate, slope = math.log1p(value / 100) / converter.power, 1 / (100 + value) / converter.power

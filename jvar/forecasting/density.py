@@ -15,7 +15,7 @@ from jvar.forecasting.predictive import LogMean, Outcomes, SingularForecast, com
 from jvar.results.batches import DrawChoice, SeriesChoice, batches, draw_count, select_draws, select_series
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import Table, forecast_dates, panel_of, series_names
-from jvar.settings import require_count, require_seed
+from jvar.settings import require_count, require_seed, setting
 
 _FARTHEST = 1000
 _FEW = 10
@@ -68,7 +68,7 @@ def log_score(
         for batch in batches(fit, component_bytes(len(series_names(fit)), len(future), len(names), paths)):
             mean.add(components(batch.view, batch.streams(seed), outcomes, future, paths).joint)
     except SingularForecast as error:
-        raise ValueError(f"{error}; use jvar.drop_explosive, or fewer series=.") from None
+        raise ValueError(f"{error}; use jvar.drop_explosive, or fewer {setting('series')}.") from None
     _report_dominance(actual.index, mean.supporting_draws, draw_count(fit))
     scores = np.where(np.isnan(outcomes.actual).all(axis=1), np.nan, mean.value)
     return pd.Series(scores, index=actual.index, name="log_score")
@@ -79,8 +79,9 @@ def _report_dominance(dates: pd.Index, effective: np.ndarray, count: int) -> Non
     if len(rows := np.flatnonzero(effective < min(_FEW, count / _FEW))):
         warnings.warn(
             f"The scores of {listing([label(dates[row]) for row in rows], 4)} rest on fewer than {_FEW} of "
-            f"{count:,} draws, so they are noisy and probably too low; use more draws or paths=, or "
-            "score fewer series=.",
+            f"{count:,} draws, so they are noisy and probably too low; "
+            f"use more draws or {setting('paths')}, or "
+            f"score fewer {setting('series')}.",
             stacklevel=3,
         )
 
@@ -96,7 +97,8 @@ def _match_actual(fit: Fit, actual: Any, names: list[str]) -> tuple[pd.DataFrame
         frame = _next_rows(data, actual, names)
     if absent := [name for name in names if name not in frame.columns]:
         raise ValueError(
-            f"actual lacks {', '.join(absent[:8])}; add them, or name the series to score with series=."
+            f"actual lacks {', '.join(absent[:8])}; add them, "
+            f"or name the series to score with {setting('series')}."
         )
     steps = future_dates(data.index, _FARTHEST).get_indexer(frame.index)
     if (steps < 0).any():
@@ -116,7 +118,8 @@ def _next_rows(data: pd.DataFrame, actual: Any, names: list[str]) -> pd.DataFram
         )
     if len(names) == len(known) and names != known:
         raise ValueError(
-            "The columns of actual could be in the order of the fit or of series=; give a DataFrame."
+            f"The columns of actual could be in the order of the fit or of {setting('series')}; "
+            "give a DataFrame."
         )
     frame.columns = known if frame.shape[1] == len(known) else names
     return frame.set_axis(future_dates(data.index, len(frame)), axis=0)

@@ -29,7 +29,7 @@ from jvar.results.recursion import propagate
 from jvar.results.stability import is_explosive
 from jvar.results.streams import Streams
 from jvar.results.view import DrawView
-from jvar.settings import require_count, require_seed
+from jvar.settings import require_count, require_seed, setting
 
 _MOST_CHECKED = 5
 
@@ -86,7 +86,7 @@ def forecast(
     require_memory(
         work_bytes,
         f"{what} of {horizon} dates",
-        "choose a shorter horizon" + " or fewer paths=" * (paths > 1),
+        "choose a shorter horizon" + f" or fewer {setting('paths')}" * (paths > 1),
     )
     dates = forecast_dates(fit, horizon)
     future = future_exog(panel, exog, dates)
@@ -107,7 +107,9 @@ def forecast(
 
     coords = {"time": dates.rename("time"), "series": names}
     cure = (
-        "choose fewer with series= or draws=" if paths == 1 else "choose fewer with series=, draws= or paths="
+        f"choose fewer with {setting('series')} or {setting('draws')}"
+        if paths == 1
+        else f"choose fewer with {setting('series')}, {setting('draws')} or {setting('paths')}"
     )
     result = map_batches(fit, compute, "forecast", coords, work_bytes=work_bytes, cure=cure, paths=paths)
     if scenario is not None:

@@ -10,11 +10,11 @@ from typing import IO, Any
 import numpy as np
 
 from jvar.data.date_text import looks_like_date
+from jvar.data.names import select_names
 from jvar.forecasting.conditions import Condition
 from jvar.reading.formats import read_grid
 from jvar.reading.grid import MAX_BYTES, Grid, text_of
 from jvar.reading.numerals import parse_numbers
-from jvar.results.batches import select_names
 
 _LIST_COLUMNS = ["series", "date", "value", "until", "sd", "units"]
 # In a number format, a quoted or escaped % is only a label, and does not multiply by 100.

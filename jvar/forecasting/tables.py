@@ -10,9 +10,10 @@ import xarray as xr
 from jaxtyping import Float
 
 from jvar.data.dates import span
+from jvar.data.names import select_names
 from jvar.forecasting.units import UNITS, units_of
-from jvar.results.batches import SeriesChoice, select_names
-from jvar.settings import require_choice, require_number
+from jvar.results.batches import SeriesChoice
+from jvar.settings import require_choice, require_number, setting
 
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
 _DIMS = ("chain", "draw", "time", "series")
@@ -49,7 +50,7 @@ def comparable(scenario: Any, baseline: Any, series: SeriesChoice) -> tuple[xr.D
         if unit != other:
             raise ValueError(
                 f'{name} is in "{unit}" units in the scenario and in "{other}" units in the baseline; '
-                "forecast both with the same units=."
+                f"forecast both with the same {setting('units')}."
             )
     return scenario, baseline
 
@@ -78,7 +79,7 @@ def quantile_table(
     paths = checked_paths(paths, series)
     shares = np.atleast_1d(quantiles).tolist()
     for share in shares:
-        require_number("Each of quantiles, a share such as 0.05,", share, below=1)
+        require_number("quantiles", share, below=1, subject="Each of quantiles, a share such as 0.05,")
     if not shares or len(set(shares)) < len(shares):
         raise ValueError(f"Give at least one quantile, and none twice, not {shares}.")
     units, dates = units_of(paths), paths.indexes["time"]
@@ -164,7 +165,7 @@ def _events(paths: xr.DataArray, bounds: Any, side: str, compare: np.ufunc) -> l
         raise ValueError(f'{side} must map series to bounds, such as {{"GDP": 0}}, not {bounds!r}.')
     events = []
     for name, bound in (bounds or {}).items():
-        require_number(f"The bound on {name}", bound, above=-math.inf)
+        require_number(side, bound, above=-math.inf, subject=f"The bound on {name}")
         values = stacked(checked_paths(paths, str(name)), str(name))
         beyond = compare(values, bound) & ~np.isclose(values, bound, rtol=1e-9, atol=1e-10)
         events.append(np.where(np.isnan(values), np.nan, beyond))

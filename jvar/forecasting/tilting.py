@@ -88,7 +88,7 @@ def _moments(
             raise ValueError(f"Some paths of {cell} are not finite; tilt them in other units.")
         moments[f"the mean of {cell}"] = values - target
     for cell, (values, target) in ({} if sd is None else _targets(paths, sd, "sd")).items():
-        require_number(f"The sd of {cell}", target)
+        require_number("sd", target, subject=f"The sd of {cell}")
         if cell not in means:
             raise ValueError(f"{cell} has an sd and no mean; give both.")
         moments[f"the sd of {cell}"] = (values - means[cell][1]) ** 2 - target**2

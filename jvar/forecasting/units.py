@@ -8,12 +8,13 @@ import xarray as xr
 from jaxtyping import Float
 
 from jvar.data.dates import frequency_name, periods_per_year
+from jvar.data.names import select_names
 from jvar.data.panel import Panel
 from jvar.data.transforms import forward, lost_rows
-from jvar.results.batches import select_names, select_series
+from jvar.results.batches import select_series
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import data_dates, panel_of
-from jvar.settings import require_choice
+from jvar.settings import require_choice, setting
 
 UNITS = {
     "model": "model units",
@@ -36,7 +37,7 @@ def named_units(panel: Panel, units: UnitChoice | pd.Series, argument: str) -> d
         return dict.fromkeys(known, str(units))
     for name, unit in units.items():
         select_names(known, str(name), f"series that {argument} can name")
-        require_choice(f"{argument} of {name}", unit, tuple(UNITS))
+        require_choice(argument, unit, tuple(UNITS), subject=f"{argument} of {name}")
     return {str(name): unit for name, unit in units.items()}
 
 
@@ -161,7 +162,8 @@ def _source(panel: Panel, name: str, unit: str) -> tuple[str, np.ndarray]:
         # The data may well be changes already, which must not pass for levels.
         raise ValueError(
             f'{name} cannot be put in "{unit}" units, because the fit does not know its levels; use "model" '
-            'units, or fit the levels with transforms= (transforms="level" leaves them as they are).'
+            f"units, or fit the levels with {setting('transforms')} ({setting('transforms', 'level')} "
+            "leaves them as they are)."
         )
     return panel.transforms[name], panel.levels[name].to_numpy()
 

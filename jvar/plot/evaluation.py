@@ -9,9 +9,10 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
+from jvar.data.names import select_names
 from jvar.evaluation.result import at_horizon, choose_benchmark, log_scores, working_models
 from jvar.plot.style import BLUE, GREY, INK, PALETTE, caption, date_axis, grid, literal, positions
-from jvar.results.batches import SeriesChoice, select_names
+from jvar.results.batches import SeriesChoice
 from jvar.settings import require_count
 
 

@@ -18,6 +18,7 @@ from jvar.results.batches import DrawChoice, SeriesChoice, first_draw, map_draws
 from jvar.results.error_shocks import factor_names
 from jvar.results.fit import Fit
 from jvar.results.view import DrawView
+from jvar.settings import Code, SettingError, setting
 
 _MOST_LOADINGS = 30
 _LEAST_COSINE, _NEGLIGIBLE_LOADING = 0.9, 0.1
@@ -49,7 +50,10 @@ def loadings(
         >>> figure = jvar.plot.loadings(fit)
     """
     if not select_draws(fit, None).model.errors.factor_count:
-        raise ValueError("The model has no factors; fit one with errors=FactorSV(factors=1) or more.")
+        raise ValueError(
+            f"The model has no factors; fit one with {setting('errors', Code('FactorSV(factors=1)'))} or "
+            "more."
+        )
     names, columns = select_series(fit, series)
     factors, unit = np.array(factor_names(fit)), series_units(fit, standardize)[columns, None]
     fit, note = affordable(_select_chain(fit, chain), draws, first_draw(fit).log_variance().size)
@@ -86,7 +90,7 @@ def _select_chain(fit: Fit, chain: int | None) -> Fit:
         return fit
     count = fit.posterior.sizes["chain"]
     if isinstance(chain, bool) or not isinstance(chain, Integral) or not 0 <= chain < count:
-        raise ValueError(f"chain must be a whole number from 0 to {count - 1}, not {chain!r}.")
+        raise SettingError("chain", f"chain must be a whole number from 0 to {count - 1}, not {chain!r}.")
     return dataclasses.replace(fit, posterior=fit.posterior.isel(chain=[chain]), _checkpoint=None)
 
 

@@ -9,12 +9,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jvar.data.names import select_names
 from jvar.forecasting import units
 from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.tables import checked_paths
 from jvar.plot import style
 from jvar.plot.selection import leading
-from jvar.results.batches import SeriesChoice, select_draws, select_names
+from jvar.results.batches import SeriesChoice, select_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import forecast_dates
 from jvar.settings import require_count

@@ -9,12 +9,13 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from jvar.data.dates import label
+from jvar.data.names import select_names
 from jvar.plot import style
 from jvar.plot.forecasts import unit_text
 from jvar.plot.heatmap import extent, ticks
 from jvar.plot.selection import MOST_SERIES, affordable, shown_series
 from jvar.results import in_sample
-from jvar.results.batches import DrawChoice, SeriesChoice, first_draw, map_draws, select_names, select_series
+from jvar.results.batches import DrawChoice, SeriesChoice, first_draw, map_draws, select_series
 from jvar.results.error_shocks import factor_names, has_outliers
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import fitted_dates

@@ -11,6 +11,7 @@ from jvar.results.error_shocks import has_b0
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import series_spread
 from jvar.results.view import DrawView
+from jvar.settings import Code, setting
 from jvar.structural.algebra import solve_rows
 
 _MOST_COLUMNS, _LARGEST_COLUMNS = 80, 40
@@ -81,7 +82,9 @@ def b0(
         >>> figure = jvar.plot.b0(fit)
     """
     if not has_b0(select_draws(fit, None)):
-        raise ValueError("The model has no B₀; fit one with errors=OrderInvariantSV().")
+        raise ValueError(
+            f"The model has no B₀; fit one with {setting('errors', Code('OrderInvariantSV()'))}."
+        )
     names, columns = select_series(fit, series)
     unit = series_units(fit, standardize)[columns]
     fit, note = affordable(fit, draws, len(names) ** 2)

@@ -11,10 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from jvar.data.names import select_names
 from jvar.plot import style
 from jvar.plot.heatmap import extent, ticks
 from jvar.plot.selection import MOST_SERIES, leading
-from jvar.results.batches import SeriesChoice, select_names
+from jvar.results.batches import SeriesChoice
+from jvar.settings import setting
 from jvar.structural.base import OTHER
 
 _MOST_SHOCKS = 8
@@ -200,7 +202,9 @@ def connectedness(
 
 def _connectedness_table(result: xr.Dataset, series: SeriesChoice) -> Figure:
     if "table" not in result:
-        raise ValueError("The result has no table to draw; call jvar.connectedness without table=False.")
+        raise ValueError(
+            f"The result has no table to draw; call jvar.connectedness without {setting('table', False)}."
+        )
     names = select_names(_labels(result, "series"), series, "series")[0]
     mean = result["table"].mean(["chain", "draw"]).sel(series=names, shock=names).to_numpy()
     inches = extent(len(names), 8, largest=0.7)

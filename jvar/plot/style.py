@@ -16,7 +16,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
 
 from jvar.data.dates import label
-from jvar.settings import require_number
+from jvar.settings import require_number, setting
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#F0E442", "#999999")
@@ -50,7 +50,8 @@ def grid(
     """A figure and its (rows, columns) array of axes, each of `size` inches. `sharing` is sharex or sharey."""
     if rows * columns > MOST_PANELS:
         raise ValueError(
-            f"{rows * columns} panels are too many to read; choose at most {MOST_PANELS}, with series=."
+            f"{rows * columns} panels are too many to read; "
+            f"choose at most {MOST_PANELS}, with {setting('series')}."
         )
     figure = new_figure(max(columns * size[0], 5.5), max(rows * size[1] + 0.5, 3.2))
     axes = figure.subplots(rows, columns, squeeze=False, **sharing)
@@ -169,5 +170,5 @@ def bands_text(bands: Sequence[float] = BANDS) -> str:
 def _checked(bands: Sequence[float]) -> list[float]:
     shares = np.atleast_1d(bands).tolist()
     for share in shares:
-        require_number("Each of bands, a share such as 0.9,", share, below=1)
+        require_number("bands", share, below=1, subject="Each of bands, a share such as 0.9,")
     return sorted(shares)

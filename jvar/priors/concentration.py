@@ -21,7 +21,7 @@ _LOWEST, _HIGHEST = math.log(1e-3), 0.0
 def require_concentration(a: Any) -> None:
     """Refuse anything but a positive number or "learn"."""
     if a != LEARN:
-        require_number(f"a, unless it is {LEARN!r},", a)
+        require_number("a", a, subject=f"a, unless it is {LEARN!r},")
 
 
 def log_mass_above(a: ArrayLike, log_edge: ArrayLike) -> Array:

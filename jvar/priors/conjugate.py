@@ -5,7 +5,7 @@ from typing import Any
 
 import equinox as eqx
 
-from jvar.settings import require_choice, require_number
+from jvar.settings import SettingError, require_choice, require_number
 
 
 def _spell_out(setting: Any) -> Any:
@@ -43,10 +43,10 @@ class ConjugateMinnesota(eqx.Module):
         for name, value in self.hyperparameters.items():
             if value is not None:
                 learning = "None" if name == "tightness" else "True or False"
-                require_number(f"{name}, unless it is {learning},", value)
+                require_number(name, value, subject=f"{name}, unless it is {learning},")
         require_number("decay", self.decay, above=-math.inf)
         if self.decay < 0:
-            raise ValueError(f"decay must be at least 0, not {self.decay!r}.")
+            raise SettingError("decay", f"decay must be at least 0, not {self.decay!r}.")
         require_choice("learn", self.learn, ("maximize", "sample"))
         if self.sum_of_coefficients is None or self.single_unit_root is None:
             raise ValueError(

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from jvar.priors.base import Layout, Prior
+from jvar.settings import SettingError
 
 Grouping = str | tuple[tuple[int, ...], ...] | None
 
@@ -45,8 +46,9 @@ class GroupedPrior(Prior):
             isinstance(row, tuple) and len(row) == len(rows[0]) and all(isinstance(item, int) for item in row)
             for row in rows
         ):
-            raise ValueError(
-                f"groups must be None, {', '.join(map(repr, _NAMED))} or a matrix of integers, not {grouping!r}."
+            raise SettingError(
+                "groups",
+                f"groups must be None, {', '.join(map(repr, _NAMED))} or a matrix of integers, not {grouping!r}.",
             )
 
     @property

@@ -47,7 +47,7 @@ class SSVS(GroupedPrior):
 
     def __check_init__(self) -> None:
         require_number("spike", self.spike)
-        require_number("slab, which is wider than the spike,", self.slab, above=self.spike)
+        require_number("slab", self.slab, above=self.spike, subject="slab, which is wider than the spike,")
         require_choice("relative", self.relative, (True, False))
         if isinstance(self.inclusion, tuple):
             require_pair("inclusion", self.inclusion, "α, β")

@@ -125,7 +125,8 @@ def _text_column(sheet: Sheet) -> DateColumn | None:
             one, two = (text_of(sheet.cells[first, c]) for c in sorted((column, other)))
             raise ValueError(
                 f"The columns {one!r} and {two!r} hold different dates; pass the name of the one that dates "
-                f"every series as {setting('dates')}, or save each series with its dates in a file of its own."
+                f"every series as {setting('dates')}, or save each series with its dates in a file of its "
+                "own."
             )
     # Years count too, so that annual rows among quarterly ones are refused and not skipped.
     dated = _could_be_dates(sheet, column) & (
@@ -257,6 +258,7 @@ def _join(sheet: Sheet, header: int, columns: list[int]) -> DateColumn:
     dated = _could_be_dates(sheet, columns[0]) & (np.arange(len(sheet.cells)) > header)
     if not dated.any():
         raise ValueError(
-            f"The year and month or quarter columns hold no dates; pass the right names as {setting('dates')}."
+            "The year and month or quarter columns hold no dates; "
+            f"pass the right names as {setting('dates')}."
         )
     return DateColumn(sheet, columns[0], dated, tuple(columns[1:]))

@@ -176,7 +176,8 @@ def _wide(
         where = [table.places[row] for row in np.flatnonzero(index == date)]
         raise ValueError(
             f"The date {label(date)} is repeated, on {listing(where, 4)}; "
-            f"keep one row for each date, or if a column tells series apart, pass its name as {setting('by')}."
+            "keep one row for each date, or if a column tells series apart, "
+            f"pass its name as {setting('by')}."
         )
     if varying := [
         name for name, texts in labels.items() if len(set(texts)) > 1 and not NOTE_NAME.fullmatch(name)

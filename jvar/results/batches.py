@@ -1,7 +1,6 @@
 """Reading a fit's draws a batch at a time, so that an analysis needs little memory beyond its result."""
 
 import dataclasses
-import difflib
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Integral
@@ -12,12 +11,13 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Int
 
+from jvar.data.names import select_names
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import panel_of, series_names
 from jvar.results.memory import require_memory
 from jvar.results.streams import Streams
 from jvar.results.view import DrawView
-from jvar.settings import require_count
+from jvar.settings import SettingError, require_count, setting
 
 DrawChoice = int | slice | Sequence[int] | None
 """All draws, that many evenly spaced ones from each chain, or their positions."""
@@ -25,7 +25,6 @@ DrawChoice = int | slice | Sequence[int] | None
 SeriesChoice = str | Sequence[str] | None
 
 _BATCH_BYTES = 2**25
-_CURE = "choose fewer with series= or draws="
 
 
 class Records(Mapping[str, np.ndarray]):
@@ -123,7 +122,7 @@ def map_draws(
     coords: Mapping[str, Any],
     *,
     work_bytes: float = 0,
-    cure: str = _CURE,
+    cure: str | None = None,
 ) -> xr.DataArray:
     """Gather `compute` of every batch's view into an array (chain, draw, *coords), after checking that it fits."""
     return map_batches(fit, lambda batch: compute(batch.view), name, coords, work_bytes=work_bytes, cure=cure)
@@ -136,7 +135,7 @@ def map_batches(
     coords: Mapping[str, Any],
     *,
     work_bytes: float = 0,
-    cure: str = _CURE,
+    cure: str | None = None,
     paths: int = 1,
 ) -> xr.DataArray:
     """`map_draws` for an analysis that needs a batch's place or random numbers.
@@ -145,6 +144,7 @@ def map_batches(
     """
     chains, draws = draw_shape(fit)
     shape = (chains, draws * paths, *map(len, coords.values()))
+    cure = cure or f"choose fewer with {setting('series')} or {setting('draws')}"
     require_memory(8 * math.prod(shape), f"The result, {name} of shape {shape},", cure)
     labels = {dim: fit.posterior[dim].to_numpy() for dim in ("chain", "draw")}
     if paths > 1:
@@ -177,27 +177,12 @@ def select_draws(fit: Fit, draws: DrawChoice) -> Fit:
     except (IndexError, TypeError, ValueError):
         posterior = None
     if posterior is None or not posterior.sizes.get("draw"):
-        raise ValueError(f"draws must be a number, or positions from 0 to {count - 1}, not {draws!r}.")
+        raise SettingError(
+            "draws", f"draws must be a number, or positions from 0 to {count - 1}, not {draws!r}."
+        )
     return dataclasses.replace(fit, posterior=posterior, _checkpoint=None)
 
 
 def select_series(fit: Fit, series: SeriesChoice) -> tuple[list[str], np.ndarray]:
     """The chosen series' names and positions; all of them by default."""
     return select_names(series_names(fit), series, "series")
-
-
-def select_names(known: list[str], chosen: SeriesChoice, what: str) -> tuple[list[str], np.ndarray]:
-    """The chosen names and their positions among `known`, or an error that suggests a spelling."""
-    names = (
-        known if chosen is None else [chosen] if isinstance(chosen, str) else [str(name) for name in chosen]
-    )
-    for name in names:
-        if name not in known:
-            near = difflib.get_close_matches(name, known, 3, 0.5)
-            hint = f"did you mean {' or '.join(near)}?" if near else f"they are {', '.join(known[:12])}"
-            raise ValueError(
-                f"{name!r} is not among the {what}; {hint}{'' if near else ', …' * (len(known) > 12)}"
-            )
-    if not names or len(set(names)) < len(names):
-        raise ValueError(f"Choose at least one of the {what}, and none twice, not {names}.")
-    return names, np.array([known.index(name) for name in names])

@@ -21,6 +21,7 @@ from jvar.results.error_shocks import has_outliers, shock_labels
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import Date, fitted_dates, fitted_position, observed_cells, series_names
 from jvar.results.view import DrawView
+from jvar.settings import setting
 
 
 def covariance(
@@ -156,7 +157,11 @@ def log_likelihood(fit: Fit, *, draws: DrawChoice = None) -> xr.DataArray:
         return density
 
     return map_draws(
-        fit, compute, "y", {"time": fitted_dates(fit).rename("time")}, cure="choose fewer with draws="
+        fit,
+        compute,
+        "y",
+        {"time": fitted_dates(fit).rename("time")},
+        cure=f"choose fewer with {setting('draws')}",
     )
 
 
@@ -170,7 +175,7 @@ def replicates(fit: Fit, positions: np.ndarray, seed: int) -> xr.DataArray:
         return (view.fitted + shocks @ view.impact.mT)[:, positions]
 
     coords = {"time": fitted_dates(fit).rename("time").take(positions), "series": series_names(fit)}
-    return map_batches(fit, compute, "y", coords, cure="choose fewer with draws=")
+    return map_batches(fit, compute, "y", coords, cure=f"choose fewer with {setting('draws')}")
 
 
 def log_normal_density(error: np.ndarray, covariance: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from jvar.priors.base import Prior
 from jvar.regression import Bhattacharya, Collapsed, Precision
 from jvar.sampling.problem import Problem
 from jvar.sampling.sweep import Sweep
-from jvar.settings import require_choice
+from jvar.settings import SettingError, require_choice, setting
 
 SOLVERS = ("auto", "precision", "bhattacharya", "collapsed")
 
@@ -30,9 +30,11 @@ def choose_sweep(
     if solver == "auto":
         solver = "collapsed" if single_precision else _fastest(model, prior, problem)
     if single_precision and solver != "collapsed":
-        raise ValueError(
-            f"single_precision is only for solver='collapsed': the {solver} solver factorises matrices that "
-            "need double precision."
+        raise SettingError(
+            "single_precision",
+            f"single_precision is only for {setting('solver', 'collapsed')}: "
+            f"the {solver} solver factorises matrices that "
+            "need double precision.",
         )
     solvers = Precision(), Bhattacharya(), Collapsed(single_precision=single_precision)
     return Sweep(

@@ -19,7 +19,7 @@ from jvar.results.fitted_data import fitted_dates, series_names
 from jvar.results.memory import require_memory
 from jvar.results.stability import is_explosive
 from jvar.results.view import DrawView
-from jvar.settings import require_seed
+from jvar.settings import SettingError, require_seed, setting
 from jvar.structural.algebra import solve_rows, triangularize
 
 OTHER = "other"
@@ -100,9 +100,10 @@ class Identification(abc.ABC):
 def require_scheme(identify: Any) -> None:
     """Refuse anything but an instance of a scheme."""
     if not isinstance(identify, Identification):
-        raise ValueError(
+        raise SettingError(
+            "identify",
             "identify must be Recursive(), LongRun(), Generalized(), Signs(…), Proxy(…), Heteroskedastic() "
-            f"or Factors(), with its parentheses, not {identify!r}."
+            f"or Factors(), with its parentheses, not {identify!r}.",
         )
 
 
@@ -130,9 +131,9 @@ def gather(
     require_seed(seed)
     shape = (*draw_shape(fit), *map(len, coords.values()))
     cure = (
-        "choose fewer with series=, shocks= or draws="
+        f"choose fewer with {setting('series')}, {setting('shocks')} or {setting('draws')}"
         if "series" in coords
-        else "choose fewer with shocks= or draws="
+        else f"choose fewer with {setting('shocks')} or {setting('draws')}"
     )
     require_memory(8 * math.prod(shape), f"The result, {name} of shape {shape},", cure)
     found = identify.apply(fit, position, seed)

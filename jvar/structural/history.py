@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from jvar.results.batches import DrawChoice, SeriesChoice, select_draws, select_names, select_series
+from jvar.data.names import select_names
+from jvar.results.batches import DrawChoice, SeriesChoice, select_draws, select_series
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import (
     Date,

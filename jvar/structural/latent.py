@@ -8,6 +8,7 @@ import numpy as np
 from jvar.results.error_shocks import factor_names, has_b0, mean_log_variance, shock_labels
 from jvar.results.fit import Fit
 from jvar.results.view import DrawView
+from jvar.settings import Code, setting
 from jvar.structural.base import Identification, Identified, by_rule
 
 
@@ -29,7 +30,8 @@ class Heteroskedastic(Identification):
     def shock_names(self, fit: Fit) -> list[str]:
         if not has_b0(fit):
             raise ValueError(
-                f"Heteroskedastic() needs a fit with errors=OrderInvariantSV(), and this one has "
+                f"Heteroskedastic() needs a fit with {setting('errors', Code('OrderInvariantSV()'))}, "
+                "and this one has "
                 f"{type(fit.model.errors).__name__}, whose shocks volatility does not identify; refit, or "
                 "choose another scheme."
             )
@@ -58,13 +60,15 @@ class Factors(Identification):
     def shock_names(self, fit: Fit) -> list[str]:
         if not fit.model.errors.factor_count:
             raise ValueError(
-                "Factors() needs a fit with errors=FactorSV(factors=…) and at least one factor, and this one "
+                f"Factors() needs a fit with {setting('errors', Code('FactorSV(factors=…)'))} and at least "
+                "one factor, and this one "
                 "has no factors; refit, or choose another scheme."
             )
         if not fit.model.errors.identifies_factors:
             raise ValueError(
                 f"The factors of this {type(fit.model.errors).__name__} are not identified. Any rotation of factors "
-                "with constant variances fits equally well; refit with volatility=SV() or triangular=True."
+                "with constant variances fits equally well; refit with "
+                f"{setting('volatility', Code('SV()'))} or triangular=True."
             )
         return factor_names(fit)
 

@@ -12,6 +12,7 @@ from jvar.data.frames import as_frame, dated_frame
 from jvar.results.batches import batches, draw_shape, select_series
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import Table, data_dates, fitted_dates, observed_cells, series_names
+from jvar.settings import SettingError
 from jvar.structural.base import Identification, Identified, fixed_directions
 
 _FEWEST_DATES = 10
@@ -49,7 +50,7 @@ class Proxy(Identification):
         if (count := as_frame(self.instrument, what="instrument").shape[1]) != 1:
             raise ValueError(f"The instrument has {count} columns; give one, for one shock.")
         if not isinstance(self.target, str | None):
-            raise ValueError(f"target must be the name of one series, not {self.target!r}.")
+            raise SettingError("target", f"target must be the name of one series, not {self.target!r}.")
 
     def shock_names(self, fit: Fit) -> list[str]:
         own = as_frame(self.instrument, prefix="").columns[0]

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from jvar.results.batches import DrawChoice, SeriesChoice, select_draws, select_names, select_series
+from jvar.data.names import select_names
+from jvar.results.batches import DrawChoice, SeriesChoice, select_draws, select_series
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import Date, fitted_position, series_names
 from jvar.results.recursion import moving_average_rows, respond
-from jvar.settings import require_count
+from jvar.settings import SettingError, require_count
 from jvar.structural.base import OTHER, Identification, Structure, gather, require_scheme, with_labels
 from jvar.structural.scaling import Scale, Scaling
 from jvar.structural.triangular import Recursive
@@ -128,7 +129,9 @@ def cumulated_names(fit: Fit, cumulative: Cumulative) -> list[str]:
     if isinstance(cumulative, bool | np.bool_):
         return series_names(fit) if cumulative else []
     if not hasattr(cumulative, "__len__"):
-        raise ValueError(f"cumulative must be True, False or names of series, not {cumulative!r}.")
+        raise SettingError(
+            "cumulative", f"cumulative must be True, False or names of series, not {cumulative!r}."
+        )
     return select_series(fit, cumulative)[0] if len(cumulative) else []
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
-from jvar.settings import require_count
+from jvar.settings import SettingError, require_count
 
 LONG_RUN = "long run"
 _SIGNS = {"+": 1, "-": -1, "0": 0, 1: 1, -1: -1, 0: 0}
@@ -42,9 +42,10 @@ def parse(restrictions: Any, horizons: Any) -> dict[str, list[SignRestriction]]:
             f"not {restrictions!r}."
         )
     if isinstance(horizons, Real) and horizons != 0:
-        raise ValueError(
+        raise SettingError(
+            "horizons",
             f"horizons={horizons} is ambiguous; write range({horizons}) for the first {horizons}, starting "
-            f"with the impact, or [{horizons}] for that one alone."
+            f"with the impact, or [{horizons}] for that one alone.",
         )
     default = _horizons(horizons)
     parsed = {str(shock): _of_shock(str(shock), stated, default) for shock, stated in restrictions.items()}
@@ -84,5 +85,5 @@ def _horizons(when: Any) -> list[Any]:
         raise ValueError(f"{when!r} holds no horizon; the impact is horizon 0, or range(1).")
     for horizon in listed:
         if horizon != LONG_RUN:
-            require_count(f'A horizon other than "{LONG_RUN}"', horizon, minimum=0)
+            require_count("horizons", horizon, minimum=0, subject=f'A horizon other than "{LONG_RUN}"')
     return listed

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jvar.results.batches import select_names, select_series
+from jvar.data.names import select_names
+from jvar.results.batches import select_series
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import series_names
-from jvar.settings import require_number
+from jvar.settings import require_number, setting
 from jvar.structural.algebra import NEGLIGIBLE
 from jvar.structural.base import Identification
 
@@ -43,7 +44,7 @@ class Scaling:
             if np.all(np.abs(impact[:, row, column]) <= NEGLIGIBLE * sd[:, row]):
                 raise ValueError(
                     f"The shock {shock!r} does not move {series} on impact, so it cannot be scaled by it; scale "
-                    "by another series, or choose the shocks with shocks=."
+                    f"by another series, or choose the shocks with {setting('shocks')}."
                 )
             factor[:, column] = size / impact[:, row, column]
             self._reversed[shock] += int(np.sum(factor[:, column] < 0))
@@ -67,11 +68,11 @@ def _target(fit: Fit, identify: Identification, shock: str, size: Any) -> tuple[
     paired = isinstance(size, tuple | list) and len(size) == 2
     pair: Any = size if paired else (identify.scaled_series(shock), size)
     series, amount = pair
-    require_number("The size in scale=size or scale=(series, size)", amount, above=-math.inf)
+    require_number("scale", amount, above=-math.inf, subject="The size in scale")
     if not amount:
         raise ValueError("A shock cannot be scaled to an impact of 0; choose another size.")
     if not paired and series == shock and shock not in series_names(fit):
         raise ValueError(
-            f'Say which series the shock {shock!r} should move, as in scale=("series", {amount}).'
+            f"Say which series the shock {shock!r} should move, as in {setting('scale', ('series', amount))}."
         )
     return select_series(fit, str(series))[0][0], float(amount)

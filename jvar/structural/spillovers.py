@@ -15,7 +15,7 @@ from jvar.results.fit import Fit
 from jvar.results.fitted_data import Date, fitted_dates, fitted_position, series_names
 from jvar.results.memory import require_memory
 from jvar.results.recursion import moving_average_rows
-from jvar.settings import require_choice, require_count
+from jvar.settings import SettingError, require_choice, require_count, setting
 from jvar.structural.generalized import generalized_impact
 
 _DIMS = {
@@ -66,7 +66,10 @@ def connectedness(
     coords |= {"time": dates, "series": names} | ({"shock": names} if table else {})
     dims = {name: ("chain", "draw", "time", *own) for name, own in _DIMS.items() if table or name != "table"}
     shapes = {name: [len(coords[dim]) for dim in own] for name, own in dims.items()}
-    cure = "choose fewer with series=, draws= or at=, or pass table=False"
+    cure = (
+        f"choose fewer with {setting('series')}, {setting('draws')} or {setting('at')}, "
+        f"or pass {setting('table', False)}"
+    )
     require_memory(8 * sum(map(math.prod, shapes.values())), "The connectedness", cure)
     values = {name: np.empty(shape) for name, shape in shapes.items()}
     _fill(values, fit, horizon, positions, rows)
@@ -82,7 +85,7 @@ def _positions(fit: Fit, at: Any) -> tuple[np.ndarray, bool]:
         at = slice(None)
     if isinstance(at, slice):
         if at.step is not None:
-            require_count("The step of at", at.step)
+            require_count("at", at.step, subject="The step of at")
         first = 0 if at.start is None else fitted_position(fit, at.start)
         positions = np.arange(first, fitted_position(fit, at.stop) + 1, at.step)
     elif np.ndim(at):
@@ -90,7 +93,9 @@ def _positions(fit: Fit, at: Any) -> tuple[np.ndarray, bool]:
     else:
         return np.array([fitted_position(fit, at)]), False
     if not len(positions):
-        raise ValueError(f"at={at!r} holds no date; give at least one, and a slice's earlier end first.")
+        raise SettingError(
+            "at", f"{setting('at', at)} holds no date; give at least one, and a slice's earlier end first."
+        )
     return positions, True
 
 

@@ -11,6 +11,7 @@ from jvar.results.batches import select_series
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import series_names, series_spread
 from jvar.results.view import DrawView
+from jvar.settings import SettingError
 from jvar.structural.algebra import diagonal_signs, long_run_multiplier, triangularize
 from jvar.structural.base import Identification, Identified, by_rule, report_explosive
 
@@ -23,7 +24,7 @@ class _Ordered(Identification):
         if self.order is None:
             return
         if isinstance(self.order, str | set | frozenset) or not isinstance(self.order, Iterable):
-            raise ValueError(f"order must be a list of the series' names, not {self.order!r}.")
+            raise SettingError("order", f"order must be a list of the series' names, not {self.order!r}.")
         object.__setattr__(self, "order", tuple(self.order))
         if self.order.count(...) > 1:
             raise ValueError("order may hold ... only once; it stands for all the series not named.")

@@ -3,7 +3,7 @@ import shlex
 
 import pytest
 
-from jvar.cli import _app
+from jvar.cli import _app, main
 from jvar.cli.flags import Flags
 from jvar.settings import Code, call_spelled, setting
 
@@ -38,3 +38,15 @@ def test_a_setting_becomes_a_flag_only_where_there_is_one(command, arguments, ex
 def test_advice_can_be_pasted_into_a_shell(mark):
     _, bound, _ = _app().parse_args(["inspect", "a.csv", *shlex.split(words("inspect", "missing", [mark]))])
     assert bound.arguments["data"].missing == [mark]
+
+
+def test_a_refusal_names_flags_and_leaves_the_users_own_text_alone(tmp_path, capsys):
+    file = tmp_path / "data.csv"
+    file.write_text(
+        "date,draws=3\n" + "".join(f"{1990 + n},{'burn=2' if n == 4 else n**2}\n" for n in range(9))
+    )
+    assert main(["inspect", str(file)]) == 1
+    refusal = capsys.readouterr().err
+    assert "draws=3 holds" in refusal
+    assert 'pass --missing "burn=2" if' in refusal
+    assert setting("missing") == "missing="

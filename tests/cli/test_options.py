@@ -7,7 +7,6 @@ import pytest
 
 import jvar
 from jvar.cli.data_options import DataOptions
-from jvar.cli.messages import as_flags
 from jvar.cli.model_options import ModelOptions
 from jvar.cli.options import by_name, split_names
 from jvar.data.panel import make_panel
@@ -152,19 +151,3 @@ def test_series_that_are_asked_for_keep_their_gaps_and_take_a_given_transformati
     assert selection.transforms == {"C": "log", "B": "level"}
     assert np.isnan(selection.transformed).sum().tolist() == [2, 1]
     assert "no logarithm" in str(caught[0].message)
-
-
-@pytest.mark.parametrize(
-    ("message", "expected"),
-    [
-        ("pass dayfirst=True or dayfirst=False to read_data.", "pass --dayfirst or --no-dayfirst."),
-        (
-            "lower draws= and raise thin=, or pass skip=[3].",
-            "lower --draws and raise --thin, or pass --skip 3.",
-        ),
-        ("give them prior_mean=1; prior_mean=0 keeps", "give them --prior-mean 1; --prior-mean 0 keeps"),
-        ("another model, VAR(lags=1, prior_mean=1).", "another model, VAR(lags=1, prior_mean=1)."),
-    ],
-)
-def test_keywords_in_messages_become_flags(message, expected):
-    assert as_flags(message) == expected
