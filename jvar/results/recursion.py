@@ -6,6 +6,8 @@ from jaxtyping import Float, Int
 LagCoef = Float[np.ndarray, "draw series lagged"] | Float[np.ndarray, "draw #step series lagged"]
 """[B₁, …, Bₚ], for all steps or step by step. A `step` axis of length one also means all steps."""
 
+_CACHE_BYTES = 2**20
+
 
 def propagate(
     lag_coef: LagCoef,
@@ -84,9 +86,15 @@ def _transposed_responses(
     blocks: Float[np.ndarray, "draw #step lag series series"], rows: Int[np.ndarray, " row"], steps: int
 ) -> Float[np.ndarray, "draw step row series"]:
     size, dates, lags, count, _ = blocks.shape
-    transposed = blocks.reshape(size, dates, lags * count, count).mT
-    start = np.broadcast_to(np.equal.outer(np.arange(count), rows), (size, count, len(rows)))
-    return np.ascontiguousarray(propagate(transposed, _impulse(start, steps)).mT)
+    psi, start = np.empty((size, steps, len(rows), count)), np.equal.outer(np.arange(count), rows)
+    # Transposing copies the coefficients. A few draws at a time, the copy stays in the cache for all the steps.
+    chunk = max(_CACHE_BYTES // max(blocks[:1].nbytes, 1), 1)
+    for first in range(0, size, chunk):
+        part = blocks[first : first + chunk]
+        transposed = part.reshape(len(part), dates, lags * count, count).mT
+        impulse = _impulse(np.broadcast_to(start, (len(part), *start.shape)), steps)
+        psi[first : first + chunk] = propagate(transposed, impulse).mT
+    return psi
 
 
 def _impulse(impact: np.ndarray, steps: int) -> Float[np.ndarray, "draw step series source"]:

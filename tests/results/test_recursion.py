@@ -31,7 +31,9 @@ def test_paths_follow_the_companion_form(lags, dates, at_rest):
 
 
 @pytest.mark.parametrize("steps", [1, 2, 8])
-def test_moving_average_rows_are_those_of_the_companions_powers(lags, steps):
+@pytest.mark.parametrize("cache", [1, 2**20])
+def test_moving_average_rows_are_those_of_the_companions_powers(monkeypatch, lags, steps, cache):
+    monkeypatch.setattr("jvar.results.recursion._CACHE_BYTES", cache)
     coef, rows = coefficients(lags), np.array([2, 0])
     powers = np.array([[np.linalg.matrix_power(companion(one), s) for s in range(steps)] for one in coef])
     expected = powers[:, :, rows, :COUNT]
