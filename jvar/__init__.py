@@ -5,6 +5,8 @@ from importlib.metadata import version
 from types import ModuleType
 from typing import TYPE_CHECKING
 
+from jvar import blocks as blocks
+from jvar.conjugate.prior import ConjugateMinnesota
 from jvar.data import event_dummies, example_data, seasonal_dummies, trend
 from jvar.data.writing import write_table
 from jvar.error_models.cholesky import CholeskySV
@@ -29,7 +31,6 @@ from jvar.forecasting.scenario_files import read_scenario
 from jvar.forecasting.tables import probability, quantile_table, scenario_table
 from jvar.forecasting.tilting import tilt
 from jvar.model import VAR
-from jvar.priors.conjugate import ConjugateMinnesota
 from jvar.priors.dirichlet_laplace import DirichletLaplace
 from jvar.priors.horseshoe import Horseshoe
 from jvar.priors.minnesota import Minnesota, MinnesotaHorseshoe
@@ -60,6 +61,7 @@ from jvar.variances.stochastic import SV
 
 if TYPE_CHECKING:
     from jvar import plot as plot
+    from jvar import testing as testing
 
 __version__ = version("jvar")
 
@@ -141,7 +143,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> ModuleType:
-    """Import the plots on first use, because Matplotlib is slow to import."""
-    if name == "plot":
-        return import_module("jvar.plot")
+    """Import the plots and the tests of samplers on first use, because Matplotlib and SciPy are slow to import."""
+    if name in ("plot", "testing"):
+        return import_module(f"jvar.{name}")
     raise AttributeError(f"module 'jvar' has no attribute {name!r}")

@@ -7,12 +7,17 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
+from jvar.conjugate.prior import ConjugateMinnesota
+from jvar.data.dates import periods_per_year
+from jvar.data.panel import Panel
 from jvar.error_models.base import ErrorModel
-from jvar.error_models.wishart import Wishart
 from jvar.priors.base import Prior
-from jvar.priors.conjugate import ConjugateMinnesota
 from jvar.priors.horseshoe import Horseshoe
-from jvar.settings import Code, SettingError, require_choice, require_count, require_number, setting
+from jvar.sampling.binding import Binding, Inputs, JointPrior, Options, bind_sweep
+from jvar.sampling.coefficients import ConstantCoefficients
+from jvar.sampling.missing import MissingValues
+from jvar.sampling.problem import MeanEquation, Observation
+from jvar.settings import require_choice, require_count, require_number
 
 
 class _ByName(Mapping[str, float]):
@@ -54,7 +59,7 @@ class VAR(eqx.Module):
 
     lags: int
     errors: ErrorModel
-    prior: Prior | ConjugateMinnesota
+    prior: Prior | JointPrior
     intercept: float | bool
     prior_mean: float | Mapping[str, float] | None
     standardize: bool
@@ -83,16 +88,10 @@ class VAR(eqx.Module):
                 "errors",
                 f"errors must be FactorSV(), CholeskySV(), OrderInvariantSV() or Wishart(), not {self.errors!r}.",
             )
-        if not isinstance(self.prior, Prior | ConjugateMinnesota):
-            raise SettingError(
-                "prior", f"prior must be a prior such as Horseshoe() or Minnesota(), not {self.prior!r}."
-            )
-        if isinstance(self.prior, ConjugateMinnesota) and not isinstance(self.errors, Wishart):
-            raise ValueError(
-                f"ConjugateMinnesota is conjugate only with {setting('errors', Code('Wishart()'))}. "
-                f"With {type(self.errors).__name__}, "
-                "use Minnesota() or MinnesotaHorseshoe()."
-            )
+        if not isinstance(self.prior, Prior | JointPrior):
+            raise ValueError(f"prior must be a prior such as Horseshoe() or Minnesota(), not {self.prior!r}.")
+        if isinstance(self.prior, JointPrior):
+            self.prior._require_errors(self.errors)
         if self.intercept is not False:
             require_number("intercept", self.intercept, subject="intercept, unless it is True or False,")
         require_choice("standardize", self.standardize, (True, False))
@@ -101,6 +100,33 @@ class VAR(eqx.Module):
                 self.prior_mean.values() if isinstance(self.prior_mean, Mapping) else [self.prior_mean]
             ):
                 require_number("prior_mean", mean, above=-math.inf)
+
+
+def bind(model: VAR, panel: Panel, options: Options) -> Binding:
+    """The model's sampler for these data. Needs double precision."""
+    inputs, prior = inputs_of(model, panel), model.prior
+    return (
+        prior._bind(inputs, options) if isinstance(prior, JointPrior) else bind_sweep(prior, inputs, options)
+    )
+
+
+def inputs_of(model: VAR, panel: Panel) -> Inputs:
+    """The data, with what the model says of them apart from its prior."""
+    own_mean, per_year = (
+        own_lag_means(model, list(panel.data.columns)),
+        periods_per_year(panel.data.index) or 4,
+    )
+    return Inputs(panel, model.lags, model.errors, model.intercept, model.standardize, own_mean, per_year)
+
+
+def mean_equation(model: VAR) -> MeanEquation:
+    """The part from which analyses take the coefficients at a date."""
+    return ConstantCoefficients(model.lags)
+
+
+def observation(model: VAR) -> Observation:
+    """The part from which analyses take each draw's series."""
+    return MissingValues(model.lags)
 
 
 def own_lag_means(model: VAR, series: list[str]) -> np.ndarray:

@@ -50,12 +50,17 @@ def commands(page):
     return re.findall(r"^(?:uv run )?jvar (.*)", script, re.M)
 
 
+def _at_most(value, most):
+    return most if value is None else min(value, most)
+
+
 def shortened(function):
     defaults = inspect.signature(function).parameters
 
     def run(*arguments, **given):
         short = {
-            name: min(given.get(name, defaults[name].default), most) for name, most in LONGEST_RUN.items()
+            name: _at_most(given.get(name, defaults[name].default), most)
+            for name, most in LONGEST_RUN.items()
         }
         return function(*arguments, **given | short)
 
@@ -142,7 +147,9 @@ def test_links_lead_to_files_that_exist(page):
 def test_the_reference_has_every_public_name():
     text = (ROOT / "docs" / "reference.rst").read_text(encoding="utf-8")
     documented = set(re.findall(r"^\.\. auto\w+:: jvar\.([\w.]+)", text, re.M))
-    assert not {*jvar.__all__, *(f"plot.{name}" for name in jvar.plot.__all__)} - documented
+    parts = "blocks", "error_models", "plot", "priors", "regression", "sampling", "testing", "variances"
+    public = {*jvar.__all__, *(f"{part}.{name}" for part in parts for name in getattr(jvar, part).__all__)}
+    assert not public - documented
 
 
 @pytest.mark.parametrize("notebook", NOTEBOOKS, ids=name)

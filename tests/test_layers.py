@@ -13,17 +13,20 @@ LAYERS = [
     ["jvar"],
     ["report"],
     ["plot"],
-    ["evaluation"],
+    ["evaluation", "testing"],
     ["fitting"],
     ["structural"],
     ["forecasting", "simulation"],
     ["results"],
-    ["sampling"],
     ["model"],
+    ["conjugate"],
+    ["sampling"],
     ["error_models"],
     ["priors"],
-    ["regression", "variances"],
-    ["distributions"],
+    ["variances"],
+    ["blocks"],
+    ["regression"],
+    ["distributions", "change"],
     ["reading"],
     ["data"],
     ["settings"],
@@ -63,7 +66,9 @@ def test_no_prior_or_error_model_knows_a_solver(entry):
     assert not SOLVERS & set(imports(entry))
 
 
-@pytest.mark.parametrize("entry", ["priors", "error_models", "regression", "variances", "distributions"])
+@pytest.mark.parametrize(
+    "entry", ["priors", "error_models", "blocks", "regression", "variances", "distributions"]
+)
 def test_the_samplers_steps_use_no_labelled_data(entry):
     assert not {"pandas", "xarray"} & set(imports(entry))
 

@@ -4,6 +4,7 @@ import pytest
 
 import jvar
 from jvar.fitting.sampler import checked_panel, make_sampler
+from jvar.sampling.binding import Options
 from jvar.sampling.chunk import run_chunk
 from tests.fits import small_data
 
@@ -61,11 +62,11 @@ def test_a_chunk_of_sweeps_lowers_for_cuda_and_never_calls_the_host(prior, error
         data.iloc[-1, 0] = np.nan
     model = jvar.VAR(1, prior=prior, errors=errors, prior_mean=0)
     with jax.enable_x64(True):
-        sampler = make_sampler(model, checked_panel(model, data), solver)
+        sampler = make_sampler(model, checked_panel(model, data), Options(solver))
 
         def chunk(problem, state):
-            design, zero = sampler.kernel.prepare(problem), np.int32(0)
-            return run_chunk(sampler.kernel, problem, design, zero, zero, np.ones(2, np.int32), zero, state)
+            prepared, zero = sampler.kernel.prepare(problem), np.int32(0)
+            return run_chunk(sampler.kernel, prepared, zero, zero, np.ones(2, np.int32), zero, state)
 
         traced = jax.jit(chunk).trace(sampler.problem, sampler.state_like)
         text = traced.lower(lowering_platforms=("cuda",)).as_text()

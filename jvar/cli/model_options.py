@@ -11,13 +11,13 @@ from cyclopts import Group, Parameter
 from jvar.cli.messages import say
 from jvar.cli.model_text import parse_part
 from jvar.cli.options import OptionTable, Words, by_name
+from jvar.conjugate.prior import ConjugateMinnesota
 from jvar.error_models.base import ErrorModel, VolatileErrors
 from jvar.error_models.factor import FactorSV
 from jvar.error_models.order_invariant import OrderInvariantSV
 from jvar.error_models.wishart import Wishart
 from jvar.model import VAR
 from jvar.priors.base import Prior
-from jvar.priors.conjugate import ConjugateMinnesota
 from jvar.results.model_json import call_text
 from jvar.variances.base import Volatility
 from jvar.variances.stochastic import SV

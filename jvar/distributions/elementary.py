@@ -1,7 +1,7 @@
 """The logarithm and exponential as plain arithmetic, which a CPU can do on eight numbers at once.
 
 In double precision XLA's own are several times slower, and slow all the arithmetic that is fused with them.
-Subnormal numbers count as zero. These are not for use under `grad`.
+Subnormal numbers count as zero.
 """
 
 import math
@@ -23,7 +23,18 @@ _PADE = [math.comb(6, power) / math.perm(12, power) for power in range(7)]
 @jax.jit
 def log(x: ArrayLike) -> Array:
     """`jnp.log` in double precision, to within rounding."""
-    x = jnp.asarray(x, jnp.float64)
+    return _log(jnp.asarray(x, jnp.float64))
+
+
+@jax.jit
+def exp(x: ArrayLike) -> Array:
+    """`jnp.exp` in double precision, to within rounding, for |x| ≤ 707. Further out it goes to 0 or ∞ a little early."""
+    return _exp(jnp.asarray(x, jnp.float64))
+
+
+# Arithmetic on a number's bits has no derivative, so both functions state theirs.
+@jax.custom_jvp
+def _log(x: Array) -> Array:
     # x = 2ⁿm with √½ ≤ m < √2, and log m = 2 artanh((m - 1)/(m + 1)), whose series needs ten terms.
     bits = jax.lax.bitcast_convert_type(x, jnp.int64) - _ROOT_HALF_BITS
     mantissa = jax.lax.bitcast_convert_type((bits & (2**52 - 1)) + _ROOT_HALF_BITS, jnp.float64)
@@ -34,10 +45,8 @@ def log(x: ArrayLike) -> Array:
     return jnp.where((x >= _SMALLEST) & (x < jnp.inf), value, outside)
 
 
-@jax.jit
-def exp(x: ArrayLike) -> Array:
-    """`jnp.exp` in double precision, to within rounding, for |x| ≤ 707. Further out it goes to 0 or ∞ a little early."""
-    x = jnp.asarray(x, jnp.float64)
+@jax.custom_jvp
+def _exp(x: Array) -> Array:
     x = jnp.where(x < -709.0, -709.0, jnp.where(x > 710.0, 710.0, x))
     # x = n log 2 + r with |r| ≤ ½ log 2, where exp r is a Padé ratio of degree six.
     whole = jnp.floor(x * (1 / math.log(2)) + 0.5)
@@ -46,6 +55,10 @@ def exp(x: ArrayLike) -> Array:
     exponent = jax.lax.bitcast_convert_type(whole + (2.0**52 + 1023), jnp.int64) << 52
     # The division comes last because XLA computes one only once, but repeats cheaper steps for each use.
     return (even + odd) * jax.lax.bitcast_convert_type(exponent, jnp.float64) / (even - odd)
+
+
+_log.defjvps(lambda change, value, x: change / x)
+_exp.defjvps(lambda change, value, x: change * value)
 
 
 def polynomial(coefficients: Sequence[ArrayLike], x: Array) -> Array:

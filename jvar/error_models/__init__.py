@@ -1,1 +1,5 @@
-"""Error models, which turn residuals into weights and say what the covariance is now and later."""
+"""Models of a VAR's errors. A new one subclasses `ErrorModel`."""
+
+from jvar.error_models.base import ErrorModel, Sample, Whitening
+
+__all__ = ["ErrorModel", "Sample", "Whitening"]

@@ -9,9 +9,10 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
+from jvar.change import Change
 from jvar.regression.autoregression import autoregression_variance
+from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility, require_log_variance
 from jvar.settings import SettingError
-from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility, recorded_log_variance
 
 # A share of a series' variance that counts as zero, and the share of repeats that marks a series as rounded.
 _NEGLIGIBLE, _REPEATS = 1e-10, 0.05
@@ -19,7 +20,13 @@ _NEGLIGIBLE, _REPEATS = 1e-10, 0.05
 
 @dataclass(frozen=True)
 class Sample:
-    """The data as the sampler sees them, in NumPy, with NaN where missing."""
+    """The data as the sampler sees them, in NumPy.
+
+    Attributes:
+        series: All rows, the first p included, with NaN where a value is missing.
+        standardized: Whether they were scaled to variance 1.
+        periods_per_year: The data's frequency; 4 if they have no dates.
+    """
 
     series: Float[np.ndarray, "date series"]
     standardized: bool
@@ -66,9 +73,15 @@ class Whitening(NamedTuple):
 class ErrorModel(eqx.Module):
     """The residuals are εₜ = M eₜ, where the shocks eₜ are independent with variances exp(hₜ).
 
-    The first group of methods is traced by JAX inside the sweep; `rows` is 1 on the rows being fitted and
-    0 on the padding. The second group works on stacked draws in NumPy, and is all that an analysis needs.
+    Fields are settings, and must be numbers, strings, tuples of them or other parts of a model. `init`, `update`,
+    `whitening` and `record` are traced by JAX inside the sweep; `rows` is 1 on the rows being fitted and 0 on
+    the padding after them. The methods that take `draws` get the records of many draws in NumPy, and are all
+    that an analysis sees of the model.
     """
+
+    def __check_init__(self) -> None:
+        if type(self).log_variance is ErrorModel.log_variance:
+            require_log_variance(self, self.dims)
 
     @abc.abstractmethod
     def prepare(self, sample: Sample) -> PyTree:
@@ -118,9 +131,16 @@ class ErrorModel(eqx.Module):
     ) -> Float[np.ndarray, "draw horizon shock"]:
         """One path of future h for each draw, outliers included, from the h of the `last` date."""
 
+    def carry_over(self, state: PyTree, change: Change) -> PyTree | None:
+        """The states of an earlier fit's chains, on the new rows and in the new units.
+
+        The first axis of every array is the chain. None, the default, starts the error model afresh.
+        """
+        return None
+
     def log_variance(self, draws: Draws) -> np.ndarray:
         """h for each draw: (draw, time, shock), or (draw, shock) if it is constant."""
-        return recorded_log_variance(self, draws)
+        return draws["log_variance"]
 
     def log_multiplier(self, draws: Draws) -> Float[np.ndarray, "draw time shock"] | None:
         """What outliers or heavy tails add to h at single dates, or None if the model has neither."""
@@ -189,11 +209,15 @@ class VolatileErrors(ErrorModel):
     def log_multiplier(self, draws: Draws) -> np.ndarray | None:
         return self.volatility.log_multiplier(draws)
 
+    @property
+    def _volatility_changes(self) -> bool:
+        return any("time" in dims for dims in self.volatility.dims.values())
+
     def _reorder_shocks(self, draws: Draws, order: np.ndarray) -> dict[str, np.ndarray]:
         """The draws, with the volatility's quantities put in each draw's `order` of shocks."""
         reordered = dict(draws)
         for name, dims in self.volatility.dims.items():
-            reordered[name] = np.take_along_axis(
-                draws[name], order[:, None] if "time" in dims else order, axis=-1
-            )
+            if "shock" in dims:
+                places = order.reshape(len(order), *(-1 if dim == "shock" else 1 for dim in dims))
+                reordered[name] = np.take_along_axis(draws[name], places, axis=1 + dims.index("shock"))
         return reordered

@@ -6,16 +6,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
+from jvar import blocks
+from jvar.change import Change
 from jvar.distributions import random
-from jvar.distributions.gaussian import draw_regression
 from jvar.error_models.base import Sample, VolatileErrors, Whitening
 from jvar.priors.base import Layout, Prior, PriorState
 from jvar.priors.horseshoe import Horseshoe
 from jvar.variances.base import Draws, Record, Shocks, Volatility
 from jvar.variances.stochastic import SV
-
-# Rows are drawn in bands of this many, so that the early ones do not pay for the later ones' regressors.
-_BAND = 32
 
 
 class _Context(NamedTuple):
@@ -68,26 +66,21 @@ class CholeskySV(VolatileErrors):
         self, key: PRNGKeyArray, state: _State, context: _Context, rows: Array, residual: Array
     ) -> _State:
         triangle_key, prior_key, volatility_key = random.split(key, 3)
-        count = residual.shape[1]
-        sd = jnp.where(context.free, jnp.sqrt(self.prior.variance(state.prior, context.prior)), 0.0)
-        weight = self.volatility.weight(state.volatility, rows).T
-        noise = random.normal(triangle_key, sd.shape)
-        below = jnp.zeros_like(sd)
-        for start in range(0, count, _BAND):
-            band, known = slice(start, start + _BAND), slice(start + _BAND)
-            below = below.at[band, known].set(
-                draw_regression(
-                    noise[band, known], -residual[:, known], residual.T[band], weight[band], sd[band, known]
-                )
-            )
-        triangle = jnp.eye(count) + below
-        prior = self.prior.update(prior_key, state.prior, context.prior, below)
+        weight = self.volatility.weight(state.volatility, rows)
+        variance = self.prior.variance(state.prior, context.prior)
+        triangle = blocks.draw_triangle(triangle_key, residual, weight, variance)
+        prior = self.prior.update(prior_key, state.prior, context.prior, jnp.tril(triangle, -1))
         shocks = residual @ triangle.T
         return _State(
             triangle,
             prior,
             self.volatility.update(volatility_key, state.volatility, context.shocks, rows, shocks),
         )
+
+    def carry_over(self, state: PyTree, change: Change) -> _State | None:
+        volatility = self.volatility.carry_over(state.volatility, change, 2 * np.log(change.scale))
+        triangle = state.triangle * (change.scale[:, None] / change.scale)
+        return None if volatility is None else state._replace(triangle=triangle, volatility=volatility)
 
     def whitening(self, state: _State, rows: Array) -> Whitening:
         return Whitening(0.0, state.triangle, self.volatility.weight(state.volatility, rows))

@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
+from jvar import blocks
+from jvar.blocks.factors import update_constant_factor_scale
+from jvar.change import Change
 from jvar.distributions import random
-from jvar.distributions.gaussian import draw_regression
-from jvar.distributions.grid import update_on_grid
 from jvar.error_models.alignment import match
 from jvar.error_models.base import Sample, VolatileErrors, Whitening
 from jvar.priors.base import Layout, Prior, PriorState
@@ -105,51 +105,29 @@ class FactorSV(VolatileErrors):
     ) -> _State:
         factor_key, prior_key, loadings_key, scale_key = random.split(key, 4)
         own, common = jnp.split(self.volatility.weight(state.volatility, rows), [residual.shape[1]], axis=1)
-        factor_sd = jnp.where(common > 0, jax.lax.rsqrt(common), 0.0)
-        noise = random.normal(factor_key, state.factors.shape)
-        factors = draw_regression(noise, state.loadings, residual, own, factor_sd)
-
-        prior = self.loadings.update(prior_key, prior, context.prior, state.loadings)
-        variance = self.loadings.variance(prior, context.prior)
-        noise = random.normal(loadings_key, state.loadings.shape)
-        loadings = draw_regression(
-            noise, factors, residual.T, own.T, jnp.where(context.free, jnp.sqrt(variance), 0.0)
+        factors = blocks.draw_factors(
+            factor_key, residual, state.loadings, own, jnp.where(common > 0, 1 / common, 0.0)
         )
-        state = _State(loadings, factors, prior, state.volatility)
-        size = jnp.where(context.free, jnp.square(loadings) / variance, 0.0).sum(axis=0)
-        return self._rescale(scale_key, state, rows, context.free.sum(axis=0), size, common)
+        prior = self.loadings.update(prior_key, prior, context.prior, state.loadings)
+        variance = jnp.where(context.free, self.loadings.variance(prior, context.prior), 0.0)
+        loadings = blocks.draw_loadings(loadings_key, residual, factors, own, variance)
 
-    def _rescale(
-        self, key: PRNGKeyArray, state: _State, rows: Array, count: Array, size: Array, weight: Array
-    ) -> _State:
-        """Trade scale between each factor and its loadings: Λ → e^(δ/2) Λ and f → e^(-δ/2) f.
-
-        Where the factor's log variance can follow, g → g - δ, this is deep interweaving (Kastner,
-        Frühwirth-Schnatter and Lopes 2017). `size` is the sum of Λ² over its prior variance.
-        """
         volatility = dict(state.volatility)
-        shift_prior = self.volatility.shift_prior(volatility, rows)
-        zero = jnp.zeros(self.factors)
-        if shift_prior is None:
-            energy = jnp.sum(weight * jnp.square(state.factors), axis=0)
-            shift = update_on_grid(
-                key,
-                zero,
-                lambda x: ((count - rows.sum()) * x - jnp.exp(x) * size - jnp.exp(-x) * energy) / 2,
-                jnp.sqrt(2 / (count + rows.sum())),
-            )
+        if (shift_prior := self.volatility.shift_prior(volatility, rows)) is None:
+            energy = jnp.sum(common * jnp.square(factors), axis=0)
+            shift = update_constant_factor_scale(scale_key, loadings, variance, energy, rows)
         else:
             curvature, slope = (part[-self.factors :] for part in shift_prior)
-            shift = update_on_grid(
-                key,
-                zero,
-                lambda x: slope * x + (count * x - jnp.exp(x) * size - curvature * x**2) / 2,
-                jax.lax.rsqrt(curvature + count / 2),
-            )
-            volatility["log_variance"] -= jnp.concatenate([jnp.zeros(len(state.loadings)), shift])
-        return _State(
-            state.loadings * jnp.exp(shift / 2), state.factors * jnp.exp(-shift / 2), state.prior, volatility
-        )
+            shift = blocks.update_factor_scale(scale_key, loadings, variance, curvature, slope)
+            volatility["log_variance"] -= jnp.concatenate([jnp.zeros(len(loadings)), shift])
+        return _State(loadings * jnp.exp(shift / 2), factors * jnp.exp(-shift / 2), prior, volatility)
+
+    def carry_over(self, state: PyTree, change: Change) -> _State | None:
+        log_scale = np.pad(2 * np.log(change.scale), (0, self.factors))
+        if (volatility := self.volatility.carry_over(state.volatility, change, log_scale)) is None:
+            return None
+        loadings, factors = change.scale[:, None] * state.loadings, change.follow(state.factors)
+        return state._replace(loadings=loadings, factors=factors, volatility=volatility)
 
     def whitening(self, state: _State, rows: Array) -> Whitening:
         weight = self.volatility.weight(state.volatility, rows)[:, : len(state.loadings)]
@@ -176,7 +154,7 @@ class FactorSV(VolatileErrors):
         return {"shock": series + factors, "factor": factors}
 
     def impact(self, draws: Draws) -> np.ndarray:
-        count, shocks = len(draws["log_variance"]), draws["log_variance"].shape[-1]
+        count, *_, shocks = self.log_variance(draws).shape
         impact = np.tile(np.eye(shocks - self.factors, shocks), (count, 1, 1))
         if self.factors:
             impact[:, :, -self.factors :] = draws["loadings"]
@@ -189,7 +167,7 @@ class FactorSV(VolatileErrors):
     @property
     def identifies_factors(self) -> bool:
         # Any rotation of several factors with constant variances fits equally well.
-        return self.factors == 1 or self.triangular or "time" in self.volatility.dims["log_variance"]
+        return self.factors == 1 or self.triangular or self._volatility_changes
 
     def factor_values(self, draws: Draws) -> np.ndarray:
         return draws["factors"] if self.factors else super().factor_values(draws)
@@ -219,7 +197,7 @@ class FactorSV(VolatileErrors):
 
     def _correlations(self, draws: Draws) -> Float[np.ndarray, "draw factor series"]:
         """The correlation of each factor with each series' error, at the shocks' typical variances."""
-        loadings, log_variance = draws["loadings"], draws["log_variance"]
+        loadings, log_variance = draws["loadings"], self.log_variance(draws)
         variance = np.exp(log_variance.reshape(len(loadings), -1, log_variance.shape[-1]).mean(axis=1))
         common = loadings.transpose(0, 2, 1) * np.sqrt(variance[:, -self.factors :, None])
         return common / np.sqrt(variance[:, : -self.factors] + np.sum(common**2, axis=1))[:, None]

@@ -3,16 +3,14 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
+from jvar import blocks
+from jvar.change import Change
 from jvar.distributions import random
-from jvar.distributions.dense import inverse, solve_factored
-from jvar.distributions.gaussian import factor_posterior, weighted_gram
-from jvar.distributions.grid import update_on_grid
-from jvar.distributions.power_normal import draw_power_normal
+from jvar.distributions.elementary import log
 from jvar.error_models.alignment import best_orders, match
 from jvar.error_models.base import Sample, VolatileErrors, Whitening
 from jvar.variances.base import Draws, Record, Shocks, Volatility
@@ -46,7 +44,7 @@ class OrderInvariantSV(VolatileErrors):
     volatility: Volatility = SV(phi_normal=(0.95, 0.05), sigma_inverse_gamma=(3.0, 0.1))
 
     def __check_init__(self) -> None:
-        if "time" not in self.volatility.dims["log_variance"]:
+        if not self._volatility_changes:
             raise ValueError(
                 "OrderInvariantSV needs volatility that changes, which is what identifies B₀. "
                 "For a constant covariance that ignores the order of the series, use Wishart()."
@@ -70,14 +68,22 @@ class OrderInvariantSV(VolatileErrors):
         self, key: PRNGKeyArray, state: _State, context: _Context, rows: Array, residual: Array
     ) -> _State:
         b0_key, scale_key, volatility_key = random.split(key, 3)
-        weight = self.volatility.weight(state.volatility, rows)
+        volatility = state.volatility
         # The series' offsets act as further rows of residuals, each with the weight of all dates.
         # An outlier's multiplier scales the shock, but not the offset.
-        persistent = self.volatility.weight(state.volatility | {"log_multiplier": jnp.zeros(())}, rows)
-        scaled = jnp.vstack([residual, jnp.diag(jnp.sqrt(context.shocks.offset))]) / context.unit
-        weight = jnp.vstack([weight, jnp.broadcast_to(persistent.sum(axis=0), state.b0.shape)])
-        b0 = self._draw_rows(b0_key, state.b0 * context.unit, scaled, weight, rows.sum())
-        b0, volatility = self._rescale(scale_key, b0, state.volatility, rows)
+        persistent = self.volatility.weight(volatility | {"log_multiplier": jnp.zeros(())}, rows)
+        b0 = blocks.update_b0(
+            b0_key,
+            state.b0 * context.unit,
+            residual / context.unit,
+            -log(self.volatility.weight(volatility, rows)),
+            ridge=persistent.sum(axis=0)[:, None] * (context.shocks.offset / context.unit**2),
+            rows=rows,
+        )
+        if (shift_prior := self.volatility.shift_prior(volatility, rows)) is not None:
+            shift = blocks.update_b0_scale(scale_key, b0, *shift_prior)
+            b0 *= jnp.exp(shift / 2)[:, None]
+            volatility = volatility | {"log_variance": volatility["log_variance"] + shift}
         b0 /= context.unit
         return _State(
             b0,
@@ -86,48 +92,11 @@ class OrderInvariantSV(VolatileErrors):
             ),
         )
 
-    def _draw_rows(self, key: PRNGKeyArray, b0: Array, residual: Array, weight: Array, power: Array) -> Array:
-        """Draw each row b exactly from |det B₀|^power N(b; P⁻¹eᵢ, P⁻¹), with P = I + Σ wₜεₜεₜᵀ.
-
-        The determinant is proportional to cᵀb, where c is column i of B₀⁻¹. So cᵀb is drawn first, and the
-        rest of b is Gaussian (Waggoner and Zha 2003; Villani 2009).
-        """
-        noise_key, projection_key = random.split(key)
-        count = len(b0)
-        identity = jnp.eye(count)
-        root = factor_posterior(weighted_gram(residual, weight.T), jnp.ones(count))
-        free = solve_factored(root, identity, random.normal(noise_key, b0.shape))
-
-        def draw_row(impact: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
-            key, index, root, free, old = row
-            column = impact[:, index]
-            direction = solve_factored(root, column)
-            variance = column @ direction
-            scale = jnp.sqrt(variance * power)
-            projection = scale * draw_power_normal(key, direction[index] / scale, power)
-            new = free + direction * (projection - column @ free) / variance
-            return impact - jnp.outer(column, (new - old) @ impact) / projection, new
-
-        rows = random.split(projection_key, count), jnp.arange(count), root, free, b0
-        return jax.lax.scan(draw_row, inverse(b0), rows)[1]
-
-    def _rescale(self, key: PRNGKeyArray, b0: Array, volatility: Record, rows: Array) -> tuple[Array, Record]:
-        """Move along (b e^(δ/2), h + δ), which the likelihood cannot see."""
-        shift_prior = self.volatility.shift_prior(volatility, rows)
-        assert shift_prior is not None
-        curvature, slope = shift_prior
-        count, size, diagonal = len(b0), jnp.square(b0).sum(axis=1), jnp.diagonal(b0)
-        shift = update_on_grid(
-            key,
-            jnp.zeros(count),
-            lambda x: (
-                (count * x - curvature * x**2 - jnp.exp(x) * size) / 2 - slope * x + jnp.exp(x / 2) * diagonal
-            ),
-            jax.lax.rsqrt(curvature + count / 2),
+    def carry_over(self, state: PyTree, change: Change) -> _State | None:
+        volatility = self.volatility.carry_over(state.volatility, change, np.zeros_like(change.scale))
+        return (
+            None if volatility is None else state._replace(b0=state.b0 / change.scale, volatility=volatility)
         )
-        return b0 * jnp.exp(shift / 2)[:, None], volatility | {
-            "log_variance": volatility["log_variance"] + shift
-        }
 
     def whitening(self, state: _State, rows: Array) -> Whitening:
         return Whitening(0.0, state.b0, self.volatility.weight(state.volatility, rows))

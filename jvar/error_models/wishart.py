@@ -6,9 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jvar.distributions import random
-from jvar.distributions.dense import cholesky, inverse
-from jvar.distributions.gamma import draw_log_gamma
+from jvar import blocks
+from jvar.change import Change
+from jvar.distributions.dense import inverse
 from jvar.error_models.base import ErrorModel, Sample, Whitening
 from jvar.regression.autoregression import autoregression_variance
 from jvar.settings import require_number
@@ -45,15 +45,10 @@ class Wishart(ErrorModel):
     def update(
         self, key: PRNGKeyArray, state: Array, context: _Context, rows: Array, residual: Array
     ) -> Array:
-        """Draw a root A of Σ⁻¹ = AᵀA, by Bartlett's decomposition."""
-        normal_key, gamma_key = random.split(key)
-        count = len(state)
-        root = cholesky(jnp.diag(context.scale) + (residual.T * rows) @ residual)
-        log_gamma = draw_log_gamma(gamma_key, (rows.sum() + context.freedom - np.arange(count)) / 2)
-        bartlett = jnp.tril(random.normal(normal_key, state.shape), -1) + jnp.diag(
-            jnp.sqrt(2 * jnp.exp(log_gamma))
-        )
-        return bartlett.T @ inverse(root)
+        return blocks.draw_precision_root(key, residual, jnp.diag(context.scale), context.freedom, rows=rows)
+
+    def carry_over(self, state: np.ndarray, change: Change) -> np.ndarray:
+        return state / change.scale
 
     def whitening(self, state: Array, rows: Array) -> Whitening:
         return Whitening(0.0, state, jnp.broadcast_to(rows[:, None], (len(rows), len(state))))

@@ -11,7 +11,8 @@ from jaxtyping import Float, Int
 from jvar.evaluation.tally import SEGMENTS, Average, Scores, Tally
 from jvar.fitting.sampler import Sampler
 from jvar.forecasting.predictive import Components, Outcomes, SingularForecast, component_bytes, components
-from jvar.results.fit import Checkpoint, Run
+from jvar.results.checkpoint import Checkpoint
+from jvar.results.fit import Run
 from jvar.results.streams import Streams
 from jvar.results.view import DrawView
 

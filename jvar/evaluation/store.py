@@ -1,7 +1,6 @@
 """The folder in which a backtest keeps its finished windows."""
 
 import dataclasses
-import hashlib
 import json
 import os
 import zipfile
@@ -10,16 +9,19 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-import pandas as pd
 
-from jvar.data.dates import encode_index, label
+from jvar.data.dates import label
 from jvar.evaluation.plan import Plan
-from jvar.evaluation.window import Outcome, Window
+from jvar.evaluation.window import Outcome, Window, window_panel
+from jvar.fitting.starting import Start
+from jvar.model import VAR
 from jvar.results import model_json
+from jvar.results.checkpoint import Checkpoint
+from jvar.results.fingerprint import fingerprint, frame_fingerprint
 from jvar.results.folders import writing
 from jvar.settings import setting
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _MANIFEST, _UNFINISHED = "backtest.json", "unfinished.tmp"
 
@@ -27,13 +29,13 @@ _MANIFEST, _UNFINISHED = "backtest.json", "unfinished.tmp"
 class WindowStore:
     """A manifest, and for each model a folder with a file for each window.
 
-    A folder is named by a digest of the model and its data, so a changed model never finds stale scores.
+    A folder is named by the fingerprint of the model and its data, so a changed model never finds stale scores.
     A block that is under way also has a file with its chains' states. Every file appears atomically.
     """
 
     def __init__(self, path: Path, plan: Plan) -> None:
         self._path, self._plan = path, plan
-        self._folders = {name: path / _model_digest(plan, name) for name in plan.models}
+        self._folders = {name: path / _model_fingerprint(plan, name) for name in plan.models}
         manifest = _manifest(plan)
         if (path / _MANIFEST).is_file():
             _require_same(path, json.loads((path / _MANIFEST).read_text()), manifest)
@@ -56,7 +58,7 @@ class WindowStore:
             for saved in found
         ]
         if 0 < len(found) < len(block) and found[-1]["_carried"]:
-            carry = _read(self._file(block[len(found) - 1], "state"))
+            carry = self._start(block[len(found) - 1])
             return [] if carry is None else [*outcomes[:-1], dataclasses.replace(outcomes[-1], carry=carry)]
         return outcomes
 
@@ -68,10 +70,17 @@ class WindowStore:
             self._file(window, "scores").unlink(missing_ok=True)
             return
         if outcome.carry is not None and (place + 1) % size and window.origin != self._plan.origins[-1]:
-            self._save_arrays(self._file(window, "state"), outcome.carry)
+            self._save_arrays(self._file(window, "state"), outcome.carry.checkpoint.arrays)
         notes = {"_failure": outcome.failure, "_carried": outcome.carry is not None}
         self._save_arrays(self._file(window, "scores"), outcome.scores | notes)
         self._file(before, "state").unlink(missing_ok=True)
+
+    def _start(self, window: Window) -> Start | None:
+        """Where a finished window left its chains."""
+        if (arrays := _read(self._file(window, "state"))) is None or not isinstance(window.model, VAR):
+            return None
+        arrays = _from_format_1(arrays) if "state.fault" in arrays else arrays
+        return Start(Checkpoint(0, arrays), window_panel(window, window.model))
 
     def _file(self, window: Window, kind: str) -> Path:
         return self._folders[window.name] / f"{window.origin}.{kind}.npz"
@@ -96,6 +105,14 @@ def _read(path: Path) -> dict[str, np.ndarray] | None:
         return None
 
 
+def _from_format_1(saved: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Format 1 gave the state's names a prefix, and kept the missing cells apart, in the data's units."""
+    arrays = {name.removeprefix("state."): one for name, one in saved.items() if name.startswith("state.")}
+    column = saved["cells"] % len(saved["scale"])
+    imputed = (saved["filled"] - saved["centre"][column]) / saved["scale"][column]
+    return arrays | ({"imputed": imputed} if len(column) else {})
+
+
 def _manifest(plan: Plan) -> dict[str, Any]:
     dates = plan.data.index
     return dataclasses.asdict(plan.settings) | {
@@ -103,18 +120,18 @@ def _manifest(plan: Plan) -> dict[str, Any]:
         "start": label(dates[plan.origins[0] + 1]),
         "end": label(dates[plan.origins[-1] + 1]),
         "series": plan.series,
-        "data": _contents(plan.data.loc[:, plan.series]),
-        "exog": None if plan.exog is None else _contents(plan.exog),
+        "data": frame_fingerprint(plan.data.loc[:, plan.series]),
+        "exog": None if plan.exog is None else frame_fingerprint(plan.exog),
     }
 
 
 def _require_same(path: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
-    if stored.get("format_version") != FORMAT_VERSION:
+    if stored.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise ValueError(f"{path} was not written by this version of jvar; upgrade, or choose another path.")
     differing = [
         f"other {name}" if name in ("data", "exog") else setting(name, stored.get(name))
         for name, value in wanted.items()
-        if stored.get(name) != value
+        if stored.get(name) != value and name != "format_version"
     ]
     if differing:
         raise ValueError(
@@ -123,17 +140,6 @@ def _require_same(path: Path, stored: dict[str, Any], wanted: dict[str, Any]) ->
         )
 
 
-def _model_digest(plan: Plan, name: str) -> str:
+def _model_fingerprint(plan: Plan, name: str) -> str:
     own = plan.data.loc[:, plan.columns[name]].iloc[plan.lost[name] :]
-    return _digest(model_json.encode(plan.models[name]), _contents(own))
-
-
-def _contents(frame: pd.DataFrame) -> str:
-    values = frame.to_numpy()
-    # NaN has many patterns of bits, and checked data hold no infinity.
-    numbers = hashlib.sha256(np.where(np.isnan(values), np.inf, values).tobytes()).hexdigest()
-    return _digest(list(frame.columns), encode_index(frame.index.rename(None)), numbers)
-
-
-def _digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
+    return fingerprint(model_json.encode(plan.models[name]), own)

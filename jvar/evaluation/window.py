@@ -10,12 +10,16 @@ from jvar.data.screening import constant
 from jvar.evaluation.benchmarks import Benchmark, score_benchmark
 from jvar.evaluation.reduction import ScoreSink, Target
 from jvar.evaluation.tally import Scores
-from jvar.evaluation.warm_start import Carry, hand_over, is_surprised, pad_gaps, take_over
 from jvar.fitting.loop import SamplingError, sample
 from jvar.fitting.sampler import make_sampler
+from jvar.fitting.starting import Start, carry_over, mismatch
 from jvar.model import VAR
 from jvar.results.fit import Run
+from jvar.sampling.binding import Options
 from jvar.sampling.chains import sampling_context
+
+# A new row that moves a series' standard deviation by more than this also moves the posterior far.
+_SURPRISE = 0.1
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ class Outcome:
 
     scores: Scores
     failure: str = ""
-    carry: Carry | None = None
+    carry: Start | None = None
     final: bool = True
 
 
@@ -85,20 +89,28 @@ def run_window(window: Window, previous: Outcome | None) -> Outcome:
     return outcome
 
 
-def _sample(window: Window, model: VAR, carry: Carry | None) -> Outcome:
-    settings, panel = window.settings, _panel(window, model)
-    first = window.origin - int((window.history.index > panel.data.index[0]).sum())
-    sampler = pad_gaps(make_sampler(model, panel, settings.solver, pad_to=window.pad_to))
-    states = None if carry is None else take_over(sampler, carry, first)
-    cold = carry is None or states is None or is_surprised(sampler, carry)
+def _sample(window: Window, model: VAR, carry: Start | None) -> Outcome:
+    settings, panel = window.settings, window_panel(window, model)
+    sampler = make_sampler(model, panel, Options(settings.solver, pad_to=window.pad_to))
+    carried, cold = {}, True
+    if carry is not None and not mismatch(model, carry.panel, panel):
+        carried, afresh = carry_over(sampler, carry, settings.chains)
+        cold = bool(afresh) or _is_surprising(carry.panel, panel)
     burn = settings.burn if cold else settings.warm_burn
     run = Run(settings.chains, burn, settings.thin, window.seed, sampler.solver)
     sink = ScoreSink(sampler, run, settings.draws, _target(window, panel))
-    states = sample(sampler, run, settings.draws, sink, states=states)
-    return Outcome(sink.scores() | {"burn": np.asarray(burn)}, carry=hand_over(sampler, states, first))
+    states = sample(sampler, run, settings.draws, sink, carried=carried)
+    end = Start(sampler.checkpoint(burn + settings.draws * settings.thin, states), panel)
+    return Outcome(sink.scores() | {"burn": np.asarray(burn)}, carry=end)
 
 
-def _panel(window: Window, model: VAR) -> Panel:
+def _is_surprising(earlier: Panel, panel: Panel) -> bool:
+    """Whether the data have changed so much since the earlier window that a full burn-in is due."""
+    before, after = (np.nanstd(one.data.to_numpy(), axis=0) for one in (earlier, panel))
+    return bool(np.abs(np.log(after / before)).max() > _SURPRISE)
+
+
+def window_panel(window: Window, model: VAR) -> Panel:
     """The history without empty rows at its ends, and the exogenous series that have varied by then."""
     history, exog = window.history, window.exog
     if len(filled := np.flatnonzero(history.notna().to_numpy().any(axis=1))):

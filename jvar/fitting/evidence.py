@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from jvar.fitting.sampler import checked_panel, conjugate_problem
-from jvar.model import VAR
-from jvar.priors.conjugate import ConjugateMinnesota
+from jvar.fitting.sampler import checked_panel
+from jvar.model import VAR, bind
+from jvar.sampling.binding import Options
 from jvar.sampling.chains import sampling_context
-from jvar.sampling.conjugate_hyper import log_evidence
 
 
 def marginal_likelihood(model: VAR, data: Any, *, transforms: Any = None, exog: Any = None) -> float:
@@ -19,11 +18,11 @@ def marginal_likelihood(model: VAR, data: Any, *, transforms: Any = None, exog: 
     mode, which flatters a model that has more of them.
     """
     panel = checked_panel(model, data, transforms, exog)
-    if not isinstance(model.prior, ConjugateMinnesota):
-        raise ValueError(
-            f"The marginal likelihood has a closed form only under ConjugateMinnesota(), not under "
-            f"{type(model.prior).__name__}; compare other models with jvar.backtest."
-        )
     with sampling_context():
-        problem, _ = conjugate_problem(model, panel)
-        return log_evidence(problem.hyper, problem.regression)
+        log_evidence = bind(model, panel, Options()).log_evidence
+        if log_evidence is None:
+            raise ValueError(
+                f"The marginal likelihood has a closed form only under ConjugateMinnesota(), not under "
+                f"{type(model.prior).__name__}; compare other models with jvar.backtest."
+            )
+        return log_evidence()

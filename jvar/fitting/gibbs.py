@@ -6,11 +6,14 @@ import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray, PyTree
 
+from jvar.blocks.arguments import require_double_precision
 from jvar.fitting.loop import SamplingError
 from jvar.fitting.sampler import checked_panel, make_sampler
 from jvar.model import VAR
+from jvar.regression import Solver
 from jvar.results.fit import Fit
-from jvar.sampling.sweep import BLOCKS
+from jvar.sampling.binding import Options
+from jvar.sampling.sweep import Sweep
 from jvar.settings import SettingError
 
 if TYPE_CHECKING:
@@ -18,7 +21,13 @@ if TYPE_CHECKING:
 
 
 def gibbs(
-    model: VAR, data: Any, *, transforms: Any = None, exog: Any = None, solver: str = "auto"
+    model: VAR,
+    data: Any,
+    *,
+    transforms: Any = None,
+    exog: Any = None,
+    solver: str | Solver = "auto",
+    sweep: Sweep | None = None,
 ) -> "SamplingAlgorithm":
     """The sweep that `fit` runs, as a `blackjax.SamplingAlgorithm`.
 
@@ -26,34 +35,47 @@ def gibbs(
     `step(key, state)` gives the next state, and the draw that it stands for in the data's units. Both work
     under `jit`, `scan`, `vmap` and `pmap`. `from_states` turns the states into a `Fit`.
     """
-    _require_double_precision()
+    require_double_precision()
     from blackjax.base import SamplingAlgorithm
 
-    sampler = make_sampler(model, checked_panel(model, data, transforms, exog), solver)
-    kernel, problem = sampler.kernel, jax.device_put(sampler.problem)
-    design = kernel.prepare(problem)
+    sampler = make_sampler(model, checked_panel(model, data, transforms, exog), Options(solver, sweep))
+    kernel = sampler.kernel
+    problem = kernel.prepare(jax.device_put(sampler.problem))
 
     def init(position: PyTree = None, rng_key: PRNGKeyArray | None = None) -> PyTree:
-        _require_double_precision()
+        require_double_precision()
         if isinstance(position, type(sampler.state_like)):
             return position
+        if position is not None and rng_key is not None:
+            raise ValueError(
+                f"init takes a whole state of this sampler as its position, not a {type(position).__name__}. To start "
+                "from values of your own, edit a random state: init(key)._replace(deviation=...)."
+            )
         key = position if rng_key is None else rng_key
         if key is None:
             raise ValueError("init needs a random key for the starting state: call init(key).")
         return kernel.init(key, problem)
 
     def step(rng_key: PRNGKeyArray, state: PyTree) -> tuple[PyTree, dict[str, jax.Array]]:
-        _require_double_precision()
-        state = kernel.step(rng_key, state, problem, design)
+        require_double_precision()
+        state = kernel.step(rng_key, state, problem)
         return state, kernel.record(state, problem)
 
     return SamplingAlgorithm(init, step)  # pyright: ignore[reportArgumentType]
 
 
-def from_states(model: VAR, data: Any, states: PyTree, *, transforms: Any = None, exog: Any = None) -> Fit:
+def from_states(
+    model: VAR,
+    data: Any,
+    states: PyTree,
+    *,
+    transforms: Any = None,
+    exog: Any = None,
+    sweep: Sweep | None = None,
+) -> Fit:
     """A `Fit` from states of `gibbs(model, data)`, stacked as (draw, …) or (chain, draw, …)."""
     with jax.enable_x64(True):
-        sampler = make_sampler(model, checked_panel(model, data, transforms, exog))
+        sampler = make_sampler(model, checked_panel(model, data, transforms, exog), Options(sweep=sweep))
         lead = np.shape(getattr(states, "fault", ()))
         expected = [(*lead, *like.shape) for like in jax.tree.leaves(sampler.state_like)]
         if len(lead) not in (1, 2) or [np.shape(leaf) for leaf in jax.tree.leaves(states)] != expected:
@@ -63,16 +85,11 @@ def from_states(model: VAR, data: Any, states: PyTree, *, transforms: Any = None
                 "(chain, draw, …). After pmap over vmap, merge those two axes first.",
             )
         if fault := int(np.max(states.fault)):
-            raise SamplingError(f"A state stopped being finite in the block '{BLOCKS[fault - 1]}'.")
+            raise SamplingError(
+                f"A state stopped being finite in the block '{sampler.kernel.faulty_move(fault)}'."
+            )
         states = jax.device_get(states if len(lead) == 2 else jax.tree.map(lambda leaf: leaf[None], states))
         record = jax.vmap(jax.vmap(lambda state: sampler.kernel.record(state, sampler.problem)))
         draws = sampler.finish(jax.device_get(jax.jit(record)(states)), None)
-    return Fit(model, sampler.posterior(draws), sampler.panel)
-
-
-def _require_double_precision() -> None:
-    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
-        raise ValueError(
-            "The sampler needs double precision, and JAX has it off; call jax.config.update('jax_enable_x64', True) "
-            "first, or work inside `with jax.enable_x64(True):`."
-        )
+    last = sampler.checkpoint(lead[-1], jax.tree.map(lambda leaf: leaf[:, -1], states))
+    return Fit(model, sampler.posterior(draws), sampler.panel, None, last)

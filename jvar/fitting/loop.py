@@ -10,7 +10,6 @@ from jvar.fitting.sampler import Sampler
 from jvar.fitting.sinks import Sink
 from jvar.results.fit import Fit, Run
 from jvar.sampling.cluster import SharedChains, from_leader
-from jvar.sampling.sweep import BLOCKS
 from jvar.settings import setting
 
 # Between chunks the host shows progress, writes the store and answers Ctrl-C.
@@ -31,6 +30,7 @@ def sample(
     draws: int,
     sink: Sink,
     *,
+    carried: Mapping[str, PyTree] | None = None,
     states: PyTree = None,
     done: int = 0,
     reference: Mapping[str, np.ndarray] | None = None,
@@ -38,10 +38,11 @@ def sample(
 ) -> PyTree:
     """Run the chains until each has kept `draws`, and return their states. Needs `sampling_context`.
 
+    A new run starts at random, but for any fields of the state that are `carried` over from an earlier fit.
     To continue a run, give its `states` after `done` sweeps, and their first draws as `reference`.
     """
-    chains = SharedChains(sampler.kernel, sampler.problem, run.seed, run.chains)
-    states = chains.start() if states is None else states
+    chains = SharedChains(sampler.kernel, sampler.problem, run.stream, run.chains)
+    states = chains.start()._replace(**carried or {}) if states is None else states
     total = run.burn + draws * run.thin
     slots = min(max(_RECORD_BYTES // sampler.record_bytes, 1), _MOST_SLOTS)
     if done < total:
@@ -58,13 +59,13 @@ def sample(
             if failure:
                 break
             # The chunk is run again as far as its last sound sweep, so that every draw before the fault is kept.
-            failure, total = _fault(moved.fault, sound), int(sound.min())
+            failure, total = _fault(sampler, moved.fault, sound), int(sound.min())
             continue
         states, done = moved, done + int(steps.sum())
         finished = sampler.finish(records, reference) if kept else {}
         if kept and reference is None:
             reference = {name: values[:, 0].copy() for name, values in finished.items()}
-        sink.append(finished, sampler.pack(done, states))
+        sink.append(finished, sampler.checkpoint(done, states))
         budget = int(from_leader(np.clip(CHUNK_SECONDS / elapsed, 1 / steps.sum(), 16) * steps.sum() + 0.5))
     report(done)
     if failure:
@@ -81,11 +82,10 @@ def _plan(done: int, stop: int, run: Run, slots: int) -> tuple[np.ndarray, int]:
     return steps, len(kept)
 
 
-def _fault(fault: np.ndarray, sound: np.ndarray) -> SamplingError:
+def _fault(sampler: Sampler, fault: np.ndarray, sound: np.ndarray) -> SamplingError:
     chain = int(np.argmin(sound))
     return SamplingError(
-        f"Chain {chain} stopped being finite in sweep {sound[chain] + 1}, in the block '{BLOCKS[fault[chain] - 1]}'. "
-        f"The usual causes are series of extreme scale under {setting('standardize', False)}, "
-        "a series that its lags or the "
+        f"Chain {chain} stopped being finite in sweep {sound[chain] + 1}, in the block '{sampler.kernel.faulty_move(fault[chain])}'. "
+        "The usual causes are series of extreme scale under standardize=False, a series that its lags or the "
         "others determine exactly, and a very loose prior with more regressors than rows."
     )

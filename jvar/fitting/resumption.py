@@ -1,7 +1,6 @@
 """Telling whether two runs are the same one."""
 
 import dataclasses
-import hashlib
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,9 +11,11 @@ from jvar.data.dates import label, listing, span
 from jvar.data.panel import Panel
 from jvar.fitting.sampler import Sampler
 from jvar.model import VAR
+from jvar.results.fingerprint import fingerprint
 from jvar.results.fit import Run
 from jvar.results.model_json import call_text
 from jvar.results.store import Store
+from jvar.sampling.choice import SOLVERS
 from jvar.settings import setting
 
 
@@ -24,7 +25,7 @@ def stored_solver(path: Path, model: VAR, single_precision: bool) -> str:
     with suppress(OSError, ValueError):
         store = Store(path)
         if store.run and store.holds(model) and store.run.single_precision == single_precision:
-            return store.run.solver
+            return store.run.solver if store.run.solver in SOLVERS else "auto"
     return "auto"
 
 
@@ -42,11 +43,14 @@ def require_same_run(store: Store, sampler: Sampler, run: Run, draws: int) -> No
         except ValueError:
             which = ""
         raise refuse(f"holds a fit of another model{which}")
-    if _data_digest(store.panel()) != _data_digest(sampler.panel):
+    if _data_fingerprint(store.panel()) != _data_fingerprint(sampler.panel):
         raise refuse(f"holds a fit to other data{_first_difference(store.panel().data, sampler.panel.data)}")
     checkpoint = store.checkpoint()
     if store.run is None or (store.draws and checkpoint is None):
         raise refuse("holds draws without the sampler's state, so they cannot be continued")
+    if store.run.init != run.init:
+        origin = "no earlier fit" if store.run.init is None else "an earlier fit, given as init"
+        raise refuse(f"holds a run that started from {origin}", "pass the same init to continue it, or ")
     stored = dataclasses.asdict(store.run)
     if differing := [setting(name, value) for name, value in stored.items() if value != getattr(run, name)]:
         raise refuse(f"holds a run with {', '.join(differing)}", "pass the same to continue it, or ")
@@ -55,14 +59,14 @@ def require_same_run(store: Store, sampler: Sampler, run: Run, draws: int) -> No
         return
     if (store.chains, store.draws) != (run.chains, max(checkpoint.sweeps - run.burn, 0) // run.thin):
         raise refuse("holds only a selection of its run's draws, so they cannot be continued")
-    if checkpoint.layout != sampler.layout and draws > store.draws:
+    if draws > store.draws and sampler.states(checkpoint) is None:
         raise refuse("was made by a version of jvar with another sampler; it opens, but cannot be extended")
 
 
-def run_digest(sampler: Sampler, run: Run, draws: int, stored: bool) -> bytes:
-    """A digest of all that the processes of one job must agree on."""
-    settings = call_text(sampler.model, shorten=False), run, draws, stored
-    return hashlib.sha256(repr(settings).encode() + _data_digest(sampler.panel)).digest()
+def run_fingerprint(sampler: Sampler, run: Run, draws: int, stored: bool) -> str:
+    """That of all that the processes of one job must agree on."""
+    model = call_text(sampler.model, shorten=False)
+    return fingerprint(model, dataclasses.asdict(run), draws, stored, _data_fingerprint(sampler.panel))
 
 
 def _first_difference(stored: pd.DataFrame, given: pd.DataFrame) -> str:
@@ -76,11 +80,7 @@ def _first_difference(stored: pd.DataFrame, given: pd.DataFrame) -> str:
     return f", in which {stored.columns[columns[0]]} differs at {label(stored.index[rows[0]])}"
 
 
-def _data_digest(panel: Panel) -> bytes:
-    def content(frame: pd.DataFrame) -> tuple[object, ...]:
-        # Adding zero makes -0.0 plain 0.0, and filling gives all NaNs one pattern of bits.
-        values = (frame.fillna(float("inf")) + 0.0).to_numpy().tobytes()
-        return list(frame.columns), list(frame.index.astype(str)), hashlib.sha256(values).digest()
-
-    frames = [None if frame is None else content(frame) for frame in (panel.data, panel.levels, panel.exog)]
-    return hashlib.sha256(repr((frames, panel.transforms)).encode()).digest()
+def _data_fingerprint(panel: Panel) -> str:
+    # Adding zero makes -0.0 plain 0.0.
+    frames = [None if frame is None else frame + 0.0 for frame in (panel.data, panel.levels, panel.exog)]
+    return fingerprint(frames, panel.transforms)

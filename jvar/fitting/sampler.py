@@ -1,6 +1,5 @@
-"""Binding a model to data: the kernel, its arguments, and the labels of what it records."""
+"""A model bound to data, with the names and labels of its draws."""
 
-import hashlib
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,44 +9,39 @@ import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
-from jaxtyping import PyTree
 
-from jvar.data.dates import label as date_label
-from jvar.data.dates import listing, periods_per_year
+from jvar.data.dates import listing
 from jvar.data.panel import Panel, make_panel
 from jvar.data.screening import nonstationary
-from jvar.error_models.base import Sample
-from jvar.model import VAR, own_lag_means, without_prior_mean
-from jvar.priors.conjugate import ConjugateMinnesota
-from jvar.results.fit import Checkpoint
-from jvar.results.schema import Schema, in_standard_form, label, regressor_names
-from jvar.sampling.choice import SOLVERS, choose_sweep
-from jvar.sampling.chunk import Kernel
-from jvar.sampling.conjugate import Conjugate, ConjugateProblem
-from jvar.sampling.conjugate_hyper import locate
-from jvar.sampling.conjugate_posterior import set_up_regression
-from jvar.sampling.problem import set_up
-from jvar.settings import Code, require_choice, setting
-
-_PRIOR_DIMS = (), ("group",), ("equation", "lagged")
-_CONJUGATE = "conjugate"
+from jvar.model import VAR, bind, without_prior_mean
+from jvar.regression import Solver
+from jvar.results.checkpoint import Checkpoint
+from jvar.results.model_json import call_text
+from jvar.results.schema import Schema, declared_schema, in_standard_form, label, regressor_names
+from jvar.sampling.binding import Options
+from jvar.sampling.choice import built_in_solvers
+from jvar.sampling.kernel import Kernel
+from jvar.sampling.state import State, by_name, from_names
+from jvar.sampling.sweep import Sweep
+from jvar.settings import SettingError
 
 
 @dataclass(frozen=True, eq=False)
 class Sampler:
     """All that a run needs.
 
-    `state_like` has the shapes and types of one chain's state. `record_bytes` is the size of a record before
-    its padding is dropped, which is the same for all samplers that share a compilation.
+    `solver` is a built-in solver's name, or the call that builds another. `state_like` has the shapes and types
+    of one chain's state. `record_bytes` is the size of a record before its padding is dropped, which is the same
+    for all samplers that share a compilation.
     """
 
     model: VAR
     panel: Panel
     kernel: Kernel
-    problem: PyTree
+    problem: Any
     solver: str
     schema: Schema
-    state_like: PyTree
+    state_like: State
     record_bytes: int
 
     def finish(
@@ -83,29 +77,19 @@ class Sampler:
         variables = {name: (("chain", "draw", *dims), draws[name]) for name, dims in self.schema.dims.items()}
         return in_standard_form(label(variables, self.schema.labels, self.model, self.panel), self.model)
 
-    def pack(self, sweeps: int, states: PyTree) -> Checkpoint:
-        """The states of all chains as one array. Double precision holds their integers and booleans exactly."""
-        rows = [leaf.reshape(len(leaf), leaf[0].size).astype(float) for leaf in jax.tree.leaves(states)]
-        return Checkpoint(sweeps, np.hstack(rows), self.layout)
+    def checkpoint(self, sweeps: int, states: State) -> Checkpoint:
+        """The states of all chains, by name."""
+        return Checkpoint(sweeps, by_name(states))
 
-    def unpack(self, state: np.ndarray) -> PyTree:
-        """The inverse of `pack`."""
-        likes, structure = jax.tree.flatten(self.state_like)
-        parts = np.split(state, np.cumsum([like.size for like in likes])[:-1], axis=1)
-        leaves = [
-            part.reshape(len(state), *like.shape).astype(like.dtype)
-            for part, like in zip(parts, likes, strict=True)
-        ]
-        return jax.tree.unflatten(structure, leaves)
-
-    @property
-    def layout(self) -> str:
-        """A digest of the state's names and shapes, which shows whether a checkpoint suits this sampler."""
-        leaves = jax.tree.leaves_with_path(self.state_like)
-        text = ";".join(
-            f"{jax.tree_util.keystr(path, simple=True, separator='.')}{like.shape}" for path, like in leaves
-        )
-        return hashlib.sha256(text.encode()).hexdigest()[:16]
+    def states(self, checkpoint: Checkpoint) -> State | None:
+        """The inverse of `checkpoint`, or None if another sampler made it."""
+        like = by_name(self.state_like)
+        arrays = checkpoint.named(like).arrays
+        if {name: one.shape[1:] for name, one in arrays.items()} != {
+            name: one.shape for name, one in like.items()
+        }:
+            return None
+        return from_names(self.state_like, arrays)
 
 
 def checked_panel(model: VAR, data: Any, transforms: Any = None, exog: Any = None) -> Panel:
@@ -131,76 +115,23 @@ def warn_of_persistence(model: VAR, data: pd.DataFrame, subject: str = "These se
         )
 
 
-def make_sampler(
-    model: VAR,
-    panel: Panel,
-    solver: str = "auto",
-    *,
-    single_precision: bool = False,
-    keep_local: bool = False,
-    pad_to: int = 0,
-) -> Sampler:
-    """Bind a model to data, in double precision. Samplers padded to the same dates share one compilation."""
+def make_sampler(model: VAR, panel: Panel, options: Options = Options()) -> Sampler:  # noqa: B008
+    """Bind a model to data, in double precision. The shapes of its state and records are found by tracing it."""
+    if not isinstance(options.sweep, Sweep | None):
+        raise SettingError("sweep", f"sweep must be a jvar.sampling.Sweep, not {options.sweep!r}.")
     series, regressors = list(panel.data.columns), regressor_names(model, panel)
-    lagged = regressors[: model.lags * len(series)]
-    labels = {"equation": series, "regressor": regressors, "lagged": lagged, "series": series}
-    if isinstance(model.prior, ConjugateMinnesota):
-        # It has one solver, which gives the same posterior as any other would, and no shape for padding to change.
-        require_choice("solver", solver, (*SOLVERS, _CONJUGATE))
-        if single_precision:
-            raise ValueError("ConjugateMinnesota needs double precision; leave out single_precision.")
-        problem, sample = conjugate_problem(model, panel)
-        direct = Conjugate(tuple(model.prior.hyperparameters), not problem.hyper.spread.size, keep_local)
-        return bind(model, panel, direct, problem, _CONJUGATE, labels | model.errors.coords(sample, series))
-    setup = set_up(model, *_arrays(model, panel), pad_to)
-    kernel = choose_sweep(model, setup.problem, solver, single_precision, keep_local)
-    labels |= {"group": model.prior.group_names(setup.layout, series, lagged)}
-    labels |= model.errors.coords(setup.sample, series)
-    return bind(model, panel, kernel, setup.problem, kernel.solver.name, labels)
-
-
-def conjugate_problem(model: VAR, panel: Panel) -> tuple[ConjugateProblem, Sample]:
-    """The conjugate sampler's arguments, with the hyperparameters found. Needs double precision."""
-    assert isinstance(model.prior, ConjugateMinnesota)
-    rows, columns = np.nonzero(panel.data.isna().to_numpy())
-    if len(rows):
-        cells = [
-            f"{panel.data.columns[j]} at {date_label(panel.data.index[i])}"
-            for i, j in zip(rows, columns, strict=True)
-        ]
-        raise ValueError(
-            f"ConjugateMinnesota needs complete data, and these are missing: {listing(cells, 4)}. Choose a "
-            f"window without gaps, or use {setting('prior', Code('Minnesota()'))}, "
-            "which draws the missing values."
-        )
-    regression, sample = set_up_regression(model, *_arrays(model, panel))
-    return ConjugateProblem(regression, locate(model.prior, regression)), sample
-
-
-def _arrays(model: VAR, panel: Panel) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    """The series, the exogenous ones on the fitted rows, the prior means and the periods in a year."""
-    exog = np.zeros((len(panel.data), 0)) if panel.exog is None else panel.exog.to_numpy()
-    own_mean = own_lag_means(model, list(panel.data.columns))
-    return panel.data.to_numpy(), exog[model.lags :], own_mean, periods_per_year(panel.data.index) or 4
-
-
-def bind(
-    model: VAR, panel: Panel, kernel: Kernel, problem: PyTree, solver: str, labels: dict[str, list[str]]
-) -> Sampler:
-    """A sampler for any kernel, with the shapes of its state and records found by tracing it."""
+    kernel, problem, solver, labels, _ = bind(model, panel, options)
     state = jax.eval_shape(kernel.init, jax.random.key(0), problem)
-    record = jax.eval_shape(kernel.record, state, problem)
-    known = {"coef": ("equation", "regressor"), "missing": ("cell",)} | model.errors.dims
-    dims = {name: known.get(name, _PRIOR_DIMS[min(record[name].ndim, 2)]) for name in ["coef", *record]}
-    rows = len(panel.data) - model.lags
-    like = {
-        name: np.empty(
-            [rows if dim == "time" else size for dim, size in zip(axes, record[name].shape, strict=True)],
-            record[name].dtype,
-        )
-        for name, axes in dims.items()
-    }
-    used = {dim for axes in dims.values() for dim in axes}
-    schema = Schema(dims, like, {dim: names for dim, names in labels.items() if dim in used and names})
-    size = sum(one.size * one.dtype.itemsize for one in record.values())
-    return Sampler(model, panel, kernel, problem, solver, schema, state, size)
+    variables = kernel.variables(state, problem)
+    lagged = regressors[: model.lags * len(series)]
+    labels = labels | {"equation": series, "regressor": regressors, "lagged": lagged, "series": series}
+    lengths = {"time": len(panel.data) - model.lags, "cell": int(panel.data.isna().to_numpy().sum())}
+    schema = declared_schema(variables, labels, lengths)
+    size = sum(one.size * one.dtype.itemsize for _, one in variables.values())
+    return Sampler(model, panel, kernel, problem, _solver_text(solver, options), schema, state, size)
+
+
+def _solver_text(solver: str | Solver, options: Options) -> str:
+    if isinstance(solver, str):
+        return solver
+    return solver.name if solver in built_in_solvers(options.single_precision).values() else call_text(solver)

@@ -9,7 +9,8 @@ import numpy as np
 
 from jvar.fitting.resumption import require_same_run
 from jvar.fitting.sampler import Sampler
-from jvar.results.fit import Checkpoint, Fit, Run
+from jvar.results.checkpoint import Checkpoint
+from jvar.results.fit import Fit, Run
 from jvar.results.folders import is_taken, writing
 from jvar.results.memory import require_memory, size_text
 from jvar.results.store import Store

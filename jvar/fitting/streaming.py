@@ -5,13 +5,15 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+from jaxtyping import PyTree
 
 from jvar.fitting.loop import SamplingError, sample
 from jvar.fitting.progress import progress_bar
 from jvar.fitting.sampler import Sampler
 from jvar.fitting.sinks import Sink, StoreSink
 from jvar.results.batches import select_draws
-from jvar.results.fit import Checkpoint, Fit, Run
+from jvar.results.checkpoint import Checkpoint
+from jvar.results.fit import Fit, Run
 from jvar.results.folders import exclusive
 from jvar.results.store import Store, stamp
 from jvar.sampling.cluster import lead, require_agreement
@@ -27,7 +29,9 @@ class _LeaderSink:
         lead(lambda: self._sink and self._sink.append(draws, checkpoint))
 
 
-def fit_in_store(sampler: Sampler, run: Run, draws: int, progress: bool | None, path: Path) -> Fit:
+def fit_in_store(
+    sampler: Sampler, run: Run, draws: int, carried: Mapping[str, PyTree], progress: bool | None, path: Path
+) -> Fit:
     """Start, resume or extend the run at `path`. Needs `sampling_context`."""
     with ExitStack() as stack:
         lead(lambda: stack.enter_context(exclusive(path)))
@@ -37,7 +41,7 @@ def fit_in_store(sampler: Sampler, run: Run, draws: int, progress: bool | None, 
             f"The processes of this job do not all see the same {path}; use a shared disk.",
         )
         try:
-            _continue(Store(path), sampler, run, draws, sink, progress)
+            _continue(Store(path), sampler, run, draws, carried, sink, progress)
         except SamplingError as error:
             error.fit = Store(path).fit(sampler.model)
             error.add_note(f"The earlier draws are in {path}.")
@@ -50,12 +54,28 @@ def fit_in_store(sampler: Sampler, run: Run, draws: int, progress: bool | None, 
 
 
 def _continue(
-    store: Store, sampler: Sampler, run: Run, draws: int, sink: Sink, progress: bool | None
+    store: Store,
+    sampler: Sampler,
+    run: Run,
+    draws: int,
+    carried: Mapping[str, PyTree],
+    sink: Sink,
+    progress: bool | None,
 ) -> None:
     if store.draws >= draws:
         return
     checkpoint = store.checkpoint()
-    states, done = (None, 0) if checkpoint is None else (sampler.unpack(checkpoint.state), checkpoint.sweeps)
+    states, done = (None, 0) if checkpoint is None else (sampler.states(checkpoint), checkpoint.sweeps)
     reference = store.first_draw() if store.draws else None
     with progress_bar(progress, run.burn, run.burn + draws * run.thin, done) as report:
-        sample(sampler, run, draws, sink, states=states, done=done, reference=reference, report=report)
+        sample(
+            sampler,
+            run,
+            draws,
+            sink,
+            carried=carried,
+            states=states,
+            done=done,
+            reference=reference,
+            report=report,
+        )

@@ -1,6 +1,6 @@
 """Priors, which turn coefficients into prior variances. A new one subclasses `Prior`."""
 
+from jvar.blocks.groups import Groups
 from jvar.priors.base import Layout, Prior, PriorState, Proposal
-from jvar.priors.groups import Groups
 
 __all__ = ["Groups", "Layout", "Prior", "PriorState", "Proposal"]

@@ -5,11 +5,8 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import equinox as eqx
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
-
-from jvar.distributions.elementary import log
 
 
 @dataclass(frozen=True)
@@ -96,7 +93,15 @@ class Prior(eqx.Module):
         return None
 
     def record(self, state: PriorState, context: PyTree) -> dict[str, Array]:
-        """What the posterior keeps: scalars, vectors over groups, or arrays of the coefficients' shape."""
+        """What the posterior keeps. No other part of the model may record the same names."""
+        return {}
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        """The dimensions of what `record` returns.
+
+        A variable that is left out must be a scalar, a vector over groups, or of the coefficients' shape.
+        """
         return {}
 
     def group_names(self, layout: Layout, rows: list[str], columns: list[str]) -> list[str]:
@@ -106,8 +111,3 @@ class Prior(eqx.Module):
     def intercept_scale(self, layout: Layout) -> Float[np.ndarray, " row"]:
         """A multiplier, by equation, of the prior standard deviations of intercepts and exogenous terms."""
         return np.ones(len(layout.mask))
-
-
-def log_square(deviation: Array, mask: Array) -> Array:
-    """log d², kept finite at zero, and 0 outside the mask so that unused local scales stay moderate."""
-    return jnp.where(mask, 2 * log(jnp.maximum(jnp.abs(deviation), 1e-150)), 0.0)

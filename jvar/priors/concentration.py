@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax.scipy.special import gammaln
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
+from jvar.blocks.scales import log_mass_above
 from jvar.distributions.grid import update_on_grid
 from jvar.settings import require_number
 
@@ -22,12 +23,6 @@ def require_concentration(a: Any) -> None:
     """Refuse anything but a positive number or "learn"."""
     if a != LEARN:
         require_number("a", a, subject=f"a, unless it is {LEARN!r},")
-
-
-def log_mass_above(a: ArrayLike, log_edge: ArrayLike) -> Array:
-    """log P(x ≥ edge) for x ~ Gamma(a, 1), from two terms of its series: the relative error is about edge²."""
-    below = jnp.exp(jnp.multiply(a, log_edge) - gammaln(jnp.add(a, 1)))
-    return jnp.log1p(-below * (1 - jnp.exp(log_edge) * a / jnp.add(a, 1)))
 
 
 def update_log_concentration(

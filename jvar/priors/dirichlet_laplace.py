@@ -6,13 +6,13 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from jvar import blocks
+from jvar.blocks.groups import Groups
 from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
-from jvar.distributions.gig import draw_log_gig_half, update_log_gig
-from jvar.priors.base import PriorState, Proposal, log_square
+from jvar.priors.base import PriorState, Proposal
 from jvar.priors.concentration import LEARN, START, require_concentration, update_log_concentration
-from jvar.priors.groups import GroupedPrior, Grouping, Groups
-from jvar.priors.proposals import propose_log_gamma
+from jvar.priors.groups import GroupedPrior, Grouping
 from jvar.settings import freeze, require_number
 
 _LOG_RATE = math.log(0.5)
@@ -52,11 +52,15 @@ class DirichletLaplace(GroupedPrior):
         return exp(state.local["log_mixing"] + 2 * state.local["log_scale"])
 
     def update(self, key: PRNGKeyArray, state: PriorState, context: Groups, deviation: Array) -> PriorState:
-        scale_key, mixing_key, a_key = random.split(key, 3)
-        log_size = log_square(deviation, context.mask) / 2
-        # λ moves with ψ integrated out, so ψ must be drawn after it, and exactly.
-        log_scale = self._update_scale(scale_key, state, context, log_size)
-        log_mixing = draw_log_gig_half(mixing_key, exp(log_size - log_scale))
+        scale_key, a_key = random.split(key)
+        log_scale, log_mixing = blocks.update_dirichlet_laplace(
+            scale_key,
+            state.local["log_scale"],
+            # Outside the mask d is zero, and the unused scales would fall to their bound.
+            jnp.where(context.mask, deviation, 1.0),
+            self._concentration(state, context),
+            floor=self.floor,
+        )
         shared = state.shared
         if self.a == LEARN:
             total = context.total(log_scale)
@@ -67,26 +71,24 @@ class DirichletLaplace(GroupedPrior):
         return PriorState({"log_scale": log_scale, "log_mixing": log_mixing}, shared)
 
     def propose(self, key: PRNGKeyArray, state: PriorState, context: Groups, information: Array) -> Proposal:
-        log_scale, log_ratio = propose_log_gamma(
+        log_scale, log_ratio = blocks.propose_gamma_scale(
             key,
             state.local["log_scale"],
+            log(information) + state.local["log_mixing"],
             self._concentration(state, context),
             _LOG_RATE,
-            math.log(self.floor),
-            log_signal=log(information) + state.local["log_mixing"],
             power=2.0,
+            lower=jnp.log(self.floor),
         )
         return Proposal({**state.local, "log_scale": log_scale}, log_ratio)
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return {"global_scale": ("group",), "a": ("group",)}
 
     def record(self, state: PriorState, context: Groups) -> dict[str, Array]:
         learned = {"a": exp(state.shared["log_a"])} if self.a == LEARN else {}
         return {"global_scale": context.total(exp(state.local["log_scale"])), **learned}
-
-    def _update_scale(self, key: PRNGKeyArray, state: PriorState, context: Groups, log_size: Array) -> Array:
-        order = self._concentration(state, context) - 1
-        return update_log_gig(
-            key, state.local["log_scale"], order, math.log(2) + log_size, 0.0, math.log(self.floor)
-        )
 
     def _concentration(self, state: PriorState, context: Groups) -> Array:
         if self.a == LEARN:

@@ -1,37 +1,14 @@
-"""Groups of coefficients that share a global scale."""
+"""Priors whose coefficients fall into groups, and the ways to name those."""
 
-from typing import NamedTuple
-
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
 
+from jvar.blocks.groups import Groups, used_labels
 from jvar.priors.base import Layout, Prior
 from jvar.settings import SettingError
 
 Grouping = str | tuple[tuple[int, ...], ...] | None
 
 _NAMED = ("equation", "regressor", "own-cross-lag")
-
-
-class Groups(NamedTuple):
-    """Each element's group, and the number of free elements in each group."""
-
-    mask: Bool[Array, "row column"]
-    member: Int[Array, "row column"]
-    size: Float[Array, " group"]
-
-    def total(self, values: Float[Array, "row column"]) -> Float[Array, " group"]:
-        """Sum the free elements within each group."""
-        values = jnp.where(self.mask, values, 0.0)
-        if len(self.size) == 1:
-            return values.sum()[None]
-        return jax.ops.segment_sum(values.ravel(), self.member.ravel(), len(self.size))
-
-    def spread(self, values: Float[Array, " group"]) -> Float[Array, "#row #column"]:
-        """Give each element its group's value."""
-        return values[0] if len(self.size) == 1 else values[self.member]
 
 
 class GroupedPrior(Prior):
@@ -56,10 +33,10 @@ class GroupedPrior(Prior):
         return getattr(self, "groups", None)
 
     def prepare(self, layout: Layout) -> Groups:
-        return make_groups(_labels(self._grouping, layout), layout.mask)
+        return Groups.of(_labels(self._grouping, layout), layout.mask)
 
     def group_names(self, layout: Layout, rows: list[str], columns: list[str]) -> list[str]:
-        used = _used(_labels(self._grouping, layout), layout.mask)
+        used = used_labels(_labels(self._grouping, layout), layout.mask)
         match self._grouping:
             case None:
                 return ["all"]
@@ -71,18 +48,6 @@ class GroupedPrior(Prior):
                 return [f"{('own', 'cross')[label % 2]}.L{label // 2 + 1}" for label in used]
             case _:
                 return [str(label) for label in used]
-
-
-def make_groups(labels: np.ndarray, mask: np.ndarray) -> Groups:
-    """Number the labels that occur among the free elements, in their order."""
-    used = _used(labels, mask)
-    member = np.where(mask, np.searchsorted(used, labels), 0).astype(np.int32)
-    size = np.bincount(member[mask], minlength=len(used)).astype(float)
-    return Groups(mask, member, size)  # pyright: ignore[reportArgumentType]
-
-
-def _used(labels: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    return np.unique(labels[mask]) if mask.any() else np.zeros(1, int)
 
 
 def _labels(grouping: Grouping, layout: Layout) -> np.ndarray:

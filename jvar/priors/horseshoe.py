@@ -6,12 +6,12 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from jvar import blocks
+from jvar.blocks.groups import Groups
 from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
-from jvar.distributions.grid import update_on_grid
 from jvar.priors.base import PriorState, Proposal
-from jvar.priors.groups import GroupedPrior, Grouping, Groups
-from jvar.priors.proposals import propose_log_scale
+from jvar.priors.groups import GroupedPrior, Grouping
 from jvar.settings import freeze
 
 
@@ -36,40 +36,19 @@ class Horseshoe(GroupedPrior):
         return exp(state.local["log_local"] + context.spread(state.shared["log_global"]))
 
     def update(self, key: PRNGKeyArray, state: PriorState, context: Groups, deviation: Array) -> PriorState:
-        local_key, global_key = random.split(key)
-        half_square = jnp.square(deviation) / 2
-        # Given an auxiliary exponential variable, 1/λ² is exponential too (Makalic and Schmidt 2016).
-        first, second = -log(random.uniform(local_key, (2, *deviation.shape)))
-        auxiliary = first / (1 + exp(-state.local["log_local"]))
-        local = (auxiliary + half_square * context.spread(exp(-state.shared["log_global"]))) / second
-        # Outside the mask d is zero, and log λ would walk down until it underflows.
-        local = jnp.where(context.mask, local, 1.0)
-        total = context.total(half_square / local)
-        log_global = update_on_grid(
-            global_key,
-            state.shared["log_global"],
-            lambda x: _log_prior(x) - context.size * x / 2 - total * exp(-x),
-            jnp.sqrt(2 / (context.size + 1)),
+        log_local, log_global = blocks.update_horseshoe(
+            key, state.local["log_local"], state.shared["log_global"], deviation, groups=context
         )
-        return PriorState({"log_local": log(local)}, {"log_global": log_global})
+        return PriorState({"log_local": log_local}, {"log_global": log_global})
 
     def propose(self, key: PRNGKeyArray, state: PriorState, context: Groups, information: Array) -> Proposal:
-        log_local, log_ratio = propose_log_scale(
-            key,
-            state.local["log_local"],
-            # The logistic distribution of scale 2 has the tails of log λ², and needs no trigonometry.
-            quantile=lambda uniform: 2 * log(uniform / (1 - uniform)),
-            density=lambda x: 0.5 / (2 + exp(x / 2) + 1 / exp(x / 2)),
-            log_prior=_log_prior,
-            log_signal=log(information) + context.spread(state.shared["log_global"]),
-        )
+        log_signal = log(information) + context.spread(state.shared["log_global"])
+        log_local, log_ratio = blocks.propose_horseshoe(key, state.local["log_local"], log_signal)
         return Proposal({"log_local": log_local}, log_ratio)
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return {"global_scale": ("group",)}
 
     def record(self, state: PriorState, context: Groups) -> dict[str, Array]:
         return {"global_scale": exp(state.shared["log_global"] / 2)}
-
-
-def _log_prior(x: Array) -> Array:
-    """The log density of the log of a squared half-Cauchy variable, up to a constant."""
-    root = exp(x / 2)
-    return -log(root + 1 / root)

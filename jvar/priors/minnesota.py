@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jvar import blocks
+from jvar.blocks.groups import Groups
 from jvar.distributions import random
-from jvar.distributions.gig import update_log_gig
 from jvar.priors.base import Layout, Prior, PriorState, Proposal
-from jvar.priors.groups import Groups
 from jvar.priors.horseshoe import Horseshoe
 from jvar.regression.autoregression import autoregression_variance
 from jvar.settings import freeze, require_number, require_pair
@@ -60,17 +60,18 @@ class Minnesota(Prior):
         return context.groups.spread(jnp.exp(state.shared["log_kappa"])) * context.decay
 
     def update(self, key: PRNGKeyArray, state: PriorState, context: _Context, deviation: Array) -> PriorState:
-        shape, rate = self.hyperprior
-        groups, current = context.groups, state.shared["log_kappa"]
-        total = groups.total(jnp.square(deviation) / context.decay)
-        # Under a vague hyperprior log κ can wander far down, where d² would underflow.
-        moved = update_log_gig(
-            key, current, shape - groups.size / 2, jnp.log(total), np.log(2 * rate), lower=-400.0
+        current = state.shared["log_kappa"]
+        moved = blocks.update_minnesota(
+            key, current, deviation, context.decay, hyperprior=self.hyperprior, groups=context.groups
         )
         return PriorState({}, {"log_kappa": jnp.where(self._learned, moved, current)})
 
     def record(self, state: PriorState, context: _Context) -> dict[str, Array]:
         return {"kappa": jnp.exp(state.shared["log_kappa"])}
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return {"kappa": ("group",)}
 
     def group_names(self, layout: Layout, rows: list[str], columns: list[str]) -> list[str]:
         return ["own", "cross"]
@@ -107,6 +108,10 @@ class MinnesotaHorseshoe(Prior):
 
     def record(self, state: PriorState, context: _Context) -> dict[str, Array]:
         return {"kappa": jnp.exp(state.shared["log_global"])}
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return {"kappa": ("group",)}
 
     def group_names(self, layout: Layout, rows: list[str], columns: list[str]) -> list[str]:
         return ["own", "cross"]

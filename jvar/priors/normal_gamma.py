@@ -7,24 +7,20 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
+from jvar import blocks
+from jvar.blocks.groups import Groups
+from jvar.blocks.scales import LOWER
 from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
-from jvar.distributions.gig import draw_log_gig_half, update_log_gig
-from jvar.distributions.grid import update_on_grid
-from jvar.priors.base import PriorState, Proposal, log_square
+from jvar.priors.base import PriorState, Proposal
 from jvar.priors.concentration import (
     LEARN,
     START,
-    log_mass_above,
     require_concentration,
     update_log_concentration,
 )
-from jvar.priors.groups import GroupedPrior, Grouping, Groups
-from jvar.priors.proposals import propose_log_gamma
+from jvar.priors.groups import GroupedPrior, Grouping
 from jvar.settings import freeze, require_number
-
-LOWER = -400.0
-"""The smallest log λ, which keeps d² from underflowing. It cuts off a share e^(-400a) of the prior."""
 
 
 class _GammaScales(GroupedPrior):
@@ -57,24 +53,16 @@ class _GammaScales(GroupedPrior):
         return exp(state.local["log_scale"] + self._log_multiplier(state))
 
     def update(self, key: PRNGKeyArray, state: PriorState, context: Groups, deviation: Array) -> PriorState:
-        scale_key, rate_key, a_key = random.split(key, 3)
-        log_a, log_rate = state.shared["log_a"], state.shared["log_rate"]
-        a = exp(log_a)
-        log_scale = update_log_gig(
+        scale_key, a_key = random.split(key)
+        log_a = state.shared["log_a"]
+        log_scale, log_rate = blocks.update_normal_gamma(
             scale_key,
             state.local["log_scale"],
-            context.spread(a) - 0.5,
-            log_square(deviation, context.mask) - self._log_multiplier(state),
-            context.spread(log_rate) + math.log(2),
-            LOWER,
-        )
-        shape = self.b + context.size * a
-        rate = exp(self._log_hyper_rate(log_a)) + context.total(exp(log_scale))
-        log_rate = update_on_grid(
-            rate_key,
-            log_rate,
-            lambda x: shape * x - rate * exp(x) - context.size * log_mass_above(a, LOWER + x),
-            jnp.sqrt(1 / shape + 1 / shape**2),
+            state.shared["log_rate"],
+            deviation * exp(-0.5 * self._log_multiplier(state)),
+            exp(log_a),
+            rate_prior=(self.b, exp(self._log_hyper_rate(log_a))),
+            groups=context,
         )
         if self.a == LEARN:
 
@@ -89,15 +77,18 @@ class _GammaScales(GroupedPrior):
         return PriorState({**state.local, "log_scale": log_scale}, {"log_rate": log_rate, "log_a": log_a})
 
     def propose(self, key: PRNGKeyArray, state: PriorState, context: Groups, information: Array) -> Proposal:
-        log_scale, log_ratio = propose_log_gamma(
+        log_scale, log_ratio = blocks.propose_gamma_scale(
             key,
             state.local["log_scale"],
+            log(information) + self._log_multiplier(state),
             context.spread(exp(state.shared["log_a"])),
             context.spread(state.shared["log_rate"]),
-            LOWER,
-            log_signal=log(information) + self._log_multiplier(state),
         )
         return Proposal({**state.local, "log_scale": log_scale}, log_ratio)
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return {"global_scale": ("group",), "a": ("group",)}
 
     def record(self, state: PriorState, context: Groups) -> dict[str, Array]:
         learned = {"a": exp(state.shared["log_a"])} if self.a == LEARN else {}
@@ -155,5 +146,5 @@ class R2D2(_GammaScales):
     def update(self, key: PRNGKeyArray, state: PriorState, context: Groups, deviation: Array) -> PriorState:
         scale_key, mixing_key = random.split(key)
         local, shared = super().update(scale_key, state, context, deviation)
-        log_chi = log_square(deviation, context.mask) + math.log(2) - local["log_scale"]
-        return PriorState({**local, "log_mixing": draw_log_gig_half(mixing_key, exp(log_chi / 2))}, shared)
+        standard = jnp.where(context.mask, deviation, 1.0) * exp((math.log(2) - local["log_scale"]) / 2)
+        return PriorState({**local, "log_mixing": blocks.draw_laplace_mixing(mixing_key, standard)}, shared)

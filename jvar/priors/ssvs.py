@@ -9,10 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jvar import blocks
+from jvar.blocks.groups import Groups
 from jvar.distributions import random
 from jvar.distributions.gamma import draw_logit_beta
 from jvar.priors.base import Layout, PriorState, Proposal
-from jvar.priors.groups import GroupedPrior, Grouping, Groups
+from jvar.priors.groups import GroupedPrior, Grouping
 from jvar.regression.autoregression import autoregression_variance
 from jvar.settings import freeze, require_choice, require_number, require_pair
 
@@ -69,10 +71,9 @@ class SSVS(GroupedPrior):
     def update(self, key: PRNGKeyArray, state: PriorState, context: _Context, deviation: Array) -> PriorState:
         include_key, odds_key = random.split(key)
         groups, log_odds = context.groups, state.shared["log_odds"]
-        evidence = jnp.square(deviation / context.unit) * (self.spike**-2 - self.slab**-2) / 2
-        evidence += math.log(self.spike / self.slab)
-        chance = jax.nn.sigmoid(groups.spread(log_odds) + evidence)
-        included = random.uniform(include_key, chance.shape) < chance
+        included = blocks.draw_inclusion(
+            include_key, deviation / context.unit, self.spike, self.slab, groups.spread(log_odds)
+        )
         if isinstance(self.inclusion, tuple):
             count = groups.total(included)
             log_odds = draw_logit_beta(
@@ -85,6 +86,10 @@ class SSVS(GroupedPrior):
     ) -> Proposal:
         included, log_odds = state.local["included"], context.groups.spread(state.shared["log_odds"])
         return Proposal({"included": ~included}, jnp.where(included, -log_odds, log_odds))
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return {"included": ("equation", "lagged"), "inclusion": ("group",)}
 
     def record(self, state: PriorState, context: _Context) -> dict[str, Array]:
         learned = (

@@ -1,4 +1,4 @@
-"""Solvers of one weighted regression per equation, under a diagonal Gaussian prior."""
+"""Solvers of one weighted regression per equation, under a diagonal Gaussian prior. A new one subclasses `Solver`."""
 
 from jvar.regression.base import Alternative, Solver
 from jvar.regression.bhattacharya import Bhattacharya

@@ -13,12 +13,12 @@ BATCH_BYTES = 2**26
 class Alternative(NamedTuple):
     """Proposed prior variances, and the log of their Metropolis-Hastings ratio apart from the likelihood.
 
-    `information` is Σ w x², which the proposal has needed already.
+    `information` is Σ w x². It is optional, and spares the solver that sum where the proposal needed it already.
     """
 
     variance: Float[Array, "equation regressor"]
     log_ratio: Float[Array, "equation regressor"]
-    information: Float[Array, "equation regressor"]
+    information: Float[Array, "equation regressor"] | None = None
 
 
 class Solver(eqx.Module):
@@ -26,6 +26,9 @@ class Solver(eqx.Module):
 
     The work is split by what it depends on, so that equations which must be drawn in turn can still be
     factorised together. Every leaf that `factorise` returns has the equations on its first axis.
+
+    A subclass sets the class attribute `name`, and `uses_alternative` if it can change prior variances.
+    Pass an instance to `fit` as `solver=`. Equations and rows of padding have weights of zero.
     """
 
     name: ClassVar[str]

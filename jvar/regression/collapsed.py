@@ -59,7 +59,8 @@ class Collapsed(Solver):
         alternative: Alternative | None,
     ) -> _Factor:
         accept_key, noise_key, joint_key = random.split(key, 3)
-        proposed, log_ratio, information = alternative or (variance, 0.0, weight @ jnp.square(design).T)
+        proposed, log_ratio, information = alternative or (variance, 0.0, None)
+        information = weight @ jnp.square(design).T if information is None else information
         uniform = random.uniform(accept_key, variance.shape)
         widening = (1 + proposed * information) / (1 + variance * information)
         return _Factor(

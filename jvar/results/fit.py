@@ -1,20 +1,23 @@
 """The result of fitting a model."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from jvar.data.panel import Panel
 from jvar.model import VAR
+from jvar.results.checkpoint import Checkpoint
+from jvar.results.fingerprint import fingerprint
 from jvar.results.summary import describe
 
 
 @dataclass(frozen=True)
 class Run:
-    """The settings, other than their number, that decide which draws a run makes."""
+    """The settings, other than their number, that decide which draws a run makes.
+
+    `sweep` is the call that builds an edited sweep, and `init` the fingerprint of the states that the run started from.
+    """
 
     chains: int
     burn: int
@@ -23,14 +26,13 @@ class Run:
     solver: str
     single_precision: bool = False
     keep_local: bool = False
+    sweep: str | None = None
+    init: str | None = None
 
-
-class Checkpoint(NamedTuple):
-    """Where the chains stand: each one's state as a row of numbers, and a digest of that row's layout."""
-
-    sweeps: int
-    state: np.ndarray
-    layout: str
+    @property
+    def stream(self) -> int:
+        """The seed of the sweeps. With the earlier fit's random numbers, chains from its end would rejoin its draws."""
+        return self.seed if self.init is None else int(fingerprint(self.seed, self.init)[:15], 16)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

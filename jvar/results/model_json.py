@@ -9,12 +9,12 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from jvar.conjugate.prior import ConjugateMinnesota
 from jvar.error_models.cholesky import CholeskySV
 from jvar.error_models.factor import FactorSV
 from jvar.error_models.order_invariant import OrderInvariantSV
 from jvar.error_models.wishart import Wishart
 from jvar.model import VAR
-from jvar.priors.conjugate import ConjugateMinnesota
 from jvar.priors.dirichlet_laplace import DirichletLaplace
 from jvar.priors.horseshoe import Horseshoe
 from jvar.priors.minnesota import Minnesota, MinnesotaHorseshoe
@@ -85,6 +85,8 @@ def require_storable(model: VAR) -> None:
 
 def call_text(value: Any, shorten: bool = True) -> str:
     """The Python call that builds a model, without the settings that are at their defaults."""
+    if isinstance(value, tuple) and any(isinstance(item, eqx.Module) for item in value):
+        return f"({', '.join(call_text(item, shorten) for item in value)})"
     if not isinstance(value, eqx.Module):
         text = repr(value)
         return text[:76] + " …" if shorten and len(text) >= 80 else text

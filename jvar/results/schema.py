@@ -10,6 +10,8 @@ import xarray as xr
 from jvar.data.panel import Panel
 from jvar.model import VAR
 
+_RESERVED = {"chain", "draw", "variable", "cell_date", "cell_series"}
+
 
 @dataclass(frozen=True)
 class Schema:
@@ -26,6 +28,36 @@ class Schema:
     def draw_bytes(self) -> int:
         """The size of one draw."""
         return sum(like.nbytes for like in self.like.values())
+
+
+def declared_schema(
+    variables: Mapping[str, tuple[tuple[str, ...], Any]],
+    labels: Mapping[str, list[str]],
+    lengths: Mapping[str, int],
+) -> Schema:
+    """The schema of variables with these dimensions and shapes, if they agree with each other and the labels.
+
+    `lengths` are those of the dimensions that may be padded in a record, and are cut in a draw.
+    """
+    dims = {name: variables[name][0] for name in sorted(variables, key=lambda name: (name != "coef", name))}
+    used = {dim for axes in dims.values() for dim in axes}
+    labels = {dim: list(names) for dim, names in labels.items() if dim in used and len(names)}
+    known, like = {dim: len(names) for dim, names in labels.items()}, {}
+    for name, axes in dims.items():
+        shaped = variables[name][1]
+        if name in used | _RESERVED or len({*axes, *_RESERVED}) < len(axes) + len(_RESERVED):
+            raise ValueError(
+                f"The variable {name!r} with the dimensions {axes} cannot be kept. It must not be named like a "
+                f"dimension, nor have one twice, and {', '.join(sorted(_RESERVED))} are reserved; rename it or them."
+            )
+        for dim, length in zip(axes, shaped.shape, strict=True):
+            if length < lengths.get(dim, 0) or length != known.setdefault(dim, length):
+                raise ValueError(
+                    f"The variable {name!r} has the shape {shaped.shape} and the dimensions {axes}, but {dim!r} has "
+                    f"the length {lengths.get(dim, known.get(dim))} elsewhere; correct its `dims`, or its `coords`."
+                )
+        like[name] = np.empty([lengths.get(dim, known[dim]) for dim in axes], shaped.dtype)
+    return Schema(dims, like, labels)
 
 
 def regressor_names(model: VAR, panel: Panel) -> list[str]:

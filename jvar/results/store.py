@@ -1,7 +1,6 @@
 """The Zarr store of a fit. docs/store.md gives its format."""
 
 import dataclasses
-import hashlib
 import json
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
@@ -17,12 +16,14 @@ from jvar.data.panel import Panel
 from jvar.model import VAR
 from jvar.results import model_json
 from jvar.results.batches import batches
-from jvar.results.fit import Checkpoint, Fit, Run
+from jvar.results.checkpoint import Checkpoint
+from jvar.results.fingerprint import fingerprint
+from jvar.results.fit import Fit, Run
 from jvar.results.folders import StorePath, building, exclusive, is_taken, local_path, uninterrupted, writing
 from jvar.results.schema import Schema, in_standard_form, label, schema_of
 from jvar.results.stored_arrays import create_array, keeping_every_chunk, lazy_variable, require_chunks
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _CHUNK_BYTES, _CHUNK_DRAWS = 2**22, 1024
 _EAGER_BYTES = 2**28
@@ -137,7 +138,7 @@ class Store:
         with self._reading():
             array = self._group[f"state/{facts['slot']}"]
             require_chunks(self._folder, array, array.shape)
-            return Checkpoint(facts["sweeps"], array[:], facts["layout"])
+            return Checkpoint.from_rows(array[:], facts)
 
     def first_draw(self) -> dict[str, np.ndarray]:
         """The first draw of each chain."""
@@ -164,13 +165,13 @@ class Store:
         with uninterrupted():
             if checkpoint is not None:
                 slot = "b" if (self._facts["checkpoint"] or {}).get("slot") == "a" else "a"
-                shape = checkpoint.state.shape
+                rows, described = checkpoint.to_rows()
                 array = create_array(
-                    self._group, f"state/{slot}", shape, (1, shape[1]), float, overwrite=True
+                    self._group, f"state/{slot}", rows.shape, (1, rows.shape[1]), float, overwrite=True
                 )
-                array[:] = checkpoint.state
-                mark = {"slot": slot, "sweeps": checkpoint.sweeps, "layout": checkpoint.layout}
-            facts = self._facts | {"draws": draws, "checkpoint": mark}
+                array[:] = rows
+                mark = {"slot": slot, **described}
+            facts = self._facts | {"format_version": FORMAT_VERSION, "draws": draws, "checkpoint": mark}
             self._group.update_attributes({"jvar": facts})
             self._facts = facts
 
@@ -247,9 +248,9 @@ def load(path: StorePath, *, types: Iterable[type] = ()) -> Fit:
     return store.fit(store.model(types))
 
 
-def stamp(path: Path) -> bytes:
-    """A digest of which store is at `path`, if any, and of how far it has come."""
-    return hashlib.sha256(repr(_read_facts(path)).encode()).digest()
+def stamp(path: Path) -> str:
+    """A fingerprint of which store is at `path`, if any, and of how far it has come."""
+    return fingerprint(_read_facts(path))
 
 
 def _read_facts(path: Path) -> dict[str, Any] | None:

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jvar.data.panel import Panel
-from jvar.model import VAR
+from jvar.model import VAR, mean_equation, observation
 from jvar.results.recursion import propagate
 from jvar.sampling.units import lag_matrix
 from jvar.variances.base import DrawRandom, Draws
@@ -38,18 +38,12 @@ class DrawView:
 
     def coefficients(self, dates: slice) -> Float[np.ndarray, "draw #time equation regressor"]:
         """The coefficients on some dates. The `time` axis has length one if those dates share them."""
-        return self._draws["coef"][:, None]
+        return mean_equation(self._model).coefficients_on(self._draws, dates)
 
     @cached_property
     def _completed(self) -> Float[np.ndarray, "#draw date series"]:
         """The data with each draw's values in the gaps. The `draw` axis has length one if the draws share them."""
-        values = self._panel.data.to_numpy()
-        gaps = np.isnan(values)
-        if not gaps.any():
-            return values[None]
-        filled = np.repeat(values[None], self.size, axis=0)
-        filled[:, gaps] = self._draws["missing"]
-        return filled
+        return observation(self._model).complete(self._draws, self._panel.data.to_numpy())
 
     @property
     def data(self) -> Float[np.ndarray, "draw date series"]:

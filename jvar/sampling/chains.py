@@ -13,8 +13,9 @@ import numpy as np
 from jaxtyping import PyTree
 from threadpoolctl import ThreadpoolController
 
-from jvar.sampling.chunk import Kernel, run_chunk, start_chain
+from jvar.sampling.chunk import run_chunk, start_chain
 from jvar.sampling.compiler import cpu_options
+from jvar.sampling.kernel import Kernel
 
 # A problem of fewer numbers than this, about 15 series with 4 lags, gains nothing from XLA's threads.
 _SMALL = 20_000
@@ -30,7 +31,7 @@ def _run_on_cpu(one_thread: bool) -> Callable[..., Any]:
 
 @functools.lru_cache(maxsize=32)
 def _run_on_devices(kernel: Kernel, devices: tuple[Any, ...]) -> Callable[..., Any]:
-    axes = (None, None, None, None, None, 0, 0)
+    axes = (None, None, None, None, 0, 0)
     return jax.pmap(
         jax.vmap(functools.partial(run_chunk, kernel), in_axes=axes), in_axes=axes, devices=devices
     )
@@ -69,7 +70,7 @@ class Chains:
         self._threaded = len(self._devices) == 1 and self._devices[0].platform == "cpu"
         self._problem = jax.device_put(problem)
         self._small = sum(np.size(leaf) for leaf in jax.tree.leaves(problem)) < _SMALL
-        self._design = _prepare(kernel, self._problem)
+        self._prepared = _prepare(kernel, self._problem)
 
     def start(self) -> PyTree:
         """Dispersed starting states."""
@@ -79,7 +80,7 @@ class Chains:
         self, states: PyTree, done: int, steps: np.ndarray, kept: int
     ) -> tuple[PyTree, PyTree, np.ndarray]:
         """`run_chunk` for every chain, with the records of the first `kept` slots."""
-        shared = self._problem, self._design, self._seed, np.int32(done)
+        shared = self._prepared, self._seed, np.int32(done)
         if not self._threaded:
             states, records, sound = self._advance_on_devices((*shared, steps), states)
             return states, jax.tree.map(lambda leaf: leaf[:, :kept], records), sound

@@ -2,12 +2,10 @@
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import PyTree
 
-from jvar.model import VAR
 from jvar.priors.base import Prior
-from jvar.regression import Bhattacharya, Collapsed, Precision
-from jvar.sampling.problem import Problem
-from jvar.sampling.sweep import Sweep
+from jvar.regression import Bhattacharya, Collapsed, Precision, Solver
 from jvar.settings import SettingError, require_choice, setting
 
 SOLVERS = ("auto", "precision", "bhattacharya", "collapsed")
@@ -16,42 +14,48 @@ SOLVERS = ("auto", "precision", "bhattacharya", "collapsed")
 _COLLAPSE_FROM = 40
 
 
-def choose_sweep(
-    model: VAR,
-    problem: Problem,
-    solver: str = "auto",
-    single_precision: bool = False,
-    keep_local: bool = False,
-) -> Sweep:
-    """The sampler for a model and data of this shape. docs/speed.md gives the rule of "auto"."""
+def choose_solver(
+    solver: str | Solver,
+    single_precision: bool,
+    prior: Prior,
+    context: PyTree,
+    lagged: tuple[int, ...],
+    regressors: tuple[int, ...],
+) -> Solver:
+    """The solver for lag coefficients and regressors of these shapes. docs/speed.md gives the rule of "auto"."""
+    if isinstance(solver, Solver):
+        if single_precision:
+            raise SettingError(
+                "single_precision", "A solver object has its own precision; leave out single_precision."
+            )
+        return solver
     require_choice("solver", solver, SOLVERS)
-    prior = model.prior
-    assert isinstance(prior, Prior)
     if solver == "auto":
-        solver = "collapsed" if single_precision else _fastest(model, prior, problem)
+        solver = "collapsed" if single_precision else _fastest(prior, context, lagged, *regressors)
     if single_precision and solver != "collapsed":
         raise SettingError(
             "single_precision",
-            f"single_precision is only for {setting('solver', 'collapsed')}: "
-            f"the {solver} solver factorises matrices that "
-            "need double precision.",
+            f"single_precision is only for {setting('solver', 'collapsed')}: the {solver} solver factorises "
+            "matrices that need double precision.",
         )
-    solvers = Precision(), Bhattacharya(), Collapsed(single_precision=single_precision)
-    return Sweep(
-        model.lags, prior, model.errors, next(one for one in solvers if one.name == solver), keep_local
-    )
+    return built_in_solvers(single_precision)[solver]
 
 
-def _fastest(model: VAR, prior: Prior, problem: Problem) -> str:
-    rows, regressors = problem.regressors.shape
+def built_in_solvers(single_precision: bool) -> dict[str, Solver]:
+    """What each name means."""
+    return {
+        one.name: one for one in (Precision(), Bhattacharya(), Collapsed(single_precision=single_precision))
+    }
+
+
+def _fastest(prior: Prior, context: PyTree, lagged: tuple[int, ...], rows: int, regressors: int) -> str:
     if prior.holds_fixed:
         return "precision"
 
-    def propose(key: jax.Array, problem: Problem) -> object:
-        information = jnp.ones((len(problem.own_mean), model.lags * len(problem.own_mean)))
-        return prior.propose(key, prior.init(key, problem.prior), problem.prior, information)
+    def propose(key: jax.Array, context: PyTree) -> object:
+        return prior.propose(key, prior.init(key, context), context, jnp.ones(lagged))
 
     pays = prior.has_spike or regressors >= _COLLAPSE_FROM
-    if pays and jax.eval_shape(propose, jax.random.key(0), problem) is not None:
+    if pays and jax.eval_shape(propose, jax.random.key(0), context) is not None:
         return "collapsed"
     return "precision" if regressors <= rows else "bhattacharya"

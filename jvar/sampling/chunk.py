@@ -1,24 +1,11 @@
 """The two compiled functions: a chain's start, and a chunk of its sweeps."""
 
-from typing import Protocol
-
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
+from jvar.sampling.kernel import Kernel
 from jvar.variances.base import Record
-
-
-class Kernel(Protocol):
-    """A hashable Markov kernel, such as a `Sweep`. Its state is a named tuple with the field `fault`.
-
-    One whose draws do not depend on the state may set `independent`; sweeps that are not recorded are then skipped.
-    """
-
-    def init(self, key: PRNGKeyArray, problem: PyTree, /) -> PyTree: ...
-    def prepare(self, problem: PyTree, /) -> PyTree: ...
-    def step(self, key: PRNGKeyArray, state: PyTree, problem: PyTree, design: PyTree, /) -> PyTree: ...
-    def record(self, state: PyTree, problem: PyTree, /) -> Record: ...
 
 
 def _key(seed: Array, chain: Array, sweep: Array | int) -> PRNGKeyArray:
@@ -34,7 +21,6 @@ def start_chain(kernel: Kernel, problem: PyTree, seed: Array, chain: Array) -> P
 def run_chunk(
     kernel: Kernel,
     problem: PyTree,
-    design: PyTree,
     seed: Array,
     done: Array,
     steps: Int[Array, " slot"],
@@ -43,18 +29,18 @@ def run_chunk(
 ) -> tuple[PyTree, Record, Array]:
     """After sweep number `done`, run `steps[i]` sweeps and record the state, for each slot i.
 
-    The counts are arguments, so one compilation serves any burn-in, thinning and length of chunk. Also
+    `problem` is what `kernel.prepare` returned. The counts are arguments, so one compilation serves any burn-in, thinning and length of chunk. Also
     returns the number of the last sweep that left the state finite.
     """
 
     def sweep(_: Array, carry: tuple[PyTree, Array, Array]) -> tuple[PyTree, Array, Array]:
         state, done, sound = carry
-        state = kernel.step(_key(seed, chain, done + 1), state, problem, design)
+        state = kernel.step(_key(seed, chain, done + 1), state, problem)
         return state, done + 1, jnp.where(state.fault == 0, done + 1, sound)
 
     def slot(carry: tuple[PyTree, Array, Array], count: Array) -> tuple[tuple[PyTree, Array, Array], Record]:
         state, done, sound = carry
-        skipped = jnp.maximum(count - 1, 0) if getattr(kernel, "independent", False) else 0
+        skipped = jnp.maximum(count - 1, 0) if kernel.independent else 0
         carry = state, done + skipped, jnp.where(state.fault == 0, done + skipped, sound)
         carry = jax.lax.fori_loop(0, count - skipped, sweep, carry)
         return carry, kernel.record(carry[0], problem)

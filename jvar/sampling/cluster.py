@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jvar.sampling.chains import Chains
-from jvar.sampling.chunk import Kernel
+from jvar.sampling.kernel import Kernel
 
 
 def is_leader() -> bool:
@@ -34,11 +34,11 @@ def lead(action: Callable[[], Any]) -> Any:
     return result
 
 
-def require_agreement(digest: Callable[[], bytes], message: str) -> None:
-    """Fail in every process unless all have the same digest, which must be of a fixed length."""
+def require_agreement(fingerprint: Callable[[], str], message: str) -> None:
+    """Fail in every process unless all have the same fingerprint, which must be of a fixed length."""
     if jax.process_count() > 1:
-        digests = _gather(np.frombuffer(digest(), np.uint8))
-        if (digests != digests[0]).any():
+        found = _gather(np.frombuffer(fingerprint().encode(), np.uint8))
+        if (found != found[0]).any():
             raise ValueError(message)
 
 

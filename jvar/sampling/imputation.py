@@ -21,8 +21,8 @@ PRESAMPLE_SD = 2.0
 class Gaps(NamedTuple):
     """The missing cells in order of date, and two ways to split them into blocks: by date, and by series.
 
-    Blocks by date suit series that move together, and blocks by series suit persistent ones. Blocks are
-    filled up with the number of cells, which is no cell.
+    Blocks by date suit series that move together, and blocks by series suit persistent ones. All blocks
+    have one size. Their spare places hold an index just past the last cell, which the draw ignores.
     """
 
     row: Int[np.ndarray, " cell"]

@@ -1,86 +1,116 @@
-"""The arrays that a sweep takes as arguments, made from a model and data in NumPy."""
+"""What the blocks of a sweep are given: the data, and the model's parts."""
 
-from typing import NamedTuple
+import abc
 
+import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float, PyTree
+from jaxtyping import Array, Float, PyTree
 
-from jvar.error_models.base import Sample
-from jvar.model import VAR
-from jvar.priors.base import Layout, Prior
-from jvar.regression.autoregression import fit_autoregression
-from jvar.sampling.imputation import Gaps, find_gaps
-from jvar.sampling.units import Units, lag_matrix, measure_units
+from jvar.error_models.base import ErrorModel, Whitening
+from jvar.priors.base import Prior
+from jvar.sampling.block import Block
+from jvar.sampling.state import State
+from jvar.sampling.units import Units
+from jvar.variances.base import Draws
 
-EXOGENOUS_SD = 10.0
+ERRORS, PRIOR, OBSERVATION, MEAN = "error model", "prior", "missing values", "coefficients"
+"""The names of the model's blocks."""
 
 
-class Problem(NamedTuple):
-    """Data and data-dependent priors, in the sampler's units. One compilation serves all of one shape.
+class Observation(Block):
+    """The link from the VAR's series, of which some values may be latent, to the data."""
 
-    `series` includes the first p rows, which are only lags. `rows` is 1 where a row is fitted, and 0 on
-    the padding after them. Missing and padded cells hold zero.
+    name = OBSERVATION
+
+    @abc.abstractmethod
+    def series(self, state: State, problem: "Problem") -> Float[Array, "date series"]:
+        """The series, with the state's latent values."""
+
+    @abc.abstractmethod
+    def has_latent(self, problem: "Problem") -> bool:
+        """Whether `series` changes from sweep to sweep."""
+
+    @abc.abstractmethod
+    def complete(
+        self, draws: Draws, data: Float[np.ndarray, "date series"]
+    ) -> Float[np.ndarray, "#draw date series"]:
+        """For analyses: each draw's series, in the data's units. The first axis has length 1 if all agree."""
+
+
+class MeanEquation(Block):
+    """The mean of the series at each date, given their past."""
+
+    name = MEAN
+
+    @abc.abstractmethod
+    def regression(
+        self, state: State, problem: "Problem"
+    ) -> tuple[Float[Array, "time regressor"], Float[Array, "time series"]]:
+        """The regressors, and the series less what the prior mean of the coefficients explains."""
+
+    @abc.abstractmethod
+    def residual(self, state: State, problem: "Problem") -> Float[Array, "time series"]:
+        """The series less their mean."""
+
+    @abc.abstractmethod
+    def coefficients(self, state: State, problem: "Problem") -> Float[Array, "equation regressor"]:
+        """B, with its prior mean added."""
+
+    @abc.abstractmethod
+    def coefficients_on(
+        self, draws: Draws, dates: slice
+    ) -> Float[np.ndarray, "draw #time equation regressor"]:
+        """For analyses: each draw's B on some rows, in the data's units. `time` has length 1 if they share it."""
+
+
+class Problem(eqx.Module):
+    """A model bound to data, as a block sees it. Everything is in the sampler's units.
+
+    `state.deviation` is B less its prior mean, which is held apart because a deviation of 1e-18 would be lost
+    beside a mean of 1. So the model is `response` = `regressors` @ `state.deviation`.T + `residual`.
+
+    Attributes:
+        rows: 1 on the rows being fitted, and 0 on any padding after them.
+        units: Its `centre` and `scale` lead back to the data: data = centre + scale × the sampler's value.
+        contexts, precomputed: What each block's `prepare` and `precompute` returned, by the block's name.
+        prior, errors: The model's. Their contexts are `contexts["prior"]` and `contexts["error model"]`.
     """
 
-    series: Float[np.ndarray, "date series"]
-    regressors: Float[np.ndarray, "time regressor"]
-    rows: Float[np.ndarray, " time"]
-    gaps: Gaps | None
-    own_mean: Float[np.ndarray, " series"]
-    own_start: Float[np.ndarray, " series"]
-    deterministic_variance: Float[np.ndarray, "series deterministic"]
-    prior: PyTree
-    errors: PyTree
+    rows: Float[Array, " time"]
     units: Units
+    contexts: dict[str, PyTree]
+    precomputed: dict[str, PyTree]
+    prior: Prior = eqx.field(static=True)
+    errors: ErrorModel = eqx.field(static=True)
+    _mean: MeanEquation = eqx.field(static=True)
+    _observation: Observation = eqx.field(static=True)
 
+    def series(self, state: State) -> Float[Array, "date series"]:
+        """All rows of the series, the first p included, with the current values in the gaps."""
+        return self._observation.series(state, self)
 
-class Setup(NamedTuple):
-    """A problem, and the views of the data from which its prior and error model were prepared."""
+    def regressors(self, state: State) -> Float[Array, "time regressor"]:
+        """The lags, any exogenous series, and the constant."""
+        return self._mean.regression(state, self)[0]
 
-    problem: Problem
-    layout: Layout
-    sample: Sample
+    def response(self, state: State) -> Float[Array, "time series"]:
+        """The series on the fitted rows, less what the prior mean of B explains."""
+        return self._mean.regression(state, self)[1]
 
+    def residual(self, state: State) -> Float[Array, "time series"]:
+        """The errors ε."""
+        return self._mean.residual(state, self)
 
-def set_up(
-    model: VAR,
-    values: Float[np.ndarray, "date series"],
-    exog: Float[np.ndarray, "time exog"],
-    own_mean: Float[np.ndarray, " series"],
-    periods_per_year: float,
-    pad_to: int = 0,
-) -> Setup:
-    """Standardise the data and prepare the priors. `pad_to` adds unused rows, up to that many dates."""
-    assert isinstance(model.prior, Prior)
-    units = measure_units(values, exog, model.standardize, bool(model.intercept))
-    series, deterministic = units.standardise(values, exog)
-    count = series.shape[1]
-    regressors = np.hstack([lag_matrix(series, model.lags), deterministic])
-    layout = Layout(
-        mask=np.ones((count, count * model.lags), bool),
-        lag=np.repeat(np.arange(1, model.lags + 1), count),
-        source=np.tile(np.arange(count), model.lags),
-        series=series,
-        regressors=regressors,
-    )
-    sample = Sample(series, model.standardize, periods_per_year)
-    sd = np.array([EXOGENOUS_SD] * exog.shape[1] + [float(model.intercept)] * bool(model.intercept))
+    def coefficients(self, state: State) -> Float[Array, "equation regressor"]:
+        """B, with its prior mean added."""
+        return self._mean.coefficients(state, self)
 
-    def pad(array: np.ndarray) -> np.ndarray:
-        return np.concatenate(
-            [np.nan_to_num(array), np.zeros((max(pad_to - len(series), 0), *array.shape[1:]))]
-        )
+    def prior_variance(self, state: State) -> Float[Array, "equation regressor"]:
+        """The variance of each element of `state.deviation`, given the prior's state."""
+        lagged = self.prior.variance(state.prior, self.contexts[PRIOR])
+        return jnp.hstack([lagged, self.contexts[MEAN].deterministic_variance])
 
-    problem = Problem(
-        series=pad(series),
-        regressors=pad(regressors),
-        rows=pad(np.ones(len(regressors))),
-        gaps=find_gaps(series),
-        own_mean=own_mean,
-        own_start=np.array([fit_autoregression(column, 1)[0][0] for column in series.T]).clip(-1, 1),
-        deterministic_variance=np.outer(model.prior.intercept_scale(layout), sd) ** 2,
-        prior=model.prior.prepare(layout),
-        errors=model.errors.prepare(sample),
-        units=units,
-    )
-    return Setup(problem, layout, sample)
+    def whitening(self, state: State) -> Whitening:
+        """The distribution of the errors, given the error model's state."""
+        return self.errors.whitening(state.errors, jnp.asarray(self.rows))

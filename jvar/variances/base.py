@@ -8,6 +8,8 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
+from jvar.change import Change
+
 Record = dict[str, Array]
 """One draw of named quantities."""
 
@@ -47,9 +49,14 @@ class Shocks(NamedTuple):
 class Volatility(eqx.Module):
     """The variances exp(h) of independent Gaussian shocks.
 
-    The state is a `Record`. Its `log_variance` has a row for each date, or a single row. `rows` is 1 on
-    the rows being fitted, which come first, and 0 on the padding after them.
+    A subclass works with factor, Cholesky and order-invariant errors. Its state is a dict of arrays. `rows`
+    is 1 on the rows being fitted, which come first, and 0 on the padding after them. Methods that take a
+    state are traced by JAX, but for `carry_over`; those that take `draws` get the records in NumPy.
     """
+
+    def __check_init__(self) -> None:
+        if type(self).log_variance is Volatility.log_variance:
+            require_log_variance(self, self.dims)
 
     @abc.abstractmethod
     def init(
@@ -76,9 +83,22 @@ class Volatility(eqx.Module):
     def weight(self, state: Record, rows: Array) -> Float[Array, "time shock"]:
         """The precision of each shock, and zero on the padding."""
 
-    @abc.abstractmethod
     def shift_prior(self, state: Record, rows: Array) -> tuple[Array, Array] | None:
-        """(a, b) such that log p(h + δ) = -aδ²/2 - bδ + constant where the level is zero; None if h is fixed."""
+        """(a, b) such that log p(h + δ) = -aδ²/2 - bδ + constant, for the shocks whose level is not free.
+
+        It lets factors and the rows of B₀ trade scale with their variances, by adding δ to the state's
+        `log_variance`, and so mix faster. None, the default, does without that move.
+        """
+        return None
+
+    def carry_over(
+        self, state: dict[str, np.ndarray], change: Change, log_scale: Float[np.ndarray, " shock"]
+    ) -> dict[str, np.ndarray] | None:
+        """The states of an earlier fit's chains, on the new rows and with `log_scale` added to each log variance.
+
+        The first axis of every array is the chain. None, the default, starts the error model afresh.
+        """
+        return None
 
     @abc.abstractmethod
     def record(self, state: Record, log_unit: Float[Array, " shock"]) -> Record:
@@ -97,19 +117,18 @@ class Volatility(eqx.Module):
 
     def log_variance(self, draws: Draws) -> np.ndarray:
         """h for each draw: (draw, time, shock), or (draw, shock) if it is constant."""
-        return recorded_log_variance(self, draws)
+        return draws["log_variance"]
 
     def log_multiplier(self, draws: Draws) -> Float[np.ndarray, "draw time shock"] | None:
         """What outliers or heavy tails add to h at single dates, or None if the model has neither."""
         return None
 
 
-def recorded_log_variance(part: eqx.Module, draws: Draws) -> np.ndarray:
-    """The draws of `log_variance`. A part that records none must say where its variances are."""
-    if "log_variance" not in draws:
+def require_log_variance(part: eqx.Module, dims: Mapping[str, tuple[str, ...]]) -> None:
+    """Refuse a part that does not say where its variances are. Analyses must never guess at them."""
+    if "log_variance" not in dims:
         raise ValueError(
             f"{type(part).__name__} records no 'log_variance', so analyses cannot know the variances of its "
             "shocks. Record them under that name, or give the class a method log_variance(draws) that returns "
             "them; zeros say that `impact` holds the whole scale."
         )
-    return draws["log_variance"]

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
+from jvar.change import Change
 from jvar.distributions import random
 from jvar.distributions.gamma import draw_log_gamma
 from jvar.settings import require_number
@@ -35,8 +36,10 @@ class Constant(Volatility):
     def weight(self, state: Record, rows: Array) -> Array:
         return rows[:, None] * jnp.exp(-state["log_variance"])
 
-    def shift_prior(self, state: Record, rows: Array) -> None:
-        return None
+    def carry_over(
+        self, state: dict[str, np.ndarray], change: Change, log_scale: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        return {"log_variance": state["log_variance"] + log_scale}
 
     def record(self, state: Record, log_unit: Array) -> Record:
         return {"log_variance": state["log_variance"][0] + log_unit}

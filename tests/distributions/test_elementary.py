@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pytest
 
@@ -28,3 +29,14 @@ def test_the_exponential_is_numpys_to_rounding():
 def test_the_exponential_saturates_and_keeps_nan():
     found = exp(np.array([0.0, -np.inf, -1e300, -710.0, 710.0, 1e300, np.inf, np.nan]))
     np.testing.assert_array_equal(found, [1, 0, 0, 0, np.inf, np.inf, np.inf, np.nan])
+
+
+def test_the_logarithm_and_exponential_have_their_first_and_second_derivatives():
+    points = np.array([1e-9, 0.3, 1.0, 40.0])
+    with jax.enable_x64(True):
+        for function, first, second in (
+            (log, 1 / points, -(points**-2)),
+            (exp, np.exp(points), np.exp(points)),
+        ):
+            np.testing.assert_allclose(jax.vmap(jax.grad(function))(points), first)
+            np.testing.assert_allclose(jax.vmap(jax.hessian(function))(points), second)

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from jvar.blocks import mixture
 from jvar.distributions.dense import cholesky, solve_factored
 from jvar.distributions.gamma import draw_log_gamma
 from jvar.distributions.gig import draw_log_gig_half, update_log_gig
 from jvar.distributions.grid import update_on_grid
 from jvar.distributions.power_normal import draw_power_normal
 from jvar.distributions.tridiagonal import draw_tridiagonal
-from jvar.variances import mixture
 
 COUNT = 200_000
 EDGES = np.array([0, 1e-4, 1e-3, 0.01, *np.linspace(0.05, 0.95, 19), 0.99, 0.999, 0.9999, 1])

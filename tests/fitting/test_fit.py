@@ -186,10 +186,10 @@ def test_a_fault_in_the_burn_in_leaves_a_fit_that_prints_and_explains_itself():
 
 
 def test_ctrl_c_returns_the_draws_so_far(monkeypatch, ctrl_c):
-    expected, pack = jvar.fit(PLAIN, DATA, draws=20, **RUN), Sampler.pack
+    expected, pack = jvar.fit(PLAIN, DATA, draws=20, **RUN), Sampler.checkpoint
     monkeypatch.setattr(loop, "CHUNK_SECONDS", 1e-9)
     monkeypatch.setattr(
-        Sampler, "pack", lambda self, done, states: ctrl_c() if done > 15 else pack(self, done, states)
+        Sampler, "checkpoint", lambda self, done, states: ctrl_c() if done > 15 else pack(self, done, states)
     )
     with pytest.warns(UserWarning, match="5 of the 20 draws"):
         assert_same_draws(jvar.fit(PLAIN, DATA, draws=20, **RUN), expected, 5)

@@ -1,5 +1,5 @@
 import jvar
-from jvar.fitting.resumption import run_digest
+from jvar.fitting.resumption import run_fingerprint
 from jvar.fitting.sampler import checked_panel, make_sampler
 from jvar.results.fit import Run
 from jvar.sampling.chains import sampling_context
@@ -12,6 +12,6 @@ def test_processes_disagree_on_a_setting_that_differs_only_at_its_far_end():
         model = jvar.VAR(4, prior=jvar.Horseshoe(groups), errors=jvar.Wishart())
         with sampling_context():
             sampler = make_sampler(model, checked_panel(model, DATA.iloc[:, :3]))
-        return run_digest(sampler, Run(2, 0, 1, 0, sampler.solver), 1, False)
+        return run_fingerprint(sampler, Run(2, 0, 1, 0, sampler.solver), 1, False)
 
     assert digest(1) == digest(1) != digest(2)

@@ -106,7 +106,7 @@ def test_a_selection_of_draws_is_not_continued(path):
 def test_the_state_of_another_sampler_opens_but_is_not_continued(path):
     fit = jvar.fit(PLAIN, DATA, draws=3, store=path, **RUN)
     root = json.loads((path / "zarr.json").read_text())
-    root["attributes"]["jvar"]["checkpoint"]["layout"] = "older"
+    root["attributes"]["jvar"]["checkpoint"]["arrays"][0][0] = "older"
     (path / "zarr.json").write_text(json.dumps(root))
     assert_same_draws(jvar.fit(PLAIN, DATA, draws=3, store=path, **RUN), fit)
     with pytest.raises(ValueError, match="cannot be extended"):

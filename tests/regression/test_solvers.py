@@ -3,10 +3,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jvar.error_models.base import Whitening
+from jvar.blocks import update_equations
 from jvar.regression import Bhattacharya, Collapsed, Precision
 from jvar.sampling.chains import sampling_context
-from jvar.sampling.equations import update_equations
 
 SOLVERS = [Precision(), Bhattacharya(), Collapsed(block=3), Collapsed(block=3, single_precision=True)]
 COUNT, ROWS, REGRESSORS = 4000, 6, 7
@@ -39,13 +38,8 @@ def test_each_solver_keeps_the_dense_posterior_of_all_equations(solver, coupled)
     start = (mean + rng.standard_normal((COUNT, len(sd))) @ np.linalg.inv(root)) * sd
 
     def move(key, current):
-        whitening, design = (
-            Whitening(0.0, rotation if coupled else None, weight),
-            solver.prepare(jax.numpy.asarray(x), equations),
-        )
-        return update_equations(
-            key, solver, design, x, whitening, y - x @ current.T, current, variance, None
-        )[0]
+        given = {"rotation": rotation if coupled else None, "solver": solver}
+        return update_equations(key, current, x, y.T, weight.T, variance, **given)[0]
 
     with sampling_context():
         keys = jax.random.split(jax.random.key(0), COUNT)

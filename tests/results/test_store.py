@@ -129,7 +129,7 @@ def test_what_is_not_a_fit_or_a_store_is_refused(path):
 def test_a_newer_format_asks_for_an_upgrade(path):
     jvar.save(made_up(), path)
     root = json.loads((path / "zarr.json").read_text())
-    root["attributes"]["jvar"] = {"format_version": 2}
+    root["attributes"]["jvar"] = {"format_version": 3}
     (path / "zarr.json").write_text(json.dumps(root))
     with pytest.raises(ValueError, match="upgrade jvar"):
         jvar.load(path)

@@ -2,16 +2,18 @@ import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import pytest
 
 import jvar
+from jvar import blocks
 from jvar.distributions.dense import solve_factored
 from jvar.distributions.gaussian import factor_posterior, weighted_gram
-from jvar.distributions.gig import draw_log_gig_half
-from jvar.priors.base import PriorState, log_square
-from jvar.regression import Bhattacharya, Collapsed, Precision, selection
-from jvar.sampling import equations, imputation
-from tests.sampling.joint_distribution import joint_distribution_test
+from jvar.distributions.gig import update_log_gig
+from jvar.priors import PriorState
+from jvar.regression import Bhattacharya, Collapsed, Precision, equations, selection
+from jvar.sampling import imputation
+from jvar.testing import joint_distribution_test
 
 TAME = {"mu": (0, 1), "phi": (8, 4), "sigma": 0.5}
 SV, CONSTANT, NORMAL = jvar.SV(**TAME), jvar.Constant(3, 2), jvar.Normal(0.3)
@@ -49,9 +51,12 @@ ERRORS = {
 
 
 def passes(prior, errors, solver, **options):
-    z, statistic, limit = joint_distribution_test(prior, errors, solver, **options)
-    print(f"|z| = {z:.1f} against {limit:.1f}, for the {statistic}")
-    return z < limit
+    model = jvar.VAR(2, prior=prior, errors=errors, intercept=1.0, prior_mean={"y1": 0.5})
+    result = joint_distribution_test(model, solver=solver, **options)
+    print(result)
+    # A planted error must show in the statistics, and not by an overflow.
+    assert np.isfinite(result.scores).all()
+    return result.passed
 
 
 def cases(names, usual):
@@ -121,9 +126,11 @@ class MixingFirst(jvar.DirichletLaplace):
 
     def update(self, key, state, context, deviation):
         scale_key, mixing_key = jax.random.split(key)
-        log_size = log_square(deviation, context.mask) / 2
-        log_mixing = draw_log_gig_half(mixing_key, jnp.exp(log_size - state.local["log_scale"]))
-        log_scale = self._update_scale(scale_key, state, context, log_size)
+        old, order = state.local["log_scale"], self._concentration(state, context) - 1
+        log_mixing = blocks.draw_laplace_mixing(mixing_key, deviation * jnp.exp(-old))
+        log_scale = update_log_gig(
+            scale_key, old, order, jnp.log(2 * jnp.abs(deviation)), 0.0, math.log(self.floor)
+        )
         return PriorState({"log_scale": log_scale, "log_mixing": log_mixing}, {})
 
 
@@ -135,20 +142,19 @@ def test_the_triangular_algorithm_of_2019_is_caught(monkeypatch):
     def own_shock(column, shocks, shock_weight, weight):
         return shocks[jnp.argmax(column != 0)]
 
-    monkeypatch.setattr(equations, "equation_weights", lambda whitening: whitening.weight.T)
+    monkeypatch.setattr(equations, "equation_weights", lambda rotation, weight: weight)
     monkeypatch.setattr(equations, "_conditional_error", own_shock)
     assert not passes(NORMAL, jvar.CholeskySV(jvar.Normal(1), CONSTANT), PRECISION)
 
 
-class NoDeterminant(jvar.OrderInvariantSV):
-    def _draw_rows(self, key, b0, residual, weight, power):
-        root = factor_posterior(weighted_gram(residual, weight.T), jnp.ones(len(b0)))
+def test_a_dropped_determinant_is_caught(monkeypatch):
+    def without_determinant(key, b0, residual, log_variance, ridge, rows):
+        root = factor_posterior(weighted_gram(residual, jnp.exp(-log_variance).T), jnp.ones(len(b0)))
         return solve_factored(root, jnp.eye(len(b0)), jax.random.normal(key, b0.shape))
 
-
-def test_a_dropped_determinant_is_caught():
+    monkeypatch.setattr(blocks, "update_b0", without_determinant)
     # More rounds would drive B₀ to singularity, and the test to overflow.
-    assert not passes(NORMAL, NoDeterminant(), PRECISION, rounds=1)
+    assert not passes(NORMAL, jvar.OrderInvariantSV(), PRECISION, rounds=1)
 
 
 class Eager(jvar.Horseshoe):

@@ -8,37 +8,38 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from jvar.distributions import random
-from jvar.error_models.base import Whitening
-from jvar.regression import Alternative, Solver
+from jvar.regression.base import Alternative, Solver
 
 Update = tuple[Float[Array, "equation regressor"], Array | None]
 
 
-def equation_weights(whitening: Whitening) -> Float[Array, "equation time"]:
+def equation_weights(
+    rotation: Float[Array, "shock equation"] | None, weight: Float[Array, "shock time"]
+) -> Float[Array, "equation time"]:
     """The precision of each equation's error, given the errors of all the others."""
-    if whitening.rotation is None:
-        return jax.lax.optimization_barrier(whitening.weight.T)
-    return jnp.square(whitening.rotation).T @ whitening.weight.T
+    if rotation is None:
+        # The weights arrive transposed, and arithmetic that XLA fuses with a transposition is not vectorised.
+        return jax.lax.optimization_barrier(weight)
+    return jnp.square(rotation).T @ weight
 
 
-def update_equations(
+def solve_equations(
     key: PRNGKeyArray,
     solver: Solver,
     design: PyTree,
     regressors: Float[Array, "time regressor"],
-    whitening: Whitening,
-    residual: Float[Array, "time equation"],
+    rotation: Float[Array, "shock equation"] | None,
+    shock_weight: Float[Array, "shock time"],
+    errors: Float[Array, "equation time"],
     current: Float[Array, "equation regressor"],
     variance: Float[Array, "equation regressor"],
     alternative: Alternative | None,
 ) -> Update:
-    """New coefficients, and where the alternative variances were accepted.
+    """New coefficients, and where the alternative variances were accepted. `errors` are those of `current`.
 
-    Independent equations move at once. Others move in turn, each given all the rest: the triangular
-    algorithm as corrected by Carriero, Chan, Clark and Marcellino (2022), with T rows for each equation.
+    Independent equations move at once. Others are factorised together and move in turn, each given all the rest.
     """
-    rotation, weight = whitening.rotation, equation_weights(whitening)
-    errors = (residual - whitening.offset).T
+    weight = equation_weights(rotation, shock_weight)
     limit = max(solver.batch_size(*regressors.shape), 1)
 
     def together(carry: None, key: Array, batch: tuple[PyTree, ...]) -> tuple[None, Update]:
@@ -63,7 +64,6 @@ def update_equations(
         factor = solver.factorise(key, design, weight, variance, alternative)
         return jax.lax.scan(one, shocks, (factor, weight, columns, current))
 
-    shock_weight = whitening.weight.T
     return _scan_batches(
         in_turn, rotation @ errors, key, (weight, variance, alternative, rotation.T, current), limit
     )

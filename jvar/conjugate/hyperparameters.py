@@ -1,6 +1,7 @@
 """The posterior of the conjugate prior's hyperparameters: its density, its mode and its integral."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -8,8 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jvar.priors.conjugate import ConjugateMinnesota
-from jvar.sampling.conjugate_posterior import HYPERPARAMETERS, LogHyper, Regression, log_marginal_likelihood
+from jvar.conjugate.posterior import HYPERPARAMETERS, LogHyper, Regression, log_marginal_likelihood
 
 # The gamma priors of Giannone, Lenza and Primiceri, who state them by mode and standard deviation.
 _MODE, _SD = np.array([0.2, 1.0, 1.0]), np.array([0.4, 1.0, 1.0])
@@ -48,16 +48,16 @@ _slope = jax.jit(jax.value_and_grad(log_posterior))
 _height = jax.jit(log_density)
 
 
-def locate(prior: ConjugateMinnesota, regression: Regression) -> Hyper:
-    """Find the hyperparameters that the prior leaves open. Needs double precision."""
-    settings = [prior.hyperparameters.get(name, 1.0) for name in HYPERPARAMETERS]
+def find_hyperparameters(stated: Mapping[str, float | None], sample: bool, regression: Regression) -> Hyper:
+    """Find the hyperparameters that are `stated` as None, and their spread if they are to be sampled."""
+    settings = [stated.get(name, 1.0) for name in HYPERPARAMETERS]
     learned = np.array([setting is None for setting in settings])
     centre = np.log(
         [mode if setting is None else setting for setting, mode in zip(settings, _MODE, strict=True)]
     )
     if learned.any():
         centre = _maximise(_best_start(centre, learned, regression), learned, regression)
-    sampled = learned.any() and prior.learn == "sample"
+    sampled = learned.any() and sample
     return Hyper(centre, learned, _spread(centre, learned, regression) if sampled else np.zeros((3, 0)))
 
 

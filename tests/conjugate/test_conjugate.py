@@ -12,6 +12,7 @@ from scipy import optimize, special, stats
 import jvar
 from jvar.fitting.sampler import checked_panel, make_sampler
 from jvar.regression.autoregression import autoregression_variance
+from jvar.sampling.binding import Options
 
 LAGS = 2
 BOTH = {"sum_of_coefficients": True, "single_unit_root": True}
@@ -203,7 +204,7 @@ def test_nuts_and_the_integrated_likelihood_match_quadrature():
 def test_windows_of_any_length_share_shapes_even_with_fewer_rows_than_regressors():
     with jax.enable_x64(True):
         short, long = (
-            make_sampler(conjugate(), checked_panel(conjugate(), rows), pad_to=40)
+            make_sampler(conjugate(), checked_panel(conjugate(), rows), Options(pad_to=40))
             for rows in (DATA[:6], DATA)
         )
     assert short.kernel == long.kernel

@@ -5,6 +5,10 @@ from typing import Any
 
 import equinox as eqx
 
+from jvar.conjugate.sampler import bind_conjugate
+from jvar.error_models.base import ErrorModel
+from jvar.error_models.wishart import Wishart
+from jvar.sampling.binding import Binding, Inputs, JointPrior, Options
 from jvar.settings import SettingError, require_choice, require_number
 
 
@@ -13,7 +17,7 @@ def _spell_out(setting: Any) -> Any:
     return "learn" if setting is True else setting
 
 
-class ConjugateMinnesota(eqx.Module):
+class ConjugateMinnesota(JointPrior):
     """The normal-inverse-Wishart Minnesota prior of Giannone, Lenza and Primiceri (2015).
 
     Given Σ, the coefficients on lag l of series j have the covariance Σ λ²/(l^decay sⱼ²) across equations,
@@ -61,3 +65,14 @@ class ConjugateMinnesota(eqx.Module):
             name: None if value == "learn" else value for name, value in dummies.items() if value is not False
         }
         return {"tightness": self.tightness} | used
+
+    def _require_errors(self, errors: ErrorModel) -> None:
+        if not isinstance(errors, Wishart):
+            raise SettingError(
+                "errors",
+                f"ConjugateMinnesota is conjugate only with Wishart() errors. With {type(errors).__name__}, "
+                "use Minnesota() or MinnesotaHorseshoe().",
+            )
+
+    def _bind(self, inputs: Inputs, options: Options) -> Binding:
+        return bind_conjugate(inputs, options, self.hyperparameters, self.decay, self.learn == "sample")

@@ -4,6 +4,7 @@ The data, the dummy observations and the prior are all rows [x, y - B⁰x] of on
 solved by QR. Cross products would square its condition number, and series in levels cannot afford that.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import jax
@@ -14,11 +15,8 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jvar.distributions.gamma import draw_log_gamma
-from jvar.error_models.base import Sample
-from jvar.model import VAR
-from jvar.priors.conjugate import ConjugateMinnesota
-from jvar.sampling.problem import EXOGENOUS_SD
-from jvar.sampling.units import Units, lag_matrix, measure_units
+from jvar.sampling.binding import Inputs
+from jvar.sampling.units import Units, lag_matrix
 
 HYPERPARAMETERS: tuple[str, ...] = "tightness", "sum_of_coefficients", "single_unit_root"
 
@@ -58,20 +56,12 @@ class Posterior(NamedTuple):
     freedom: Float[Array, ""]
 
 
-def set_up_regression(
-    model: VAR,
-    values: Float[np.ndarray, "date series"],
-    exog: Float[np.ndarray, "time exog"],
-    own_mean: Float[np.ndarray, " series"],
-    periods_per_year: float,
-) -> tuple[Regression, Sample]:
-    """Standardise complete data, and state the prior."""
-    prior, lags, count = model.prior, model.lags, values.shape[1]
-    assert isinstance(prior, ConjugateMinnesota)
-    units = measure_units(values, exog, model.standardize, bool(model.intercept))
-    series, deterministic = units.standardise(values, exog)
-    sample = Sample(series, model.standardize, periods_per_year)
-    wishart = model.errors.prepare(sample)
+def set_up_regression(inputs: Inputs, used: Collection[str], decay: float) -> Regression:
+    """Standardise complete data, and state the prior that has the `used` hyperparameters."""
+    values, own_mean, lags, units = inputs.values, inputs.own_mean, inputs.lags, inputs.units
+    (sample, deterministic), count = inputs.standardised, values.shape[1]
+    series = sample.series
+    wishart = inputs.errors.prepare(sample)
 
     def rows(lagged: np.ndarray, deterministic: np.ndarray, response: np.ndarray) -> np.ndarray:
         return np.hstack([lagged, deterministic, response - own_mean * lagged[:, :count]])
@@ -80,15 +70,15 @@ def set_up_regression(
     # A sum-of-coefficients row has no constant, so centring the data must not move it.
     levels = np.vstack([np.diag(values[:lags].mean(axis=0) / units.scale), series[:lags].mean(axis=0)])
     terms = np.vstack([np.zeros((count, deterministic.shape[1])), deterministic[:lags].mean(axis=0)])
-    used = np.repeat([name in prior.hyperparameters for name in HYPERPARAMETERS[1:]], [count, 1])
+    kept = np.repeat([name in used for name in HYPERPARAMETERS[1:]], [count, 1])
     variance = wishart.scale / (wishart.freedom - count - 1)
-    lag_sd = np.outer(np.arange(1.0, lags + 1) ** prior.decay, variance).ravel() ** -0.5
-    other_sd = [EXOGENOUS_SD] * exog.shape[1] + [float(model.intercept)] * bool(model.intercept)
-    regression = Regression(
+    lag_sd = np.outer(np.arange(1.0, lags + 1) ** decay, variance).ravel() ** -0.5
+    other_sd = inputs.deterministic_sd
+    return Regression(
         data=np.pad(root, ((0, root.shape[1] - len(root)), (0, 0))),
         rows=np.asarray(float(len(series) - lags)),
-        dummies=rows(np.tile(levels, lags), terms, levels) * used[:, None],
-        dummy_rows=np.asarray(float(used.sum())),
+        dummies=rows(np.tile(levels, lags), terms, levels) * kept[:, None],
+        dummy_rows=np.asarray(float(kept.sum())),
         sd=np.append(lag_sd, other_sd),
         lagged=np.repeat([1.0, 0.0], [len(lag_sd), len(other_sd)]),
         scale=wishart.scale,
@@ -96,7 +86,6 @@ def set_up_regression(
         own_mean=own_mean,
         units=units,
     )
-    return regression, sample
 
 
 def condition(log_hyper: LogHyper, regression: Regression, on_data: bool = True) -> Posterior:

@@ -1,0 +1,1 @@
+"""The conjugate Minnesota prior, which has a sampler of its own."""

@@ -1,0 +1,165 @@
+"""Binding a model to data: the kernel, its arguments, and the labels of what it records."""
+
+import abc
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Float
+
+from jvar.data.panel import Panel
+from jvar.error_models.base import ErrorModel, Sample
+from jvar.priors.base import Layout, Prior
+from jvar.regression import Solver
+from jvar.regression.autoregression import fit_autoregression
+from jvar.sampling.choice import choose_solver
+from jvar.sampling.coefficients import ConstantCoefficients, MeanContext
+from jvar.sampling.kernel import Kernel
+from jvar.sampling.missing import MissingValues, observe
+from jvar.sampling.parts import ErrorsBlock, PriorBlock
+from jvar.sampling.problem import ERRORS, MEAN, OBSERVATION, PRIOR, Problem
+from jvar.sampling.sweep import FIELDS, Sweep
+from jvar.sampling.units import Units, lag_matrix, measure_units
+
+EXOGENOUS_SD = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Checked data, with what the model says of them apart from its prior."""
+
+    panel: Panel
+    lags: int
+    errors: ErrorModel
+    intercept: float | bool
+    standardize: bool
+    own_mean: Float[np.ndarray, " series"]
+    periods_per_year: float
+
+    @cached_property
+    def values(self) -> Float[np.ndarray, "date series"]:
+        """The series, in the data's units."""
+        return self.panel.data.to_numpy()
+
+    @cached_property
+    def exog(self) -> Float[np.ndarray, "time exog"]:
+        """The exogenous series on the fitted rows."""
+        exog = self.panel.exog
+        return (np.zeros((len(self.values), 0)) if exog is None else exog.to_numpy())[self.lags :]
+
+    @cached_property
+    def units(self) -> Units:
+        """The way to the sampler's units."""
+        return measure_units(self.values, self.exog, self.standardize, bool(self.intercept))
+
+    @cached_property
+    def standardised(self) -> tuple[Sample, Float[np.ndarray, "time deterministic"]]:
+        """The series and the deterministic regressors in the sampler's units."""
+        series, deterministic = self.units.standardise(self.values, self.exog)
+        return Sample(series, self.standardize, self.periods_per_year), deterministic
+
+    @property
+    def deterministic_sd(self) -> Float[np.ndarray, " deterministic"]:
+        """The prior standard deviations of the deterministic regressors' coefficients."""
+        return np.array([EXOGENOUS_SD] * self.exog.shape[1] + [float(self.intercept)] * bool(self.intercept))
+
+    @property
+    def series_names(self) -> list[str]:
+        """The names of the series."""
+        return list(self.panel.data.columns)
+
+    @property
+    def lagged_names(self) -> list[str]:
+        """A.L1, B.L1, …, A.L2, …"""
+        return [f"{name}.L{lag + 1}" for lag in range(self.lags) for name in self.series_names]
+
+
+class Options(NamedTuple):
+    """How to sample. `pad_to` adds unused rows up to that many dates, so that samplers share a compilation."""
+
+    solver: str | Solver = "auto"
+    sweep: Sweep | None = None
+    single_precision: bool = False
+    keep_local: bool = False
+    pad_to: int = 0
+
+
+class Binding(NamedTuple):
+    """A kernel and its argument. `log_evidence` computes the marginal likelihood, where that has a closed form."""
+
+    kernel: Kernel
+    problem: Any
+    solver: str | Solver
+    labels: dict[str, list[str]]
+    log_evidence: Callable[[], float] | None = None
+
+
+class JointPrior(eqx.Module):
+    """A prior of the coefficients and the errors together, which brings its own sampler."""
+
+    @abc.abstractmethod
+    def _require_errors(self, errors: ErrorModel) -> None:
+        """Refuse an error model that the prior does not go with."""
+
+    @abc.abstractmethod
+    def _bind(self, inputs: Inputs, options: Options) -> Binding:
+        """The sampler. Needs double precision."""
+
+
+def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
+    """The Gibbs sampler of a prior on the coefficients and an error model. Needs double precision."""
+    (sample, deterministic), lags, names = inputs.standardised, inputs.lags, inputs.series_names
+    series, count, sweep = sample.series, len(names), options.sweep or Sweep()
+    regressors = np.hstack([lag_matrix(series, lags), deterministic])
+    layout = Layout(
+        mask=np.ones((count, count * lags), bool),
+        lag=np.repeat(np.arange(1, lags + 1), count),
+        source=np.tile(np.arange(count), lags),
+        series=series,
+        regressors=regressors,
+    )
+    padding = max(options.pad_to - len(series), 0)
+    mean_context = MeanContext(
+        regressors=np.pad(np.nan_to_num(regressors), ((0, padding), (0, 0))),
+        own_mean=inputs.own_mean,
+        own_start=np.array([fit_autoregression(column, 1)[0][0] for column in series.T]).clip(-1, 1),
+        deterministic_variance=np.outer(prior.intercept_scale(layout), inputs.deterministic_sd) ** 2,
+    )
+    contexts = {
+        MEAN: mean_context,
+        OBSERVATION: observe(series, padding),
+        PRIOR: prior.prepare(layout),
+        ERRORS: inputs.errors.prepare(sample),
+    } | {block.name: block.prepare(sample) for block in sweep.added}
+    solver = choose_solver(
+        options.solver,
+        options.single_precision,
+        prior,
+        contexts[PRIOR],
+        layout.mask.shape,
+        mean_context.regressors.shape,
+    )
+    mean, observation = ConstantCoefficients(lags, solver), MissingValues(lags)
+    rows = np.pad(np.ones(len(regressors)), (0, padding))
+    problem = Problem(rows, inputs.units, contexts, {}, prior, inputs.errors, mean, observation)  # pyright: ignore[reportArgumentType]
+
+    standard = observation, PriorBlock(prior, lags, options.keep_local), mean, ErrorsBlock(inputs.errors)
+    by_name = {block.name: block for block in standard}
+    kernel = Kernel(
+        fields=(*FIELDS, *(block.name for block in sweep.added)),
+        owners=(*standard, *sweep.added),
+        moves=tuple(by_name[move] if isinstance(move, str) else move for move in sweep.moves),
+    )
+    labels = {"group": prior.group_names(layout, names, inputs.lagged_names)} | inputs.errors.coords(
+        sample, names
+    )
+    for block in sweep.added:
+        for dim, own in block.coords(sample, names).items():
+            if list(labels.setdefault(dim, own)) != list(own):
+                raise ValueError(
+                    f"{block._title} labels the dimension {dim!r}, which another part has; rename it."
+                )
+    return Binding(kernel, problem, solver, labels)

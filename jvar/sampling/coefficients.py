@@ -1,0 +1,167 @@
+"""The mean equation with constant coefficients, and the move of those."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+
+from jvar import blocks
+from jvar.change import Change
+from jvar.distributions import random
+from jvar.regression import Alternative, Bhattacharya, Collapsed, Precision, Solver
+from jvar.regression.equations import equation_weights
+from jvar.sampling.problem import MEAN, PRIOR, MeanEquation, Problem
+from jvar.sampling.state import State
+from jvar.sampling.units import Units, lag_matrix
+from jvar.variances.base import Draws, Record
+
+
+class MeanContext(NamedTuple):
+    """The regressors, with zeros in the gaps; and the prior mean and a first guess of each own first lag."""
+
+    regressors: Float[np.ndarray, "time regressor"]
+    own_mean: Float[np.ndarray, " series"]
+    own_start: Float[np.ndarray, " series"]
+    deterministic_variance: Float[np.ndarray, "series deterministic"]
+
+
+class ConstantCoefficients(MeanEquation):
+    """yₜ = Bxₜ + εₜ. The block owns `deviation`, and records B as `coef`."""
+
+    lags: int
+    solver: Solver = Precision()
+
+    def regression(self, state: State, problem: Problem) -> tuple[Array, Array]:
+        context, series = problem.contexts[MEAN], problem.series(state)
+        regressors = jnp.asarray(context.regressors)
+        if problem._observation.has_latent(problem):
+            regressors = jnp.hstack([lag_matrix(series, self.lags), regressors[:, self._lagged(problem) :]])
+        return regressors, series[self.lags :] - context.own_mean * regressors[:, : series.shape[1]]
+
+    def residual(self, state: State, problem: Problem) -> Array:
+        (regressors, response), first = self.regression(state, problem), self._first_free(problem)
+        return response - regressors[:, first:] @ state.deviation[:, first:].T
+
+    def coefficients(self, state: State, problem: Problem) -> Array:
+        return state.deviation + jnp.eye(*state.deviation.shape) * problem.contexts[MEAN].own_mean[:, None]
+
+    def coefficients_on(self, draws: Draws, dates: slice) -> np.ndarray:
+        return draws["coef"][:, None]
+
+    def init(self, key: PRNGKeyArray, state: State, problem: Problem) -> Array:
+        """A random start, scattered about independent AR(1) models."""
+        noise_key, own_key = random.split(key)
+        context, first = problem.contexts[MEAN], self._first_free(problem)
+        count, width = len(context.own_mean), context.regressors.shape[1]
+        spread = jnp.sqrt(jnp.mean(jnp.square(context.regressors), axis=0))
+        noise = random.normal(noise_key, (count, width)) * 0.05 / width**0.5
+        own = (context.own_start - context.own_mean) * (1 - 0.2 * random.uniform(own_key, (count,)))
+        deviation = noise * spread[:count, None] / jnp.maximum(spread, 1e-100) * (spread > 0)
+        deviation = (deviation + jnp.eye(count, width) * own[:, None]).at[:, :first].set(0.0)
+        # Take the mean out of the residuals: with series in levels, a factor would absorb it and keep it.
+        state, rows = state._replace(deviation=deviation), jnp.asarray(problem.rows)
+        regressors = problem.regressors(state)
+        mean = rows @ regressors / rows.sum() * (jnp.arange(width) >= first)
+        size = jnp.sum(rows @ jnp.square(regressors[:, first:])) + 1e-100
+        return deviation + jnp.outer(rows @ problem.residual(state), mean / size)
+
+    def precompute(self, problem: Problem) -> PyTree:
+        """The solver's design, unless latent values keep changing it."""
+        if problem._observation.has_latent(problem):
+            return None
+        regressors = jnp.asarray(problem.contexts[MEAN].regressors)
+        return self.solver.prepare(regressors[:, self._first_free(problem) :], len(problem.units.scale))
+
+    def update(self, key: PRNGKeyArray, state: State, problem: Problem) -> State:
+        proposal_key, solver_key = random.split(key)
+        first, lagged = self._first_free(problem), self._lagged(problem)
+        regressors, response = self.regression(state, problem)
+        if first == regressors.shape[1]:
+            return state
+        offset, rotation, weight = problem.whitening(state)
+        proposal = alternative = None
+        if self.solver.uses_alternative and not first:
+            information = equation_weights(rotation, weight.T) @ jnp.square(regressors)
+            proposal = problem.prior.propose(
+                proposal_key, state.prior, problem.contexts[PRIOR], information[:, :lagged]
+            )
+            if proposal is not None:
+                offered = problem.prior_variance(
+                    state._replace(prior=state.prior._replace(local=proposal.local))
+                )
+                log_ratio = jnp.pad(proposal.log_ratio, ((0, 0), (0, regressors.shape[1] - lagged)))
+                alternative = Alternative(offered, log_ratio, information)
+        regression = (
+            regressors[:, first:],
+            (response - offset).T,
+            weight.T,
+            problem.prior_variance(state)[:, first:],
+        )
+        deviation, accepted = self._solve(
+            solver_key,
+            state.deviation[:, first:],
+            regression,
+            rotation,
+            alternative,
+            problem.precomputed.get(MEAN),
+        )
+        state = state._replace(deviation=jnp.hstack([state.deviation[:, :first], deviation]))
+        if proposal is None or accepted is None:
+            return state
+        local = jax.tree.map(
+            lambda new, old: jnp.where(accepted[:, :lagged], new, old), proposal.local, state.prior.local
+        )
+        return state._replace(prior=state.prior._replace(local=local))
+
+    def record(self, state: State, problem: Problem) -> Record:
+        return {"coef": problem.units.restore_coefficients(self.coefficients(state, problem))}
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return {"coef": ("equation", "regressor")}
+
+    def carry_over(self, own: np.ndarray, change: Change, problem: Problem) -> np.ndarray:
+        return carry_deviation(own, change, problem.contexts[MEAN].own_mean)
+
+    @property
+    def _field(self) -> str:
+        return "deviation"
+
+    @property
+    def _title(self) -> str:
+        return "the mean equation"
+
+    def _solve(
+        self,
+        key: PRNGKeyArray,
+        current: Array,
+        regression: tuple[Array, Array, Array, Array],
+        rotation: Array | None,
+        alternative: Alternative | None,
+        design: PyTree,
+    ) -> tuple[Array, Array | None]:
+        solver, kind = self.solver, type(self.solver) if rotation is None else None
+        if kind is Precision or kind is Bhattacharya:
+            draw = blocks.draw_precision if kind is Precision else blocks.draw_bhattacharya
+            return draw(key, *regression, design=design), None
+        shared = {"alternative": alternative, "design": design}
+        if kind is Collapsed:
+            return blocks.update_collapsed(key, current, *regression, **vars(solver), **shared)
+        return blocks.update_equations(key, current, *regression, rotation=rotation, solver=solver, **shared)
+
+    def _lagged(self, problem: Problem) -> int:
+        return self.lags * len(problem.units.scale)
+
+    def _first_free(self, problem: Problem) -> int:
+        return self._lagged(problem) if problem.prior.holds_fixed else 0
+
+
+def carry_deviation(deviation: np.ndarray, change: Change, own_mean: np.ndarray) -> np.ndarray:
+    """The same regressions in new units. Left in the old, a near-identity among the series would be lost."""
+    relative = Units(change.shift, change.scale, change.deterministic_shift, change.deterministic_scale)
+    # The prior mean is kept apart, because adding it would round small deviations away.
+    converted = relative.restore_coefficients(deviation)
+    converted[..., -1] -= own_mean * change.shift
+    return converted

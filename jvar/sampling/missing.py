@@ -1,0 +1,110 @@
+"""Data that are the VAR's series themselves, but for missing cells."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jvar.change import Change
+from jvar.sampling.imputation import Gaps, find_gaps, update_gaps
+from jvar.sampling.problem import OBSERVATION, Observation, Problem
+from jvar.sampling.state import State
+from jvar.variances.base import Draws, Record
+
+_FEWEST_CELLS = 16
+
+
+class Observed(NamedTuple):
+    """All rows of the data, with zeros in the gaps and on the padding."""
+
+    series: Float[np.ndarray, "date series"]
+    gaps: Gaps | None
+
+
+def observe(series: Float[np.ndarray, "date series"], padding: int) -> Observed:
+    """The context of `MissingValues`, with `padding` unused rows at the end."""
+    gaps, padded = find_gaps(series), np.pad(np.nan_to_num(series), ((0, padding), (0, 0)))
+    return Observed(padded, _pad_gaps(gaps, len(padded) - 1) if gaps is not None and padding else gaps)
+
+
+class MissingValues(Observation):
+    """The block owns `imputed`, and records it as `missing`."""
+
+    lags: int
+
+    def series(self, state: State, problem: Problem) -> Array:
+        series, gaps = problem.contexts[OBSERVATION]
+        return (
+            jnp.asarray(series)
+            if gaps is None
+            else jnp.asarray(series).at[gaps.row, gaps.column].set(state.imputed)
+        )
+
+    def has_latent(self, problem: Problem) -> bool:
+        return problem.contexts[OBSERVATION].gaps is not None
+
+    def complete(self, draws: Draws, data: np.ndarray) -> np.ndarray:
+        if not (gaps := np.isnan(data)).any():
+            return data[None]
+        filled = np.tile(data, (len(draws["missing"]), 1, 1))
+        filled[:, gaps] = draws["missing"]
+        return filled
+
+    def init(self, key: PRNGKeyArray, state: State, problem: Problem) -> Array | None:
+        return problem.contexts[OBSERVATION].gaps.start if self.has_latent(problem) else None
+
+    def update(self, key: PRNGKeyArray, state: State, problem: Problem) -> State:
+        if (gaps := problem.contexts[OBSERVATION].gaps) is None:
+            return state
+        lag_coef = problem.coefficients(state)[:, : self.lags * len(gaps.mean)]
+        imputed = update_gaps(
+            key, state.imputed, gaps, lag_coef, problem.residual(state), problem.whitening(state)
+        )
+        return state._replace(imputed=imputed)
+
+    def record(self, state: State, problem: Problem) -> Record:
+        if (gaps := problem.contexts[OBSERVATION].gaps) is None:
+            return {}
+        centre, scale = (jnp.take(part, gaps.column) for part in (problem.units.centre, problem.units.scale))
+        return {"missing": centre + scale * state.imputed}
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return {"missing": ("cell",)}
+
+    def carry_over(self, own: np.ndarray, change: Change, problem: Problem) -> np.ndarray:
+        """The earlier values in the gaps that both fits have, and first guesses in the others."""
+        gaps, shared = problem.contexts[OBSERVATION].gaps, np.flatnonzero(change.cells >= 0)
+        imputed, column = np.tile(gaps.start, (len(own), 1)), gaps.column[shared]
+        imputed[:, shared] = change.shift[column] + change.scale[column] * own[:, change.cells[shared]]
+        return imputed
+
+    @property
+    def _field(self) -> str:
+        return "imputed"
+
+    @property
+    def _title(self) -> str:
+        return "the missing values"
+
+
+def _pad_gaps(gaps: Gaps, last_row: int) -> Gaps:
+    """The gaps with their number rounded up, so that most windows of a backtest share a compilation.
+
+    The added cells lie on the last row of padding, and in no block.
+    """
+    count, (_, blocks, size) = len(gaps.row), gaps.blocks.shape
+    room = max(2 ** math.ceil(math.log2(count)), _FEWEST_CELLS)
+    filling = (0, room - size) if blocks == 1 else (math.ceil(room / size) - blocks, 0)
+    return gaps._replace(
+        row=np.pad(gaps.row, (0, room - count), constant_values=last_row),
+        column=np.pad(gaps.column, (0, room - count)),
+        start=np.pad(gaps.start, (0, room - count)),
+        blocks=np.pad(
+            np.where(gaps.blocks == count, room, gaps.blocks),
+            [(0, 0), (0, filling[0]), (0, filling[1])],
+            constant_values=room,
+        ),
+    )

@@ -1,0 +1,246 @@
+"""Many small data sets drawn from a model, each with a chain of its own."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+from scipy import stats
+
+from jvar.data.panel import Panel
+from jvar.error_models.base import VolatileErrors
+from jvar.fitting.sampler import make_sampler
+from jvar.model import VAR
+from jvar.results.view import DrawView
+from jvar.sampling.binding import Options
+from jvar.sampling.imputation import PRESAMPLE_SD
+from jvar.sampling.problem import ERRORS, MEAN, OBSERVATION, PRIOR, Problem
+from jvar.sampling.state import State, by_name
+from jvar.sampling.sweep import FIELDS
+from jvar.structural.algebra import solve_rows, triangularize
+from jvar.testing.prior_draws import draw_coefficient_prior, draw_errors
+from jvar.variances.base import Shocks
+from jvar.variances.stochastic import SV
+
+_PADDING = 2
+
+Series = Float[np.ndarray, "chain date series"]
+
+
+class Simulator:
+    """A model bound to stand-in data, from which its priors take their scales once and for all.
+
+    Without gaps the regressors stay those of the stand-in, so that heavy-tailed coefficients cannot overflow.
+    Needs `sampling_context`.
+    """
+
+    def __init__(
+        self, rng: np.random.Generator, model: VAR, options: Options, series: int, rows: int, gaps: bool
+    ) -> None:
+        self._rng, self._model, self._rows, self._lags = rng, model, rows, model.lags
+        panel = _stand_in(rng, model, series, rows, gaps)
+        self._sampler = make_sampler(model, panel, options._replace(pad_to=len(panel.data) + _PADDING))
+        self._cells = np.nonzero(panel.data.isna().to_numpy()) if gaps else None
+        problem = self._sampler.problem
+        if not isinstance(problem, Problem):
+            raise ValueError(
+                f"{type(model.prior).__name__} has a direct sampler and no blocks to test; choose another prior."
+            )
+        self._problem = dataclasses.replace(problem, contexts=_without_offsets(problem.contexts))
+        kernel = self._sampler.kernel
+
+        def step(key: PRNGKeyArray, state: State, series: Array) -> State:
+            return kernel.step(key, state, kernel.prepare(self._given(series)))
+
+        self._step = jax.jit(jax.vmap(step))
+        self._whitening = self._over_chains(self._full_whitening)
+
+    def draw_states(self, count: int) -> State:
+        """States from the prior. Added blocks, whose states no prior governs, start as they would in a fit."""
+        problem, like = self._problem, self._sampler.state_like
+        prior, variance = draw_coefficient_prior(self._rng, problem.prior, problem.contexts[PRIOR], count)
+        others = problem.contexts[MEAN].deterministic_variance
+        variance = np.concatenate([variance, np.broadcast_to(others, (count, *others.shape))], axis=2)
+        errors = draw_errors(
+            self._rng, problem.errors, problem.contexts[ERRORS], like.errors, count, len(problem.rows)
+        )
+        drawn = {"deviation": self._rng.normal(0, np.sqrt(variance)), "prior": prior, "errors": errors}
+        for field, part in (("prior", problem.prior), ("errors", problem.errors)):
+            drawn[field] = _in_form(drawn[field], getattr(like, field), part)
+        zeros = jax.tree.map(lambda leaf: np.zeros((count, *leaf.shape), leaf.dtype), like)
+        state = zeros._replace(**drawn)
+        for block in self._sampler.kernel.owners:
+            if block.name in like._fields[len(FIELDS) :] and getattr(like, block.name) is not None:
+                keys = jax.random.split(jax.random.key(self._rng.integers(2**31)), count)
+                own = jax.jit(jax.vmap(lambda key, one, block=block: block.init(key, one, problem)))(
+                    keys, state
+                )
+                state = state._replace(**{block.name: _in_form(own, getattr(like, block.name), block)})
+        return state
+
+    def draw_data(self, state: State) -> tuple[State, Series]:
+        """New data given the states, with the cells that are missing moved into the states."""
+        offset, root = self._whitening(state)
+        errors = offset + np.linalg.solve(root, self._rng.standard_normal((*offset.shape, 1)))[..., 0]
+        observed = self._problem.contexts[OBSERVATION]
+        series = np.tile(observed.series, (len(errors), 1, 1))
+        if self._cells is not None:
+            for row, column in zip(*self._cells, strict=True):
+                if row < self._lags:
+                    mean, sd = observed.gaps.mean[column], PRESAMPLE_SD * observed.gaps.sd[column]
+                    series[:, row, column] = self._rng.normal(mean, sd, len(series))
+        for row in range(self._rows):
+            series[:, self._lags + row] = self._mean(state, series, row) + errors[:, row]
+        if self._cells is not None:
+            hidden = series[:, *self._cells]
+            spare = np.zeros((len(series), state.imputed.shape[1] - hidden.shape[1]))
+            state = state._replace(imputed=np.hstack([hidden, spare]))
+            series[:, *self._cells] = 0
+        return state, series
+
+    def sweep(self, keys: PRNGKeyArray, state: State, series: Series) -> State:
+        """One sweep of each chain on its own data."""
+        return jax.device_get(self._step(keys, state, series))
+
+    def faulty_move(self, state: State) -> str:
+        """The move in which some chain stopped being finite."""
+        return self._sampler.kernel.faulty_move(int(state.fault.max()))
+
+    def statistics(self, state: State, series: Series) -> dict[str, np.ndarray]:
+        """Functions of the parameters and the data, whose distribution a right sweep leaves as it is."""
+        (offset, root), problem = self._whitening(state), self._problem
+        errors = (self._residual(state, series) - offset)[..., None]
+        # Two roots of one precision may differ by a rotation, so the triangular one is taken.
+        whitened = (triangularize(root.mT).mT @ errors)[..., 0]
+        variance = self._over_chains(problem.prior_variance)(state)
+        standard = state.deviation / np.sqrt(variance + 1e-300)
+        found = {
+            "whitened errors": whitened,
+            "products of whitened errors": whitened.mT @ whitened,
+            "coefficients": state.deviation,
+            "absolute coefficients": np.abs(state.deviation),
+            "standardised coefficients": standard,
+            "norm of standardised coefficients": np.square(standard).sum(axis=(1, 2)),
+            "prior variances": variance,
+            "mean log prior variance": np.log(variance + 1e-300).mean(axis=(1, 2)),
+        }
+        found |= {f"prior.{name}": leaf for name, leaf in by_name(state.prior).items()}
+        if isinstance(problem.errors, VolatileErrors):
+            found |= self._of_volatile_errors(problem.errors, state.errors, (root @ errors)[..., 0])
+        return found | self._records(state)
+
+    def analysed_ranks(self, state: State, series: Series) -> Float[np.ndarray, "chain 2"]:
+        """The χ² ranks of the first and last errors under the covariance that analyses read from the records."""
+        view = DrawView(self._model, self._sampler.panel, self._records(state), len(series))
+        residual = self._residual(state, series) * self._problem.units.scale
+        distances = [
+            np.square(solve_rows(triangularize(view.root(at, outliers=True)), residual[:, at, :, None])).sum(
+                axis=(1, 2)
+            )
+            for at in (0, -1)
+        ]
+        return stats.chi2.cdf(np.stack(distances, axis=1), view.count)
+
+    def _of_volatile_errors(
+        self, model: VolatileErrors, state: PyTree, shocks: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        found = {"shocks": shocks, "norm of shocks": np.square(shocks).sum(axis=1)}
+        if (prior := getattr(state, "prior", None)) is not None:
+            # The local scales of elements outside a prior's mask follow no distribution.
+            free = self._problem.contexts[ERRORS].free
+            found |= {f"errors.prior.{name}": leaf[:, free] for name, leaf in prior.local.items()}
+            found |= {f"errors.prior.{name}": leaf for name, leaf in prior.shared.items()}
+        if isinstance(model.volatility, SV):
+            path, mu, phi, sigma = (state.volatility[name] for name in ("log_variance", "mu", "phi", "sigma"))
+            gap = path[:, : self._rows] - mu[:, None]
+            steps = (gap[:, 1:] - phi[:, None] * gap[:, :-1]) / sigma[:, None]
+            found |= {
+                "sum of volatility's shocks": steps.sum(axis=1),
+                "norm of volatility's shocks": (steps**2).sum(axis=1),
+            }
+        return found
+
+    def _records(self, state: State) -> dict[str, np.ndarray]:
+        """What the model's parts record, without the padding."""
+        kernel = self._sampler.kernel
+        parts = dataclasses.replace(
+            kernel, owners=tuple(one for one in kernel.owners if one.name not in kernel.fields[len(FIELDS) :])
+        )
+        records = self._over_chains(lambda one: parts.record(one, self._problem))(state)
+        like = self._sampler.schema.like
+        return {name: values[(..., *map(slice, like[name].shape))] for name, values in records.items()}
+
+    def _full_whitening(self, state: State) -> tuple[Array, Array]:
+        """On the fitted rows, the offset and the matrices that turn the errors less it into standard normals."""
+        offset, rotation, weight = self._problem.whitening(state)
+        root = jax.numpy.sqrt(weight)[:, :, None] * (
+            np.eye(weight.shape[1]) if rotation is None else rotation
+        )
+        return jax.numpy.broadcast_to(offset, weight.shape)[: self._rows], root[: self._rows]
+
+    def _mean(self, state: State, series: Series, row: int) -> Float[np.ndarray, "chain series"]:
+        context, count = self._problem.contexts[MEAN], series.shape[2]
+        regressors = np.tile(context.regressors[row], (len(series), 1))
+        if self._cells is not None:
+            regressors[:, : self._lags * count] = series[:, row : row + self._lags][:, ::-1].reshape(
+                len(series), -1
+            )
+        return np.einsum("nik,nk->ni", state.deviation, regressors) + context.own_mean * regressors[:, :count]
+
+    def _residual(self, state: State, series: Series) -> Float[np.ndarray, "chain time series"]:
+        if self._cells is not None:
+            series = series.copy()
+            series[:, *self._cells] = state.imputed[:, : len(self._cells[0])]
+        return np.stack(
+            [series[:, self._lags + t] - self._mean(state, series, t) for t in range(self._rows)], axis=1
+        )
+
+    def _given(self, series: Array) -> Problem:
+        contexts = self._problem.contexts
+        return dataclasses.replace(
+            self._problem, contexts=contexts | {OBSERVATION: contexts[OBSERVATION]._replace(series=series)}
+        )
+
+    @staticmethod
+    def _over_chains(function: Callable[[State], PyTree]) -> Callable[[State], PyTree]:
+        compiled = jax.jit(jax.vmap(function))
+        return lambda state: jax.device_get(compiled(state))
+
+
+def _stand_in(rng: np.random.Generator, model: VAR, series: int, rows: int, gaps: bool) -> Panel:
+    """White noise. Under `standardize` its series differ in scale, so that a part which forgets the units fails."""
+    named = list(model.prior_mean) if isinstance(model.prior_mean, Mapping) else []
+    names = list(dict.fromkeys([*named, *(f"y{number + 1}" for number in range(series))]))[
+        : max(series, len(named))
+    ]
+    scale = np.resize([1.0, 0.2, 5.0] if model.standardize else [1.0, 0.7, 1.3], len(names))
+    values = rng.standard_normal((model.lags + rows, len(names))) * scale
+    if gaps:
+        # A cell of the first rows, a run within one series, two on one date, and a ragged edge.
+        places = np.array([-1, 1, 2, 2, rows - 1, rows - 1]) + model.lags
+        values[places, np.array([0, 1, 1, 2, 0, 2]) % len(names)] = np.nan
+    return Panel(pd.DataFrame(values, columns=pd.Index(names)))
+
+
+def _without_offsets(contexts: dict[str, PyTree]) -> dict[str, PyTree]:
+    """The offset that guards real data against exact zeros is no part of the model that draws these."""
+
+    def exact(part: Any) -> Any:
+        return part._replace(offset=np.full_like(part.offset, 1e-300)) if isinstance(part, Shocks) else part
+
+    return jax.tree.map(exact, contexts, is_leaf=lambda part: isinstance(part, Shocks))
+
+
+def _in_form(states: PyTree, like: PyTree, part: object) -> PyTree:
+    """Stacked states with the types of `like`, if they have its structure and shapes."""
+    found = {name: np.shape(leaf)[1:] for name, leaf in by_name(states).items()}
+    wanted = {name: leaf.shape for name, leaf in by_name(like).items()}
+    if found != wanted or jax.tree.structure(states) != jax.tree.structure(like):
+        raise ValueError(
+            f"The states drawn from the prior of {type(part).__name__} must be like those of its `init`, with the "
+            f"same containers and the shapes {wanted}, but have {found}; correct draw_prior."
+        )
+    return jax.tree.map(lambda leaf, one: np.asarray(leaf, one.dtype), states, like)
