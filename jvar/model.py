@@ -17,7 +17,7 @@ from jvar.sampling.binding import Binding, Inputs, JointPrior, Options, bind_swe
 from jvar.sampling.coefficients import ConstantCoefficients
 from jvar.sampling.missing import MissingValues
 from jvar.sampling.problem import MeanEquation, Observation
-from jvar.settings import require_choice, require_count, require_number
+from jvar.settings import SettingError, require_choice, require_count, require_number
 
 
 class _ByName(Mapping[str, float]):
@@ -89,7 +89,9 @@ class VAR(eqx.Module):
                 f"errors must be FactorSV(), CholeskySV(), OrderInvariantSV() or Wishart(), not {self.errors!r}.",
             )
         if not isinstance(self.prior, Prior | JointPrior):
-            raise ValueError(f"prior must be a prior such as Horseshoe() or Minnesota(), not {self.prior!r}.")
+            raise SettingError(
+                "prior", f"prior must be a prior such as Horseshoe() or Minnesota(), not {self.prior!r}."
+            )
         if isinstance(self.prior, JointPrior):
             self.prior._require_errors(self.errors)
         if self.intercept is not False:

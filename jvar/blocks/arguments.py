@@ -23,7 +23,7 @@ class Arguments:
         self._block = block
         self._lengths: dict[str, tuple[int, str]] = {}
         dtype = getattr(key, "dtype", None)
-        typed = dtype is not None and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key)
+        typed = dtype is not None and jnp.issubdtype(dtype, jax.dtypes.prng_key)
         if not (key.ndim == 0 if typed else dtype == np.uint32 and key.ndim == 1):
             raise ValueError(
                 f"{block} takes one random key first, such as jax.random.key(0); for several keys, use jax.vmap."

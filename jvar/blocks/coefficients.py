@@ -6,7 +6,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, PyTree
 from jvar.blocks.arguments import Arguments
 from jvar.regression import Alternative, Bhattacharya, Collapsed, Precision, Solver
 from jvar.regression.equations import solve_equations
-from jvar.settings import require_count
+from jvar.settings import SettingError, require_count
 
 Moved = tuple[Float[Array, "equation regressor"], Bool[Array, "equation regressor"] | None]
 
@@ -151,7 +151,9 @@ def update_equations(
     """
     check = Arguments("update_equations", key)
     if not isinstance(solver, Solver):
-        raise ValueError(f"solver must be one such as jvar.regression.Precision(), not {solver!r}.")
+        raise SettingError(
+            "solver", f"solver must be one such as jvar.regression.Precision(), not {solver!r}."
+        )
     return _move(
         check, key, solver, coef, regressors, response, weight, variance, rotation, alternative, design
     )

@@ -17,6 +17,7 @@ from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
 from jvar.distributions.gig import draw_log_gig_half, update_log_gig
 from jvar.distributions.grid import update_on_grid
+from jvar.settings import SettingError
 
 LOWER = -400.0
 """The smallest log variance, which keeps d² from underflowing."""
@@ -270,8 +271,8 @@ def _grouped(
     """The groups, by default one, and a value for each of them."""
     groups = Groups.of(np.zeros(like.shape, int)) if groups is None else groups
     if not isinstance(groups, Groups):
-        raise ValueError(
-            f"groups must be made by jvar.priors.Groups.of(labels), not a {type(groups).__name__}."
+        raise SettingError(
+            "groups", f"groups must be made by jvar.priors.Groups.of(labels), not a {type(groups).__name__}."
         )
     check.array("groups", groups.member, "row column")
     check.array("groups", groups.size, "group")

@@ -11,8 +11,8 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from jvar.change import Change
 from jvar.regression.autoregression import autoregression_variance
-from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility, require_log_variance
 from jvar.settings import SettingError
+from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility, require_log_variance
 
 # A share of a series' variance that counts as zero, and the share of repeats that marks a series as rounded.
 _NEGLIGIBLE, _REPEATS = 1e-10, 0.05

@@ -86,6 +86,7 @@ def _fault(sampler: Sampler, fault: np.ndarray, sound: np.ndarray) -> SamplingEr
     chain = int(np.argmin(sound))
     return SamplingError(
         f"Chain {chain} stopped being finite in sweep {sound[chain] + 1}, in the block '{sampler.kernel.faulty_move(fault[chain])}'. "
-        "The usual causes are series of extreme scale under standardize=False, a series that its lags or the "
+        f"The usual causes are series of extreme scale under {setting('standardize', False)}, "
+        "a series that its lags or the "
         "others determine exactly, and a very loose prior with more regressors than rows."
     )

@@ -23,7 +23,7 @@ from jvar.sampling.choice import built_in_solvers
 from jvar.sampling.kernel import Kernel
 from jvar.sampling.state import State, by_name, from_names
 from jvar.sampling.sweep import Sweep
-from jvar.settings import SettingError
+from jvar.settings import SettingError, setting
 
 
 @dataclass(frozen=True, eq=False)
