@@ -185,3 +185,12 @@ class ByHand(Block):
             key, state.deviation, *regression, problem.prior_variance(state), rotation=rotation
         )
         return state._replace(deviation=deviation)
+
+
+class Hold(Block):
+    """A move that does nothing."""
+
+    name = "hold"
+
+    def update(self, key, state, problem):
+        return state

@@ -26,10 +26,15 @@ def test_b0_and_its_shocks_volatilities_are_recovered():
     with warnings.catch_warnings():
         warnings.filterwarnings("error", message=".*heteroskedasticity")
         posterior = jvar.fit(MODEL, data, draws=1500, burn=1000, chains=2).posterior
-    mean, sd = posterior["b0"].mean(("chain", "draw")), posterior["b0"].std(("chain", "draw"))
+    mean, sd = (summary(posterior["b0"].to_numpy(), axis=(0, 1)) for summary in (np.mean, np.std))
+    # The order and signs of the rows are labels. In these data two orders tie for the largest diagonal.
+    similarity = B0 @ (mean.T / np.linalg.norm(mean, axis=1))
+    order = np.abs(similarity).argmax(axis=1)
+    mean, sd = mean[order] * np.sign(similarity[[0, 1, 2], order])[:, None], sd[order]
+    assert sorted(order) == [0, 1, 2]
     assert np.all(np.abs(mean - B0) < 3.5 * sd)
     assert np.all(sd < 0.25)
-    paths = posterior["log_variance"].mean(("chain", "draw")).to_numpy()
+    paths = posterior["log_variance"].mean(("chain", "draw")).to_numpy()[:, order]
     assert np.array_equal(np.corrcoef(paths.T, log_variance.T)[:3, 3:].argmax(axis=1), [0, 1, 2])
 
 

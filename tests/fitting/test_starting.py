@@ -8,6 +8,7 @@ from jvar.data.panel import make_panel
 from jvar.fitting.sampler import make_sampler
 from jvar.fitting.starting import Start, carry_over
 from jvar.results.checkpoint import Checkpoint
+from jvar.sampling import Sweep
 from jvar.sampling.binding import Options
 from jvar.sampling.chains import sampling_context
 from jvar.sampling.imputation import find_gaps
@@ -15,6 +16,7 @@ from jvar.sampling.missing import observe
 from jvar.sampling.state import by_name
 from tests.fits import ERROR_MODELS, sampled_fit
 from tests.fitting.cases import DATA, FACTOR, PLAIN, assert_same_fit
+from tests.outside import Hold
 
 
 def carried_records(model, earlier, later, exog=None, pad_to=0):
@@ -79,12 +81,9 @@ def test_padding_leaves_every_real_cell_in_one_block_and_the_spare_ones_in_none(
 
 def test_each_chain_starts_where_its_earlier_one_ended():
     earlier = sampled_fit()
-    later = jvar.fit(FACTOR, DATA, init=earlier, draws=1, burn=0, seed=1)
-    fresh = jvar.fit(FACTOR, DATA, draws=1, burn=0, chains=2, seed=1)
-    end = np.log(jvar.volatility(earlier)[:, -1].to_numpy())
-    near, far = (np.abs(np.log(jvar.volatility(one)[:, 0].to_numpy()) - end).mean() for one in (later, fresh))
-    assert later.posterior.sizes["chain"] == 2
-    assert near < far / 2
+    later = jvar.fit(FACTOR, DATA, init=earlier, sweep=Sweep((Hold(),)), draws=1, burn=0)
+    for analysis in (jvar.fitted, jvar.volatility):
+        np.testing.assert_allclose(analysis(later)[:, 0], analysis(earlier)[:, -1])
 
 
 def test_chains_from_an_earlier_fit_do_not_rejoin_its_draws():

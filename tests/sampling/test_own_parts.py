@@ -11,11 +11,11 @@ from jvar import blocks
 from jvar.error_models import ErrorModel
 from jvar.fitting.sampler import checked_panel, make_sampler
 from jvar.regression import Precision
-from jvar.sampling import Block, Sweep
+from jvar.sampling import Sweep
 from jvar.sampling.binding import Options
 from jvar.variances import Volatility
 from tests.fitting.cases import DATA, PLAIN, RUN, assert_same_fit
-from tests.outside import ByHand, Common, Dense, Drifting, Stretch
+from tests.outside import ByHand, Common, Dense, Drifting, Hold, Stretch
 
 EDITED = Sweep().replace("coefficients", ByHand()).add(Stretch(0.02))
 
@@ -91,13 +91,6 @@ def test_an_edited_sweep_has_fits_chains_store_and_analyses(tmp_path):
             jvar.fit(PLAIN, DATA, sweep=other, draws=50, store=tmp_path / "run", **RUN)
     later = jvar.fit(PLAIN, DATA, sweep=EDITED, init=whole, draws=1, burn=0)
     assert np.all(later.posterior["stretches"][:, 0] >= counts[:, -1])
-
-
-class Hold(Block):
-    name = "hold"
-
-    def update(self, key, state, problem):
-        return state
 
 
 def test_a_replaced_move_does_not_run_and_its_part_is_still_recorded():
