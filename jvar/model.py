@@ -55,6 +55,10 @@ class VAR(eqx.Module):
             any series that looks non-stationary.
         standardize: Apply the priors to series of variance 1 and, if there is an intercept, mean 0.
             Results are in the data's own units either way.
+
+    Example:
+        >>> model = jvar.VAR(4, prior=jvar.DirichletLaplace(), errors=jvar.FactorSV(factors=4))
+        >>> in_levels = jvar.VAR(2, errors=jvar.CholeskySV(), prior_mean={"FEDFUNDS": 1, "UNRATE": 1})
     """
 
     lags: int

@@ -1,7 +1,6 @@
 """The settings of the conjugate Minnesota prior."""
 
 import math
-from typing import Any
 
 import equinox as eqx
 
@@ -12,7 +11,7 @@ from jvar.sampling.binding import Binding, Inputs, JointPrior, Options
 from jvar.settings import SettingError, require_choice, require_number
 
 
-def _spell_out(setting: Any) -> Any:
+def _spell_out(setting: float | bool | str) -> float | bool | str:
     """True equals 1 in Python, so a model that learns a weight would equal one that fixes it at 1."""
     return "learn" if setting is True else setting
 
@@ -35,6 +34,12 @@ class ConjugateMinnesota(JointPrior):
         learn: "maximize" holds the learned hyperparameters at their posterior mode, so that draws are
             independent. "sample" draws them by NUTS. Their priors are gamma: of mode 0.2 and standard
             deviation 0.4 for λ, and of mode 1 and standard deviation 1 for μ and δ.
+
+    Example:
+        >>> prior = jvar.ConjugateMinnesota(tightness=0.2, sum_of_coefficients=True)
+        >>> model = jvar.VAR(4, prior=prior, errors=jvar.Wishart(), prior_mean=1)
+        >>> prior.hyperparameters
+        {'tightness': 0.2, 'sum_of_coefficients': None}
     """
 
     tightness: float | None = None
@@ -58,13 +63,13 @@ class ConjugateMinnesota(JointPrior):
             )
 
     @property
-    def hyperparameters(self) -> dict[str, Any]:
+    def hyperparameters(self) -> dict[str, float | None]:
         """Those in use, each with its fixed value, or None if it is learned."""
         dummies = {"sum_of_coefficients": self.sum_of_coefficients, "single_unit_root": self.single_unit_root}
         used = {
             name: None if value == "learn" else value for name, value in dummies.items() if value is not False
         }
-        return {"tightness": self.tightness} | used
+        return {"tightness": self.tightness} | used  # pyright: ignore[reportReturnType] - the only text is "learn"
 
     def _require_errors(self, errors: ErrorModel) -> None:
         if not isinstance(errors, Wishart):

@@ -4,11 +4,14 @@ import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
+from jvar.data.dates import Date
+from jvar.data.frames import TableLike
+from jvar.data.transforms import Transforms
 from jvar.evaluation.benchmarks import Benchmark
 from jvar.evaluation.execution import Job, run_here, run_on_cluster
 from jvar.evaluation.plan import Plan, make_plan
@@ -24,19 +27,22 @@ from jvar.results.memory import require_memory
 from jvar.sampling.choice import SOLVERS
 from jvar.settings import SettingError, require_choice, require_count, require_number, require_seed, setting
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 def backtest(
     models: Mapping[str, VAR | Benchmark],
-    data: Any,
+    data: TableLike,
     *,
-    start: Any,
-    end: Any = None,
+    start: Date,
+    end: Date | None = None,
     horizon: int = 1,
     series: SeriesChoice = None,
     columns: Mapping[str, Sequence[str]] | None = None,
     window: int | None = None,
-    transforms: Any = None,
-    exog: Any = None,
+    transforms: Transforms | None = None,
+    exog: TableLike | None = None,
     draws: int = 1000,
     burn: int = 1000,
     warm_burn: int | None = None,
@@ -48,7 +54,7 @@ def backtest(
     seed: int = 0,
     solver: str = "auto",
     store: StorePath | None = None,
-    client: Any = None,
+    client: "Client | None" = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """Fit each model to the data up to each origin, and score its forecasts of what came next.
@@ -81,6 +87,12 @@ def backtest(
     Returns:
         A Dataset with `joint_log_score` (model, origin, horizon), and with `log_score`, `crps`, `error` and
         `pit`, which add the dimension `series`. docs/backtests.md lists the other variables.
+
+    Example:
+        >>> models = {"walk": jvar.RandomWalk(), "ar": jvar.AR(1)}  # A jvar.VAR goes in likewise.
+        >>> result = jvar.backtest(models, jvar.simulate(3, 80).data, start="1977Q1")
+        >>> result["joint_log_score"].shape
+        (2, 12, 1)
     """
     require_count("burn", burn, 0)
     warm_burn = burn // 10 if warm_burn is None else warm_burn
@@ -140,7 +152,7 @@ def _check_first_windows(plan: Plan) -> None:
 
 
 def _run(
-    plan: Plan, store: WindowStore | None, client: Any, progress: bool | None
+    plan: Plan, store: WindowStore | None, client: "Client | None", progress: bool | None
 ) -> dict[tuple[str, int], Outcome]:
     outcomes, jobs = {}, []
     for block in (block for name in plan.models for block in plan.blocks(name)):

@@ -1,12 +1,14 @@
 """The sweep as a BlackJAX algorithm, for users who write their own loop."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray, PyTree
 
 from jvar.blocks.arguments import require_double_precision
+from jvar.data.frames import TableLike
+from jvar.data.transforms import Transforms
 from jvar.fitting.loop import SamplingError
 from jvar.fitting.sampler import checked_panel, make_sampler
 from jvar.model import VAR
@@ -22,10 +24,10 @@ if TYPE_CHECKING:
 
 def gibbs(
     model: VAR,
-    data: Any,
+    data: TableLike,
     *,
-    transforms: Any = None,
-    exog: Any = None,
+    transforms: Transforms | None = None,
+    exog: TableLike | None = None,
     solver: str | Solver = "auto",
     sweep: Sweep | None = None,
 ) -> "SamplingAlgorithm":
@@ -34,6 +36,21 @@ def gibbs(
     `init(key)` gives a random starting state; so does BlackJAX's form, `init(None, key)`.
     `step(key, state)` gives the next state, and the draw that it stands for in the data's units. Both work
     under `jit`, `scan`, `vmap` and `pmap`. `from_states` turns the states into a `Fit`.
+
+    It needs double precision, so call it and its functions under `jax.enable_x64(True)`.
+
+    Args:
+        model, data, transforms, exog, solver, sweep: As in `fit`.
+
+    Example:
+        >>> import jax
+        >>> model, data = jvar.VAR(1, errors=jvar.Wishart()), jvar.simulate(3, 80).data
+        >>> with jax.enable_x64(True):
+        ...     sampler = jvar.gibbs(model, data)
+        ...     state = jax.jit(sampler.init)(jax.random.key(0))
+        ...     state, draw = jax.jit(sampler.step)(jax.random.key(1), state)
+        >>> draw["coef"].shape
+        (3, 4)
     """
     require_double_precision()
     from blackjax.base import SamplingAlgorithm
@@ -66,14 +83,33 @@ def gibbs(
 
 def from_states(
     model: VAR,
-    data: Any,
+    data: TableLike,
     states: PyTree,
     *,
-    transforms: Any = None,
-    exog: Any = None,
+    transforms: Transforms | None = None,
+    exog: TableLike | None = None,
     sweep: Sweep | None = None,
 ) -> Fit:
-    """A `Fit` from states of `gibbs(model, data)`, stacked as (draw, …) or (chain, draw, …)."""
+    """A `Fit` from states of `gibbs(model, data)`, stacked as (draw, …) or (chain, draw, …).
+
+    Args:
+        model, data, transforms, exog, sweep: Those that `gibbs` was given.
+        states: The states to keep, so without the burn-in. Each becomes one draw.
+
+    Example:
+        >>> import jax
+        >>> model, data = jvar.VAR(1, errors=jvar.Wishart()), jvar.simulate(3, 80).data
+        >>> with jax.enable_x64(True):
+        ...     sampler = jvar.gibbs(model, data)
+        ...     def step(state, key):
+        ...         state, _ = sampler.step(key, state)
+        ...         return state, state
+        ...     start = jax.jit(sampler.init)(jax.random.key(0))
+        ...     _, states = jax.lax.scan(step, start, jax.random.split(jax.random.key(1), 200))
+        >>> fit = jvar.from_states(model, data, jax.tree.map(lambda leaf: leaf[100:], states))
+        >>> fit.posterior["coef"].shape
+        (1, 100, 3, 4)
+    """
     with jax.enable_x64(True):
         sampler = make_sampler(model, checked_panel(model, data, transforms, exog), Options(sweep=sweep))
         lead = np.shape(getattr(states, "fault", ()))

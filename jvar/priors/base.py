@@ -21,6 +21,14 @@ class Layout:
         source: The series that each column is a value of.
         series: The data as the sampler sees them, with NaN where missing.
         regressors: All regressors, the array's columns first; None if the array is not the lag coefficients.
+
+    For two series with two lags, the columns are y₁ and y₂ at lag 1, and then at lag 2.
+
+    Example:
+        >>> lag, source = np.array([1, 1, 2, 2]), np.array([0, 1, 0, 1])
+        >>> layout = jvar.priors.Layout(np.ones((2, 4), bool), lag, source, series=np.zeros((80, 2)))
+        >>> layout.own[0].tolist()
+        [True, False, True, False]
     """
 
     mask: Bool[np.ndarray, "row column"]
@@ -36,16 +44,30 @@ class Layout:
 
 
 class PriorState(NamedTuple):
-    """A prior's latent variables: `local` arrays have the coefficients' shape, and `shared` ones any shape."""
+    """A prior's latent variables, by name.
+
+    Attributes:
+        local: Arrays of the coefficients' shape, such as each coefficient's own scale.
+        shared: Arrays of any shape, such as a scale for each group.
+
+    Example:
+        >>> state = jvar.priors.PriorState(local={"variance": np.ones((3, 6))}, shared={})
+    """
 
     local: dict[str, Array]
     shared: dict[str, Array]
 
 
 class Proposal(NamedTuple):
-    """Other values for all local variables, and for each element the log Metropolis-Hastings ratio.
+    """Other values for all local variables, which the collapsed solver accepts or rejects one element at a time.
 
-    The ratio is that of prior density over proposal density, new against old. The solver adds the likelihood.
+    Attributes:
+        local: The proposed values, under the names that `PriorState.local` has.
+        log_ratio: For each element, log p(new)/q(new) - log p(old)/q(old), where p is the prior's density and q
+            the proposal's. It is zero for a proposal from the prior itself. The solver adds the likelihood.
+
+    Example:
+        >>> proposal = jvar.priors.Proposal({"variance": np.ones((3, 6))}, log_ratio=np.zeros((3, 6)))
     """
 
     local: dict[str, Array]
@@ -57,6 +79,17 @@ class Prior(eqx.Module):
 
     Fields are settings, and must be hashable. Whatever depends on the data belongs in the context that
     `prepare` returns. The methods that take a context are traced by JAX.
+
+    A subclass defines `prepare` and `variance`, and also `init` and `update` if it has latent variables.
+
+    Example:
+        >>> class Decaying(jvar.priors.Prior):
+        ...     sd: float = 0.2
+        ...     def prepare(self, layout):
+        ...         return layout.mask * (self.sd / layout.lag) ** 2
+        ...     def variance(self, state, context):
+        ...         return context
+        >>> model = jvar.VAR(4, prior=Decaying(0.1), errors=jvar.FactorSV())
     """
 
     holds_fixed: ClassVar[bool] = False

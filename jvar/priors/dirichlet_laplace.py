@@ -30,6 +30,10 @@ class DirichletLaplace(GroupedPrior):
         floor: The smallest λ. With a small `a` it is a real part of the prior: a higher floor leaves more
             of the mass on scales that matter.
         groups: Which coefficients share a learned `a`. With a fixed one, it only splits `global_scale`.
+
+    Example:
+        >>> model = jvar.VAR(4, prior=jvar.DirichletLaplace(), errors=jvar.FactorSV())
+        >>> learned = jvar.DirichletLaplace("learn", groups="own-cross-lag")
     """
 
     has_spike = True

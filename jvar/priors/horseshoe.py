@@ -23,6 +23,9 @@ class Horseshoe(GroupedPrior):
     Args:
         groups: Which coefficients share a τ: None for all, "equation", "regressor", "own-cross-lag", or a
             matrix of integers with a row for each equation and a column for each lagged series.
+
+    Example:
+        >>> model = jvar.VAR(4, prior=jvar.Horseshoe("own-cross-lag"), errors=jvar.FactorSV())
     """
 
     groups: Grouping = eqx.field(default=None, converter=freeze)

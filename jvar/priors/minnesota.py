@@ -37,6 +37,10 @@ class Minnesota(Prior):
     Args:
         own, cross: Numbers fix κ₁ and κ₂. None learns them.
         hyperprior: The shape and rate of the gamma prior of a κ that is learned.
+
+    Example:
+        >>> model = jvar.VAR(4, prior=jvar.Minnesota(), errors=jvar.FactorSV())
+        >>> fixed = jvar.Minnesota(own=0.04, cross=0.0016)
     """
 
     own: float | None = None
@@ -84,8 +88,12 @@ class Minnesota(Prior):
 class MinnesotaHorseshoe(Prior):
     """The Minnesota variances, each times a local ψ, with √κ₁, √κ₂ and √ψ half-Cauchy (Chan 2021).
 
+    d ~ N(0, ψκ₁/l²) at a series' own lag l, and N(0, ψκ₂ sᵢ²/(l² sⱼ²)) at lag l of series j in equation i.
     s² is the residual variance of an AR(4) with intercept, and the prior standard deviation of equation
     i's intercept is multiplied by sᵢ. κ₁ and κ₂ are recorded as `kappa`.
+
+    Example:
+        >>> model = jvar.VAR(4, prior=jvar.MinnesotaHorseshoe(), errors=jvar.OrderInvariantSV())
     """
 
     def prepare(self, layout: Layout) -> _Context:

@@ -9,7 +9,14 @@ from jvar.settings import require_number
 
 
 class Normal(Prior):
-    """d ~ N(0, sd²), independently."""
+    """d ~ N(0, sd²), independently.
+
+    Args:
+        sd: The standard deviation of each coefficient about its prior mean.
+
+    Example:
+        >>> model = jvar.VAR(1, prior=jvar.Normal(0.5), errors=jvar.FactorSV(2, loadings=jvar.Normal(1)))
+    """
 
     sd: float = 10.0
 
@@ -24,7 +31,13 @@ class Normal(Prior):
 
 
 class Fixed(Prior):
-    """Holds the lag coefficients at their prior mean. Intercepts and exogenous terms are still estimated."""
+    """Holds the lag coefficients at their prior mean. Intercepts and exogenous terms are still estimated.
+
+    That is d = 0. With `prior_mean=1`, as here, the series are random walks with drift.
+
+    Example:
+        >>> model = jvar.VAR(1, prior=jvar.Fixed(), errors=jvar.FactorSV(), prior_mean=1)
+    """
 
     holds_fixed = True
 

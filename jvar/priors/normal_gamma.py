@@ -104,6 +104,9 @@ class NormalGamma(_GammaScales):
         a: Smaller is sparser. "learn" gives each group its own, log-uniform on [0.001, 1].
         b, c: The hyperprior of ξ.
         groups: Which coefficients share ξ, as in `Horseshoe`.
+
+    Example:
+        >>> model = jvar.VAR(4, prior=jvar.NormalGamma(a="learn", groups="equation"), errors=jvar.FactorSV())
     """
 
     a: float | str = eqx.field(default=0.1, converter=freeze)
@@ -127,6 +130,9 @@ class R2D2(_GammaScales):
         a: Smaller is sparser. "learn" gives each group its own, log-uniform on [0.001, 1].
         b: Smaller gives heavier tails.
         groups: Which coefficients share ξ, as in `Horseshoe`.
+
+    Example:
+        >>> model = jvar.VAR(4, prior=jvar.R2D2(a=0.05), errors=jvar.FactorSV())
     """
 
     a: float | str = eqx.field(default=0.1, converter=freeze)

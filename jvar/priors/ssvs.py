@@ -37,6 +37,10 @@ class SSVS(GroupedPrior):
             leaves fewer than ten degrees of freedom, and on the Cholesky triangle, the error is the one
             that the regressor would have on its own, with the residual variance of an AR(4).
         groups: Which coefficients share a learned inclusion probability, as in `Horseshoe`.
+
+    Example:
+        >>> model = jvar.VAR(4, prior=jvar.SSVS(inclusion=(1, 9)), errors=jvar.FactorSV())
+        >>> absolute = jvar.SSVS(spike=0.001, slab=0.5, relative=False)
     """
 
     has_spike = True

@@ -14,6 +14,13 @@ class Alternative(NamedTuple):
     """Proposed prior variances, and the log of their Metropolis-Hastings ratio apart from the likelihood.
 
     `information` is Σ w x². It is optional, and spares the solver that sum where the proposal needed it already.
+
+    Attributes:
+        variance: The variance that each coefficient is offered in place of its current one.
+        log_ratio: `Proposal.log_ratio`, from the prior.
+
+    Example:
+        >>> offer = jvar.regression.Alternative(np.full((3, 4), 0.01), log_ratio=np.zeros((3, 4)))
     """
 
     variance: Float[Array, "equation regressor"]
@@ -29,6 +36,20 @@ class Solver(eqx.Module):
 
     A subclass sets the class attribute `name`, and `uses_alternative` if it can change prior variances.
     Pass an instance to `fit` as `solver=`. Equations and rows of padding have weights of zero.
+
+    The three steps, here of a built-in solver, on one equation whose coefficients are 1 and -2:
+
+    Example:
+        >>> import jax
+        >>> solver = jvar.regression.Precision()
+        >>> x = np.random.default_rng(0).normal(size=(200, 2))
+        >>> z, weight, variance = (x @ [1, -2])[None], np.full((1, 200), 100.0), np.ones((1, 2))
+        >>> with jax.enable_x64(True):
+        ...     design = solver.prepare(x, equations=1)
+        ...     factor = solver.factorise(jax.random.key(0), design, weight, variance, None)
+        ...     new, _ = solver.update(factor, design, z, current=np.zeros((1, 2)))
+        >>> np.asarray(new).round(1).tolist()
+        [[1.0, -2.0]]
     """
 
     name: ClassVar[str]

@@ -25,6 +25,13 @@ class Bhattacharya(Solver):
 
     With X̃ = W^½X, u ~ N(0, V) and δ ~ N(0, I), the draw is d = u + VX̃ᵀ(X̃VX̃ᵀ + I)⁻¹(W^½z - X̃u - δ).
     Bhattacharya, Chakraborty and Mallick (2016), Algorithm 1.
+
+    W and V are the diagonal matrices of the weights and of the prior variances, for T rows and K regressors.
+    `fit(solver="bhattacharya")` uses it, and `jvar.blocks.draw_bhattacharya` is the same draw as one function.
+
+    Example:
+        >>> jvar.regression.Bhattacharya().name
+        'bhattacharya'
     """
 
     name = "bhattacharya"

@@ -36,6 +36,13 @@ class Collapsed(Solver):
 
     With `single_precision`, the scan's sums over time run in single precision. They concern residuals
     that are formed afresh in double precision before each of the two moves, so errors do not build up.
+
+    Args:
+        block: The number of coefficients in each equation that are drawn jointly. That draw costs block² × T.
+        single_precision: Run the scan's sums in single precision.
+
+    Example:
+        >>> solver = jvar.regression.Collapsed(block=64)  # for jvar.fit(model, data, solver=solver)
     """
 
     name = "collapsed"

@@ -20,7 +20,15 @@ class _Factor(NamedTuple):
 
 
 class Precision(Solver):
-    """Draws d ~ N(P⁻¹XᵀWz, P⁻¹), P = XᵀWX + V⁻¹, in O(TK² + K³) for each equation."""
+    """Draws d ~ N(P⁻¹XᵀWz, P⁻¹), P = XᵀWX + V⁻¹, in O(TK² + K³) for each equation.
+
+    W and V are the diagonal matrices of the weights and of the prior variances, for T rows and K regressors.
+    `fit(solver="precision")` uses it, and `jvar.blocks.draw_precision` is the same draw as one function.
+
+    Example:
+        >>> jvar.regression.Precision().name
+        'precision'
+    """
 
     name = "precision"
 

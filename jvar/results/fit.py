@@ -41,6 +41,19 @@ class Fit:
 
     `posterior.coef` has the dimensions (chain, draw, equation, regressor). The other variables depend on
     the prior and the error model. Printing a fit shows a summary.
+
+    `jvar.fit`, `jvar.load` and `jvar.from_states` return one, and every analysis takes one.
+
+    Attributes:
+        model: The `VAR` that was fitted.
+        posterior: The draws, whose first two dimensions are (chain, draw).
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> fit.posterior["coef"].shape
+        (2, 100, 3, 4)
+        >>> mean = fit.posterior["coef"].mean(["chain", "draw"]).to_pandas()
     """
 
     model: VAR

@@ -225,7 +225,15 @@ class Store:
 def save(fit: Fit, path: StorePath, *, overwrite: bool = False) -> None:
     """Write a fit to a Zarr store, which `load` opens and `fit(store=)` can extend.
 
-    A path that exists is refused, unless it holds a jvar store and `overwrite` is set.
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+        path: The folder to make.
+        overwrite: Replace a jvar store at that path. A path that holds anything else is always refused.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> jvar.save(fit, "fit.zarr", overwrite=True)
     """
     if not isinstance(fit, Fit):
         raise ValueError(f"save takes the fit first and then the path; the first was {type(fit).__name__}.")
@@ -243,7 +251,19 @@ def save(fit: Fit, path: StorePath, *, overwrite: bool = False) -> None:
 
 
 def load(path: StorePath, *, types: Iterable[type] = ()) -> Fit:
-    """Open a store, finished or not. `types` lists any classes of the model that are not jvar's own."""
+    """Open a store, finished or not. Large variables stay on disk, and analyses read them a batch at a time.
+
+    Args:
+        path: A store that `save` or `fit(store=)` wrote.
+        types: Any classes of the model that are not jvar's own, since opening a store imports nothing.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> jvar.save(fit, "fit.zarr", overwrite=True)
+        >>> jvar.load("fit.zarr").model == model
+        True
+    """
     store = Store(path)
     return store.fit(store.model(types))
 

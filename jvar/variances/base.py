@@ -38,6 +38,12 @@ class Shocks(NamedTuple):
         start: A guess at each variance.
         offset: What is added to each squared shock, so that exact zeros cannot drive its variance to zero.
         periods_per_year: The data's frequency.
+
+    The error model makes it, and hands it to its `Volatility`. This one is of two quarterly series and a factor.
+
+    Example:
+        >>> free_level = np.array([True, True, False])
+        >>> shocks = jvar.variances.Shocks(free_level, np.ones(3), np.full(3, 1e-8), np.array(4.0))
     """
 
     free_level: Bool[np.ndarray, " shock"]
@@ -52,6 +58,23 @@ class Volatility(eqx.Module):
     A subclass works with factor, Cholesky and order-invariant errors. Its state is a dict of arrays. `rows`
     is 1 on the rows being fitted, which come first, and 0 on the padding after them. Methods that take a
     state are traced by JAX, but for `carry_over`; those that take `draws` get the records in NumPy.
+
+    `SV` and `Constant` are subclasses. This one learns nothing: every shock has variance 1 in the sampler's units.
+
+    Example:
+        >>> class Unit(jvar.variances.Volatility):
+        ...     dims = property(lambda self: {"log_variance": ("shock",)})
+        ...     def init(self, key, shocks, rows, values):
+        ...         return {"log_variance": 0 * shocks.start}
+        ...     def update(self, key, state, shocks, rows, values):
+        ...         return state
+        ...     def weight(self, state, rows):
+        ...         return rows[:, None] * np.ones(len(state["log_variance"]))
+        ...     def record(self, state, log_unit):
+        ...         return {"log_variance": state["log_variance"] + log_unit}
+        ...     def simulate(self, rng, draws, last, horizon):
+        ...         return np.repeat(last[:, None], horizon, axis=1)
+        >>> model = jvar.VAR(1, errors=jvar.CholeskySV(volatility=Unit()))
     """
 
     def __check_init__(self) -> None:

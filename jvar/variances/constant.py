@@ -15,6 +15,12 @@ class Constant(Volatility):
     """A constant variance for each shock, with an inverse-gamma(shape, scale) prior. Factors have variance 1.
 
     The default scale is tiny because the shocks of a standardised series in levels are tiny too.
+
+    Args:
+        shape, scale: The a and b in the variance's prior density, p(v) ∝ v^(-a-1) exp(-b/v).
+
+    Example:
+        >>> model = jvar.VAR(4, errors=jvar.CholeskySV(volatility=jvar.Constant()))
     """
 
     shape: float = 0.01

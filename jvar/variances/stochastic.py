@@ -29,6 +29,10 @@ class SV(Volatility):
         student_t: Give the shocks Student-t tails, with learned degrees of freedom.
         phi_normal: The mean and standard deviation of a normal prior of φ on (-1, 1), in place of `phi`.
         sigma_inverse_gamma: The shape and scale of an inverse-gamma prior of σ², in place of `sigma`.
+
+    Example:
+        >>> volatility = jvar.SV(phi=(10, 3), outliers=True)
+        >>> model = jvar.VAR(4, errors=jvar.FactorSV(2, volatility))
     """
 
     mu: tuple[float, float] = eqx.field(default=(0.0, 10.0), converter=freeze)
