@@ -1,13 +1,14 @@
 """A report on a table before it is fitted."""
 
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from jvar.data.calendars import to_periods
 from jvar.data.dates import as_dates, date_faults, frequency_name, label, listing
 from jvar.data.frames import TableLike, as_frame
+from jvar.data.identities import Identity, identities
 from jvar.data.screening import constant, duplicated, nonstationary
 
 _MOST_NAMED = 20
@@ -18,7 +19,8 @@ class Inspection:
     """What `inspect_data` found. Printing it cuts long lists short; the fields hold them in full.
 
     `late_starts` and `early_ends` give a series' first and last observed date, and `holes` the dates that are
-    missing between those.
+    missing between those. Each of `identities` has the `series` that determine one another, and the one to
+    `drop`.
     """
 
     frequency: str
@@ -35,11 +37,13 @@ class Inspection:
     constant: list[str]
     duplicated: list[tuple[str, str]]
     nonstationary: list[str]
+    identities: list[Identity] = field(default_factory=list)
 
     def __repr__(self) -> str:
         cells = self.rows * len(self.series)
         gaps = f"{self.missing:,} of {cells:,} values missing" if self.missing else "none"
         holes = [f"{name} ({listing(dates, 2)})" for name, dates in self.holes.items()]
+        derived = ", ".join(map(str, self.identities))
         entries = {
             "Frequency": self.frequency,
             "Span": f"{self.start} to {self.end}, {self.rows:,} rows",
@@ -52,6 +56,7 @@ class Inspection:
             "  Holes": _counted(holes),
             "Constant": _counted(self.constant),
             "Duplicated": _counted([f"{later} (of {first})" for first, later in self.duplicated]) or "none",
+            "Identities": derived and f"{len(self.identities)} to drop, which follow from others: {derived}",
             "Non-stationary": _counted(self.nonstationary) or "none",
         }
         return "\n".join(
@@ -66,7 +71,9 @@ def _counted(names: list[str]) -> str:
 
 
 def inspect_data(frame: TableLike) -> Inspection:
-    """Report a table's frequency, span and gaps, and the series that look constant, duplicated or non-stationary.
+    """Report a table's frequency, span and gaps, and the series that need attention.
+
+    Those are the series that look constant, duplicated or non-stationary, or that follow from others.
 
     Args:
         frame: The data, with a row for each date and a column for each series.
@@ -97,6 +104,7 @@ def inspect_data(frame: TableLike) -> Inspection:
             early_ends[name] = dates[seen[-1]]
         if inside := [dates[row] for row in np.flatnonzero(gaps) if seen[0] < row < seen[-1]]:
             holes[name] = inside
+    copies = duplicated(data)
     return Inspection(
         frequency=frequency_name(data.index),
         start=dates[0],
@@ -110,6 +118,7 @@ def inspect_data(frame: TableLike) -> Inspection:
         early_ends=early_ends,
         holes=holes,
         constant=constant(data),
-        duplicated=duplicated(data),
+        duplicated=copies,
         nonstationary=nonstationary(data),
+        identities=identities(data.drop(columns=[later for _, later in copies])),
     )
