@@ -7,7 +7,7 @@ import pandas as pd
 
 import jvar
 from jvar.data.panel import make_panel
-from jvar.results.schema import label, regressor_names
+from jvar.results.schema import labelled_posterior, regressor_names
 
 ERROR_MODELS = {
     "factor": jvar.FactorSV(factors=2),
@@ -30,7 +30,9 @@ def given_fit(
         shape = (chains, draws, *np.shape(value)[-len(dims[name]) :])
         variables[name] = ("chain", "draw", *dims[name]), np.broadcast_to(np.asarray(value, float), shape)
     labels = {"equation": series, "regressor": regressor_names(model, panel), "series": series}
-    return jvar.Fit(model, label(variables, labels | model.errors.coords(None, series), model, panel), panel)
+    return jvar.Fit(
+        model, labelled_posterior(variables, labels | model.errors.coords(None, series), model, panel), panel
+    )
 
 
 def small_data():

@@ -14,7 +14,7 @@ import jvar
 from jvar import plot
 from jvar.cli.messages import say
 from jvar.cli.outputs import check_outputs, save_chart
-from jvar.report.tables import forecast_table
+from jvar.report.tables import forecast_overview
 
 _HUGE_SERIES, _SHOWN, _HORIZON = 215, 6, 8
 
@@ -55,7 +55,7 @@ def demo(
     fit = jvar.fit(example.model, example.data, chains=2, seed=1, **example.run | given)
     paths = jvar.forecast(fit, _HORIZON, units=example.units, series=list(example.data.columns[:_SHOWN]))
     print(repr(fit).partition("\n\n")[0] + "\n\nForecast: the median, and under it the 90% interval")
-    _print_table(forecast_table(fit, paths, steps=[0, 3, _HORIZON - 1]))
+    _print_table(forecast_overview(fit, paths, steps=[0, 3, _HORIZON - 1]))
     print(jvar.diagnose(fit))
     save_chart(plot.fan(fit, paths), output)
     print(f"\nWrote the fan chart to {output}. For your own data, see: jvar fit --help")

@@ -18,7 +18,7 @@ from jvar.model import VAR, bind, without_prior_mean
 from jvar.regression import Solver
 from jvar.results.checkpoint import Checkpoint
 from jvar.results.model_json import call_text
-from jvar.results.schema import Schema, declared_schema, in_standard_form, label, regressor_names
+from jvar.results.schema import Schema, declared_schema, in_standard_form, labelled_posterior, regressor_names
 from jvar.sampling.binding import Options
 from jvar.sampling.choice import built_in_solvers
 from jvar.sampling.kernel import Kernel
@@ -76,7 +76,9 @@ class Sampler:
     def posterior(self, draws: Mapping[str, np.ndarray]) -> xr.Dataset:
         """Finished draws, with their labels."""
         variables = {name: (("chain", "draw", *dims), draws[name]) for name, dims in self.schema.dims.items()}
-        return in_standard_form(label(variables, self.schema.labels, self.model, self.panel), self.model)
+        return in_standard_form(
+            labelled_posterior(variables, self.schema.labels, self.model, self.panel), self.model
+        )
 
     def checkpoint(self, sweeps: int, states: State) -> Checkpoint:
         """The states of all chains, by name."""

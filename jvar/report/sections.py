@@ -75,7 +75,7 @@ def _forecasts(fit: Fit, paths: xr.DataArray | None, series: SeriesChoice) -> li
                 "There are no forecasts, because no future values of the exogenous series were given."
             )
         ]
-    table, first = tables.forecast_table(fit, paths), select_series(fit, series)[0]
+    table, first = tables.forecast_overview(fit, paths), select_series(fit, series)[0]
     return [
         markup.picture(plot.fan(fit, paths, series), "Fan charts of the forecasts"),
         markup.paragraph("The median, and under it the 90% interval. A wide table scrolls sideways."),

@@ -19,7 +19,7 @@ from jvar.results.fit import Fit
 _RANKS = ["Largest", "Second", "Third", "Fourth"]
 
 
-def forecast_table(fit: Fit, paths: xr.DataArray, steps: Sequence[int] | None = None) -> pd.DataFrame:
+def forecast_overview(fit: Fit, paths: xr.DataArray, steps: Sequence[int] | None = None) -> pd.DataFrame:
     """The last value or its nowcast, and at the given steps (from 0) the median over a line with the 90% interval."""
     paths = paths if steps is None else paths.isel(time=list(steps))
     last, edges, rows = history(fit, paths).iloc[-1], ragged_edge(fit, paths), {}

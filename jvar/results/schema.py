@@ -70,7 +70,7 @@ def regressor_names(model: VAR, panel: Panel) -> list[str]:
     return names
 
 
-def label(
+def labelled_posterior(
     variables: Mapping[str, Any], labels: Mapping[str, list[str]], model: VAR, panel: Panel
 ) -> xr.Dataset:
     """A posterior from its variables, given as xarray takes them."""

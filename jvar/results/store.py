@@ -20,7 +20,7 @@ from jvar.results.checkpoint import Checkpoint
 from jvar.results.fingerprint import fingerprint
 from jvar.results.fit import Fit, Run
 from jvar.results.folders import StorePath, building, exclusive, is_taken, local_path, uninterrupted, writing
-from jvar.results.schema import Schema, in_standard_form, label, schema_of
+from jvar.results.schema import Schema, in_standard_form, labelled_posterior, schema_of
 from jvar.results.stored_arrays import create_array, keeping_every_chunk, lazy_variable, require_chunks
 
 FORMAT_VERSION = 2
@@ -183,7 +183,9 @@ class Store:
             for name, array in self._posterior().items()
         }
         panel = self.panel()
-        posterior = in_standard_form(label(variables, self._facts["labels"], model, panel), model)
+        posterior = in_standard_form(
+            labelled_posterior(variables, self._facts["labels"], model, panel), model
+        )
         if posterior.nbytes <= _EAGER_BYTES:
             posterior.load()
         return Fit(model, posterior, panel, self.run, self._settled_checkpoint())

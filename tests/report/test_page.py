@@ -8,7 +8,7 @@ import pytest
 
 import jvar
 from jvar.report.sections import render
-from jvar.report.tables import coefficient_table, forecast_table
+from jvar.report.tables import coefficient_table, forecast_overview
 from tests.fits import given_fit, small_data
 from tests.plot.drawn_fits import AWKWARD, factor_fit
 
@@ -51,7 +51,7 @@ def test_the_forecast_table_has_the_median_and_the_central_90_percent():
     fit = given_fit(small_data(), 1, draws=101, coef=np.zeros((4, 5)), covariance=np.eye(4))
     paths = jvar.forecast(fit, 2)
     paths[:] = np.arange(101)[:, None, None] / 100 + np.array([0, 10])[:, None]
-    row = forecast_table(fit, paths).loc["rate"]
+    row = forecast_overview(fit, paths).loc["rate"]
     assert row["1990Q2"] == "10.500\n10.050 to 10.950"
     assert float(row["Last (1989Q4)"]) == round(small_data()["rate"].iloc[-1], 3)
 
@@ -103,7 +103,7 @@ def test_the_forecast_table_gives_the_nowcast_of_a_series_that_ends_early():
     data, missing = small_data(), np.arange(101.0).reshape(1, 101, 1)
     data.iloc[-1, 0] = np.nan
     fit = given_fit(data, 1, draws=101, coef=np.zeros((4, 5)), covariance=np.eye(4), missing=missing)
-    cell = forecast_table(fit, jvar.forecast(fit, 1)).loc["gdp", "Last (1989Q4)"]
+    cell = forecast_overview(fit, jvar.forecast(fit, 1)).loc["gdp", "Last (1989Q4)"]
     assert cell == "50.00 (nowcast)\n5.00 to 95.00"
 
 
@@ -112,4 +112,4 @@ def test_growth_from_a_level_that_can_turn_negative_is_called_undefined():
     fit = given_fit(levels, 1, draws=50, transforms="level", coef=np.zeros((1, 2)), covariance=np.eye(1))
     with pytest.warns(UserWarning, match="not finite"):
         paths = jvar.forecast(fit, 2, units="yoy")
-    assert forecast_table(fit, paths).iloc[0, 2:].tolist() == ["undefined"] * 2
+    assert forecast_overview(fit, paths).iloc[0, 2:].tolist() == ["undefined"] * 2
