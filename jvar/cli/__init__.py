@@ -10,6 +10,7 @@ from jvar import SamplingError, __version__
 from jvar.cli.flags import Flags
 from jvar.cli.messages import say, show_warning
 from jvar.sampling.cache import keep_compilations
+from jvar.sampling.interrupts import heeding_ctrl_c
 from jvar.settings import spelled_by
 
 _COMMANDS = {
@@ -26,13 +27,15 @@ _COMMANDS = {
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 1 after a refusal, 130 after Ctrl-C, or what it returns."""
-    keep_compilations()
-    app, words = _app(), sys.argv[1:] if arguments is None else list(arguments)
+    words = sys.argv[1:] if arguments is None else list(arguments)
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
         try:
-            with spelled_by(Flags.of(app, words[0] if words and words[0] in _COMMANDS else "fit")):
-                return app(words) or 0
+            with heeding_ctrl_c():
+                keep_compilations()
+                app = _app()
+                with spelled_by(Flags.of(app, words[0] if words and words[0] in _COMMANDS else "fit")):
+                    return app(words) or 0
         except BrokenPipeError:
             # The reader, such as `head`, has all it wants. Python would complain again when it flushes.
             sys.stdout = None

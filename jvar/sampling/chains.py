@@ -15,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 from jvar.sampling.chunk import run_chunk, start_chain
 from jvar.sampling.compiler import cpu_options
+from jvar.sampling.interrupts import heeding_ctrl_c
 from jvar.sampling.kernel import Kernel
 
 # A problem of fewer numbers than this, about 15 series with 4 lags, gains nothing from XLA's threads.
@@ -52,7 +53,7 @@ def _thread_pools() -> ThreadpoolController:
 @contextmanager
 def sampling_context() -> Iterator[None]:
     """Double precision, and LAPACK on one thread: its matrices are small, and its threads fight the chains'."""
-    with jax.enable_x64(True), _thread_pools().limit(limits=1, user_api="blas"):
+    with heeding_ctrl_c(), jax.enable_x64(True), _thread_pools().limit(limits=1, user_api="blas"):
         yield
 
 
