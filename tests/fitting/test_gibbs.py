@@ -65,6 +65,16 @@ def test_the_conjugate_sampler_gives_the_same_chains_under_vmap_as_alone(learn):
     )
 
 
+def test_init_keeps_a_state_as_its_position_and_refuses_anything_else():
+    with jax.enable_x64(True):
+        algorithm, key = jvar.gibbs(PLAIN, DATA), jax.random.key(0)
+        state = jax.eval_shape(algorithm.init, key)
+        assert algorithm.init(state, key) is state
+        for position in ({"coef": np.zeros((4, 9))}, np.zeros((4, 9)), tuple(state)):
+            with pytest.raises(ValueError, match="whole state of this sampler"):
+                algorithm.init(position, key)
+
+
 def test_single_precision_is_refused_also_after_the_algorithm_was_made():
     with jax.enable_x64(True):
         algorithm = jvar.gibbs(PLAIN, DATA)
