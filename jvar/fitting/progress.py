@@ -1,8 +1,15 @@
 """Progress bars."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+
+def remark(show: bool | None, text: str) -> None:
+    """Print a line on standard error unless progress is turned off. Unlike a bar, it also reaches a job's log."""
+    if show is not False:
+        print(text, file=sys.stderr, flush=True)
 
 
 @contextmanager

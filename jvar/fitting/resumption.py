@@ -54,7 +54,8 @@ def require_same_run(store: Store, sampler: Sampler, run: Run, draws: int) -> No
     stored = dataclasses.asdict(store.run)
     if differing := [setting(name, value) for name, value in stored.items() if value != getattr(run, name)]:
         raise refuse(f"holds a run with {', '.join(differing)}", "pass the same to continue it, or ")
-    store.require_whole()
+    if draws > store.draws:
+        store.require_whole()
     if checkpoint is None:
         return
     if (store.chains, store.draws) != (run.chains, max(checkpoint.sweeps - run.burn, 0) // run.thin):

@@ -8,14 +8,15 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jvar.fitting.loop import SamplingError, sample
-from jvar.fitting.progress import progress_bar
+from jvar.fitting.progress import progress_bar, remark
 from jvar.fitting.sampler import Sampler
 from jvar.fitting.sinks import Sink, StoreSink
 from jvar.results.batches import select_draws
 from jvar.results.checkpoint import Checkpoint
 from jvar.results.fit import Fit, Run
 from jvar.results.folders import exclusive
-from jvar.results.store import Store, stamp
+from jvar.results.store import Store
+from jvar.results.store_root import stamp
 from jvar.sampling.cluster import lead, require_agreement
 
 
@@ -36,10 +37,7 @@ def fit_in_store(
     with ExitStack() as stack:
         lead(lambda: stack.enter_context(exclusive(path)))
         sink = _LeaderSink(lead(lambda: StoreSink(path, sampler, run, draws)))
-        require_agreement(
-            lambda: stamp(path),
-            f"The processes of this job do not all see the same {path}; use a shared disk.",
-        )
+        _require_shared(path)
         try:
             _continue(Store(path), sampler, run, draws, carried, sink, progress)
         except SamplingError as error:
@@ -49,8 +47,15 @@ def fit_in_store(
         except KeyboardInterrupt as interrupt:
             interrupt.add_note(f"The draws so far are in {path}; the same call resumes the run.")
             raise
+        _require_shared(path)
         result = Store(path).fit(sampler.model)
     return select_draws(result, slice(draws)) if result.posterior.sizes["draw"] > draws else result
+
+
+def _require_shared(path: Path) -> None:
+    """Wait until every process sees what the leader has written."""
+    message = f"The processes of this job do not all see the same {path}; use a shared disk."
+    require_agreement(lambda: stamp(path), message, patient=True)
 
 
 def _continue(
@@ -63,9 +68,17 @@ def _continue(
     progress: bool | None,
 ) -> None:
     if store.draws >= draws:
+        remark(
+            progress, f"{store.path} already holds {store.draws:,} draws of each chain, so none are added."
+        )
         return
     checkpoint = store.checkpoint()
     states, done = (None, 0) if checkpoint is None else (sampler.states(checkpoint), checkpoint.sweeps)
+    if done:
+        remark(
+            progress,
+            f"Resuming {store.path} after {done:,} sweeps, with {store.draws:,} draws of each chain.",
+        )
     reference = store.first_draw() if store.draws else None
     with progress_bar(progress, run.burn, run.burn + draws * run.thin, done) as report:
         sample(

@@ -1,10 +1,10 @@
 """The Zarr store of a fit. docs/store.md gives its format."""
 
 import dataclasses
-import json
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,82 +19,63 @@ from jvar.results.batches import batches
 from jvar.results.checkpoint import Checkpoint
 from jvar.results.fingerprint import fingerprint
 from jvar.results.fit import Fit, Run
-from jvar.results.folders import StorePath, building, exclusive, is_taken, local_path, uninterrupted, writing
+from jvar.results.folders import (
+    StorePath,
+    building,
+    exclusive,
+    finish_replacement,
+    is_taken,
+    local_path,
+    uninterrupted,
+    writing,
+)
 from jvar.results.schema import Schema, in_standard_form, labelled_posterior, schema_of
+from jvar.results.store_root import Facts, is_intact, read_facts, sealed
 from jvar.results.stored_arrays import create_array, keeping_every_chunk, lazy_variable, require_chunks
+from jvar.results.stored_draws import DrawReader, DrawWriter, create_checksums
 
 FORMAT_VERSION = 2
 
 _CHUNK_BYTES, _CHUNK_DRAWS = 2**22, 1024
-_EAGER_BYTES = 2**28
+_EAGER_BYTES, _COPY_BYTES = 2**28, 2**25
 _FRAMES = "data", "levels", "exog"
 
 
 class Store:
     """An open store.
 
-    Writing is safe against a kill at any moment. Zarr replaces each file atomically. Draws go beyond the
-    committed count, and the state into the slot that is not in use. Only then does one write of the root's
-    attributes commit both.
+    Writing is safe against a kill or a power cut at any moment. Each file is replaced atomically. Draws go beyond
+    the committed count, and the state into the slot that is not in use. Only when these are on the disk does one
+    write of the root's attributes commit both. The root vouches for all that it commits, so a file from another
+    moment or another place is an error when it is read.
     """
 
     def __init__(self, path: StorePath, writable: bool = False) -> None:
         import zarr
 
+        from jvar.results.zarr_folder import ZarrFolder
+
         self.path = local_path(path)
         # Draws may be read much later, from another working directory.
         self._folder = self.path.resolve()
-        if not self.path.exists():
-            raise FileNotFoundError(f"There is no store at {self.path}; check the path.")
-        if (facts := _read_facts(self._folder)) is None:
-            raise ValueError(
-                f"{self.path} is not a jvar store; give a path that jvar.save or fit(store=) wrote, or a new one."
+        finish_replacement(self._folder)
+        self._facts = facts = _known_facts(self.path)
+        self._files = ZarrFolder(self._folder, read_only=not writable)
+        with self._reading():
+            if not is_intact(facts):
+                raise ValueError("its zarr.json has been altered")
+            self._group: Any = zarr.open_group(
+                self._files, mode="r+" if writable else "r", zarr_format=3, use_consolidated=False
             )
-        if facts["format_version"] > FORMAT_VERSION:
-            raise ValueError(
-                f"{self.path} has format {facts['format_version']}, and this jvar reads up to {FORMAT_VERSION}; "
-                "upgrade jvar."
-            )
-        self._facts = facts
-        self._group: Any = zarr.open_group(
-            self._folder, mode="r+" if writable else "r", use_consolidated=False
-        )
 
     @classmethod
     def create(
         cls, path: Path, model: VAR, panel: Panel, run: Run | None, schema: Schema, chains: int
     ) -> "Store":
         """An empty store. It is built under another name, so that `path` never holds half of one."""
-        import zarr
-
         model_json.require_storable(model)
-        frames = {name: frame for name in _FRAMES if (frame := getattr(panel, name)) is not None}
-        facts = {
-            "format_version": FORMAT_VERSION,
-            "identity": uuid.uuid4().hex,
-            "model": model_json.encode(model),
-            "run": None if run is None else dataclasses.asdict(run),
-            "frames": list(frames),
-            "transforms": panel.transforms,
-            "variables": list(schema.dims),
-            "labels": schema.labels,
-            "chains": chains,
-            "draws": 0,
-            "checkpoint": None,
-        }
         with uninterrupted(), building(path) as draft:
-            group = zarr.create_group(draft, zarr_format=3, attributes={"jvar": facts})
-            for name, frame in frames.items():
-                labels = {"index": encode_index(frame.index), "columns": list(frame.columns)}
-                array = create_array(
-                    group, f"data/{name}", frame.shape, frame.shape, float, attributes=labels
-                )
-                array[:] = frame.to_numpy()
-            for name, like in schema.like.items():
-                length = int(np.clip(_CHUNK_BYTES // max(like.nbytes, 1), 1, _CHUNK_DRAWS))
-                shape, chunks = (chains, 0, *like.shape), (1, length, *like.shape)
-                dims = "chain", "draw", *schema.dims[name]
-                create_array(group, f"posterior/{name}", shape, chunks, like.dtype, dimension_names=dims)
+            _lay_out(draft, model_json.encode(model), panel, run, schema, chains)
         return cls(path, writable=True)
 
     @property
@@ -125,10 +106,9 @@ class Store:
         frames: dict[str, Any] = {}
         with self._reading():
             for name in self._facts["frames"]:
-                array = self._group[f"data/{name}"]
-                require_chunks(self._folder, array, array.shape)
-                index, columns = decode_index(array.attrs["index"]), pd.Index(array.attrs["columns"])
-                frames[name] = pd.DataFrame(array[:], index=index, columns=columns)
+                values, labels = self._whole_array(f"data/{name}")
+                index, columns = decode_index(labels["index"]), pd.Index(labels["columns"])
+                frames[name] = pd.DataFrame(values, index=index, columns=columns)
         return Panel(**frames, transforms=self._facts["transforms"])
 
     def checkpoint(self) -> Checkpoint | None:
@@ -136,51 +116,77 @@ class Store:
         if (facts := self._facts["checkpoint"]) is None:
             return None
         with self._reading():
-            array = self._group[f"state/{facts['slot']}"]
-            require_chunks(self._folder, array, array.shape)
-            return Checkpoint.from_rows(array[:], facts)
+            return Checkpoint.from_rows(self._whole_array(f"state/{facts['slot']}")[0], facts)
 
     def first_draw(self) -> dict[str, np.ndarray]:
         """The first draw of each chain."""
         with self._reading():
-            return {name: array[:, 0] for name, array in self._posterior().items()}
+            reader = self._reader()
+            return {name: reader.read(name, [range(self.chains), [0]])[:, 0] for name in reader.arrays}
 
     def require_whole(self) -> None:
-        """Refuse a store that has lost files of its draws."""
+        """Read every draw, and so refuse a store in which any is damaged."""
         with self._reading():
-            for array in self._posterior().values():
-                require_chunks(self._folder, array, self._committed_shape(array))
+            reader = self._reader()
+            reader.require_files()
+            for name in reader.arrays:
+                for _ in reader.pieces(name, range(self.draws)):
+                    pass
 
     def write(self, chains: int | slice, start: int, draws: Mapping[str, np.ndarray], count: int) -> None:
         """Write `count` draws from position `start`. They count once they are committed."""
         with uninterrupted():
-            for name, array in self._posterior().items():
-                if array.shape[1] < start + count:
-                    array.resize((array.shape[0], start + count, *array.shape[2:]))
-                keeping_every_chunk(array)[chains, start : start + count] = draws[name]
+            self._writer.write(chains, start, draws, count)
 
     def commit(self, draws: int, checkpoint: Checkpoint | None) -> None:
         """Make the first `draws` draws, and the state that follows them, the store's content."""
-        mark = None
         with uninterrupted():
+            gained, mark = self._writer.total(self.draws, draws), None
+            checks = {
+                name: one for name, one in self._facts["checks"].items() if not name.startswith("state/")
+            }
+            checks["draws"] += gained
             if checkpoint is not None:
                 slot = "b" if (self._facts["checkpoint"] or {}).get("slot") == "a" else "a"
                 rows, described = checkpoint.to_rows()
-                array = create_array(
-                    self._group, f"state/{slot}", rows.shape, (1, rows.shape[1]), float, overwrite=True
-                )
-                array[:] = rows
-                mark = {"slot": slot, **described}
-            facts = self._facts | {"format_version": FORMAT_VERSION, "draws": draws, "checkpoint": mark}
-            self._group.update_attributes({"jvar": facts})
-            self._facts = facts
+                self._state_array(f"state/{slot}", rows.shape)[:] = rows
+                mark, checks[f"state/{slot}"] = {"slot": slot, **described}, fingerprint(rows, {})
+            self._publish({"draws": draws, "checkpoint": mark, "checks": checks})
+
+    def rethin(self, run: Run, keep: slice) -> "Store":
+        """Replace the store by one of `run`, with the draws `keep` of each chain and the same state.
+
+        Needs `exclusive`, and room on the disk for the draws that are kept. Returns the new store, writable.
+        """
+        kept, panel, checkpoint = range(self.draws)[keep], self.panel(), self.checkpoint()
+        with self._reading():
+            reader = self._reader()
+        schema = Schema(
+            {name: array.metadata.dimension_names[2:] for name, array in reader.arrays.items()},
+            {name: np.empty(array.shape[2:], array.dtype) for name, array in reader.arrays.items()},
+            self._facts["labels"],
+        )
+        size = max(_COPY_BYTES // schema.draw_bytes, 1)
+        with writing(self.path), building(self._folder) as draft:
+            with uninterrupted():
+                _lay_out(draft, self._facts["model"], panel, run, schema, self.chains)
+            new = Store(draft, writable=True)
+            for chain in range(self.chains):
+                for start in range(0, len(kept), size):
+                    part = kept[start : start + size]
+                    draws = {name: self._read(reader, name, [[chain], part]) for name in reader.arrays}
+                    new.write(chain, start, draws, len(part))
+            new.commit(len(kept), checkpoint)
+        return Store(self.path, writable=True)
 
     def fit(self, model: VAR) -> Fit:
         """The store's content. Large posteriors stay on disk, and are read as they are used."""
-        self.require_whole()
+        with self._reading():
+            reader = self._reader()
+            reader.require_files()
         variables = {
-            name: lazy_variable(array, self._committed_shape(array), self._read)
-            for name, array in self._posterior().items()
+            name: lazy_variable(array, reader.shape(name), partial(self._read, reader, name))
+            for name, array in reader.arrays.items()
         }
         panel = self.panel()
         posterior = in_standard_form(
@@ -190,23 +196,50 @@ class Store:
             posterior.load()
         return Fit(model, posterior, panel, self.run, self._settled_checkpoint())
 
-    def _posterior(self) -> dict[str, Any]:
-        return {name: self._group[f"posterior/{name}"] for name in self._facts["variables"]}
+    def _reader(self) -> DrawReader:
+        return DrawReader(self._folder, self._group, self._facts)
 
-    def _committed_shape(self, array: Any) -> tuple[int, ...]:
-        return self.chains, self.draws, *array.shape[2:]
+    def _read(self, reader: DrawReader, name: str, key: list[Any]) -> np.ndarray:
+        with self._reading():
+            return reader.read(name, key)
 
-    def _read(self, array: Any, key: tuple[Any, ...]) -> np.ndarray:
-        """Part of an array, unless the store has given way to another since it was opened."""
-        try:
-            with self._reading():
-                return np.asarray(array.oindex[key])
-        finally:
-            if (_read_facts(self._folder) or {}).get("identity") != self._facts["identity"]:
-                raise ValueError(
-                    f"{self.path} was moved, removed or overwritten, and this fit reads its draws from there; "
-                    "load it again."
-                )
+    def _whole_array(self, name: str) -> tuple[np.ndarray, dict[str, Any]]:
+        """The values and attributes of the data or the state."""
+        array = self._group[name]
+        require_chunks(self._folder, array, array.shape)
+        found = array[:], dict(array.attrs)
+        if "checks" in self._facts and fingerprint(*found) != self._facts["checks"][name]:
+            raise ValueError(f"{name} is not what was written")
+        return found
+
+    def _state_array(self, name: str, shape: tuple[int, ...]) -> Any:
+        with suppress(KeyError, TypeError, ValueError):
+            if (array := self._group[name]).shape == shape:
+                return keeping_every_chunk(array)
+        return create_array(self._group, name, shape, (1, shape[1]), float, overwrite=True)
+
+    @cached_property
+    def _writer(self) -> DrawWriter:
+        """Before the first write, a store of format 1 is given checks of all that it holds."""
+        if "checks" in self._facts:
+            return DrawWriter(self._group, self._facts)
+        self.require_whole()
+        names = [f"data/{name}" for name in self._facts["frames"]]
+        names += [f"state/{mark['slot']}"] if (mark := self._facts["checkpoint"]) else []
+        with self._reading():
+            checks = {name: fingerprint(*self._whole_array(name)) for name in names}
+        create_checksums(self._group, self.chains, len(self._facts["variables"]))
+        writer = DrawWriter(self._group, self._facts)
+        writer.vouch_for(self._reader())
+        self._publish({"checks": checks | {"draws": writer.total(0, self.draws)}})
+        return writer
+
+    def _publish(self, changes: Facts) -> None:
+        facts = sealed(self._facts | changes | {"format_version": FORMAT_VERSION})
+        self._files.force()
+        self._group.update_attributes({"jvar": facts})
+        self._facts = facts
+        self._files.force()
 
     def _settled_checkpoint(self) -> Checkpoint | None:
         """The checkpoint, unless it is damaged or a run in another process has moved on since the store was opened."""
@@ -214,14 +247,78 @@ class Store:
             checkpoint = self.checkpoint()
         except ValueError:
             return None
-        return checkpoint if _read_facts(self._folder) == self._facts else None
+        return checkpoint if read_facts(self._folder) == self._facts else None
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
+        """Explain damage, and refuse what was read if the store has given way to another since it was opened."""
         try:
             yield
-        except (KeyError, ValueError, RuntimeError, FileNotFoundError) as error:
-            raise ValueError(f"{self.path} is damaged ({error}); copy it again, or refit.") from error
+        except (LookupError, TypeError, ValueError, RuntimeError, FileNotFoundError) as error:
+            raise ValueError(
+                f"{self.path} is damaged ({error}); copy it again while nothing is writing it, or refit."
+            ) from error
+        finally:
+            if (read_facts(self._folder) or {}).get("identity") != self._facts.get("identity"):
+                raise ValueError(
+                    f"{self.path} was moved, removed or overwritten, and this fit reads its draws from there; "
+                    "load it again."
+                )
+
+
+def _known_facts(path: Path) -> Facts:
+    """The root's facts, if `path` is a store of a format that this version knows."""
+    if not path.exists():
+        raise FileNotFoundError(f"There is no store at {path}; check the path.")
+    if (facts := read_facts(path)) is None:
+        raise ValueError(
+            f"{path} is not a jvar store; give a path that jvar.save or fit(store=) wrote, or a new one."
+        )
+    if facts["format_version"] > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format {facts['format_version']}, and this jvar reads up to {FORMAT_VERSION}; "
+            "upgrade jvar."
+        )
+    return facts
+
+
+def _lay_out(folder: Path, model: Any, panel: Panel, run: Run | None, schema: Schema, chains: int) -> None:
+    """Write a store without draws. `model` is in its stored form."""
+    import zarr
+
+    from jvar.results.zarr_folder import ZarrFolder
+
+    files = ZarrFolder(folder)
+    group = zarr.create_group(files, zarr_format=3)
+    frames = {name: frame for name in _FRAMES if (frame := getattr(panel, name)) is not None}
+    checks: dict[str, Any] = {"draws": 0}
+    for name, frame in frames.items():
+        labels = {"index": encode_index(frame.index), "columns": list(frame.columns)}
+        array = create_array(group, f"data/{name}", frame.shape, frame.shape, float, attributes=labels)
+        array[:] = values = frame.to_numpy(float)
+        checks[f"data/{name}"] = fingerprint(values, labels)
+    for name, like in schema.like.items():
+        length = int(np.clip(_CHUNK_BYTES // max(like.nbytes, 1), 1, _CHUNK_DRAWS))
+        shape, chunks = (chains, 0, *like.shape), (1, length, *like.shape)
+        dims = "chain", "draw", *schema.dims[name]
+        create_array(group, f"posterior/{name}", shape, chunks, like.dtype, dimension_names=dims)
+    create_checksums(group, chains, len(schema.like))
+    facts = {
+        "format_version": FORMAT_VERSION,
+        "identity": uuid.uuid4().hex,
+        "model": model,
+        "run": None if run is None else dataclasses.asdict(run),
+        "frames": list(frames),
+        "transforms": panel.transforms,
+        "variables": list(schema.dims),
+        "labels": schema.labels,
+        "chains": chains,
+        "draws": 0,
+        "checkpoint": None,
+        "checks": checks,
+    }
+    group.update_attributes({"jvar": sealed(facts)})
+    files.force()
 
 
 def save(fit: Fit, path: StorePath, *, overwrite: bool = False) -> None:
@@ -242,7 +339,7 @@ def save(fit: Fit, path: StorePath, *, overwrite: bool = False) -> None:
     path, schema, sizes = local_path(path), schema_of(fit.posterior), fit.posterior.sizes
     with exclusive(path):
         if is_taken(path):
-            Store(path)
+            _known_facts(path)
             if not overwrite:
                 raise ValueError(f"{path} already holds a fit; choose another path, or pass overwrite=True.")
         with writing(path), building(path) as draft:
@@ -268,17 +365,3 @@ def load(path: StorePath, *, types: Iterable[type] = ()) -> Fit:
     """
     store = Store(path)
     return store.fit(store.model(types))
-
-
-def stamp(path: Path) -> str:
-    """A fingerprint of which store is at `path`, if any, and of how far it has come."""
-    return fingerprint(_read_facts(path))
-
-
-def _read_facts(path: Path) -> dict[str, Any] | None:
-    """jvar's attributes of the root, as they are on disk now."""
-    try:
-        facts = json.loads((path / "zarr.json").read_bytes())["attributes"]["jvar"]
-        return facts if isinstance(facts["format_version"], int) else None
-    except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
-        return None

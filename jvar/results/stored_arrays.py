@@ -46,14 +46,15 @@ def require_chunks(store: Path, array: Any, shape: tuple[int, ...]) -> None:
         raise ValueError(f"files of {array.path} are missing")
 
 
-def lazy_variable(array: Any, shape: tuple[int, ...], read: Callable[[Any, Any], np.ndarray]) -> xr.Variable:
-    """The leading `shape` of an array, of which `read(array, key)` fetches the parts that are used."""
-    return xr.Variable(array.metadata.dimension_names, indexing.LazilyIndexedArray(_Lazy(array, shape, read)))
+def lazy_variable(array: Any, shape: tuple[int, ...], read: Callable[[list[Any]], np.ndarray]) -> xr.Variable:
+    """The leading `shape` of an array, of which `read` fetches what is used, given the positions on each axis."""
+    lazy = _Lazy(shape, array.dtype, read)
+    return xr.Variable(array.metadata.dimension_names, indexing.LazilyIndexedArray(lazy))
 
 
 class _Lazy(BackendArray):
-    def __init__(self, array: Any, shape: tuple[int, ...], read: Callable[[Any, Any], np.ndarray]) -> None:
-        self.shape, self.dtype, self._array, self._read = shape, array.dtype, array, read
+    def __init__(self, shape: tuple[int, ...], dtype: Any, read: Callable[[list[Any]], np.ndarray]) -> None:
+        self.shape, self.dtype, self._read = shape, dtype, read
 
     def __getitem__(self, key: Any) -> Any:
         return indexing.explicit_indexing_adapter(
@@ -63,13 +64,5 @@ class _Lazy(BackendArray):
     def _fetch(self, key: tuple[Any, ...]) -> np.ndarray:
         # The array may run on past `shape`, so open and negative positions are resolved against that.
         parts = [np.arange(size)[part] for part, size in zip(key, self.shape, strict=True)]
-        if not all(part.size for part in parts):
-            return np.empty([part.size for part in parts if part.ndim], self.dtype)
-        return self._read(self._array, tuple(map(_compact, parts)))
-
-
-def _compact(positions: np.ndarray) -> Any:
-    """Positions as an integer or a slice where that is possible, which Zarr reads much faster."""
-    if not positions.ndim:
-        return int(positions)
-    return slice(int(positions[0]), int(positions[-1]) + 1) if np.all(np.diff(positions) == 1) else positions
+        values = self._read([np.atleast_1d(part) for part in parts])
+        return values.reshape([part.size for part in parts if part.ndim])

@@ -1,5 +1,6 @@
 """Chains shared among the processes of a `jax.distributed` job. With one process, all of this does nothing."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,8 @@ from jaxtyping import PyTree
 
 from jvar.sampling.chains import Chains
 from jvar.sampling.kernel import Kernel
+
+_PAUSES = 0.1, 1, 2, 4, *[8] * 8
 
 
 def is_leader() -> bool:
@@ -34,12 +37,20 @@ def lead(action: Callable[[], Any]) -> Any:
     return result
 
 
-def require_agreement(fingerprint: Callable[[], str], message: str) -> None:
-    """Fail in every process unless all have the same fingerprint, which must be of a fixed length."""
-    if jax.process_count() > 1:
+def require_agreement(fingerprint: Callable[[], str], message: str, *, patient: bool = False) -> None:
+    """Fail in every process unless all have the same fingerprint, which must be of a fixed length.
+
+    A `patient` call looks again for over a minute, which is how long NFS may take to show another machine's write.
+    """
+    if jax.process_count() == 1:
+        return
+    # The attempts are counted and not timed, so that all processes make the same number.
+    for pause in (0, *_PAUSES) if patient else (0,):
+        time.sleep(pause)
         found = _gather(np.frombuffer(fingerprint().encode(), np.uint8))
-        if (found != found[0]).any():
-            raise ValueError(message)
+        if (found == found[0]).all():
+            return
+    raise ValueError(message)
 
 
 def _gather(tree: PyTree) -> PyTree:

@@ -89,13 +89,18 @@ def test_chains_that_do_not_divide_among_devices_are_the_same_chains(tmp_path, m
 
 def test_two_processes_share_the_chains_a_store_and_every_refusal(tmp_path):
     code = """
-        import pytest
+        import itertools, pytest
         number, address, folder = int(sys.argv[1]), sys.argv[2], sys.argv[3]
         jax.config.update("jax_cpu_collectives_implementation", "gloo")
         jax.distributed.initialize(
             address, 2, number, coordinator_bind_address=address, cluster_detection_method="deactivate"
         )
         run = RUN | {"chains": 3}
+        # As on NFS, process 1 sees each of the leader's writes only at its third look.
+        from jvar.fitting import streaming
+        from jvar.sampling import cluster
+        cluster._PAUSES, stamp, looks = (0, 0), streaming.stamp, itertools.count(1)
+        streaming.stamp = lambda path: stamp(path / "absent" if number and next(looks) % 3 else path)
         jvar.save(jvar.fit(PLAIN, DATA, draws=6, **run), f"{folder}/memory {number}")
         jvar.fit(PLAIN, DATA, draws=2, store=f"{folder}/run", **run)
         jvar.save(jvar.fit(PLAIN, DATA, draws=6, store=f"{folder}/run", **run), f"{folder}/stored {number}")

@@ -7,6 +7,7 @@ import os
 import shutil
 import threading
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ import jvar
 from jvar.fitting import loop
 from jvar.results import store
 from jvar.results.folders import exclusive
+from jvar.results.store_root import sealed
 from jvar.sampling import choice
 from tests.fitting.cases import (
     DATA,
@@ -107,6 +109,7 @@ def test_the_state_of_another_sampler_opens_but_is_not_continued(path):
     fit = jvar.fit(PLAIN, DATA, draws=3, store=path, **RUN)
     root = json.loads((path / "zarr.json").read_text())
     root["attributes"]["jvar"]["checkpoint"]["arrays"][0][0] = "older"
+    root["attributes"]["jvar"] = sealed(root["attributes"]["jvar"])
     (path / "zarr.json").write_text(json.dumps(root))
     assert_same_draws(jvar.fit(PLAIN, DATA, draws=3, store=path, **RUN), fit)
     with pytest.raises(ValueError, match="cannot be extended"):
@@ -121,6 +124,31 @@ def test_a_damaged_store_is_not_continued(path, lost):
     with pytest.raises(ValueError, match="damaged"):
         jvar.fit(PLAIN, DATA, draws=9, store=path, **RUN)
     assert contents(path) == before
+
+
+@pytest.mark.parametrize("stale", ["posterior/coef/c/1/0/0/0", "state"])
+def test_a_store_with_a_file_of_an_earlier_moment_is_not_continued(path, tmp_path, stale):
+    jvar.fit(PLAIN, DATA, draws=3, store=path, **RUN)
+    shutil.copytree(path, tmp_path / "backup")
+    jvar.fit(PLAIN, DATA, draws=9, store=path, **RUN)
+    for name, content in contents(tmp_path / "backup").items():
+        if Path(name).is_relative_to(stale):
+            (path / name).write_bytes(content)
+    before = contents(path)
+    with pytest.raises(ValueError, match="damaged"):
+        jvar.fit(PLAIN, DATA, draws=12, store=path, **RUN)
+    assert contents(path) == before
+
+
+def test_a_resume_says_so_unless_progress_is_off(path, capsys):
+    def said(draws, **options):
+        jvar.fit(PLAIN, DATA, draws=draws, store=path, **RUN, **options)
+        return capsys.readouterr().err
+
+    assert said(3) == ""
+    assert said(4) == f"Resuming {path} after 11 sweeps, with 3 draws of each chain.\n"
+    assert "already holds 4 draws" in said(4)
+    assert said(5, progress=False) == ""
 
 
 def test_a_folder_of_other_files_is_not_written_to(path):

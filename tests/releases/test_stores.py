@@ -97,6 +97,31 @@ def test_a_store_still_refuses_another_run(tmp_path):
     assert_holds(load(store), recorded)
 
 
+def test_a_stale_chunk_is_refused_in_format_1_and_is_not_vouched_for(tmp_path):
+    store, _ = cases.unpack("factor", tmp_path)
+    zarr.open_array(store / "posterior/loadings", mode="r+")[1, 2] = np.nan
+    for use in (load, lambda store: jvar.fit(**cases.FITS["factor"] | {"draws": 4}, store=store)):
+        with pytest.raises(ValueError, match=r"damaged.*draw 2 of chain 1 in posterior/loadings"):
+            use(store)
+
+
+def test_a_chunk_of_format_1_that_is_lost_after_opening_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("jvar.results.store._EAGER_BYTES", 0)
+    store, _ = cases.unpack("factor", tmp_path)
+    fit = load(store)
+    (store / "posterior/coef/c/1/0/0/0").unlink()
+    with pytest.raises(ValueError, match="damaged"):
+        fit.posterior.load()
+
+
+def test_the_old_draws_of_an_extended_store_have_checksums(tmp_path):
+    store, _ = cases.unpack("factor", tmp_path)
+    jvar.fit(**cases.FITS["factor"] | {"draws": 4}, store=store)
+    zarr.open_array(store / "posterior/coef", mode="r+")[0, 1, 0, 0] += 1e-9
+    with pytest.raises(ValueError, match=r"damaged.*draw 1 of chain 0"):
+        load(store)
+
+
 def test_the_first_store_of_format_1_opens_whole(tmp_path):
     store, recorded = cases.unpack("format-1", tmp_path)
     fit = jvar.load(store)

@@ -11,6 +11,7 @@ import xarray as xr
 
 import jvar
 from jvar.results import model_json, store
+from jvar.results.store_root import sealed
 from tests.fits import given_fit, sampled_fit
 from tests.fitting.cases import assert_same_draws, assert_same_fit, contents
 
@@ -87,8 +88,9 @@ def test_a_model_comes_back_from_json(model):
 
 def test_a_store_cannot_name_code_to_run(path):
     jvar.save(made_up(), path)
-    root = path / "zarr.json"
-    root.write_text(root.read_text().replace('"Horseshoe"', '"builtins.print"'))
+    root = json.loads((path / "zarr.json").read_text().replace('"Horseshoe"', '"builtins.print"'))
+    root["attributes"]["jvar"] = sealed(root["attributes"]["jvar"])
+    (path / "zarr.json").write_text(json.dumps(root))
     with pytest.raises(ValueError, match="not part of jvar"):
         jvar.load(path)
 
