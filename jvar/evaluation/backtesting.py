@@ -18,7 +18,7 @@ from jvar.evaluation.plan import Plan, make_plan
 from jvar.evaluation.result import assemble, concerns
 from jvar.evaluation.store import WindowStore
 from jvar.evaluation.window import Outcome, Settings
-from jvar.fitting.progress import counting_bar
+from jvar.fitting.progress import counting_bar, remark
 from jvar.fitting.sampler import warn_of_persistence
 from jvar.model import VAR
 from jvar.results.batches import SeriesChoice
@@ -160,6 +160,10 @@ def _run(
         outcomes |= {(window.name, window.origin): one for window, one in zip(block, done, strict=False)}
         jobs.append(Job(block[len(done) :], done[-1] if done else None))
     total = len(plan.models) * len(plan.origins)
+    if outcomes:
+        remark(
+            progress, f"Resuming the backtest: its store holds {len(outcomes):,} of the {total:,} windows."
+        )
     with (
         counting_bar(
             progress, "Backtest", "windows", total, len(outcomes), speed_estimate_period=3600

@@ -1,8 +1,8 @@
 """The folder in which a backtest keeps its finished windows."""
 
 import dataclasses
+import io
 import json
-import os
 import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -17,6 +17,7 @@ from jvar.fitting.starting import Start
 from jvar.model import VAR
 from jvar.results import model_json
 from jvar.results.checkpoint import Checkpoint
+from jvar.results.durable import force_folder, patiently, replacing
 from jvar.results.fingerprint import fingerprint, frame_fingerprint
 from jvar.results.folders import writing
 from jvar.settings import setting
@@ -37,9 +38,15 @@ class WindowStore:
         self._path, self._plan = path, plan
         self._folders = {name: path / _model_fingerprint(plan, name) for name in plan.models}
         manifest = _manifest(plan)
-        if (path / _MANIFEST).is_file():
-            _require_same(path, json.loads((path / _MANIFEST).read_text()), manifest)
-        elif path.is_file() or (path.is_dir() and {entry.name for entry in path.iterdir()} - {_UNFINISHED}):
+        others = {entry.name for entry in path.iterdir()} - {_UNFINISHED} if path.is_dir() else set()
+        if (stored := _read_manifest(path)) is not None:
+            _require_same(path, stored, manifest)
+        elif others > {_MANIFEST}:
+            raise ValueError(
+                f"{path / _MANIFEST} is damaged, so the settings of the windows beside it are unknown. The folder "
+                "is unchanged; restore that file from a copy, or choose another path."
+            )
+        elif path.is_file() or others - {_MANIFEST} or (others and (path / _MANIFEST).stat().st_size):
             raise ValueError(
                 f"{path} exists and is not a backtest's store. It is unchanged; choose another path."
             )
@@ -86,23 +93,54 @@ class WindowStore:
         return self._folders[window.name] / f"{window.origin}.{kind}.npz"
 
     def _save_arrays(self, path: Path, arrays: Mapping[str, Any]) -> None:
-        self._write(path, lambda file: np.savez(file, **arrays))
+        self._write(path, lambda file: np.savez(file, **arrays, _place=_place(path)))
 
     def _write(self, path: Path, write: Callable[[IO[bytes]], object]) -> None:
         with writing(self._path):
             path.parent.mkdir(exist_ok=True)
-            with (self._path / _UNFINISHED).open("wb") as file:
+            with replacing(path, self._path / _UNFINISHED) as file:
                 write(file)
-            os.replace(self._path / _UNFINISHED, path)
+            for folder in (path.parent, path.parent.parent):
+                force_folder(folder)
+
+
+def _read_manifest(path: Path) -> dict[str, Any] | None:
+    try:
+        stored = json.loads((path / _MANIFEST).read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return None
+    return stored if isinstance(stored, dict) else None
 
 
 def _read(path: Path) -> dict[str, np.ndarray] | None:
-    """A file's arrays. A damaged file counts as absent, and its window is run again."""
+    """A file's arrays. One that is damaged, or is another window's, counts as absent, and its window is run again."""
     try:
-        with path.open("rb") as file, np.load(file) as arrays:
-            return dict(arrays)
-    except (FileNotFoundError, zipfile.BadZipFile, EOFError, ValueError):
+        content = patiently(path.read_bytes)
+    except FileNotFoundError:
         return None
+    try:
+        arrays = _unpacked(content)
+    except MemoryError:
+        raise
+    except Exception:
+        # Which of a dozen errors a wrong bit raises depends on where it is.
+        return None
+    # Format 1 did not record the place.
+    return arrays if arrays.pop("_place", _place(path)) == _place(path) else None
+
+
+def _unpacked(content: bytes) -> dict[str, np.ndarray]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        # Neither NumPy nor `zipfile` would miss the end of an array, or the last entries of the directory.
+        entries = int.from_bytes(content[-12:-10], "little")
+        if archive.testzip() is not None or len(archive.namelist()) != entries:
+            raise zipfile.BadZipFile
+    with np.load(io.BytesIO(content)) as arrays:
+        return dict(arrays)
+
+
+def _place(path: Path) -> str:
+    return f"{path.parent.name}/{path.name}"
 
 
 def _from_format_1(saved: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -1,10 +1,13 @@
+import numpy as np
 import pytest
 import xarray as xr
 
 import jvar
 from jvar.evaluation import execution, window
+from jvar.evaluation import store as window_store
 from tests.evaluation.results import SV_MODEL, quiet, reference
 from tests.fits import small_data
+from tests.fitting.cases import contents
 
 MODELS = {"rw": jvar.RandomWalk(), "sv": SV_MODEL}
 
@@ -82,3 +85,46 @@ def test_a_store_of_anything_else_is_refused(tmp_path):
         quiet(models, small_data() + 1e-9, store=tmp_path / "store")
     with pytest.raises(ValueError, match="is not a backtest's store"):
         quiet(models, store=tmp_path)
+
+
+@pytest.mark.parametrize("content", [b"", b"{", b"[]", b"\xff"])
+def test_a_damaged_manifest_is_named_and_nothing_is_changed(tmp_path, content):
+    quiet({"rw": jvar.RandomWalk()}, store=tmp_path / "store")
+    (tmp_path / "store/backtest.json").write_bytes(content)
+    before = contents(tmp_path)
+    with pytest.raises(ValueError, match=r"backtest\.json is damaged.*restore"):
+        quiet({"rw": jvar.RandomWalk()}, store=tmp_path / "store")
+    assert contents(tmp_path) == before
+
+
+def test_an_empty_manifest_without_windows_is_written_again(tmp_path):
+    (tmp_path / "backtest.json").touch()
+    quiet({"rw": jvar.RandomWalk()}, store=tmp_path)
+    with pytest.raises(ValueError, match="holds a backtest with horizon=2"):
+        quiet({"rw": jvar.RandomWalk()}, store=tmp_path, horizon=3)
+
+
+def test_no_flipped_bit_changes_what_is_read_from_a_windows_file(tmp_path):
+    # Of an array this long, NumPy does not read the end if its header is wrong about its length.
+    arrays, file = {"long": np.arange(999.0), "last": np.ones(2)}, tmp_path / "1.state.npz"
+    np.savez(file, **arrays)
+    content, refused = file.read_bytes(), 0
+    assert window_store._read(file).keys() == arrays.keys()
+    for place in (*range(200), *range(len(content) - 400, len(content))):
+        for bit in (1, 8, 64):
+            file.write_bytes(content[:place] + bytes([content[place] ^ bit]) + content[place + 1 :])
+            if (found := window_store._read(file)) is None:
+                refused += 1
+            else:
+                np.testing.assert_equal(found, arrays)
+    assert refused > 1000
+
+
+def test_a_windows_file_in_anothers_place_is_run_again_and_the_resume_says_so(tmp_path, monkeypatch, capsys):
+    expected = quiet({"rw": jvar.RandomWalk()}, store=tmp_path)
+    (folder,) = (entry for entry in tmp_path.iterdir() if entry.is_dir())
+    (folder / "118.scores.npz").write_bytes((folder / "117.scores.npz").read_bytes())
+    seen = watch(monkeypatch)
+    xr.testing.assert_identical(quiet({"rw": jvar.RandomWalk()}, store=tmp_path), expected)
+    assert seen == [("rw", 118)]
+    assert capsys.readouterr().err == "Resuming the backtest: its store holds 6 of the 7 windows.\n"
