@@ -46,7 +46,7 @@ class Arguments:
             if length != known:
                 raise ValueError(
                     f"{self._block}: {name} must have the axes ({', '.join(wanted)}), but has the shape {array.shape}, "
-                    f"where {source} gives {axis} a length of {known}; check the order of the axes."
+                    f"where {source} gives {axis} a length of {known}; check the order of the axes, or broadcast it to that length."
                 )
         return array
 
@@ -69,6 +69,7 @@ class Arguments:
         if jnp.issubdtype(array.dtype, jnp.inexact) and array.dtype != np.float64:
             raise ValueError(
                 f"{self._block} needs double precision, and {name} is {array.dtype}; make it as float64, after "
-                "jax.config.update('jax_enable_x64', True)."
+                "jax.config.update('jax_enable_x64', True). If JAX met this array before that, it remembers it in "
+                "single precision: copy the array, or restart Python."
             )
         return array.astype(np.float64)

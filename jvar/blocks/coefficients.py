@@ -29,9 +29,11 @@ def draw_precision(
         key: A random key.
         regressors: X, which all equations share.
         response: z.
-        weight: The diagonal of W: each error's precision. A weight of zero leaves the row out.
-        variance: The diagonal of V. A variance of zero holds the coefficient at zero.
-        design: `jvar.regression.Precision().prepare(regressors, equations)`, which a loop can compute once.
+        weight: The diagonal of W: each error's precision. A weight of zero leaves the row out, but its
+            values must still be finite.
+        variance: The diagonal of V, which must be finite. A variance of zero holds the coefficient at zero.
+        design: `jvar.regression.Precision().prepare(regressors, equations)`, which a loop can compute once. It
+            stands for the regressors, so leave it out if they change.
 
     Example:
         >>> import jax, jax.numpy as jnp, jvar
@@ -174,8 +176,8 @@ def _move(
 ) -> Moved:
     x = check.array("regressors", regressors, "time regressor")
     residual = check.array("response", response, "equation time")
-    weight = check.array("weight", weight, "equation time")
-    variance = check.array("variance", variance, "equation regressor")
+    weight = check.number_or_array("weight", weight, "equation time")
+    variance = check.number_or_array("variance", variance, "equation regressor")
     if coef is None:
         coef = jnp.zeros_like(variance)
     else:
@@ -183,6 +185,11 @@ def _move(
         residual = residual - (x @ coef.T).T
     if rotation is not None:
         rotation = check.array("rotation", rotation, "equation equation")
+    if not isinstance(alternative, Alternative | None):
+        raise ValueError(
+            "alternative must be a jvar.regression.Alternative(variance, log_ratio). It holds whole prior variances, "
+            "and not the log scales that a proposal returns."
+        )
     if alternative is not None:
         alternative = alternative._replace(
             variance=check.array("alternative.variance", alternative.variance, "equation regressor"),

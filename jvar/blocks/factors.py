@@ -127,5 +127,5 @@ def update_constant_factor_scale(
 
 def loading_sizes(loadings: Array, variance: Array) -> tuple[Array, Array]:
     """For each factor, the number of free loadings, and the sum of their squares over their prior variances."""
-    free = variance > 0
+    free = variance != 0
     return free.sum(axis=0), jnp.where(free, jnp.square(loadings) / variance, 0.0).sum(axis=0)

@@ -9,7 +9,8 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 from jvar.blocks.arguments import Arguments
 from jvar.blocks.mixture import draw_component, log_correction
 from jvar.distributions import random
-from jvar.distributions.elementary import log
+from jvar.distributions.elementary import exp, log
+from jvar.distributions.grid import update_on_grid
 from jvar.distributions.tridiagonal import draw_tridiagonal
 
 Path = Float[Array, "time series"]
@@ -34,7 +35,7 @@ class Mixture(NamedTuple):
 
 def draw_mixture(key: PRNGKeyArray, path: Path, shocks: Path, offset: Array | None, rows: Array) -> Mixture:
     """Draw the components. They must come after everything else, just before h (Del Negro and Primiceri 2015)."""
-    square = jnp.square(shocks)
+    square = jnp.where(rows[:, None] > 0, jnp.square(shocks), 1.0)
     if offset is None:
         log_square = log(jnp.where(square == 0, 1e-10 * (rows @ square) / rows.sum(), square))
     else:
@@ -55,6 +56,7 @@ def update_log_variance(
     *,
     offset: ArrayLike | None = None,
     rows: ArrayLike | None = None,
+    move_level: bool = True,
     with_mixture: Literal[False] = False,
 ) -> Path: ...
 
@@ -70,6 +72,7 @@ def update_log_variance(
     *,
     offset: ArrayLike | None = None,
     rows: ArrayLike | None = None,
+    move_level: bool = True,
     with_mixture: Literal[True],
 ) -> tuple[Path, Mixture]: ...
 
@@ -84,6 +87,7 @@ def update_log_variance(
     *,
     offset: Float[ArrayLike, " series"] | None = None,
     rows: Float[ArrayLike, " time"] | None = None,
+    move_level: bool = True,
     with_mixture: bool = False,
 ) -> Path | tuple[Path, Mixture]:
     """Move the paths h of all series at once, in O(T) each.
@@ -94,15 +98,17 @@ def update_log_variance(
 
     Args:
         key: A random key.
-        log_variance: The current h. Start it near the log of the shocks' variance.
+        log_variance: The current h. Start it near the log of the shocks' variance, date by date if that varies much.
         shocks: e.
-        mu, phi, sigma: μ, φ and σ: one of each for each series, or one for all.
+        mu, phi, sigma: μ, φ within ±1, and σ above 0: one of each for each series, or one for all.
         offset: What is added to each e². By default only exact zeros are raised, to 1e-10 of the mean square.
         rows: 1 on the rows that count, and 0 on any padding after them.
+        move_level: First move each path up or down as a whole. From far above the shocks, where the mixture is
+            a poor proposal, a path could otherwise stay for ever.
         with_mixture: Also return the drawn components, which spare `update_volatility_parameters` the work.
 
     Returns:
-        The new h. It is NaN for a series whose shocks are not finite.
+        The new h. It is NaN for a series whose shocks are not finite, or whose parameters are out of range.
 
     Example:
         >>> import jax, jax.numpy as jnp, jvar
@@ -119,8 +125,12 @@ def update_log_variance(
         for name, value in (("mu", mu), ("phi", phi), ("sigma", sigma))
     )
     offset = None if offset is None else check.number_or_array("offset", offset, "series")
-    mixture_key, path_key, accept_key = random.split(key, 3)
-    mixture = draw_mixture(mixture_key, path, shocks, offset, check.rows(rows))
+    level_key, mixture_key, path_key, accept_key = random.split(key, 4)
+    rows = check.rows(rows)
+    if move_level:
+        square = jnp.square(shocks) + (0.0 if offset is None else offset)
+        path += _level_shift(level_key, path, square, mu, phi, sigma, rows)
+    mixture = draw_mixture(mixture_key, path, shocks, offset, rows)
     proposal = _draw_path(path_key, mixture, mu, phi, sigma)
     correction = mixture.correction_at(proposal)
     accepted = log(random.uniform(accept_key, mu.shape)) < correction - mixture.correction
@@ -129,6 +139,20 @@ def update_log_variance(
     path = jnp.where(sound, jnp.where(accepted, proposal, path), jnp.nan)
     mixture = mixture._replace(correction=jnp.where(accepted, correction, mixture.correction))
     return (path, mixture) if with_mixture else path
+
+
+def _level_shift(
+    key: PRNGKeyArray, path: Path, square: Path, mu: Array, phi: Array, sigma: Array, rows: Array
+) -> Float[Array, " series"]:
+    """A δ for h + δ, under the exact likelihood."""
+    curvature, slope = shift_moments(path - mu, phi, sigma, jnp.ones_like(rows))
+    energy = jnp.where(rows[:, None] > 0, square * exp(-path), 0.0).sum(axis=0)
+    return update_on_grid(
+        key,
+        jnp.zeros_like(mu),
+        lambda x: -(curvature * x**2 + rows.sum() * x + energy * exp(-x)) / 2 - slope * x,
+        (curvature + rows.sum() / 2) ** -0.5,
+    )
 
 
 def _draw_path(key: PRNGKeyArray, mixture: Mixture, mu: Array, phi: Array, sigma: Array) -> Path:

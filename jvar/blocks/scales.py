@@ -197,7 +197,7 @@ def update_minnesota(
         key: A random key.
         log_kappa: The current log κ: one number, or one for each of `groups`.
         deviation: d.
-        decay: The known part of each prior variance, such as 1/lag².
+        decay: The known part of each prior variance, such as 1/lag². Zero marks a coefficient held at zero.
         hyperprior: The shape and rate of κ's prior.
         groups: A `jvar.priors.Groups`. By default all coefficients form one.
 
@@ -210,10 +210,11 @@ def update_minnesota(
     check = Arguments("update_minnesota", key)
     square = jnp.square(check.array("deviation", deviation, "row column"))
     groups, current = _grouped(check, groups, square, "log_kappa", log_kappa)
-    total = groups.total(square / check.number_or_array("decay", decay, "row column"))
+    decay = check.number_or_array("decay", decay, "row column")
+    total, size = groups.total(jnp.where(decay == 0, 0.0, square / decay)), groups.total(1.0 * (decay != 0))
     shape, rate = (check.number_or_array("hyperprior", value, "group") for value in hyperprior)
     # Under a vague hyperprior log κ can wander far down, where d² would underflow.
-    moved = update_log_gig(key, current, shape - groups.size / 2, jnp.log(total), jnp.log(2 * rate), LOWER)
+    moved = update_log_gig(key, current, shape - size / 2, jnp.log(total), jnp.log(2 * rate), LOWER)
     return moved.reshape(np.shape(log_kappa))
 
 
@@ -244,6 +245,7 @@ def draw_inclusion(
         check.number_or_array_as_given(name, value, "row column")
         for name, value in (("spike", spike), ("slab", slab), ("log_odds", log_odds))
     )
+    spike = jnp.maximum(spike, 1e-150)
     evidence = square * (spike**-2 - slab**-2) / 2 + log(spike / slab)
     return random.uniform(key, square.shape) < jax.nn.sigmoid(log_odds + evidence)
 

@@ -9,6 +9,7 @@ from jvar.blocks.arguments import Arguments
 from jvar.blocks.log_variance import Mixture, Path, draw_mixture
 from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
+from jvar.distributions.gamma import draw_log_gamma
 from jvar.distributions.gig import update_log_gig
 from jvar.distributions.grid import update_on_grid
 
@@ -65,6 +66,7 @@ def update_volatility_parameters(
         sigma_inverse_gamma: The shape and scale of an inverse-gamma prior of σ², in place of `sigma_prior`.
         free_level: Where μ is estimated. Elsewhere it keeps its value.
         mixture: What `update_log_variance(with_mixture=True)` returned with this very h and these shocks.
+            Without it, μ and h first move together, which also rescues a start far from the shocks' scale.
 
     Returns:
         A named tuple of the new `log_variance`, `mu`, `phi` and `sigma`.
@@ -96,15 +98,30 @@ def update_volatility_parameters(
         None if sigma_inverse_gamma is None else pair("sigma_inverse_gamma", sigma_inverse_gamma),
         each("free_level", free_level) > 0,
     )
-    mixture_key, centred_key, uncentred_key = random.split(key, 3)
-    if mixture is None:
-        mixture = draw_mixture(
-            mixture_key, path, shocks, None if offset is None else each("offset", offset), rows
-        )
+    level_key, mixture_key, centred_key, uncentred_key = random.split(key, 4)
     process = Process(path, each("mu", mu), each("phi", phi), each("sigma", sigma))
+    if mixture is None:
+        offset = None if offset is None else each("offset", offset)
+        process = _update_level(
+            level_key, process, priors, jnp.square(shocks) + (0 if offset is None else offset), rows
+        )
+        mixture = draw_mixture(mixture_key, process.log_variance, shocks, offset, rows)
     return _update_uncentred(
         uncentred_key, _update_centred(centred_key, process, priors, rows), priors, mixture
     )
+
+
+def _update_level(key: PRNGKeyArray, process: Process, priors: _Priors, square: Path, rows: Array) -> Process:
+    """Move μ and h by one δ, proposed from its exact likelihood. It brings a start of any scale to the shocks'."""
+    gamma_key, accept_key = random.split(key)
+    energy = jnp.where(rows[:, None] > 0, square * exp(-process.log_variance), 0.0).sum(axis=0)
+    shift = log(energy / 2) - draw_log_gamma(gamma_key, jnp.full(energy.shape, rows.sum() / 2))
+    gap = process.mu - priors.mu[0]
+    log_ratio = (gap**2 - (gap + shift) ** 2) / (2 * priors.mu[1] ** 2)
+    shift = jnp.where(
+        priors.free_level & (log(random.uniform(accept_key, energy.shape)) < log_ratio), shift, 0.0
+    )
+    return process._replace(log_variance=process.log_variance + shift, mu=process.mu + shift)
 
 
 def _update_centred(key: PRNGKeyArray, process: Process, priors: _Priors, rows: Array) -> Process:
@@ -123,7 +140,10 @@ def _update_centred(key: PRNGKeyArray, process: Process, priors: _Priors, rows: 
     else:
         order, chi, log_psi = -priors.sigma_inverse_gamma[0], 2 * priors.sigma_inverse_gamma[1], -jnp.inf
     log_chi = log(chi + squares(phi))
-    variance = exp(update_log_gig(sigma_key, 2 * log(process.sigma), order - count / 2, log_chi, log_psi))
+    # A start with h = μ throughout would give σ = 0. The bound keeps the current σ then.
+    variance = exp(
+        update_log_gig(sigma_key, 2 * log(process.sigma), order - count / 2, log_chi, log_psi, -600.0)
+    )
 
     def log_density(arc: Array) -> Array:
         phi = jnp.tanh(arc)

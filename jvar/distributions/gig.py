@@ -58,7 +58,8 @@ def update_log_gig(
     )
     proposal = mode + jnp.where(mirrored, -x, x)
     accepted = (level * envelope < exp(density_and_slope(x)[0])) & (proposal >= lower)
-    return jnp.where(accepted, proposal, current)
+    # A rejection must not hide arguments that are not numbers.
+    return jnp.where(accepted | jnp.isnan(mode), proposal, current)
 
 
 def draw_log_gig_half(key: PRNGKeyArray, root_chi: Array) -> Array:

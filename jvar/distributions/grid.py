@@ -38,4 +38,4 @@ def update_on_grid(
     points = current + (np.arange(_POINTS).reshape(-1, *[1] * current.ndim) - place) * step
     height = log_density(points)
     chosen = pick_category(choice, jnp.where(jnp.isnan(height), -jnp.inf, height))
-    return current + (chosen - place) * step
+    return jnp.where(jnp.isnan(height).all(axis=0), jnp.nan, current + (chosen - place) * step)

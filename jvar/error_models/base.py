@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import equinox as eqx
@@ -26,11 +26,14 @@ class Sample:
         series: All rows, the first p included, with NaN where a value is missing.
         standardized: Whether they were scaled to variance 1.
         periods_per_year: The data's frequency; 4 if they have no dates.
+        dates: The date of each row that the sweep sees, which leaves out the first p and includes any padding. They
+            are text such as "1984Q1" or "1984-01", which compares in order of time; or row numbers, without dates.
     """
 
     series: Float[np.ndarray, "date series"]
     standardized: bool
     periods_per_year: float
+    dates: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
 
     def shocks(self, common: int = 0) -> Shocks:
         """One shock in the units of each series, and then `common` ones of unit scale."""

@@ -22,6 +22,9 @@ from jvar.settings import SettingError
 # A revision that moves a series by more than this share of its standard deviation is a change of its units.
 _REBASED = 0.1
 
+# Two vintages of a series correlate more than this. Its level and its growth rate do not.
+_ALIKE = 0.5
+
 
 class Start(NamedTuple):
     """Where some chains ended, and the data on which they ran."""
@@ -48,7 +51,7 @@ def start_of(earlier: Fit, model: VAR, panel: Panel) -> Start:
     if encode(earlier.model) != encode(model):
         raise refuse(f"is a fit of another model, {call_text(earlier.model)}; fit that one")
     if reason := mismatch(model, earlier._panel, panel):
-        raise refuse(f"{reason}; give the data in the same form")
+        raise refuse(f"{reason}; give the data in the same form and with the same transformations")
     checkpoint = earlier._checkpoint
     if checkpoint.lacks_names:
         checkpoint = checkpoint.named(by_name(make_sampler(model, earlier._panel).state_like))
@@ -71,7 +74,10 @@ def mismatch(model: VAR, earlier: Panel, panel: Panel) -> str:
     if earlier.transforms and panel.transforms and earlier.transforms != panel.transforms:
         name = next(name for name in names if earlier.transforms[name] != panel.transforms[name])
         return f"has {name} transformed by {earlier.transforms[name]}"
-    return ""
+    before, after = earlier.data.align(panel.data, join="inner", axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        unlike = [name for name in names if before[name].corr(after[name], min_periods=10) < _ALIKE]
+    return f"has other values of {listing(unlike)}, too unlike these for a revision" if unlike else ""
 
 
 def carry_over(sampler: Sampler, start: Start, chains: int) -> tuple[dict[str, PyTree], list[str]]:

@@ -1,6 +1,7 @@
 """Binding a model to data: the kernel, its arguments, and the labels of what it records."""
 
 import abc
+import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Float
 
+from jvar.data.dates import future_dates, label
 from jvar.data.panel import Panel
 from jvar.error_models.base import ErrorModel, Sample
 from jvar.priors.base import Layout, Prior
@@ -60,6 +62,12 @@ class Inputs:
         """The series and the deterministic regressors in the sampler's units."""
         series, deterministic = self.units.standardise(self.values, self.exog)
         return Sample(series, self.standardize, self.periods_per_year), deterministic
+
+    def row_dates(self, padding: int) -> np.ndarray:
+        """The dates of the fitted rows and of the padding after them, as `Sample` has them."""
+        index = self.panel.data.index
+        dates = index[self.lags :].append(future_dates(index, padding))
+        return np.asarray(dates) if dates.dtype.kind == "i" else np.array([label(date) for date in dates])
 
     @property
     def deterministic_sd(self) -> Float[np.ndarray, " deterministic"]:
@@ -112,6 +120,8 @@ class JointPrior(eqx.Module):
 def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
     """The Gibbs sampler of a prior on the coefficients and an error model. Needs double precision."""
     (sample, deterministic), lags, names = inputs.standardised, inputs.lags, inputs.series_names
+    padding = max(options.pad_to - len(sample.series), 0)
+    sample = dataclasses.replace(sample, dates=inputs.row_dates(padding))
     series, count, sweep = sample.series, len(names), options.sweep or Sweep()
     regressors = np.hstack([lag_matrix(series, lags), deterministic])
     layout = Layout(
@@ -121,7 +131,6 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
         series=series,
         regressors=regressors,
     )
-    padding = max(options.pad_to - len(series), 0)
     mean_context = MeanContext(
         regressors=np.pad(np.nan_to_num(regressors), ((0, padding), (0, 0))),
         own_mean=inputs.own_mean,

@@ -79,7 +79,8 @@ def joint_distribution_test(
     Args:
         model: The model. Very vague priors draw data that overflow, or that rounding blurs, so give tame ones.
         solver, sweep: As in `fit`.
-        series, rows: The size of each data set. Two rows of padding follow, which the sweep must ignore.
+        series, rows: The size of each data set, which is quarterly and fitted from 2000Q1. Two rows
+            of padding follow, which the sweep must ignore.
         gaps: Leave some cells missing. The lags are then those of the drawn data, so use a tight prior.
         chains: The number of chains. An error half the size needs four times as many.
         rounds: The sweeps of each chain.
@@ -128,5 +129,7 @@ def _scores(simulator: Simulator, chains: int, rounds: int, seed: int) -> tuple[
         {name: values[~lost] for name, values in found.items()}
         for found in (before, simulator.statistics(state, series))
     )
-    analysed = uniform_scores(f"first {_ANALYSED}", first) | uniform_scores(f"last {_ANALYSED}", last)
+    analysed = uniform_scores(f"first {_ANALYSED}", first[~lost]) | uniform_scores(
+        f"last {_ANALYSED}", last[~lost]
+    )
     return paired_scores(before, after) | analysed, int(lost.sum())

@@ -16,8 +16,10 @@ def paired_scores(before: Statistics, after: Statistics) -> dict[str, float]:
         count = len(before[name])
         both = np.concatenate([before[name], after[name]], dtype=float)
         places, both = list(np.ndindex(both.shape[1:])), both.reshape(2 * count, -1)
-        # The last bits of a constant must not be ranked.
-        varying = np.flatnonzero(np.ptp(both, axis=0) > 1e-9 * np.abs(both).max(axis=0))
+        # The last bits of a constant must not be ranked. Infinities are ranked, and a NaN fails the test.
+        bounded = both.clip(-1e300, 1e300)
+        steady = np.ptp(bounded, axis=0) <= 1e-9 * np.abs(bounded).max(axis=0)
+        varying = np.flatnonzero(~steady)
         rank = stats.rankdata(both[:, varying], axis=0) / (2 * count)
         for kind, values, _ in _features(rank):
             change = values[count:] - values[:count]

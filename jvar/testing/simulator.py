@@ -87,6 +87,7 @@ class Simulator:
         errors = offset + np.linalg.solve(root, self._rng.standard_normal((*offset.shape, 1)))[..., 0]
         observed = self._problem.contexts[OBSERVATION]
         series = np.tile(observed.series, (len(errors), 1, 1))
+        series[:, -_PADDING:] = self._rng.normal(0, 3, series[:, -_PADDING:].shape)
         if self._cells is not None:
             for row, column in zip(*self._cells, strict=True):
                 if row < self._lags:
@@ -222,7 +223,8 @@ def _stand_in(rng: np.random.Generator, model: VAR, series: int, rows: int, gaps
         # A cell of the first rows, a run within one series, two on one date, and a ragged edge.
         places = np.array([-1, 1, 2, 2, rows - 1, rows - 1]) + model.lags
         values[places, np.array([0, 1, 1, 2, 0, 2]) % len(names)] = np.nan
-    return Panel(pd.DataFrame(values, columns=pd.Index(names)))
+    dates = pd.period_range("2000Q1", periods=len(values), freq="Q").shift(-model.lags)
+    return Panel(pd.DataFrame(values, dates, pd.Index(names)))
 
 
 def _without_offsets(contexts: dict[str, PyTree]) -> dict[str, PyTree]:

@@ -84,7 +84,13 @@ class SV(Volatility):
             values *= exp(-state["log_multiplier"] / 2)
         given = values, state["mu"], state["phi"], state["sigma"]
         path, mixture = blocks.update_log_variance(
-            path_key, state["log_variance"], *given, offset=shocks.offset, rows=rows, with_mixture=True
+            path_key,
+            state["log_variance"],
+            *given,
+            offset=shocks.offset,
+            rows=rows,
+            move_level=False,
+            with_mixture=True,
         )
         moved = blocks.update_volatility_parameters(
             parameter_key,

@@ -139,3 +139,30 @@ def test_an_exact_zero_does_not_freeze_a_path_and_a_nan_is_not_hidden():
         )
     assert len(np.unique(first[:, 0])) > 50
     assert np.isnan(first[:, 1]).all()
+
+
+def test_paths_recover_from_a_flat_start_far_from_the_shocks_and_ignore_their_padding():
+    sd = np.repeat([1.0, 1e-2, 1e-3, 1e-5], 25)
+    shocks, rows = np.random.default_rng(0).normal(0, sd, (102, 100)), np.arange(102) < 100
+    shocks[100:] = np.nan
+
+    def step(process, key):
+        first, second = jax.random.split(key)
+        path = blocks.update_log_variance(first, process[0], shocks, *process[1:], rows=rows)
+        return tuple(blocks.update_volatility_parameters(second, path, shocks, *process[1:], rows=rows)), None
+
+    with jax.enable_x64(True):
+        start = jnp.zeros(shocks.shape), jnp.zeros(100), jnp.full(100, 0.9), jnp.full(100, 0.3)
+        path = np.asarray(jax.lax.scan(step, start, jax.random.split(jax.random.key(0), 400))[0][0])
+    # The posterior of a level has a standard deviation of 0.14, and lies about as far from the truth.
+    assert np.abs(path[:100].mean(axis=0) - 2 * np.log(sd)).max() < 1.0
+
+
+def test_scales_do_not_hide_a_nan_and_leave_out_coefficients_that_are_held_at_zero():
+    key, held = jax.random.key(0), np.arange(REGRESSORS) < 3
+    with jax.enable_x64(True):
+        assert np.isnan(blocks.update_minnesota(key, 0.0, B * np.nan, V))
+        assert np.isnan(blocks.update_factor_scale(key, L * np.nan, 1.0, 1.0, 0.0)).all()
+        fewer = blocks.update_minnesota(key, 9.0, B[:, 3:], V[:, 3:])
+        assert_close(blocks.update_minnesota(key, 9.0, B * ~held, V * ~held), fewer)
+        assert blocks.draw_inclusion(key, B, 0.0, 1.0).all()

@@ -117,9 +117,11 @@ def test_more_chains_than_the_earlier_fit_had_are_warned_of():
         ({"data": DATA.iloc[:, ::-1]}, "has the series gdp, prices"),
         ({"exog": np.arange(120.0)}, "no exogenous series"),
         ({"data": DATA.reset_index(drop=True)}, "quarterly"),
+        ({"data": DATA.assign(rate=DATA["rate"].cumsum())}, "other values of rate"),
         ({"init": "run.zarr"}, "must be a fit, not a str"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*non-stationary")
 def test_an_earlier_fit_that_does_not_suit_is_refused(change, message):
     with pytest.raises(jvar.SettingError, match=message):
         jvar.fit(**{"model": FACTOR, "data": DATA, "init": sampled_fit()} | change)

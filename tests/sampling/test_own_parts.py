@@ -175,3 +175,16 @@ def test_the_sweeps_of_the_built_in_models_call_every_public_block(monkeypatch):
             sampler = make_sampler(model, checked_panel(model, DATA), Options(solver))
             jax.eval_shape(sampler.kernel.step, jax.random.key(0), sampler.state_like, sampler.problem)
     assert called == set(blocks.__all__)
+
+
+def test_a_part_sees_the_date_of_every_row_in_any_window():
+    class Dated(Hold):
+        def prepare(self, sample):
+            return np.asarray(sample.dates >= "1984Q1")
+
+    with jax.enable_x64(True):
+        options = Options(sweep=Sweep().add(Dated()), pad_to=12)
+        after = make_sampler(PLAIN, checked_panel(PLAIN, DATA["1982Q1":"1984Q2"]), options).problem.contexts[
+            "hold"
+        ]
+    assert after.tolist() == [False] * 6 + [True] * 4

@@ -8,6 +8,7 @@ from jvar.error_models import ErrorModel
 from jvar.priors import Prior, PriorState
 from jvar.sampling import Sweep
 from jvar.testing import joint_distribution_test
+from jvar.testing.ranks import paired_scores
 from tests.fitting.cases import Fuse
 from tests.outside import ByHand, Common, Dense, Drifting, Stretch
 
@@ -25,7 +26,7 @@ def test_an_error_model_from_outside_passes():
 
 class BlindToPadding(Common):
     def update(self, key, state, context, rows, residual):
-        return super().update(key, state, context, jnp.ones_like(rows), residual)
+        return super().update(key, state, context, rows, residual + (1 - rows) @ residual)
 
 
 class BlindToUnits(Common):
@@ -126,3 +127,9 @@ class Undrawable(ErrorModel):
 def test_what_cannot_be_tested_is_refused_with_the_cure(model, message):
     with pytest.raises(ValueError, match=message):
         joint_distribution_test(model, chains=500)
+
+
+def test_an_infinity_does_not_take_a_statistic_out_of_the_test():
+    before, after = np.random.default_rng(0).normal([[0], [1]], size=(2, 1000))
+    after[0] = np.inf
+    assert paired_scores({"x": before}, {"x": after})["location of x"] > 10
