@@ -35,8 +35,9 @@ def to_arviz(
             Those variances have seen the row, so with stochastic volatility, criteria such as `az.loo` are
             optimistic; a backtest is the sound comparison.
         posterior_predictive: Add a replicate of each row from that same density, for ArviZ's predictive
-            checks. Those would count a gap as a misfit, so the replicates and `observed_data` then keep only
-            the dates at which every series is observed, with a warning if that leaves any out.
+            checks. Those would count a gap as a misfit, so the replicates, `observed_data` and any
+            `log_likelihood` then keep only the dates at which every series is observed, with a warning if
+            that leaves any out.
         draws: The number of draws to use from each chain, or their positions.
         seed: For the replicates.
 
@@ -58,7 +59,9 @@ def to_arviz(
         groups["log_likelihood"] = in_sample.log_likelihood(fit).to_dataset()
     if posterior_predictive:
         complete = _complete_rows(fit)
-        groups["observed_data"] = observed.isel(time=complete)
+        # ArviZ pairs these groups cell by cell, as in its leave-one-out checks.
+        for name in groups.keys() - {"posterior"}:
+            groups[name] = groups[name].isel(time=complete)
         groups["posterior_predictive"] = in_sample.replicates(fit, complete, seed).to_dataset()
     groups = {name: _without_periods(group) for name, group in groups.items()}
     if arviz.__version__.startswith("0."):
@@ -78,7 +81,7 @@ def _complete_rows(fit: Fit) -> np.ndarray:
         )
     if len(complete) < len(observed):
         warnings.warn(
-            f"ArviZ's predictive checks cannot take gaps, so observed_data and posterior_predictive keep the "
+            f"ArviZ's predictive checks cannot take gaps, so all groups but the posterior keep the "
             f"{len(complete)} of {len(observed)} dates at which every series is observed. {worst} has the most gaps.",
             stacklevel=3,
         )

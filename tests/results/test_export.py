@@ -94,6 +94,21 @@ def test_arviz_draws_predictive_checks_in_which_no_gap_counts(gaps):
     )
 
 
+def test_the_log_likelihood_has_the_dates_of_the_observed_data():
+    data = noise(60)
+    data.iloc[10:30, 1] = np.nan
+    fit = gappy_fit(data)
+    alone = jvar.to_arviz(fit, log_likelihood=True, draws=3)
+    with pytest.warns(UserWarning, match="39 of 59 dates"):
+        both = jvar.to_arviz(fit, log_likelihood=True, posterior_predictive=True, draws=3)
+    for exported, count in (alone, 59), (both, 39):
+        dates = exported["observed_data"]["y"].indexes["time"]
+        assert len(dates) == count
+        np.testing.assert_array_equal(
+            exported["log_likelihood"]["y"], alone["log_likelihood"]["y"].sel(time=dates)
+        )
+
+
 def test_predictive_checks_are_refused_if_no_date_is_complete():
     data = noise(60)
     data.iloc[:40, 0] = data.iloc[40:, 1] = np.nan
