@@ -59,6 +59,11 @@ def _table(data: Any, what: str, prefix: str) -> pd.DataFrame:
         return data.to_frame(f"{prefix}1" if data.name is None else data.name)
     if isinstance(data, Mapping):
         return pd.DataFrame(dict(data))
+    if isinstance(data, tuple) and len(data) == 2 and isinstance(data[0], pd.DataFrame):
+        raise ValueError(
+            f"{what} is a pair, as jvar.read_levels returns, and must be one table. Unpack it: "
+            "levels, transforms = jvar.read_levels(...), and then jvar.fit(model, levels, transforms=transforms)."
+        )
     if hasattr(data, "to_pandas"):
         return _table(data.to_pandas(), what, prefix)
     # asarray would uncover the values that a mask hides.

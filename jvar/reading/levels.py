@@ -12,6 +12,7 @@ from jvar.data.transforms import Transforms, by_series, named_transforms
 from jvar.reading.codes import is_fred, levels_and_codes
 from jvar.reading.formats import Source
 from jvar.reading.reader import read_described
+from jvar.settings import SettingError, setting
 
 
 def read_levels(
@@ -31,7 +32,8 @@ def read_levels(
     Args:
         source: Anything that `read_data` reads. A FRED-MD or FRED-QD file brings its own transformations.
         series: The series to keep, in this order. By default, all.
-        transforms: A transformation by series, or one for all. It replaces the file's own.
+        transforms: A transformation by series, or one for all. A mapping is merged with the file's own codes:
+            the series that it does not name keep theirs. "level" leaves every series as it is.
         start: The first date of the transformed series. The levels start earlier, as differencing needs.
         end: The last date. For either end, a year or a quarter stands for all its rows.
         balanced: Drop the series that have gaps in the window, with a warning that names them. By default
@@ -49,6 +51,12 @@ def read_levels(
         >>> print(levels.index[0], transforms)
         1984Q4 {'realgdp': 'logdiff', 'unemp': 'level'}
     """
+    if "transform" in options:
+        raise SettingError(
+            "transform",
+            "transform is a setting of read_fred; read_levels always returns the levels. To choose their "
+            f"transformations give {setting('transforms')}, and to have none, {setting('transforms', 'level')}.",
+        )
     levels, codes = read_with_codes(source, **options)
     return choose(
         levels, codes, series=series, transforms=transforms, start=start, end=end, balanced=balanced

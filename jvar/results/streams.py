@@ -6,6 +6,7 @@ is that of SplitMix64 (Steele, Lea and Flood 2014), whose n-th output needs none
 
 import math
 import zlib
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 from jaxtyping import UInt64
@@ -23,6 +24,16 @@ class Streams:
 
     def __init__(self, keys: UInt64[np.ndarray, " draw"]) -> None:
         self._keys, self._calls = keys, 0
+
+    # Type checkers would take any misspelt name for valid if they saw this.
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            raise AttributeError(
+                f"These random numbers belong to draws, and have no {name!r}: they are not a NumPy Generator. "
+                "Use standard_normal(size), random(size), chisquare(df, size) or choice(values, size), with "
+                "the number of draws first in size; a normal number is mean + sd * rng.standard_normal(size)."
+            )
 
     @classmethod
     def seeded(cls, seed: int, *identity: int | np.ndarray) -> "Streams":

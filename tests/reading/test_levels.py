@@ -77,8 +77,15 @@ def test_a_zero_in_a_row_that_its_series_does_not_use_is_passed_over():
         ({"transforms": {"z": "log"}}, "transforms names z"),
         ({"transforms": {"a": "cube"}}, "For a, 'cube' is not"),
         ({"end": "2000-02"}, "later end"),
+        ({"transform": False}, "always returns the levels.*transforms='level'"),
     ],
 )
 def test_bad_choices_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         jvar.read_levels(FILE, **options)
+
+
+@pytest.mark.parametrize("source", [FILE, jvar.example_data().to_csv().encode()], ids=["codes", "none"])
+def test_a_fit_that_is_given_the_pair_says_to_unpack_it(source):
+    with pytest.raises(ValueError, match="Unpack it"):
+        jvar.fit(jvar.VAR(1, errors=jvar.Wishart()), jvar.read_levels(source, balanced=False))

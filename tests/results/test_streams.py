@@ -113,3 +113,8 @@ def test_a_size_that_does_not_start_with_the_draws_is_refused(size):
 def test_impossible_degrees_of_freedom_are_refused(df):
     with pytest.raises(ValueError, match="degrees of freedom"):
         streams().chisquare(df, SIZE)
+
+
+def test_a_method_that_only_numpy_has_is_refused_with_those_that_there_are():
+    with pytest.raises(AttributeError, match=r"no 'normal'.*standard_normal.*random.*chisquare.*choice"):
+        streams().normal(0, 1, SIZE)
