@@ -16,16 +16,13 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
-from cases import Case, require_shared, versions
+from cases import Case, keep_compilations, require_shared, versions
 
 import jvar
-from jvar.evaluation.tally import SEGMENTS, Average
-from jvar.results.batches import map_draws
-from jvar.results.view import DrawView
-from jvar.sampling.cache import keep_compilations
 
 TARGET = 0.7
 PATHS = 8
+SEGMENTS = 20  # A backtest's batch means are over about this many runs of draws.
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, np.ndarray]:
@@ -50,18 +47,14 @@ def timed(work: Callable[[], Any]) -> tuple[Any, np.ndarray]:
 
 def effective_size(fit: jvar.Fit, series: list[str]) -> np.ndarray:
     """What a backtest records as `ess`, for a fit."""
-    columns = fit.data.columns.get_indexer(series)
-
-    def summaries(view: DrawView) -> np.ndarray:
-        mean = view.mean_path(view.exog[-1:])[:, 0]
-        return np.stack([mean, np.log(np.square(view.root(-1)).sum(axis=2))], axis=1)[..., columns]
-
-    values = map_draws(fit, summaries, "summaries", {"quantity": [0, 1], "series": series}).to_numpy()
+    last = np.append(fit.data.to_numpy()[: -fit.model.lags - 1 : -1], 1)
+    mean = fit.posterior["coef"].sel(equation=series).to_numpy() @ last
+    variance = np.diagonal(jvar.covariance(fit, series=series).to_numpy(), axis1=2, axis2=3)
+    values = np.stack([mean, np.log(variance)], axis=2)
     parts = [part for chain in values for part in np.array_split(chain, -(-SEGMENTS // len(values)))]
-    average = Average(len(parts), values.shape[2:])
-    for segment, part in enumerate(parts):
-        average.add(segment, part)
-    return average.ess.min(axis=0)
+    deviation = np.array([part.mean(axis=0) for part in parts]) - values.mean(axis=(0, 1))
+    scatter = np.average(deviation**2, axis=0, weights=[len(part) for part in parts])
+    return np.min(values.var(axis=(0, 1)) / scatter * (len(parts) - 1), axis=0)
 
 
 def separate_fit(

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
+import platformdirs
 
 import jvar
 
@@ -73,11 +75,23 @@ class Case:
         return jvar.VAR(self.lags, prior=PRIORS[self.prior], errors=errors[self.errors], prior_mean=mean)
 
 
+VIGNETTE = Case(5, 230, 2, "HS", source="vignette")
+
+
 def huge_data() -> pd.DataFrame:
     """FRED-QD from 1959Q3 to 2015Q2: 224 rows of 215 series."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return jvar.read_fred(SHARED / "data" / "fred_qd_2015q3.csv", start="1959Q3", end="2015Q2")
+
+
+def ragged_data(series: int | None = None) -> pd.DataFrame:
+    """FRED-QD from 1959Q3 to 2025, with its gaps: all 245 series, or those that have the most."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        data = jvar.read_fred(SHARED / "data" / "fred_qd_2025q2.csv", start="1959Q3", balanced=False)
+    data = data.loc[:, data.isna().sum().sort_values().index[-series:]] if series else data
+    return data.dropna(how="all")
 
 
 def require_shared() -> None:
@@ -87,11 +101,19 @@ def require_shared() -> None:
         sys.exit(0)
 
 
+def keep_compilations() -> None:
+    """Turn on JAX's cache of compilations, in the folder that the command line uses unless one is already set."""
+    if not jax.config.jax_compilation_cache_dir:
+        jax.config.update("jax_compilation_cache_dir", str(platformdirs.user_cache_path("jvar") / "compiled"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def versions() -> str:
     """What a benchmark ran on."""
-    import jax
-
-    from jvar.sampling.chains import core_count
-
     packages = ", ".join(f"{name} {version(name)}" for name in ("jvar", "jax", "numpy", "scipy"))
     return f"Python {platform.python_version()}, {packages}; {core_count()} cores, {jax.devices()[0].device_kind}"

@@ -2,7 +2,8 @@
 
     uv run python bench/convergence.py [--solver NAME] [--floor X] [--minutes N]
 
-Each row judges the second half of the sweeps so far. Only the predictive means are kept, so memory is small.
+Each row judges the second half of the sweeps so far. The chains run in pieces, each from the end of the one before,
+and only the predictive moments are kept, so memory is small.
 """
 
 import argparse
@@ -10,58 +11,45 @@ import dataclasses
 import time
 from pathlib import Path
 
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
-from cases import Case, require_shared, versions
-from jaxtyping import Array
+from cases import Case, keep_compilations, require_shared, versions
 
 import jvar
-from jvar.fitting.sampler import checked_panel, make_sampler
-from jvar.sampling.cache import keep_compilations
-from jvar.sampling.chains import Chains, sampling_context
-from jvar.sampling.problem import Problem
-from jvar.sampling.sweep import State, Sweep
 
-THIN, SLOTS = 5, 10
+THIN, PIECE = 5, 50
 
 
-class MeansOnly(Sweep):
-    """A sweep that records the predictive means, and little else, in the sampler's units."""
-
-    def record(self, state: State, problem: Problem) -> dict[str, Array]:
-        last = jnp.append(problem.series[: -self.lags - 1 : -1], problem.regressors[-1, -1])
-        mu, phi, sigma, path = (
-            state.errors.volatility[name] for name in ("mu", "phi", "sigma", "log_variance")
-        )
-        variance = jnp.exp(mu + phi * (path[-1] - mu) + sigma**2 / 2)
-        own, common = jnp.split(variance, [len(state.deviation)])
-        return {
-            "mean": state.deviation @ last,
-            "variance": own + jnp.square(state.errors.loadings) @ common,
-            "large": jnp.sum(jnp.abs(state.deviation[:, :-1]) > 0.01, axis=1).mean(),
-        }
+def moments(fit: jvar.Fit) -> dict[str, np.ndarray]:
+    """Each draw's one-step predictive means and variances, and its number of large coefficients in an equation."""
+    coef, mu, phi, sigma, path, loadings = (
+        fit.posterior[name].to_numpy() for name in ("coef", "mu", "phi", "sigma", "log_variance", "loadings")
+    )
+    last = np.append(fit.data.to_numpy()[: -fit.model.lags - 1 : -1], 1)
+    variance = np.exp(mu + phi * (path[:, :, -1] - mu) + sigma**2 / 2)
+    own, common = np.split(variance, [fit.data.shape[1]], axis=2)
+    return {
+        "mean": coef @ last,
+        "variance": own + np.sum(loadings**2 * common[:, :, None], axis=3),
+        "large": np.sum(np.abs(coef[..., :-1]) > 0.01, axis=3).mean(axis=2),
+    }
 
 
 def run(case: Case, solver: str, floor: float, chains: int, minutes: float) -> dict[str, np.ndarray]:
     """Records (chain, draw, …), and the `minutes` by which each draw was made."""
-    model = dataclasses.replace(case.model(), prior=jvar.DirichletLaplace(floor=floor))
-    with sampling_context():
-        sampler = make_sampler(model, checked_panel(model, case.data()), solver)
-        kernel = MeansOnly(model.lags, model.prior, model.errors, sampler.kernel.solver)
-        runner = Chains(kernel, sampler.problem, 0, range(chains))
-        states, _, _ = runner.advance(runner.start(), 0, np.zeros(SLOTS, np.int32), 0)
-        started, chunks, clock = time.perf_counter(), [], [0.0]
-        while clock[-1] < minutes:
-            done, steps = len(chunks) * SLOTS * THIN, np.full(SLOTS, THIN, np.int32)
-            states, records, _ = runner.advance(states, done, steps, SLOTS)
-            if states.fault.any():
-                raise RuntimeError(f"A chain stopped being finite after sweep {done}.")
-            chunks.append(records)
-            clock.append((time.perf_counter() - started) / 60)
-    records = {name: np.concatenate([chunk[name] for chunk in chunks], axis=1) for name in chunks[0]}
-    return records | {"minutes": np.repeat(clock[1:], SLOTS)}
+    model, data = dataclasses.replace(case.model(), prior=jvar.DirichletLaplace(floor=floor)), case.data()
+    settings = {"burn": 0, "chains": chains, "solver": solver, "progress": False}
+    fit = jvar.fit(model, data, draws=1, **settings)  # Compiles before the clock starts.
+    started, pieces, clock = time.perf_counter(), [], [0.0]
+    while clock[-1] < minutes:
+        fit = jvar.fit(model, data, init=fit, draws=PIECE, thin=THIN, **settings)
+        if fit.posterior.sizes["draw"] < PIECE:
+            raise KeyboardInterrupt  # `fit` answers Ctrl-C with a shorter fit.
+        pieces.append(moments(fit))
+        clock.append((time.perf_counter() - started) / 60)
+    records = {name: np.concatenate([piece[name] for piece in pieces], axis=1) for name in pieces[0]}
+    return records | {"minutes": np.repeat(clock[1:], PIECE)}
 
 
 def judge(records: dict[str, np.ndarray], count: int) -> dict[str, float]:

@@ -4,79 +4,65 @@
 """
 
 import json
+import re
 import resource
 import sys
 import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 import jax
 import numpy as np
-from cases import Case
+from cases import Case, core_count, keep_compilations
+from timing import Timer
 
 import jvar
-from jvar.fitting.sampler import Sampler, checked_panel, make_sampler
-from jvar.sampling.cache import keep_compilations
-from jvar.sampling.chains import Chains, core_count, sampling_context
-from jvar.sampling.compiler import cpu_options
-from jvar.sampling.sweep import BLOCKS
+from jvar.sampling import Block, Problem, Sweep
 
-
-def median_seconds(action: Callable[[], object], repeats: int = 3) -> tuple[float, float]:
-    """The median wall and processor time of an action."""
-    times = []
-    for _ in range(repeats):
-        wall, processor = time.perf_counter(), time.process_time()
-        jax.block_until_ready(action())
-        times.append((time.perf_counter() - wall, time.process_time() - processor))
-    return tuple(np.median(times, axis=0))
+TIMED_MOVES = "error model", "prior", "coefficients"
 
 
 def sweep(
-    case: Case, solver: str, blocks: bool = False, single_precision: bool = False
+    case: Case, solver: str, blocks: bool = False, single_precision: bool = False, seconds: float = 3.0
 ) -> dict[str, float | str]:
-    """The time of one chain's whole sweep through the driver, from a cold compilation cache."""
+    """The time of one chain's whole sweep in `fit`, and of compiling it without a cache."""
     jax.config.update("jax_enable_compilation_cache", False)
-    model = case.model()
-    with sampling_context():
-        sampler = make_sampler(
-            model, checked_panel(model, case.data()), solver, single_precision=single_precision
-        )
-        started = time.perf_counter()
-        chains = Chains(sampler.kernel, sampler.problem, 0, [0])
-        states, _, _ = chains.advance(chains.start(), 0, np.zeros(1, np.int32), 0)
-        compiling = time.perf_counter() - started
-        started = time.perf_counter()
-        states, _, _ = chains.advance(states, 0, np.array([3], np.int32), 0)
-        count = int(np.clip(3 / (time.perf_counter() - started), 2, 1000))
-        wall, processor = median_seconds(lambda: chains.advance(states, 3, np.array([count], np.int32), 0))
-        result = {
-            "solver": sampler.solver,
-            "compile": compiling,
-            "ms": 1e3 * wall / count,
-            "cpu ms": 1e3 * processor / count,
-        }
-        return result | (
-            by_block(sampler, jax.tree.map(lambda leaf: leaf[0], states), count) if blocks else {}
-        )
+    timer = Timer(case.model(), case.data(), {"solver": solver, "single_precision": single_precision})
+    started = time.perf_counter()
+    timer.fit()
+    compiling = time.perf_counter() - started - timer.fit_seconds()[0]
+    wall, processor = timer.median_ms(seconds)
+    fit = timer.fit(3)
+    result = {"solver": solver_of(fit), "compile": compiling, "ms": wall, "cpu ms": processor}
+    return result | ({move: move_ms(timer, move, fit, seconds) for move in TIMED_MOVES} if blocks else {})
 
 
-def by_block(sampler: Sampler, state: object, count: int) -> dict[str, float]:
-    """The time of each block, repeated alone."""
-    problem, key, times = jax.device_put(sampler.problem), jax.random.key(0), {}
-    design = jax.jit(sampler.kernel.prepare)(problem)
-    options = cpu_options() if jax.default_backend() == "cpu" else None
-    for name, block in zip(BLOCKS, sampler.kernel.blocks, strict=True):
+def move_ms(whole: Timer, move: str, start: jvar.Fit, seconds: float) -> float:
+    """The time of one move, repeated alone from where an earlier fit ended."""
+    alone = Sweep()
+    for place, other in enumerate(alone.names):
+        if other != move:
+            alone = alone.replace(other, idle(f"idle_{place}"))
+    timer = Timer(whole.model, whole.data, whole.settings | {"sweep": alone, "init": start})
+    timer.fit()
+    return timer.median_ms(seconds, repeats=1)[0]
 
-        def repeat(state: object, problem: object, design: object, block: Callable = block) -> object:
-            return jax.lax.fori_loop(
-                0, count, lambda i, one: block(jax.random.fold_in(key, i), one, problem, design), state
-            )
 
-        compiled = jax.jit(repeat).lower(state, problem, design).compile(options)
-        times[name] = 1e3 * median_seconds(lambda run=compiled: run(state, problem, design), 1)[0] / count
-    return times
+def idle(title: str) -> Block:
+    """A block of that name, which does nothing."""
+
+    class Idle(Block):
+        name = title
+
+        def update(self, key: jax.Array, state: tuple, problem: Problem) -> tuple:
+            return state
+
+    return Idle()
+
+
+def solver_of(fit: jvar.Fit) -> str:
+    """The solver that a fit's summary names, which tells what "auto" chose."""
+    return re.findall(r", solver (\w+)", repr(fit))[0]
 
 
 def mixing(case: Case, solver: str, burn: int, draws: int) -> dict[str, float | str]:
@@ -88,7 +74,7 @@ def mixing(case: Case, solver: str, burn: int, draws: int) -> dict[str, float | 
     fit = jvar.fit(model, data, draws=draws, burn=burn, chains=core_count(), solver=solver, progress=False)
     seconds = time.perf_counter() - started
     last = np.append(data.to_numpy()[: -case.lags - 1 : -1], 1)
-    return {"solver": fit._run.solver} | summarise(fit.posterior["coef"].to_numpy() @ last, seconds, burn)
+    return {"solver": solver_of(fit)} | summarise(fit.posterior["coef"].to_numpy() @ last, seconds, burn)
 
 
 def summarise(means: np.ndarray, seconds: float, burn: int) -> dict[str, float]:
@@ -115,7 +101,7 @@ def whole(case: Case, burn: int, draws: int, thin: int = 1, store: bool = False)
         fit = jvar.fit(
             case.model(), case.data(), burn=burn, draws=draws, thin=thin, chains=1, store=path, progress=False
         )
-    return {"solver": fit._run.solver}
+        return {"solver": solver_of(fit)}
 
 
 def peak_bytes() -> int:

@@ -13,11 +13,10 @@ import time
 
 import numpy as np
 import pandas as pd
-from cases import Case, huge_data, require_shared, versions
+from cases import Case, huge_data, keep_compilations, require_shared, versions
 
 import jvar
-from jvar.data.dates import future_dates
-from jvar.sampling.cache import keep_compilations
+from jvar.data import future_dates
 
 HORIZON = 12
 CONDITIONED = {"FEDFUNDS": 0.25, "UNRATE": -0.05, "GDPC96": 0.006}

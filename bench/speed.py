@@ -17,11 +17,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
-from cases import PRIORS, Case, require_shared, versions
+from cases import PRIORS, VIGNETTE, Case, core_count, require_shared, versions
 from measure import summarise
 from rivals import baseline_ms, peer_ms, peer_version, run_peer
-
-from jvar.sampling.chains import core_count
 
 Row = dict[str, object]
 PEER = "bayesianVARs"
@@ -119,7 +117,7 @@ def choice() -> Iterator[Row]:
 
 def vignette() -> Iterator[Row]:
     """The whole process, for 12,000 sweeps of five series. jvar's first run fills the compilation cache."""
-    case = Case(5, 230, 2, "HS", source="vignette")
+    case = VIGNETTE
     measure("whole", case, burn=0, draws=1)
     row = measure("whole", case, burn=2000, draws=10000)
     if peer_version():
@@ -145,7 +143,7 @@ def grid() -> Iterator[Row]:
 def smoke() -> Iterator[Row]:
     """A tiny case, which shows only that the benchmark runs."""
     case = Case(4, 60, 1, factors=0)
-    yield from sweep_rows(case, [{"solver": "auto"}], 200)
+    yield from sweep_rows(case, [{"solver": "auto", "blocks": True, "seconds": 0.3}], 200)
     yield from mixing_rows(case, ["auto"], 20, 100)
 
 

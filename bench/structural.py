@@ -15,10 +15,9 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
-from cases import huge_data, require_shared, versions
+from cases import huge_data, keep_compilations, require_shared, versions
 
 import jvar
-from jvar.sampling.cache import keep_compilations
 
 SIGNS = {
     "demand": {"GDPC96": "+", "PAYEMS": "+", "UNRATE": "-", "GDPCTPI": "+", "CPIAUCSL": "+", "FEDFUNDS": "+"},

@@ -1,48 +1,39 @@
 """Chan, Koop and Yu, Table 3: forecasts of four series by both models in both orders.
 
-uv run python replications/cky_forecasts.py [invariant] [cholesky] --minutes 60
+uv run python replications/cky_forecasts.py [invariant] [cholesky] --origins 109
 
 The data and the four fits are those of cky_orders.py, and the forecasts start in 1970:03. The 598 origins are taken
 in an order that keeps any number of them spread evenly over the period, so a run can stop at any time. The first four
 score 1,000 draws after 1,000. The others continue the chain of the nearest earlier origin already run, and score 500
-draws after 200.
+draws after 200, or after 1,000 if a series' standard deviation has moved by over 10% since. Each origin has a sample of
+its own length, and so compiles each model anew.
 
 The published figures cover all origins, so the error that matters is that over origins. It allows for forecasts that
 overlap. It does not allow for origins sharing a chain's history, through which a slow parameter such as κ₂ can leave a
 gap between two runs.
 """
 
-import dataclasses
 import itertools
 import time
+import warnings
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 from cky_orders import CORE, LABELS, ORDERS, monthly_data, monthly_model
-from replication import Results, Unit, make_parser, print_table, start, with_error
+from replication import Results, Unit, make_parser, print_table, standard_error, start, whole, with_error
 from third_party import require_shared
 
-from jvar.evaluation.window import Outcome, Settings, Window, run_window
+import jvar
 
 HORIZONS = 1, 6, 12
-SETTINGS = Settings(
-    horizon=HORIZONS[-1],
-    window=None,
-    draws=1000,
-    burn=1000,
-    warm_burn=200,
-    block=1,
-    thin=1,
-    chains=1,
-    paths=8,
-    seed=0,
-    solver="auto",
-)
 # The scatter over origins is far above the Monte Carlo error, so time is better spent on more origins.
-WARM_DRAWS = 500
-KEPT = "error", "error_mcse", "log_score", "log_score_mcse", "supporting_draws"
+COLD, WARM, SMALL = (1000, 1000), (500, 200), (40, 20)  # draws, and the sweeps before them
+SURPRISE = 0.1
+PATHS, SEGMENTS = 8, 20
+KEPT = "error", "error_mcse", "log_score", "log_score_mcse", "few_draws"
 ERRORS = "invariant", "cholesky"
 RUNS = list(itertools.product(ERRORS, ORDERS))
 
@@ -76,52 +67,87 @@ PUBLISHED = {
 
 
 class Step(NamedTuple):
-    """An origin's row, the row of the origin whose chain it continues, and the rows that it is padded to."""
+    """An origin's row, and the row of the origin whose chain it continues."""
 
     origin: int
     parent: int | None
-    pad_to: int
 
 
-def schedule(first: int, stop: int, shapes: int) -> list[Step]:
+def schedule(first: int, stop: int, cold: int) -> list[Step]:
     """Every origin, in the van der Corput order, any beginning of which is spread evenly.
 
-    The first few cut the period into `shapes` spans, each with one compilation. The rest continue the chain
-    of the nearest earlier origin that has been run, which is in the same span and has seen no later data.
+    The first `cold` of them start afresh. The rest continue the chain of the nearest earlier origin that has been
+    run, which has seen no later data.
     """
     bits = (stop - first).bit_length()
     shares = (int(f"{index:0{bits}b}"[::-1], 2) / 2**bits for index in range(2**bits))
     origins = list(dict.fromkeys(first + int(share * (stop - first)) for share in shares))
     return [
-        Step(
-            origin,
-            None if place < shapes else max(other for other in origins[:place] if other < origin),
-            min(edge for edge in [*origins[:shapes], stop] if edge > origin) + 1,
-        )
+        Step(origin, None if place < cold else max(other for other in origins[:place] if other < origin))
         for place, origin in enumerate(origins)
     ]
 
 
+def sample(
+    results: Results, data: pd.DataFrame, errors: str, order: str, step: Step, small: bool
+) -> jvar.Fit:
+    """The fit at one origin. Where its chain ends is stored for later origins, as a fit of one more draw."""
+    model, history = monthly_model(errors, data, small), data.iloc[: step.origin + 1, :: ORDERS[order]]
+    parent = results.file(f"{errors}-{order}-{step.parent}", "zarr")
+    init = jvar.load(parent) if parent.exists() else None
+    draws, burn = COLD if step.parent is None else WARM
+    if init is None or np.abs(np.log(history.std() / init.data.std())).max() > SURPRISE:
+        burn = COLD[1]
+    draws, burn = SMALL if small else (draws, burn)
+    settings = {"chains": 1, "seed": len(RUNS) * step.origin + RUNS.index((errors, order)), "progress": False}
+    fit = whole(jvar.fit(model, history, init=init, draws=draws, burn=burn, **settings), draws)
+    end = jvar.fit(model, history, init=fit, draws=1, burn=0, **settings)
+    results.folder.mkdir(parents=True, exist_ok=True)
+    jvar.save(end, results.file(f"{errors}-{order}-{step.origin}", "zarr"), overwrite=True)
+    return fit
+
+
+def series_scores(fit: jvar.Fit, actual: pd.Series, means: np.ndarray) -> Unit:
+    """One series' scores at each date of `actual`, given the mean of each draw's paths at those dates.
+
+    Monte Carlo errors are by batch means.
+    """
+
+    def log_score(draws: list[int] | None) -> np.ndarray:
+        return jvar.log_score(fit, actual.to_frame(), series=actual.name, draws=draws, paths=PATHS).to_numpy()
+
+    segments = np.arange(len(means)).reshape(SEGMENTS, -1)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        value = log_score(None)
+        # The warning names the dates whose scores rest on few draws.
+        said = " ".join(str(warning.message) for warning in caught)
+        parts = np.array([log_score(segment.tolist()) for segment in segments])
+    return {
+        "error": actual.to_numpy() - means.mean(axis=0),
+        "error_mcse": standard_error(means[segments].mean(axis=1)),
+        "log_score": value,
+        "log_score_mcse": standard_error(np.exp(parts - value)),
+        "few_draws": np.array([str(date) in said for date in actual.index]),
+    }
+
+
 def score(results: Results, data: pd.DataFrame, errors: str, order: str, step: Step, small: bool) -> Unit:
-    """One window's scores as (horizon, series), NaN beyond the data, with its chain's last state."""
-    settings = dataclasses.replace(SETTINGS, seed=RUNS.index((errors, order)))
-    if step.parent is not None:
-        settings = dataclasses.replace(settings, draws=WARM_DRAWS)
-    settings = dataclasses.replace(settings, draws=40, burn=20, warm_burn=5) if small else settings
-    history = data.iloc[: step.origin + 1, :: ORDERS[order]]
-    actual = data.loc[:, CORE].iloc[step.origin + 1 :].head(settings.horizon)
-    model = monthly_model(errors, data, small)
-    parent = results.read(f"{errors}-{order}-{step.parent}") or {}
-    carry = {name.removeprefix("carry."): one for name, one in parent.items() if name.startswith("carry.")}
-    window = Window(errors, model, step.origin, history, actual, None, step.pad_to, settings)
-    outcome = run_window(window, Outcome({}, carry=carry or None))
-    if not outcome.final:
-        raise RuntimeError(outcome.failure)
-    unit = {name: np.full((settings.horizon, len(CORE)), np.nan) for name in KEPT}
-    for name in unit.keys() & outcome.scores.keys():
-        unit[name][: len(actual)] = outcome.scores[name]
-    state = {f"carry.{name}": one for name, one in (outcome.carry or {}).items()}
-    return unit | state | {"failure": np.asarray(outcome.failure)}
+    """One origin's scores as (horizon, series), NaN beyond the data. A fit that fails is recorded as such."""
+    ahead = np.array([horizon for horizon in HORIZONS if step.origin + horizon < len(data)])
+    actual = data.iloc[step.origin + ahead]
+    try:
+        fit = sample(results, data, errors, order, step, small)
+        paths = jvar.forecast(fit, int(ahead[-1]), series=CORE, paths=PATHS).isel(chain=0, time=ahead - 1)
+        means = paths.to_numpy().reshape(-1, PATHS, len(ahead), len(CORE)).mean(axis=1)
+        found = [series_scores(fit, actual[name], means[..., place]) for place, name in enumerate(CORE)]
+        failure = ""
+    except (ValueError, jvar.SamplingError) as error:
+        found, failure = [], str(error)
+    unit = {name: np.full((len(HORIZONS), len(CORE)), np.nan) for name in KEPT}
+    for (place, scores), name in itertools.product(enumerate(found), KEPT):
+        unit[name][: len(ahead), place] = scores[name]
+    return unit | {"failure": np.asarray(failure)}
 
 
 def error_over_origins(values: np.ndarray, own: Unit) -> float:
@@ -153,7 +179,7 @@ def mean_log_score(own: Unit) -> tuple[float, float, float]:
 
 def select(scores: Unit, series: str, horizon: int) -> list[Unit]:
     """Each run's scores of one series and horizon, at the origins where all runs have one."""
-    cell = {name: scores[name][:, :, horizon - 1, CORE.index(series)] for name in KEPT}
+    cell = {name: scores[name][:, :, HORIZONS.index(horizon), CORE.index(series)] for name in KEPT}
     common = ~np.isnan(cell["log_score"]).any(axis=1)
     place = {"origin": scores["origin"][common], "horizon": np.asarray(horizon)}
     return [place | {name: values[common, run] for name, values in cell.items()} for run in range(len(RUNS))]
@@ -203,17 +229,17 @@ def report(results: Results, steps: list[Step]) -> None:
     }
     origins = [origin for origin, units in found.items() if len(units) == len(RUNS)]
     complete = [found[origin] for origin in origins]
-    shape = len(complete), len(RUNS), SETTINGS.horizon, len(CORE)
+    shape = len(complete), len(RUNS), len(HORIZONS), len(CORE)
     scores = {
         name: np.reshape([[unit[name] for unit in units] for units in complete], shape) for name in KEPT
     }
     scores["origin"] = np.array(origins)
     counts = ", ".join(f"{len(select(scores, CORE[0], step)[0]['error'])} at h = {step}" for step in HORIZONS)
     failed = sum(bool(unit["failure"].item()) for units in complete for unit in units)
-    support = scores["supporting_draws"][:, :, np.subtract(HORIZONS, 1)]
+    few = scores["few_draws"]
     print(
         f"Origins behind jvar's figures, of {len(steps)}: {counts}. Failed fits: {failed}. Log scores that rest on "
-        f"under 10 draws: {np.sum(support < 10)} of {np.isfinite(support).sum()}.\n"
+        f"under 10 draws: {np.sum(few == 1)} of {np.isfinite(few).sum()}.\n"
     )
     report_measure(scores, "RMSFE", root_mean_square, 0, ".4f")
     report_measure(scores, "Mean log score", mean_log_score, len(HORIZONS), ".3f")
@@ -222,19 +248,21 @@ def report(results: Results, steps: list[Step]) -> None:
 
 
 def main() -> None:
-    """Score origin after origin until the time is up."""
+    """Score origin after origin until there are enough, or the time is up."""
     parser = make_parser(__doc__, ERRORS)
-    parser.add_argument("--minutes", type=float, default=60, help="start no new origin after this long")
-    options, results = start(parser, "cky-forecasts")
+    parser.add_argument("--origins", type=int, default=109, help="how many of the 598 to score")
+    parser.add_argument("--minutes", type=float, default=np.inf, help="start no new origin after this long")
+    options, results = start(parser, "cky-monthly-forecasts")
     require_shared()
     deadline, data = time.monotonic() + 60 * options.minutes, monthly_data(options.small)
     steps = schedule(len(data.loc[:"1970-02"]) - 1, len(data) - 1, 1 if options.small else 4)
-    for step in steps[:2] if options.small else steps:
+    for step in steps[: 2 if options.small else options.origins]:
         if time.monotonic() > deadline:
             break
         for errors, order in itertools.product(options.parts, ORDERS):
             name = f"{errors}-{order}-{step.origin}"
             results.ensure(name, score, results, data, errors, order, step, options.small)
+        jax.clear_caches()  # No other origin has this shape, and compilations would fill the memory.
     report(results, steps)
 
 

@@ -23,9 +23,8 @@ from replication import Results, Unit, make_parser, print_table, standard_error,
 from third_party import SHARED, require_shared
 
 import jvar
-from jvar.data.transforms import transform_frame
-from jvar.results.batches import batches
-from jvar.variances.base import Record, Shocks
+from jvar.data import make_panel
+from jvar.variances import Shocks
 
 # The four core series come first.
 TRANSFORMS = {
@@ -55,8 +54,11 @@ CORE = list(TRANSFORMS)[:4]
 class _FixedOffset(jvar.SV):
     """Adds 1e-4 to every squared shock, as the code behind the published Cholesky figures does."""
 
-    def update(self, key: Array, state: Record, shocks: Shocks, rows: Array, values: Array) -> Record:
-        return super().update(key, state, shocks._replace(offset=np.asarray(1e-4)), rows, values)
+    def update(
+        self, key: Array, state: dict[str, Array], shocks: Shocks, rows: Array, values: Array
+    ) -> dict[str, Array]:
+        fixed = Shocks(shocks.free_level, shocks.start, np.asarray(1e-4), shocks.periods_per_year)
+        return super().update(key, state, fixed, rows, values)
 
 
 _VOLATILITY = jvar.OrderInvariantSV().volatility
@@ -87,7 +89,7 @@ def make_model(errors: str, lags: int, prior_mean: float | Mapping[str, float]) 
 def monthly_data(small: bool) -> pd.DataFrame:
     """The transformed series from 1959:03 to 2019:12."""
     levels = jvar.read_fred(SHARED / "data" / "fred_md_2020m09.csv", transform=False, balanced=False)
-    data = transform_frame(levels.loc[:, list(TRANSFORMS)], TRANSFORMS).loc["1959-03":"2019-12"]
+    data = make_panel(levels.loc["1959-01":"2019-12", list(TRANSFORMS)], lags=0, transforms=TRANSFORMS).data
     return data.loc[:"1972-12", CORE] if small else data
 
 
@@ -98,10 +100,10 @@ def monthly_model(errors: str, data: pd.DataFrame, small: bool) -> jvar.VAR:
 
 
 def covariance_paths(fit: jvar.Fit) -> Iterator[np.ndarray]:
-    """Each draw's Σ as (time, row, column). `jvar.covariance` would invert B₀ anew at every date."""
-    for batch in batches(fit):
-        for impact, log_variance in zip(batch.view.impact, batch.view.log_variance(), strict=True):
-            yield np.tensordot(np.exp(log_variance), impact.T[:, :, None] * impact.T[:, None], 1)
+    """Σ in each draw of the one chain, as (time, row, column). `jvar.covariance` would invert B₀ anew at every date."""
+    errors, draws = fit.model.errors, {name: one.to_numpy()[0] for name, one in fit.posterior.items()}
+    for impact, log_variance in zip(errors.impact(draws), errors.log_variance(draws), strict=True):
+        yield np.tensordot(np.exp(log_variance), impact.T[:, :, None] * impact.T[:, None], 1)
 
 
 def summarise(errors: str, order: str, data: pd.DataFrame, small: bool) -> Unit:

@@ -21,17 +21,12 @@ floor and change the solver. The spike and slab knows the design, and so shows a
 sets allow.
 """
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
-from replication import Results, make_parser, print_table, start, with_error
+from replication import Results, make_parser, print_table, start, whole, with_error
 
 import jvar
-from jvar.fitting.loop import SamplingError, sample
-from jvar.fitting.sampler import checked_panel, make_sampler
-from jvar.results.fit import Checkpoint, Run
-from jvar.sampling.chains import sampling_context
 
 ESTIMATORS = {"ls": "Least squares", "dl": "Dirichlet-Laplace", "ng": "Normal-gamma"}
 VARIANTS = {
@@ -79,7 +74,8 @@ PUBLISHED = {
 }
 
 
-class Task(NamedTuple):
+@dataclass(frozen=True)
+class Task:
     """One estimator on one data set."""
 
     estimator: str
@@ -89,17 +85,7 @@ class Task(NamedTuple):
     number: int
 
     def __str__(self) -> str:
-        return "-".join(map(str, self))
-
-
-class _Total:
-    """A sink that keeps only the sum of the coefficients' draws."""
-
-    value: np.ndarray | float = 0.0
-
-    def append(self, draws: Mapping[str, np.ndarray], checkpoint: Checkpoint) -> None:
-        if draws:
-            self.value = self.value + draws["coef"].sum(axis=(0, 1))
+        return "-".join(map(str, astuple(self)))
 
 
 def draw_coefficients(rng: np.random.Generator, scenario: str, count: int) -> np.ndarray:
@@ -166,11 +152,11 @@ def estimate(task: Task, data: np.ndarray, draws: int) -> np.ndarray:
     if not model.intercept:
         # The lag of an all but constant series is an intercept that the prior shrinks.
         data = np.column_stack([data, np.random.default_rng(task.number).normal(1, 1e-3, len(data))])
-    total, solver = _Total(), "precision" if task.estimator == "gibbs" else "auto"
-    with sampling_context():
-        sampler = make_sampler(model, checked_panel(model, data), solver)
-        sample(sampler, Run(1, draws // 2, 1, task.number, sampler.solver), draws, total)
-    return np.asarray(total.value)[: task.series] / draws
+    solver = "precision" if task.estimator == "gibbs" else "auto"
+    fit = jvar.fit(
+        model, data, draws=draws, burn=draws // 2, chains=1, seed=task.number, solver=solver, progress=False
+    )
+    return whole(fit, draws).posterior["coef"].to_numpy().mean(axis=(0, 1))[: task.series]
 
 
 def measure(task: Task, draws: int) -> dict[str, object]:
@@ -178,14 +164,14 @@ def measure(task: Task, draws: int) -> dict[str, object]:
     data, coef = simulate(task)
     try:
         rmse, failure = np.sqrt(np.mean((estimate(task, data, draws) - coef) ** 2)), ""
-    except (ValueError, SamplingError) as error:
+    except (ValueError, jvar.SamplingError) as error:
         rmse, failure = np.nan, str(error)
     return {"rmse": rmse, "failure": failure}
 
 
 def describe(results: Results, cell: Task, published: float | None, sets: int) -> str:
     """The published median beside ours, whose error is a bootstrap over the data sets."""
-    units = results.finished(str(cell._replace(number=number)) for number in range(sets))
+    units = results.finished(str(replace(cell, number=number)) for number in range(sets))
     rmse = np.array([unit["rmse"] for unit in units if not unit["failure"].item()])
     figures = [] if published is None else [f"{published:.3f}"]
     if len(rmse):

@@ -13,7 +13,7 @@ import jax
 import numpy as np
 import platformdirs
 
-from jvar.sampling.cache import keep_compilations
+import jvar
 
 Unit = dict[str, np.ndarray]
 
@@ -26,9 +26,9 @@ class Results:
 
     def read(self, name: str) -> Unit | None:
         """A unit's arrays, or None if it is not finished."""
-        if not self._file(name).exists():
+        if not self.file(name).exists():
             return None
-        with np.load(self._file(name)) as arrays:
+        with np.load(self.file(name)) as arrays:
             return dict(arrays)
 
     def finished(self, names: Iterable[str]) -> list[Unit]:
@@ -37,7 +37,7 @@ class Results:
 
     def ensure(self, name: str, compute: Callable[..., Mapping[str, Any]], *arguments: Any) -> None:
         """Compute and keep a unit, unless it is finished."""
-        if self._file(name).exists():
+        if self.file(name).exists():
             return
         started = time.perf_counter()
         arrays = compute(*arguments)
@@ -45,11 +45,12 @@ class Results:
         partial = self.folder / f"{os.getpid()}.tmp"
         with partial.open("wb") as file:
             np.savez(file, **arrays)
-        partial.replace(self._file(name))
+        partial.replace(self.file(name))
         print(f"{name}: {time.perf_counter() - started:.1f} s", file=sys.stderr, flush=True)
 
-    def _file(self, name: str) -> Path:
-        return self.folder / f"{name}.npz"
+    def file(self, name: str, suffix: str = "npz") -> Path:
+        """Where a unit's arrays are kept, or something else that belongs to it."""
+        return self.folder / f"{name}.{suffix}"
 
 
 def make_parser(description: str | None, parts: Iterable[str]) -> argparse.ArgumentParser:
@@ -66,6 +67,13 @@ def make_parser(description: str | None, parts: Iterable[str]) -> argparse.Argum
     return parser
 
 
+def keep_compilations() -> None:
+    """Turn on JAX's cache of compilations, in the folder that the command line uses unless one is already set."""
+    if not jax.config.jax_compilation_cache_dir:
+        jax.config.update("jax_compilation_cache_dir", str(platformdirs.user_cache_path("jvar") / "compiled"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
 def start(parser: argparse.ArgumentParser, name: str) -> tuple[argparse.Namespace, Results]:
     """The options given, and this replication's results. With --report, no parts are left to run."""
     options = parser.parse_args()
@@ -77,6 +85,13 @@ def start(parser: argparse.ArgumentParser, name: str) -> tuple[argparse.Namespac
         # A small run is nearly all compilation.
         jax.config.update("jax_disable_most_optimizations", True)
     return options, Results(options.results / (f"{name}-small" if options.small else name))
+
+
+def whole(fit: jvar.Fit, draws: int) -> jvar.Fit:
+    """The fit, if it has all its draws. `fit` answers Ctrl-C with a shorter one, which must not be kept as finished."""
+    if fit.posterior.sizes["draw"] < draws:
+        raise KeyboardInterrupt
+    return fit
 
 
 def standard_error(values: Any) -> Any:

@@ -10,6 +10,7 @@ explosive draws.
 
 import dataclasses
 import json
+from collections.abc import Mapping
 
 import equinox as eqx
 import numpy as np
@@ -17,8 +18,6 @@ from replication import Results, Unit, make_parser, print_table, standard_error,
 from third_party import SHARED, require_shared
 
 import jvar
-from jvar.results.stability import is_explosive
-from jvar.variances.base import Draws
 
 CHAINS = "1", "2", "3", "4"
 PUBLISHED = -4.604, -4.962, -5.589, -7.236
@@ -42,10 +41,18 @@ class _Stepwise(jvar.FactorSV):
     """Takes each future log variance from a path of its own, as bayesianVARs does."""
 
     def simulate_log_variance(
-        self, rng: np.random.Generator, draws: Draws, last: np.ndarray, horizon: int
+        self, rng: np.random.Generator, draws: Mapping[str, np.ndarray], last: np.ndarray, horizon: int
     ) -> np.ndarray:
         paths = [self.volatility.simulate(rng, draws, last, step + 1) for step in range(horizon)]
         return np.stack([path[:, -1] for path in paths], axis=1)
+
+
+def is_explosive(fit: jvar.Fit) -> np.ndarray:
+    """Whether each draw of the one chain has a companion matrix with a root outside the unit circle."""
+    count, size = len(SERIES), MODEL.lags * len(SERIES)
+    companion = np.tile(np.eye(size, k=-count), (fit.posterior.sizes["draw"], 1, 1))
+    companion[:, :count] = fit.posterior["coef"].to_numpy()[0, :, :, :size]
+    return np.abs(np.linalg.eigvals(companion)).max(axis=1) > 1
 
 
 def densities(chain: int, draws: int) -> Unit:
@@ -53,7 +60,7 @@ def densities(chain: int, draws: int) -> Unit:
     growth = jvar.read_data(SHARED / "data" / "usmacro_growth.csv")
     data = 100 * growth.loc[:, SERIES].iloc[: ROWS + len(PUBLISHED)]
     fit = jvar.fit(MODEL, data.iloc[:ROWS], draws=draws, burn=draws // 5, chains=1, seed=chain)
-    explosive = is_explosive(fit).to_numpy()[0]
+    explosive = is_explosive(fit)
 
     def density(fit: jvar.Fit, chosen: np.ndarray) -> np.ndarray:
         if not chosen.any():

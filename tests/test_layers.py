@@ -1,4 +1,6 @@
 import ast
+import re
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -83,3 +85,60 @@ def test_the_data_layer_only_passes_on_the_readers():
     assert not [path.name for path in files if "jvar.reading" in path.read_text(encoding="utf-8")]
     for name in ("read_data", "read_fred", "fred_codes"):
         assert getattr(jvar.data, name) is getattr(jvar, name)
+
+
+PARTS = "blocks", "data", "error_models", "plot", "priors", "regression", "sampling", "testing", "variances"
+PUBLIC_MODULES = {"jvar", *(f"jvar.{part}" for part in PARTS)}
+SCRIPTS = sorted(
+    path for folder in ("bench", "replications") for path in (Path(__file__).parents[1] / folder).glob("*.py")
+)
+
+
+def is_public(name):
+    """Whether a dotted name stays within a public module, or leaves it by one of its exports."""
+    module, *rest = name.split(".")
+    while rest and f"{module}.{rest[0]}" in PUBLIC_MODULES:
+        module += f".{rest.pop(0)}"
+    return not rest or rest[0].startswith("__") or rest[0] in import_module(module).__all__
+
+
+def private_names(source):
+    """What a script takes from jvar beyond its exports, and the attributes with an underscore that it takes from anything."""
+    nodes, bound, used, attributes = list(ast.walk(ast.parse(source))), {}, [], []
+    for node in nodes:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            bound |= {alias.asname or alias.name: prefix + alias.name for alias in node.names}
+            used += [prefix + alias.name for alias in node.names]
+    for node in nodes:
+        if isinstance(node, ast.Attribute):
+            root, _, rest = re.split(r"[^\w.]", ast.unparse(node))[0].partition(".")
+            used.append(f"{bound.get(root, root)}.{rest}")
+            attributes.append(node.attr)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func) == "getattr":
+            attributes.append(str(getattr(node.args[1], "value", "")))
+    hidden = [name for name in attributes if name.startswith("_") and not name.endswith("__")]
+    return hidden + [name for name in used if name.split(".")[0] == "jvar" and not is_public(name)]
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_benchmarks_and_replications_use_only_public_names(script):
+    assert not private_names(script.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "from jvar.sampling.cache import keep_compilations",
+        "from jvar.sampling import chains",
+        "from jvar import results",
+        "import jvar.fitting.loop",
+        "import jvar; jvar.model.bind",
+        "import jvar as j; j.data.dates.label",
+        "from jvar import sampling; sampling.chains.core_count()",
+        "fit._run.solver",
+        "getattr(fit, '_run')",
+    ],
+)
+def test_the_search_for_private_names_finds_each_kind(source):
+    assert private_names(source)
