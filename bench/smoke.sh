@@ -7,6 +7,7 @@ run() { uv run --frozen python "bench/$1.py" "${@:2}"; }
 run speed smoke
 run convergence --series 4 --minutes 0.01
 run gaps 4
+run release . --small gaps
 run scenario --series 6 --draws 50
 run structural --small
 run backtest --series 3 --windows 4 --draws 100 --burn 100 --cache
