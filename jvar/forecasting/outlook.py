@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from jvar.data.dates import future_dates, label, span
+from jvar.forecasting.alterations import warn_if_altered
 from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.tables import checked_paths, quantile_table, scenario_table
 from jvar.results.fit import Fit
@@ -18,6 +19,7 @@ def forecast_table(
     quantiles: Sequence[float] | None = None,
     *,
     baseline: xr.DataArray | None = None,
+    mcse: bool = False,
 ) -> pd.DataFrame:
     """The quantiles of a forecast, in which a series that ends early starts with its nowcasts.
 
@@ -25,9 +27,12 @@ def forecast_table(
 
     Args:
         fit: The fit that made the forecast.
-        paths: What `forecast` returned. The nowcasts are in the same units.
+        paths: What `forecast` returned, or some of its series, with the values unchanged: the nowcasts come
+            from the fit, in the units that `forecast` was asked for. For percent, ask it for "annualized"
+            or "yoy" units, or multiply the numbers of the finished table.
         quantiles: By default, those of `quantile_table`, or with a baseline those of `scenario_table`.
         baseline: A forecast without conditions, to set beside the scenario in `paths`.
+        mcse: Add the Monte Carlo error of each number, as in `quantile_table` and `scenario_table`.
 
     Returns:
         A row for each series and date, with the columns of `quantile_table`, or with a baseline those of
@@ -48,8 +53,9 @@ def forecast_table(
     shares = [] if quantiles is None else [quantiles]
 
     def tabulate(draws: xr.DataArray, beside: xr.DataArray | None, kind: str) -> pd.DataFrame:
-        table = quantile_table(draws, *shares) if beside is None else scenario_table(draws, beside, *shares)
-        return table.assign(kind=kind)
+        if beside is None:
+            return quantile_table(draws, *shares, mcse=mcse).assign(kind=kind)
+        return scenario_table(draws, beside, *shares, mcse=mcse).assign(kind=kind)
 
     forecasts = tabulate(paths, baseline, "forecast")
     # Conditions do not revise the nowcast, so a scenario shares its baseline's.
@@ -57,6 +63,8 @@ def forecast_table(
         tabulate(edge, None if baseline is None else edge, "nowcast")
         for edge in ragged_edge(fit, paths).values()
     ]
+    if nowcasts:
+        warn_if_altered(paths)
     rows = pd.concat([*nowcasts, forecasts])
     places = forecasts.index.unique("series").get_indexer(rows.index.get_level_values("series"))
     rows = rows.iloc[np.argsort(places, kind="stable")]

@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from jvar.data.dates import listing
 from jvar.data.panel import future_exog
+from jvar.forecasting.alterations import with_first_values
 from jvar.forecasting.conditioning import Scenario
 from jvar.forecasting.conditions import Conditions, linear_conditions
 from jvar.forecasting.units import UnitChoice, UnitConverter, named_units
@@ -116,7 +117,7 @@ def forecast(
         scenario.report_distance(draw_count(fit) * paths)
     _report_undefined(fit, result.to_numpy(), converters)
     result = result.assign_attrs(units={converter.name: converter.unit for converter in converters})
-    return result if paths == 1 else result.assign_attrs(paths=paths)
+    return with_first_values(result if paths == 1 else result.assign_attrs(paths=paths))
 
 
 def simulate_paths(

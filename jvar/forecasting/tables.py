@@ -13,9 +13,13 @@ from jvar.data.dates import span
 from jvar.data.names import select_names
 from jvar.forecasting.units import UNITS, units_of
 from jvar.results.batches import SeriesChoice
+from jvar.results.monte_carlo import QuantileNoise, difference_error, quantile_noise, standard_error
 from jvar.settings import require_choice, require_number, setting
 
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
+MCSE = " mcse"
+"""What follows a column's name in the name of the column of its Monte Carlo errors."""
+
 _DIMS = ("chain", "draw", "time", "series")
 
 
@@ -60,8 +64,20 @@ def stacked(paths: xr.DataArray, name: str) -> Float[np.ndarray, "path time"]:
     return paths.sel(series=name).to_numpy().reshape(-1, paths.sizes["time"])
 
 
+def path_noise(paths: xr.DataArray, name: str, shares: Sequence[float]) -> QuantileNoise:
+    """The Monte Carlo noise in one series' quantiles, date by date."""
+    labels = paths.get_index("draw")
+    draws = (labels // paths.attrs["paths"]).nunique() if "paths" in paths.attrs else len(labels)
+    values = paths.sel(series=name).transpose("time", "chain", "draw").to_numpy()
+    return quantile_noise(values, shares, paths.sizes["chain"] * draws)
+
+
 def quantile_table(
-    paths: xr.DataArray, quantiles: Sequence[float] = QUANTILES, *, series: SeriesChoice = None
+    paths: xr.DataArray,
+    quantiles: Sequence[float] = QUANTILES,
+    *,
+    series: SeriesChoice = None,
+    mcse: bool = False,
 ) -> pd.DataFrame:
     """A row for each series and date, with the `units` and a column for each quantile, such as `5%`.
 
@@ -69,12 +85,17 @@ def quantile_table(
         paths: What `jvar.forecast` returned.
         quantiles: Shares between 0 and 1.
         series: The series to return; by default all.
+        mcse: Add the Monte Carlo error of each number, in columns such as `5% mcse`: its standard deviation
+            if the fit and the forecast were repeated with other seeds. It allows for autocorrelation, for
+            several paths of one draw, and for chains that disagree, provided that the draws are in their
+            order. It cannot see what no chain has visited. It is NaN with fewer than ten posterior draws,
+            or fewer than five paths beyond the quantile.
 
     Example:
         >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
         >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
-        >>> list(jvar.quantile_table(jvar.forecast(fit, 4), [0.1, 0.5, 0.9]))
-        ['units', '10%', '50%', '90%']
+        >>> list(jvar.quantile_table(jvar.forecast(fit, 4, paths=50), [0.1, 0.9], mcse=True))
+        ['units', '10%', '90%', '10% mcse', '90% mcse']
     """
     paths = checked_paths(paths, series)
     shares = np.atleast_1d(quantiles).tolist()
@@ -88,6 +109,9 @@ def quantile_table(
         index=pd.MultiIndex.from_product([list(units), dates], names=["series", "time"]),
         columns=pd.Index([f"{100 * share:.10g}%" for share in shares]),
     )
+    if mcse:
+        errors = [standard_error(path_noise(paths, name, shares)) for name in units]
+        table[list(table.columns + MCSE)] = np.vstack(errors)
     table.insert(0, "units", np.repeat([UNITS[unit] for unit in units.values()], len(dates)))
     return table
 
@@ -98,6 +122,7 @@ def scenario_table(
     quantiles: Sequence[float] = (0.05, 0.95),
     *,
     series: SeriesChoice = None,
+    mcse: bool = False,
 ) -> pd.DataFrame:
     """By series and date: the medians `baseline` and `scenario`, their `difference`, the scenario's quantiles.
 
@@ -106,6 +131,9 @@ def scenario_table(
         baseline: The forecast to compare it with, on the same dates and in the same units.
         quantiles: Shares between 0 and 1.
         series: The series to return; by default all.
+        mcse: Add the Monte Carlo error of each number, as in `quantile_table`. That of the `difference`
+            leaves out the noise that the two forecasts share. For tilted paths it counts the unequal
+            weights but takes them as given, so it overstates the error of what the tilt pins down.
 
     Example:
         >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
@@ -116,12 +144,23 @@ def scenario_table(
         ['units', 'baseline', 'scenario', 'difference', '5%', '95%']
     """
     scenario, baseline = comparable(scenario, baseline, series)
-    table = quantile_table(scenario, quantiles)
+    table = quantile_table(scenario, quantiles, mcse=mcse)
     before, after = (quantile_table(paths, [0.5])["50%"].to_numpy() for paths in (baseline, scenario))
     table.insert(1, "baseline", before)
     table.insert(2, "scenario", after)
     table.insert(3, "difference", after - before)
+    if mcse:
+        errors = np.vstack([_median_errors(scenario, baseline, name) for name in units_of(scenario)])
+        start = len(table.columns) - np.size(quantiles)
+        for place, name in enumerate(["baseline", "scenario", "difference"]):
+            table.insert(start + place, name + MCSE, errors[:, place])
     return table
+
+
+def _median_errors(scenario: xr.DataArray, baseline: xr.DataArray, name: str) -> Float[np.ndarray, "time 3"]:
+    """The Monte Carlo errors of the baseline's median, of the scenario's, and of their difference."""
+    before, after = (path_noise(paths, name, [0.5]) for paths in (baseline, scenario))
+    return np.hstack([standard_error(before), standard_error(after), difference_error(after, before)])
 
 
 def probability(

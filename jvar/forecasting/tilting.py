@@ -8,6 +8,7 @@ import xarray as xr
 from jaxtyping import Float
 
 from jvar.data.dates import label, listing, span
+from jvar.forecasting.alterations import carry_over
 from jvar.forecasting.conditions import cells
 from jvar.forecasting.tables import checked_paths, stacked
 from jvar.forecasting.units import units_of
@@ -73,7 +74,7 @@ def tilt(paths: xr.DataArray, mean: Table, *, sd: Table | None = None, seed: int
     values = paths.to_numpy()[np.unravel_index(chosen, paths.shape[:2])].reshape(paths.shape)
     coords = [(dim, paths[dim].to_numpy()) for dim in ("chain", "draw")]
     labelled = xr.DataArray(weights.reshape(paths.shape[:2]), coords=coords, name="weight")
-    return Tilt(paths.copy(data=values), labelled, effective)
+    return Tilt(carry_over(paths, paths.copy(data=values)), labelled, effective)
 
 
 def _moments(

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from jvar.data.names import select_names
 from jvar.forecasting import units
+from jvar.forecasting.alterations import warn_if_altered
 from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.tables import checked_paths
 from jvar.plot import style
@@ -37,7 +38,8 @@ def fan(
 
     Args:
         fit: The fit that was forecast.
-        paths: What `jvar.forecast` returned.
+        paths: What `jvar.forecast` returned, with the values unchanged, since the data beside them come from
+            the fit. For percent, forecast in "annualized" or "yoy" units.
         series: The series to draw. By default all of `paths`, or the first twelve.
         history: The number of past dates to show. By default four times the horizon, and at least 20.
         bands: The share of the paths within each band.
@@ -60,6 +62,7 @@ def fan(
         raise ValueError(
             "The paths do not come after the fit's data; pass the fit that they were forecast from."
         )
+    warn_if_altered(paths)
     edges = ragged_edge(fit, paths)
     text = f"Data (black) and forecast (blue): {style.bands_text(bands)}.{NOWCAST_TEXT * bool(edges)}{note}"
     figure, axes = style.panels(names)

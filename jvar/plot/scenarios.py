@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jvar.forecasting import units
+from jvar.forecasting.alterations import warn_if_altered
 from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.tables import checked_paths, comparable, stacked
 from jvar.plot import style
@@ -58,6 +59,7 @@ def scenario(
             "The paths do not start where the fit's data end; pass whole forecasts, and the fit they came from."
         )
     text = f"Data (black), baseline (blue, dashed) and scenario (orange): {style.bands_text(bands)}."
+    warn_if_altered(baseline)
     edges = ragged_edge(fit, baseline)
     figure, axes = style.panels(list(shown))
     for ax, (name, unit) in zip(axes, shown.items(), strict=True):

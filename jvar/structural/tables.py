@@ -5,23 +5,39 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 import xarray as xr
+from jaxtyping import Bool, Float
 
-from jvar.forecasting.tables import QUANTILES
+from jvar.data.names import select_names
+from jvar.forecasting.tables import MCSE, QUANTILES
+from jvar.results.monte_carlo import quantile_noise, standard_error
 from jvar.settings import SettingError, require_number
+from jvar.structural.responses import Cumulative
 
 _DRAWS, _ROWS = ["chain", "draw"], ["shock", "series", "horizon"]
+_KINDS = np.array(["response", "cumulated response", "twice cumulated response"])
 
 
-def response_table(responses: xr.DataArray, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
+def response_table(
+    responses: xr.DataArray,
+    quantiles: Sequence[float] = QUANTILES,
+    *,
+    cumulative: Cumulative = False,
+    mcse: bool = False,
+) -> pd.DataFrame:
     """The quantiles of impulse responses. This is the table that `jvar irf` prints and writes.
 
     Args:
-        responses: What `irf` returned, or a selection from it.
+        responses: What `irf` returned, or a selection from it. The table cannot tell that they were summed
+            afterwards, as by `.cumsum("horizon")`; use `cumulative` instead, so that `kind` is right.
         quantiles: Shares between 0 and 1.
+        cumulative: Sum the responses over horizons, for all series or for those named. After the same
+            setting of `irf`, this gives the level of a series that was differenced twice.
+        mcse: Add the Monte Carlo error of each number, as in `quantile_table`. It counts the copies among
+            the resampled draws of `Signs`.
 
     Returns:
         A row for each shock, series and horizon, and a column for each quantile, such as `5%`. `kind` is
-        "response" or "cumulated response".
+        "response", "cumulated response" or "twice cumulated response".
 
     Example:
         >>> data = jvar.example_data()[["unemp", "tbilrate"]]
@@ -36,17 +52,45 @@ def response_table(responses: xr.DataArray, quantiles: Sequence[float] = QUANTIL
         require_number("quantiles", share, below=1, subject="Each of quantiles, a share such as 0.05,")
     if not shares or len(set(shares)) < len(shares):
         raise SettingError("quantiles", f"Give at least one quantile, and none twice, not {shares}.")
+    again, names = _to_cumulate(responses, cumulative), [f"{100 * share:.10g}%" for share in shares]
     # Shock by shock, because np.quantile copies what it sorts.
-    values = np.stack([np.quantile(one, shares, axis=(-2, -1)) for one in responses.to_numpy()])
     table = pd.DataFrame(
-        np.moveaxis(values, 1, -1).reshape(-1, len(shares)),
+        np.vstack([_numbers(one, again, shares, mcse) for one in responses.to_numpy()]),
         index=pd.MultiIndex.from_product([responses.get_index(dim) for dim in _ROWS], names=_ROWS),
-        columns=pd.Index([f"{100 * share:.10g}%" for share in shares]),
+        columns=pd.Index(names + [name + MCSE for name in names if mcse]),
     )
     summed = np.broadcast_to(responses.coords.get("cumulated", False), responses.sizes["series"])
-    kinds = np.where(summed, "cumulated response", "response").repeat(responses.sizes["horizon"])
+    kinds = _KINDS[summed.astype(int) + again].repeat(responses.sizes["horizon"])
     table.insert(0, "kind", np.tile(kinds, responses.sizes["shock"]))
     return table
+
+
+def _numbers(
+    draws: Float[np.ndarray, "series horizon chain draw"], again: np.ndarray, shares: list[float], mcse: bool
+) -> Float[np.ndarray, "row column"]:
+    """One shock's quantiles, and then any errors."""
+    if again.any():
+        draws = np.where(again[:, None, None, None], draws.cumsum(axis=1), draws)
+    cells = draws.reshape(-1, *draws.shape[2:])
+    values = np.quantile(cells, shares, axis=(1, 2)).T
+    if not mcse:
+        return values
+    return np.hstack([values, standard_error(quantile_noise(cells, shares, cells[0].size))])
+
+
+def _to_cumulate(responses: xr.DataArray, cumulative: Cumulative) -> Bool[np.ndarray, " series"]:
+    """Which series the table is to sum."""
+    names = list(responses.get_index("series"))
+    if isinstance(cumulative, bool | np.bool_):
+        chosen = np.full(len(names), cumulative)
+    else:
+        chosen = np.isin(names, select_names(names, cumulative, "series of the responses")[0])
+    if chosen.any() and list(responses.get_index("horizon")) != list(range(responses.sizes["horizon"])):
+        raise SettingError(
+            "cumulative",
+            "A sum over horizons needs every one from 0; select horizons from the table afterwards.",
+        )
+    return chosen
 
 
 def _checked_responses(responses: xr.DataArray) -> xr.DataArray:
