@@ -14,6 +14,7 @@ import jvar
 from jvar import plot
 from jvar.cli.messages import say
 from jvar.cli.outputs import check_outputs, save_chart
+from jvar.forecasting.enough_paths import enough_paths
 from jvar.report.tables import forecast_overview
 
 _HUGE_SERIES, _SHOWN, _HORIZON = 215, 6, 8
@@ -53,7 +54,8 @@ def demo(
     }
     say(f"Fitting {example.about}. The first run also compiles the sampler.")
     fit = jvar.fit(example.model, example.data, chains=2, seed=1, **example.run | given)
-    paths = jvar.forecast(fit, _HORIZON, units=example.units, series=list(example.data.columns[:_SHOWN]))
+    shown = list(example.data.columns[:_SHOWN])
+    paths = jvar.forecast(fit, _HORIZON, units=example.units, series=shown, paths=enough_paths(fit, _HORIZON))
     print(repr(fit).partition("\n\n")[0] + "\n\nForecast: the median, and under it the 90% interval")
     _print_table(forecast_overview(fit, paths, steps=[0, 3, _HORIZON - 1]))
     print(jvar.diagnose(fit))

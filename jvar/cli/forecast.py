@@ -1,10 +1,8 @@
 """jvar forecast"""
 
-import math
 from pathlib import Path
 from typing import Annotated
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 from cyclopts import Parameter
@@ -14,7 +12,10 @@ from jvar.cli.data_options import read_exog
 from jvar.cli.messages import warn_unless_converged
 from jvar.cli.options import Words, by_name, split_names
 from jvar.cli.outputs import check_outputs, save_chart
+from jvar.cli.printing import numbers_text, rounding_note
 from jvar.data.dates import label
+from jvar.forecasting.enough_paths import enough_paths
+from jvar.forecasting.tables import MCSE
 from jvar.results.fit import Fit
 from jvar.results.store import load
 
@@ -36,11 +37,14 @@ def forecast(
     output: Annotated[Path | None, Parameter(alias="-o")] = None,
     plot: Path | None = None,
     draws: int | None = None,
+    paths: int | None = None,
+    mcse: Annotated[bool, Parameter(negative=())] = False,
     seed: int = 0,
 ) -> None:
     """Print the quantiles of a forecast, or of a scenario beside its baseline.
 
-    A series that ends before the others starts with its nowcasts.
+    A series that ends before the others starts with its nowcasts. The screen shows only the digits that
+    the Monte Carlo error supports.
 
     Args:
         store: What `jvar fit` wrote.
@@ -53,9 +57,12 @@ def forecast(
         condition_units: The units of the scenario, like --units. A transformed series needs them.
         sheet: The scenario's sheet in a workbook, by name or by position from 0.
         quantiles: The table's quantiles, such as 0.1 0.5 0.9.
-        output: Also write the table to this .csv or .xlsx file.
+        output: Also write the table, with all digits, to this .csv or .xlsx file.
         plot: Also draw a chart, to this .png, .pdf or .svg file.
         draws: The number of draws to use from each chain. By default, all.
+        paths: The number of paths for each draw. By default, enough for 100,000 in all, or fewer in a large
+            model.
+        mcse: Also give each number's Monte Carlo error: how far other seeds would typically move it.
         seed: The seed of the paths.
     """
     check_outputs(output, plot, inputs=[exog, scenario])
@@ -68,23 +75,26 @@ def forecast(
         "units": by_name(units, known, "--units"),
         "exog": read_exog(exog),
         "draws": draws,
+        "paths": enough_paths(fit, horizon, draws) if paths is None else paths,
         "seed": seed,
     }
     if scenario is None:
-        paths, baseline = jvar.forecast(fit, horizon, **shared), None
+        simulated, baseline = jvar.forecast(fit, horizon, **shared), None
     else:
         conditions = jvar.read_scenario(scenario, sheet=sheet)
         stated = by_name(condition_units, known, "--condition-units")
-        paths = jvar.forecast(fit, horizon, conditions=conditions, condition_units=stated, **shared)
+        simulated = jvar.forecast(fit, horizon, conditions=conditions, condition_units=stated, **shared)
         baseline = jvar.forecast(fit, horizon, **shared)
-    table = jvar.forecast_table(fit, paths, quantiles or None, baseline=baseline)
+    table = jvar.forecast_table(fit, simulated, quantiles or None, baseline=baseline, mcse=True)
     warn_unless_converged(fit)
     # The files come first, so that a reader such as `head` cannot stop them from being written.
     if output is not None:
-        jvar.write_table(table, output)
+        jvar.write_table(table if mcse else table.loc[:, ~table.columns.str.endswith(MCSE)], output)
     if plot is not None:
-        _draw(fit, paths, baseline, shared["series"], plot)
-    _print(table, None if series else _MOST_PRINTED)
+        _draw(fit, simulated, baseline, shared["series"], plot)
+    _print(table, None if series else _MOST_PRINTED, mcse)
+    count = simulated.sizes["chain"] * simulated.sizes["draw"]
+    print(f"Simulated {count:,} paths, {shared['paths']} for each draw.\n{rounding_note(mcse)}")
     for path in filter(None, (output, plot)):
         print(f"Wrote {path}.")
 
@@ -100,32 +110,21 @@ def _draw(
     save_chart(figure, path)
 
 
-def _print(table: pd.DataFrame, most: int | None) -> None:
+def _print(table: pd.DataFrame, most: int | None, mcse: bool) -> None:
     names = list(table.index.unique("series"))
     if "baseline" in table:
         print("The medians of the baseline and the scenario, and the scenario's quantiles.\n")
     for name in names[:most]:
         rows = table.loc[name]
-        unit, numbers = rows["units"].iloc[0], rows.select_dtypes("number")
+        unit, numbers = rows["units"].iloc[0], numbers_text(rows, mcse)
         numbers.index = [
             label(date) + " nowcast" * (kind == "nowcast") for date, kind in rows["kind"].items()
         ]
         if unit == "model units" and "transformation" in rows:
             unit = f"{unit}: {rows['transformation'].iloc[0]}"
-        decimals = _decimals(numbers.drop(columns="difference", errors="ignore").to_numpy())
         print(f"{name} ({unit})")
-        print(numbers.to_string(float_format=f"{{:z.{decimals}f}}".format), end="\n\n")
+        print(numbers.to_string(), end="\n\n")
     if most is not None and len(names) > most:
         print(
             f"These are the first {most} of {len(names)} series; --series chooses, and --output writes all."
         )
-
-
-def _decimals(values: np.ndarray) -> int:
-    """Enough to show three digits of the values' range, so that a series of any size can be read."""
-    values = values[np.isfinite(values)]
-    size = np.abs(values).max(initial=0)
-    if not size:
-        return 2
-    width = np.ptp(values) if np.ptp(values) > 1e-9 * size else size
-    return max(2 - math.floor(math.log10(width)), 0)

@@ -1,9 +1,9 @@
 """jvar irf"""
 
+from itertools import product
 from pathlib import Path
 from typing import Annotated
 
-import pandas as pd
 import xarray as xr
 from cyclopts import Parameter
 
@@ -12,6 +12,7 @@ from jvar.cli.identification import SchemeOptions
 from jvar.cli.messages import warn_unless_converged
 from jvar.cli.options import Words, split_names
 from jvar.cli.outputs import check_outputs, save_chart
+from jvar.cli.printing import numbers_text, rounding_note
 from jvar.data.writing import write_table
 from jvar.forecasting.tables import QUANTILES
 from jvar.results.store import load
@@ -35,10 +36,11 @@ def irf(
     output: Annotated[Path | None, Parameter(alias="-o")] = None,
     plot: Path | None = None,
     draws: int | None = None,
+    mcse: Annotated[bool, Parameter(negative=())] = False,
     seed: int = 0,
     scheme: SchemeOptions | None = None,
 ) -> None:
-    """Print the quantiles of impulse responses.
+    """Print the quantiles of impulse responses, with the digits that their Monte Carlo error supports.
 
     Args:
         store: What `jvar fit` wrote.
@@ -50,9 +52,10 @@ def irf(
         scale: SERIES=SIZE makes each shock move that series by so much on impact, and SIZE alone the series
             that it is named after, or the --target. By default, shocks are of one standard deviation.
         quantiles: The table's quantiles, such as 0.1 0.5 0.9.
-        output: Also write the table to this .csv or .xlsx file.
+        output: Also write the table, with all digits, to this .csv or .xlsx file.
         plot: Also draw the responses, to this .png, .pdf or .svg file.
         draws: The number of draws to use from each chain. By default, all.
+        mcse: Also give each number's Monte Carlo error: how far other seeds would typically move it.
         seed: The seed of the rotations for signs, and of the bootstrap for an instrument.
     """
     scheme, shares = scheme or SchemeOptions(), sorted(set(quantiles or QUANTILES))
@@ -75,14 +78,13 @@ def irf(
         draws=draws,
         seed=seed,
     )
-    table = jvar.response_table(responses, shares)
     warn_unless_converged(fit)
     # The files come first, so that a reader such as `head` cannot stop them from being written.
     if output is not None:
-        write_table(table, output)
+        write_table(jvar.response_table(responses, shares, mcse=mcse), output)
     if plot is not None:
         save_chart(jvar.plot.irf(responses), plot)
-    _print(responses, table, None if series and shocks else _MOST_PRINTED)
+    _print(responses, shares, None if series and shocks else _MOST_PRINTED, mcse)
     for path in filter(None, (output, plot)):
         print(f"Wrote {path}.")
 
@@ -97,17 +99,18 @@ def _scale(text: str | None) -> Scale:
         raise ValueError(f"--scale takes SERIES=SIZE or SIZE, such as rate=0.25, not {text!r}.") from None
 
 
-def _print(responses: xr.DataArray, table: pd.DataFrame, most: int | None) -> None:
+def _print(responses: xr.DataArray, shares: list[float], most: int | None, mcse: bool) -> None:
     for name, value in responses.attrs.items():
         print(f"{name}: {value:.4g}" if isinstance(value, float) else f"{name}: {value}")
-    pairs = table.groupby(level=["shock", "series"], sort=False)
-    for _, (_, rows) in zip(range(most or pairs.ngroups), pairs, strict=False):
-        shock, series, _ = rows.index[0]
+    pairs = list(product(responses.get_index("shock"), responses.get_index("series")))
+    for shock, series in pairs[:most]:
+        rows = jvar.response_table(responses.sel(shock=[shock], series=[series]), shares, mcse=True)
         print(f"\n{rows['kind'].iloc[0].capitalize()} of {series} to the shock {shock}")
-        numbers = rows.drop(columns="kind").droplevel(["shock", "series"]).reset_index()
-        print(numbers.to_string(index=False, float_format="{:z.4g}".format))
-    if most is not None and pairs.ngroups > most:
+        numbers = numbers_text(rows, mcse, fading=True).droplevel(["shock", "series"]).reset_index()
+        print(numbers.to_string(index=False))
+    print(f"\n{rounding_note(mcse)}")
+    if most is not None and len(pairs) > most:
         print(
-            f"\nThese are the first {most} of {pairs.ngroups} responses; --series and --shocks choose, and "
+            f"These are the first {most} of {len(pairs)} responses; --series and --shocks choose, and "
             "--output writes all."
         )

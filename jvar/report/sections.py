@@ -78,7 +78,10 @@ def _forecasts(fit: Fit, paths: xr.DataArray | None, series: SeriesChoice) -> li
     table, first = tables.forecast_overview(fit, paths), select_series(fit, series)[0]
     return [
         markup.picture(plot.fan(fit, paths, series), "Fan charts of the forecasts"),
-        markup.paragraph("The median, and under it the 90% interval. A wide table scrolls sideways."),
+        markup.paragraph(
+            f"The median, and under it the 90% interval, of {paths.sizes['chain'] * paths.sizes['draw']:,} "
+            "simulated paths. Digits that are mostly simulation noise are left off. A wide table scrolls sideways."
+        ),
         markup.table(table.iloc[np.argsort(~table.index.isin(first), kind="stable")]),
     ]
 

@@ -26,13 +26,17 @@ def test_the_table_on_the_screen_and_in_the_file_is_the_librarys(fit, capsys):
     assert (
         run("--horizon 3 --series b a --units b=yoy --seed 2 --quantiles 0.1 0.5 -o t.csv --plot f.png") == 0
     )
-    paths = jvar.forecast(fit, 3, series=["b", "a"], units={"b": "yoy"}, seed=2)
+    paths = jvar.forecast(fit, 3, series=["b", "a"], units={"b": "yoy"}, seed=2, paths=100)
     medians = np.median(paths[0], axis=0).T.ravel()
     np.testing.assert_allclose(pd.read_csv("t.csv")["50%"], medians)
     lines = capsys.readouterr().out.splitlines()
     assert {"b (% year on year)", "a (model units: diff)"} <= set(lines)
-    printed = [float(line.split()[2]) for line in lines if line.startswith("2010Q")]
-    np.testing.assert_allclose(printed, medians, atol=0.005)
+    printed = [line.split()[2] for line in lines if line.startswith("2010Q")]
+    last_digit = np.array([10.0 ** -len(text.partition(".")[2]) for text in printed])
+    errors = jvar.quantile_table(paths, [0.5], mcse=True)["50% mcse"].to_numpy()
+    assert (np.abs(np.array(printed, float) - medians) <= last_digit / 2).all()
+    assert ((errors <= last_digit) & (last_digit <= 30 * errors)).all()
+    assert "mcse" not in Path("t.csv").read_text()
     assert Path("f.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -42,9 +46,29 @@ def test_a_spreadsheet_is_a_scenario_in_the_stated_units(fit):
     )
     table = pd.read_excel("t.xlsx", engine="openpyxl").query("series == 'a'")
     np.testing.assert_allclose(table["scenario"], [120, 121])
-    baseline = jvar.forecast(fit, 2, units="level")[0, :, :, 0]
+    baseline = jvar.forecast(fit, 2, units="level", paths=100)[0, :, :, 0]
     np.testing.assert_allclose(table["baseline"], np.median(baseline, axis=0))
     assert Path("s.svg").is_file()
+
+
+@pytest.mark.filterwarnings("ignore:The scenario puts")
+def test_errors_are_shown_and_written_on_request_and_conditions_print_as_given(fit, capsys):
+    Path("s.csv").write_text("date,a\n2010Q1,120.0625\n")
+    assert (
+        run("--horizon 2 --scenario s.csv --condition-units level --units level --paths 7 --mcse -o t.csv")
+        == 0
+    )
+    options = {"units": "level", "paths": 7}
+    scenario = jvar.forecast(
+        fit, 2, conditions=jvar.read_scenario("s.csv"), condition_units="level", **options
+    )
+    table = jvar.scenario_table(scenario, jvar.forecast(fit, 2, **options), mcse=True).select_dtypes("number")
+    np.testing.assert_allclose(pd.read_csv("t.csv")[list(table)], table, atol=1e-12)
+    printed = capsys.readouterr().out
+    first = next(line for line in printed.splitlines() if line.startswith("2010Q1")).split()
+    assert first[3:5] == first[7:9] == first[9:] == ["120.0625", "(0)"]
+    assert float(first[2].strip("()")) == pytest.approx(table["baseline mcse"].iloc[0], rel=0.05)
+    assert "350 paths, 7 for each draw" in printed
 
 
 def test_future_exogenous_values_come_from_a_file(fit, capsys):
@@ -77,6 +101,8 @@ def test_the_screen_shows_twelve_of_many_series_and_the_file_all(fit, capsys):
         ("--series z", "'z'"),
         ("--units percent", "percent"),
         ("--horizon 0", "horizon"),
+        ("--paths 0", "paths"),
+        ("--draws 0", "draws"),
         ("--quantiles 5", "such as 0.05"),
         ("-o t.doc", ".xlsx"),
         ("-o none/t.csv", "folder"),

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,6 +66,15 @@ def test_the_table_holds_the_librarys_quantiles(fit, flags, options):
     assert main(["irf", "store", "--horizon", "3", "-o", "out.csv", *flags.split()]) == 0
     expected = jvar.irf(fit, 3, **options(fit)).quantile(0.16, ["chain", "draw"])
     np.testing.assert_allclose(pd.read_csv("out.csv")["16%"], expected.T.to_numpy().ravel(), atol=1e-12)
+
+
+def test_errors_are_shown_and_written_on_request(fit, capsys):
+    words = "irf store --horizon 3 --series b --shocks a --quantiles 0.5 --mcse -o out.csv"
+    assert main(words.split()) == 0
+    table = jvar.response_table(jvar.irf(fit, 3, series="b", shocks="a"), [0.5], mcse=True)
+    np.testing.assert_allclose(pd.read_csv("out.csv")["50% mcse"], table["50% mcse"])
+    shown = re.findall(r"\(([\d.e-]+)\)", capsys.readouterr().out)
+    np.testing.assert_allclose(np.array(shown, float), table["50% mcse"], rtol=0.05)
 
 
 def test_the_output_names_the_date_and_keeps_names_as_text(fit, capsys, tmp_path):

@@ -48,11 +48,12 @@ def test_a_run_that_has_not_converged_is_flagged_before_anything_else(page):
 
 
 def test_the_forecast_table_has_the_median_and_the_central_90_percent():
-    fit = given_fit(small_data(), 1, draws=101, coef=np.zeros((4, 5)), covariance=np.eye(4))
+    fit = given_fit(small_data(), 1, draws=1001, coef=np.zeros((4, 5)), covariance=np.eye(4))
     paths = jvar.forecast(fit, 2)
-    paths[:] = np.arange(101)[:, None, None] / 100 + np.array([0, 10])[:, None]
+    # Independent uniform draws, whose median has an error of 0.016, and whose 5% quantile one of 0.007.
+    paths[:] = np.random.default_rng(0).permutation(1001)[:, None, None] / 1000 + np.array([0, 10])[:, None]
     row = forecast_overview(fit, paths).loc["rate"]
-    assert row["1990Q2"] == "10.500\n10.050 to 10.950"
+    assert row["1990Q2"] == "10.5\n10.05 to 10.95"
     assert float(row["Last (1989Q4)"]) == round(small_data()["rate"].iloc[-1], 3)
 
 
@@ -100,11 +101,11 @@ def test_at_215_series_a_browser_shows_every_picture_and_finds_a_series(tmp_path
 
 
 def test_the_forecast_table_gives_the_nowcast_of_a_series_that_ends_early():
-    data, missing = small_data(), np.arange(101.0).reshape(1, 101, 1)
+    data, missing = small_data(), np.random.default_rng(0).permutation(1001).reshape(1, -1, 1) / 10
     data.iloc[-1, 0] = np.nan
-    fit = given_fit(data, 1, draws=101, coef=np.zeros((4, 5)), covariance=np.eye(4), missing=missing)
+    fit = given_fit(data, 1, draws=1001, coef=np.zeros((4, 5)), covariance=np.eye(4), missing=missing)
     cell = forecast_overview(fit, jvar.forecast(fit, 1)).loc["gdp", "Last (1989Q4)"]
-    assert cell == "50.00 (nowcast)\n5.00 to 95.00"
+    assert cell == "50 (nowcast)\n5 to 95"
 
 
 def test_growth_from_a_level_that_can_turn_negative_is_called_undefined():
