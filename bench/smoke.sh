@@ -11,3 +11,4 @@ run release . --small gaps
 run scenario --series 6 --draws 50
 run structural --small
 run backtest --series 3 --windows 4 --draws 100 --burn 100 --cache
+run seeds --small
