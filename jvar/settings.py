@@ -21,6 +21,10 @@ _Result = TypeVar("_Result")
 _of_program: Spelling | None = None
 _of_task: ContextVar[Spelling | None] = ContextVar("spelling")
 
+ADDED = {"added": True}
+"""The metadata of a model's field that the first release lacked. At its default it is left out of a store, so that
+the model's JSON and its fingerprint stay those of the stores that users have."""
+
 
 class SettingError(ValueError):
     """The refusal of a setting.

@@ -9,6 +9,7 @@ from jvar.blocks.b0 import update_b0, update_b0_scale
 from jvar.blocks.coefficients import draw_bhattacharya, draw_precision, update_collapsed, update_equations
 from jvar.blocks.covariance import draw_precision_root, draw_triangle
 from jvar.blocks.factors import draw_factors, draw_loadings, update_factor_scale
+from jvar.blocks.joint import update_jointly
 from jvar.blocks.log_variance import update_log_variance
 from jvar.blocks.proposals import propose_gamma_scale, propose_horseshoe
 from jvar.blocks.scales import (
@@ -39,6 +40,7 @@ __all__ = [
     "update_equations",
     "update_factor_scale",
     "update_horseshoe",
+    "update_jointly",
     "update_log_variance",
     "update_minnesota",
     "update_normal_gamma",

@@ -49,9 +49,23 @@ def solve_factored(
     return jnp.stack([solution[row] for row in range(size)], axis=-1)
 
 
+def solve_each_row(
+    root: Float[Array, "*batch k k"], rows: Float[Array, "*batch n k"]
+) -> Float[Array, "*batch n k"]:
+    """Each row solved with LLᵀ."""
+    if root.shape[-1] <= _TINY:
+        return solve_factored(root[..., None, :, :], rows)
+    return _each(lambda one, right: jax.scipy.linalg.cho_solve((one, True), right.T).T, root, rows)
+
+
 def inverse(matrix: Float[Array, "*batch k k"]) -> Float[Array, "*batch k k"]:
     """The inverse of any square matrix."""
     return _each(jnp.linalg.inv, matrix)
+
+
+def eigenvectors(matrix: Float[Array, "*batch k k"]) -> Float[Array, "*batch k k"]:
+    """Those of a symmetric matrix, as columns, in rising order of their eigenvalues."""
+    return _each(lambda one: jnp.linalg.eigh(one)[1], matrix)
 
 
 def _solve_one(root: Array, vector: Array, noise: Array) -> Array:

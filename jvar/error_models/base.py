@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
@@ -189,6 +190,35 @@ class ErrorModel(eqx.Module):
         """What the posterior mean of h, which the argument computes, says against using this model."""
         return []
 
+    @property
+    def _correlated(self) -> bool:
+        """Whether the series' errors are known to be correlated, so that a joint draw of the equations can pay."""
+        return False
+
+    @property
+    def _volatility_changes(self) -> bool:
+        """Whether the model is known to have variances that change over time."""
+        return False
+
+    @property
+    def _iterative(self) -> bool:
+        """Whether `update` is short of an exact draw, so that repeating it helps."""
+        return True
+
+    def _marginal(
+        self, state: PyTree, rows: Array
+    ) -> tuple[Array | float, Float[Array, "time series series"]]:
+        """The residuals' mean and precision, with whatever `_redraw` draws integrated out."""
+        offset, rotation, weight = self.whitening(state, rows)
+        count = weight.shape[1]
+        rotation = jnp.eye(count) if rotation is None else rotation
+        pairs = (rotation[:, :, None] * rotation[:, None, :]).reshape(count, -1)
+        return offset, (weight @ pairs).reshape(-1, count, count)
+
+    def _redraw(self, key: PRNGKeyArray, state: PyTree, rows: Array, residual: Array) -> PyTree:
+        """The state, with an exact draw of whatever `_marginal` integrates out."""
+        return state
+
 
 class VolatileErrors(ErrorModel):
     """An error model that leaves its shocks' variances to a `Volatility`."""
@@ -211,6 +241,19 @@ class VolatileErrors(ErrorModel):
 
     def log_multiplier(self, draws: Draws) -> np.ndarray | None:
         return self.volatility.log_multiplier(draws)
+
+    def _beside_volatility(self, own: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+        """The dimensions of the volatility's variables and of the model's `own`."""
+        if clash := sorted(own.keys() & self.volatility.dims.keys()):
+            raise ValueError(
+                f"{type(self.volatility).__name__} and {type(self).__name__} both record {clash[0]!r}, and one would "
+                "overwrite the other; rename it in the first."
+            )
+        return self.volatility.dims | own
+
+    @property
+    def _correlated(self) -> bool:
+        return True
 
     @property
     def _volatility_changes(self) -> bool:

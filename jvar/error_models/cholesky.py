@@ -91,7 +91,7 @@ class CholeskySV(VolatileErrors):
 
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:
-        return self.volatility.dims | {"triangle": ("shock", "series")}
+        return self._beside_volatility({"triangle": ("shock", "series")})
 
     def impact(self, draws: Draws) -> np.ndarray:
         # The transpose is upper triangular, so it is inverted without pivoting, and its zeros stay exact.

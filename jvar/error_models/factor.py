@@ -11,12 +11,15 @@ from jvar import blocks
 from jvar.blocks.factors import update_constant_factor_scale
 from jvar.change import Change
 from jvar.distributions import random
+from jvar.distributions.dense import cholesky, solve_each_row
 from jvar.error_models.alignment import match
 from jvar.error_models.base import Sample, VolatileErrors, Whitening
+from jvar.error_models.components import principal_components
+from jvar.error_models.floor import add_floor, floored, update_above_floor
 from jvar.priors.base import Layout, Prior, PriorState
 from jvar.priors.normal_gamma import NormalGamma
-from jvar.settings import SettingError, require_choice, require_count, setting
-from jvar.variances.base import Draws, Record, Shocks, Volatility
+from jvar.settings import ADDED, SettingError, require_choice, require_count, require_number, setting
+from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility
 from jvar.variances.stochastic import SV
 
 
@@ -33,6 +36,16 @@ class _State(NamedTuple):
     volatility: Record
 
 
+class _FlooredState(NamedTuple):
+    """`whitening` gets no context, so the state of a model with a floor holds that constant."""
+
+    loadings: Float[Array, "series factor"]
+    factors: Float[Array, "time factor"]
+    prior: PriorState | None
+    volatility: Record
+    floor: Float[Array, " shock"]
+
+
 class FactorSV(VolatileErrors):
     """εₜ = Λfₜ + uₜ, so that Σₜ = Λ diag(exp gₜ) Λᵀ + diag(exp hₜ) (Kastner and Huber 2020).
 
@@ -44,14 +57,23 @@ class FactorSV(VolatileErrors):
         loadings: The prior of Λ. The default is the row-wise normal-gamma prior; `groups="regressor"`
             makes it column-wise, and `Normal(sd=1)` is the plain one.
         triangular: Fix the loadings above the diagonal at zero.
+        floor: The least share of each series' AR(4) residual variance s² that stays its own. Its own variance is
+            then `floor` × s² + exp hₜ, and `floor` × s² is recorded as `floor`. In a large panel, 0.02 keeps series
+            that nearly repeat each other from capturing the factors, which lets the chains converge.
+
+    Example:
+        >>> model = jvar.VAR(4, prior=jvar.DirichletLaplace(), errors=jvar.FactorSV(factors=4, floor=0.02))
     """
 
     factors: int = 1
     volatility: Volatility = SV()
     loadings: Prior = eqx.field(default=NormalGamma(a=0.1, b=1.0, c=1.0, groups="equation"), kw_only=True)
     triangular: bool = eqx.field(default=False, kw_only=True)
+    floor: float = eqx.field(default=0.0, kw_only=True, metadata=ADDED)
 
     def __check_init__(self) -> None:
+        if self.floor != 0:
+            require_number("floor", self.floor, below=1, subject="floor, unless it is 0,")
         require_count("factors", self.factors, minimum=0)
         require_choice("triangular", self.triangular, (True, False))
         if not isinstance(self.loadings, Prior) or self.loadings.holds_fixed:
@@ -73,40 +95,82 @@ class FactorSV(VolatileErrors):
             sample.shocks(self.factors), free, self.loadings.prepare(layout) if self.factors else None
         )
 
-    def init(self, key: PRNGKeyArray, context: _Context, rows: Array, residual: Array) -> _State:
+    def init(self, key: PRNGKeyArray, context: _Context, rows: Array, residual: Array) -> PyTree:
         loadings_key, prior_key, volatility_key = random.split(key, 3)
-        shocks = jnp.hstack([residual, jnp.ones((len(rows), self.factors))])
-        spread = jnp.sqrt(context.shocks.start[: len(context.free), None] / (16 * max(self.factors, 1)))
-        return _State(
-            loadings=spread * random.normal(loadings_key, context.free.shape) * context.free,
-            factors=jnp.zeros((len(rows), self.factors)),
-            prior=self.loadings.init(prior_key, context.prior) if self.factors else None,
-            volatility=self.volatility.init(volatility_key, context.shocks, rows, shocks),
+        loadings, factors = jnp.zeros(context.free.shape), jnp.zeros((len(rows), self.factors))
+        if self.factors:
+            loadings, factors = principal_components(loadings_key, residual, rows, self.factors)
+            loadings *= context.free
+        shocks = jnp.hstack([residual - factors @ loadings.T, factors])
+        prior = self.loadings.init(prior_key, context.prior) if self.factors else None
+        state = _State(
+            loadings, factors, prior, self.volatility.init(volatility_key, context.shocks, rows, shocks)
         )
+        return _FlooredState(*state, self._floor(context)) if self.floor else state
 
     def update(
-        self, key: PRNGKeyArray, state: _State, context: _Context, rows: Array, residual: Array
-    ) -> _State:
+        self, key: PRNGKeyArray, state: PyTree, context: _Context, rows: Array, residual: Array
+    ) -> PyTree:
         common_key, volatility_key = random.split(key)
+        if self.floor:
+            # A state that was carried over holds the floor of the earlier data.
+            state = state._replace(floor=self._floor(context))
         if state.prior is not None:
             state = self._update_common(common_key, state, state.prior, context, rows, residual)
         shocks = jnp.concatenate([residual - state.factors @ state.loadings.T, state.factors], axis=1)
-        volatility = self.volatility.update(volatility_key, state.volatility, context.shocks, rows, shocks)
-        return state._replace(volatility=volatility)
+        given = state.volatility, context.shocks, rows, shocks
+        if self.floor:
+            return state._replace(
+                volatility=update_above_floor(volatility_key, self.volatility, *given, state.floor)
+            )
+        return state._replace(volatility=self.volatility.update(volatility_key, *given))
+
+    def _floor(self, context: _Context) -> Float[Array, " shock"]:
+        return jnp.where(context.shocks.free_level, self.floor * context.shocks.start, 0.0)
+
+    def _weights(self, state: PyTree, rows: Array) -> list[Array]:
+        """The precisions of the series' own shocks, and of the factors."""
+        weight = self.volatility.weight(state.volatility, rows)
+        return jnp.split(
+            floored(weight, state.floor) if self.floor else weight, [len(state.loadings)], axis=1
+        )
+
+    @property
+    def _correlated(self) -> bool:
+        return self.factors > 0
+
+    def _marginal(self, state: PyTree, rows: Array) -> tuple[Array | float, Array]:
+        """Σₜ⁻¹ = W - WΛ(ΛᵀWΛ + G⁻¹)⁻¹ΛᵀW, by Woodbury's identity."""
+        own, common = self._weights(state, rows)
+        precision = own[:, :, None] * jnp.eye(own.shape[1])
+        if not self.factors:
+            return 0.0, precision
+        weighted = own[:, :, None] * state.loadings
+        root = cholesky(
+            weighted.mT @ state.loadings + jnp.where(common > 0, common, 1.0)[:, None] * jnp.eye(self.factors)
+        )
+        return 0.0, precision - weighted @ solve_each_row(root, weighted).mT
+
+    def _redraw(self, key: PRNGKeyArray, state: PyTree, rows: Array, residual: Array) -> PyTree:
+        if not self.factors:
+            return state
+        own, common = self._weights(state, rows)
+        variance = jnp.where(common > 0, 1 / common, 0.0)
+        return state._replace(factors=blocks.draw_factors(key, residual, state.loadings, own, variance))
 
     def _update_common(
         self,
         key: PRNGKeyArray,
-        state: _State,
+        state: PyTree,
         prior: PriorState,
         context: _Context,
         rows: Array,
         residual: Array,
-    ) -> _State:
+    ) -> PyTree:
         factor_key, prior_key, loadings_key, scale_key = random.split(key, 4)
-        own, common = jnp.split(self.volatility.weight(state.volatility, rows), [residual.shape[1]], axis=1)
-        factors = blocks.draw_factors(
-            factor_key, residual, state.loadings, own, jnp.where(common > 0, 1 / common, 0.0)
+        factors, (own, common) = (
+            self._redraw(factor_key, state, rows, residual).factors,
+            self._weights(state, rows),
         )
         prior = self.loadings.update(prior_key, prior, context.prior, state.loadings)
         variance = jnp.where(context.free, self.loadings.variance(prior, context.prior), 0.0)
@@ -120,7 +184,8 @@ class FactorSV(VolatileErrors):
             curvature, slope = (part[-self.factors :] for part in shift_prior)
             shift = blocks.update_factor_scale(scale_key, loadings, variance, curvature, slope)
             volatility["log_variance"] -= jnp.concatenate([jnp.zeros(len(loadings)), shift])
-        return _State(loadings * jnp.exp(shift / 2), factors * jnp.exp(-shift / 2), prior, volatility)
+        loadings, factors = loadings * jnp.exp(shift / 2), factors * jnp.exp(-shift / 2)
+        return state._replace(loadings=loadings, factors=factors, prior=prior, volatility=volatility)
 
     def carry_over(self, state: PyTree, change: Change) -> _State | None:
         log_scale = np.pad(2 * np.log(change.scale), (0, self.factors))
@@ -129,21 +194,42 @@ class FactorSV(VolatileErrors):
         loadings, factors = change.scale[:, None] * state.loadings, change.follow(state.factors)
         return state._replace(loadings=loadings, factors=factors, volatility=volatility)
 
-    def whitening(self, state: _State, rows: Array) -> Whitening:
-        weight = self.volatility.weight(state.volatility, rows)[:, : len(state.loadings)]
-        return Whitening(state.factors @ state.loadings.T, None, weight)
+    def whitening(self, state: PyTree, rows: Array) -> Whitening:
+        return Whitening(state.factors @ state.loadings.T, None, self._weights(state, rows)[0])
 
-    def record(self, state: _State, context: _Context, unit: Array) -> Record:
+    def record(self, state: PyTree, context: _Context, unit: Array) -> Record:
         log_unit = jnp.concatenate([2 * jnp.log(unit), jnp.zeros(self.factors)])
-        common = (
-            {"loadings": unit[:, None] * state.loadings, "factors": state.factors} if self.factors else {}
-        )
-        return self.volatility.record(state.volatility, log_unit) | common
+        record = self.volatility.record(state.volatility, log_unit)
+        if self.factors:
+            record = record | {"loadings": unit[:, None] * state.loadings, "factors": state.factors}
+        return record | {"floor": unit**2 * state.floor[: len(unit)]} if self.floor else record
 
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:
         common = {"loadings": ("series", "factor"), "factors": ("time", "factor")} if self.factors else {}
-        return self.volatility.dims | common
+        return self._beside_volatility(common | ({"floor": ("series",)} if self.floor else {}))
+
+    def log_variance(self, draws: Draws) -> np.ndarray:
+        path = self.volatility.log_variance(draws)
+        return add_floor(path, draws["floor"]) if self.floor else path
+
+    def log_multiplier(self, draws: Draws) -> np.ndarray | None:
+        multiplier = self.volatility.log_multiplier(draws)
+        if multiplier is None or not self.floor:
+            return multiplier
+        # An outlier multiplies exp h, and not the floor.
+        path = self.volatility.log_variance(draws)
+        path = path if path.ndim == 3 else path[:, None]
+        return add_floor(path + multiplier, draws["floor"]) - add_floor(path, draws["floor"])
+
+    def simulate_log_variance(
+        self, rng: DrawRandom, draws: Draws, last: np.ndarray, horizon: int
+    ) -> np.ndarray:
+        if not self.floor:
+            return self.volatility.simulate(rng, draws, last, horizon)
+        path = self.volatility.log_variance(draws)
+        last = np.array(path[:, -1] if path.ndim == 3 else path)
+        return add_floor(self.volatility.simulate(rng, draws, last, horizon), draws["floor"])
 
     def coords(self, sample: Sample, series: list[str]) -> dict[str, list[str]]:
         factors = [f"factor {number + 1}" for number in range(self.factors)]

@@ -106,7 +106,7 @@ class OrderInvariantSV(VolatileErrors):
 
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:
-        return self.volatility.dims | {"b0": ("shock", "series")}
+        return self._beside_volatility({"b0": ("shock", "series")})
 
     def impact(self, draws: Draws) -> np.ndarray:
         return np.linalg.inv(draws["b0"])

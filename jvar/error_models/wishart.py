@@ -50,6 +50,14 @@ class Wishart(ErrorModel):
     def carry_over(self, state: np.ndarray, change: Change) -> np.ndarray:
         return state / change.scale
 
+    @property
+    def _correlated(self) -> bool:
+        return True
+
+    @property
+    def _iterative(self) -> bool:
+        return False
+
     def whitening(self, state: Array, rows: Array) -> Whitening:
         return Whitening(0.0, state, jnp.broadcast_to(rows[:, None], (len(rows), len(state))))
 

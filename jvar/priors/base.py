@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import equinox as eqx
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
+
+from jvar.distributions import random
 
 
 @dataclass(frozen=True)
@@ -125,6 +128,16 @@ class Prior(eqx.Module):
         """
         return None
 
+    def propose_global(
+        self, key: PRNGKeyArray, state: PriorState, context: PyTree
+    ) -> tuple[PriorState, Array] | None:
+        """Another whole state, such as one with another global scale, or None if the prior has none to offer.
+
+        The second value is the log of prior over proposal density, new against old. The solver "joint" judges the
+        state with the coefficients partly integrated out, which lets a scale move much further than `update` can.
+        """
+        return None
+
     def record(self, state: PriorState, context: PyTree) -> dict[str, Array]:
         """What the posterior keeps. No other part of the model may record the same names."""
         return {}
@@ -144,3 +157,15 @@ class Prior(eqx.Module):
     def intercept_scale(self, layout: Layout) -> Float[np.ndarray, " row"]:
         """A multiplier, by equation, of the prior standard deviations of intercepts and exogenous terms."""
         return np.ones(len(layout.mask))
+
+
+def global_step(key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
+    """Symmetric steps for the logs of global scales, of sizes that need no tuning.
+
+    Most are between 0.15 and 1.5. One in five is up to 100, for a scale that is too small to matter.
+    """
+    length_key, direction_key = random.split(key)
+    kind, size = random.uniform(length_key, (2,))
+    length = jnp.where(kind < 0.8, 0.15 * 10**size, 1.5 * 67**size)
+    direction = random.normal(direction_key, shape)
+    return length * direction / jnp.linalg.norm(direction)

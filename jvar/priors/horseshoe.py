@@ -8,9 +8,10 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jvar import blocks
 from jvar.blocks.groups import Groups
+from jvar.blocks.scales import log_half_cauchy
 from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
-from jvar.priors.base import PriorState, Proposal
+from jvar.priors.base import PriorState, Proposal, global_step
 from jvar.priors.groups import GroupedPrior, Grouping
 from jvar.settings import freeze
 
@@ -48,6 +49,16 @@ class Horseshoe(GroupedPrior):
         log_signal = log(information) + context.spread(state.shared["log_global"])
         log_local, log_ratio = blocks.propose_horseshoe(key, state.local["log_local"], log_signal)
         return Proposal({"log_local": log_local}, log_ratio)
+
+    def propose_global(
+        self, key: PRNGKeyArray, state: PriorState, context: Groups
+    ) -> tuple[PriorState, Array]:
+        old = state.shared["log_global"]
+        # A large group's scale is the one that `update` moves least.
+        new = old + global_step(key, old.shape) * jnp.sqrt(context.size / jnp.maximum(context.size.max(), 1))
+        return state._replace(shared={"log_global": new}), jnp.sum(
+            log_half_cauchy(new) - log_half_cauchy(old)
+        )
 
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:

@@ -9,8 +9,9 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jvar import blocks
 from jvar.blocks.groups import Groups
+from jvar.blocks.scales import LOWER
 from jvar.distributions import random
-from jvar.priors.base import Layout, Prior, PriorState, Proposal
+from jvar.priors.base import Layout, Prior, PriorState, Proposal, global_step
 from jvar.priors.horseshoe import Horseshoe
 from jvar.regression.autoregression import autoregression_variance
 from jvar.settings import freeze, require_number, require_pair
@@ -70,6 +71,17 @@ class Minnesota(Prior):
         )
         return PriorState({}, {"log_kappa": jnp.where(self._learned, moved, current)})
 
+    def propose_global(
+        self, key: PRNGKeyArray, state: PriorState, context: _Context
+    ) -> tuple[PriorState, Array] | None:
+        # κ₁ governs few coefficients, which the data determine, so `update` moves it well.
+        if self.cross is not None:
+            return None
+        (shape, rate), old = self.hyperprior, state.shared["log_kappa"]
+        new = old.at[1].add(global_step(key, (1,))[0])
+        log_ratio = shape * (new[1] - old[1]) - rate * (jnp.exp(new[1]) - jnp.exp(old[1]))
+        return PriorState({}, {"log_kappa": new}), jnp.where(new[1] >= LOWER, log_ratio, -jnp.inf)
+
     def record(self, state: PriorState, context: _Context) -> dict[str, Array]:
         return {"kappa": jnp.exp(state.shared["log_kappa"])}
 
@@ -113,6 +125,11 @@ class MinnesotaHorseshoe(Prior):
         self, key: PRNGKeyArray, state: PriorState, context: _Context, information: Array
     ) -> Proposal:
         return Horseshoe().propose(key, state, context.groups, information * context.decay)
+
+    def propose_global(
+        self, key: PRNGKeyArray, state: PriorState, context: _Context
+    ) -> tuple[PriorState, Array]:
+        return Horseshoe().propose_global(key, state, context.groups)
 
     def record(self, state: PriorState, context: _Context) -> dict[str, Array]:
         return {"kappa": jnp.exp(state.shared["log_global"])}

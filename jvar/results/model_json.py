@@ -102,7 +102,12 @@ def call_text(value: Any, shorten: bool = True) -> str:
 
 
 def _settings(module: eqx.Module) -> dict[str, Any]:
-    return {field.name: getattr(module, field.name) for field in dataclasses.fields(module) if field.init}
+    fields = [(field, getattr(module, field.name)) for field in dataclasses.fields(module) if field.init]
+    return {
+        field.name: value
+        for field, value in fields
+        if not (field.metadata.get("added") and value == field.default)
+    }
 
 
 def _classes(module: eqx.Module) -> list[type]:

@@ -16,9 +16,10 @@ from jvar.data.panel import Panel
 from jvar.error_models.base import ErrorModel, Sample
 from jvar.priors.base import Layout, Prior
 from jvar.regression import Solver
-from jvar.regression.autoregression import fit_autoregression
-from jvar.sampling.choice import choose_solver
+from jvar.regression.autoregression import autoregression_variance, own_lags
+from jvar.sampling.choice import choose_plan
 from jvar.sampling.coefficients import ConstantCoefficients, MeanContext
+from jvar.sampling.joint import AllEquations
 from jvar.sampling.kernel import Kernel
 from jvar.sampling.missing import MissingValues, observe
 from jvar.sampling.parts import ErrorsBlock, PriorBlock
@@ -134,7 +135,8 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
     mean_context = MeanContext(
         regressors=np.pad(np.nan_to_num(regressors), ((0, padding), (0, 0))),
         own_mean=inputs.own_mean,
-        own_start=np.array([fit_autoregression(column, 1)[0][0] for column in series.T]).clip(-1, 1),
+        own_start=own_lags(series, min(lags, 4)),
+        innovation_sd=np.sqrt(autoregression_variance(series, min(lags, 4))),
         deterministic_variance=np.outer(prior.intercept_scale(layout), inputs.deterministic_sd) ** 2,
     )
     contexts = {
@@ -143,20 +145,20 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
         PRIOR: prior.prepare(layout),
         ERRORS: inputs.errors.prepare(sample),
     } | {block.name: block.prepare(sample) for block in sweep.added}
-    solver = choose_solver(
-        options.solver,
-        options.single_precision,
-        prior,
-        contexts[PRIOR],
-        layout.mask.shape,
-        mean_context.regressors.shape,
+    plan = choose_plan(
+        options.solver, options.single_precision, prior, contexts[PRIOR], inputs.errors, layout, padding
     )
-    mean, observation = ConstantCoefficients(lags, solver), MissingValues(lags)
+    mean, observation = ConstantCoefficients(lags, plan.solver), MissingValues(lags)
     rows = np.pad(np.ones(len(regressors)), (0, padding))
     problem = Problem(rows, inputs.units, contexts, {}, prior, inputs.errors, mean, observation)  # pyright: ignore[reportArgumentType]
 
-    standard = observation, PriorBlock(prior, lags, options.keep_local), mean, ErrorsBlock(inputs.errors)
-    by_name = {block.name: block for block in standard}
+    standard = (
+        observation,
+        PriorBlock(prior, lags, options.keep_local),
+        mean,
+        ErrorsBlock(inputs.errors, plan.passes),
+    )
+    by_name = {block.name: block for block in (*standard, AllEquations(plan.rank))}
     kernel = Kernel(
         fields=(*FIELDS, *(block.name for block in sweep.added)),
         owners=(*standard, *sweep.added),
@@ -171,4 +173,4 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
                 raise ValueError(
                     f"{block._title} labels the dimension {dim!r}, which another part has; rename it."
                 )
-    return Binding(kernel, problem, solver, labels)
+    return Binding(kernel, problem, "joint" if plan.rank else plan.solver, labels)

@@ -1,44 +1,85 @@
-"""Choosing a solver."""
+"""Choosing how the coefficients are drawn. docs/speed.md gives the rule of "auto", and the figures behind it."""
+
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import PyTree
 
-from jvar.priors.base import Prior
+from jvar.error_models.base import ErrorModel
+from jvar.priors.base import Layout, Prior
 from jvar.regression import Bhattacharya, Collapsed, Precision, Solver
+from jvar.regression.autoregression import autoregression_residuals
 from jvar.settings import SettingError, require_choice, setting
 
-SOLVERS = ("auto", "precision", "bhattacharya", "collapsed")
+SOLVERS = ("auto", "precision", "bhattacharya", "collapsed", "joint")
 
 # Under the horseshoe, `bench/speed.py choice` finds the crossover between 21 and 61 regressors.
 _COLLAPSE_FROM = 40
 
+# The joint draw has about this many directions in all, and at least so many in each equation.
+_DIRECTIONS, _FEWEST_DIRECTIONS = 240, 4
+_MOST_SERIES, _MOST_JOINT_SERIES = 30, 500
 
-def choose_solver(
+# Draws in turn need about 1/λ sweeps to cross the ridge, where λ is the least eigenvalue of the errors' correlations.
+_RIDGE = 0.15
+
+# Beside the joint draw the error model is cheap, and it is what mixes most slowly then.
+_PASSES = 4
+
+
+class Plan(NamedTuple):
+    """The solver of single equations, the joint draw's directions in each, and the error model's moves in a sweep."""
+
+    solver: Solver
+    rank: int = 0
+    passes: int = 1
+
+
+def choose_plan(
     solver: str | Solver,
     single_precision: bool,
     prior: Prior,
     context: PyTree,
-    lagged: tuple[int, ...],
-    regressors: tuple[int, ...],
-) -> Solver:
-    """The solver for lag coefficients and regressors of these shapes. docs/speed.md gives the rule of "auto"."""
+    errors: ErrorModel,
+    layout: Layout,
+    padding: int,
+) -> Plan:
+    """What a choice of `solver` means for this model and these data."""
     if isinstance(solver, Solver):
         if single_precision:
             raise SettingError(
                 "single_precision", "A solver object has its own precision; leave out single_precision."
             )
-        return solver
+        return Plan(solver)
     require_choice("solver", solver, SOLVERS)
-    if solver == "auto":
-        solver = "collapsed" if single_precision else _fastest(prior, context, lagged, *regressors)
-    if single_precision and solver != "collapsed":
+    solvers = built_in_solvers(single_precision)
+    if single_precision:
+        if solver not in ("auto", "collapsed"):
+            raise SettingError(
+                "single_precision",
+                f"single_precision is only for {setting('solver', 'collapsed')}: the {solver} solver factorises "
+                "matrices that need double precision.",
+            )
+        return Plan(solvers["collapsed"])
+    if solver in solvers:
+        return Plan(solvers[solver])
+    assert layout.regressors is not None
+    (rows, regressors), count = layout.regressors.shape, len(layout.mask)
+    joint = solver == "joint" or (
+        not prior.holds_fixed and errors._correlated and _has_ridge(layout.series, errors._volatility_changes)
+    )
+    single = solvers[_fastest(prior, context, layout.mask.shape, rows + padding, regressors, joint)]
+    if not joint:
+        return Plan(single)
+    if count > _MOST_JOINT_SERIES:
         raise SettingError(
-            "single_precision",
-            f"single_precision is only for {setting('solver', 'collapsed')}: the {solver} solver factorises "
-            "matrices that need double precision.",
+            "solver",
+            f"{setting('solver', 'joint')} is for up to {_MOST_JOINT_SERIES} series, and there are {count}; use "
+            f"{setting('solver', 'auto')}.",
         )
-    return built_in_solvers(single_precision)[solver]
+    return Plan(single, max(_DIRECTIONS // count, _FEWEST_DIRECTIONS), _PASSES if errors._iterative else 1)
 
 
 def built_in_solvers(single_precision: bool) -> dict[str, Solver]:
@@ -48,14 +89,30 @@ def built_in_solvers(single_precision: bool) -> dict[str, Solver]:
     }
 
 
-def _fastest(prior: Prior, context: PyTree, lagged: tuple[int, ...], rows: int, regressors: int) -> str:
+def _has_ridge(series: np.ndarray, volatile: bool) -> bool:
+    """Whether a few series have errors so correlated that the joint draw pays."""
+    if not 1 < series.shape[1] <= _MOST_SERIES:
+        return False
+    residual = np.nan_to_num(autoregression_residuals(series))
+    if volatile:
+        # Changing variances take the weight off extreme dates, such as 2020's, on which everything moves together.
+        size = 3 * np.abs(residual).mean(axis=0)
+        residual = residual.clip(-size, size)
+    residual /= np.linalg.norm(residual, axis=0) + 1e-300
+    return bool(np.linalg.eigvalsh(residual.T @ residual)[0] < _RIDGE)
+
+
+def _fastest(
+    prior: Prior, context: PyTree, lagged: tuple[int, ...], rows: int, regressors: int, joint: bool
+) -> str:
     if prior.holds_fixed:
         return "precision"
 
     def propose(key: jax.Array, context: PyTree) -> object:
         return prior.propose(key, prior.init(key, context), context, jnp.ones(lagged))
 
-    pays = prior.has_spike or regressors >= _COLLAPSE_FROM
+    # The joint draw does what an exact solver is better at, which is to move collinear regressors together.
+    pays = joint or prior.has_spike or regressors >= _COLLAPSE_FROM
     if pays and jax.eval_shape(propose, jax.random.key(0), context) is not None:
         return "collapsed"
     return "precision" if regressors <= rows else "bhattacharya"

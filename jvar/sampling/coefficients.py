@@ -19,11 +19,16 @@ from jvar.variances.base import Draws, Record
 
 
 class MeanContext(NamedTuple):
-    """The regressors, with zeros in the gaps; and the prior mean and a first guess of each own first lag."""
+    """The regressors, with zeros in the gaps, and the prior mean of each own first lag.
+
+    `own_start` and `innovation_sd` are the coefficients and the residual standard deviation of each series'
+    autoregression on its first few lags.
+    """
 
     regressors: Float[np.ndarray, "time regressor"]
     own_mean: Float[np.ndarray, " series"]
-    own_start: Float[np.ndarray, " series"]
+    own_start: Float[np.ndarray, "series lag"]
+    innovation_sd: Float[np.ndarray, " series"]
     deterministic_variance: Float[np.ndarray, "series deterministic"]
 
 
@@ -51,15 +56,18 @@ class ConstantCoefficients(MeanEquation):
         return draws["coef"][:, None]
 
     def init(self, key: PRNGKeyArray, state: State, problem: Problem) -> Array:
-        """A random start, scattered about independent AR(1) models."""
-        noise_key, own_key = random.split(key)
+        """A random start, scattered about independent autoregressions by half their errors' size.
+
+        In levels the errors are a hundredth of the series, so a scatter of the series' size would take long to undo.
+        """
         context, first = problem.contexts[MEAN], self._first_free(problem)
         count, width = len(context.own_mean), context.regressors.shape[1]
         spread = jnp.sqrt(jnp.mean(jnp.square(context.regressors), axis=0))
-        noise = random.normal(noise_key, (count, width)) * 0.05 / width**0.5
-        own = (context.own_start - context.own_mean) * (1 - 0.2 * random.uniform(own_key, (count,)))
-        deviation = noise * spread[:count, None] / jnp.maximum(spread, 1e-100) * (spread > 0)
-        deviation = (deviation + jnp.eye(count, width) * own[:, None]).at[:, :first].set(0.0)
+        noise = random.normal(key, (count, width)) * 0.5 / width**0.5
+        deviation = noise * context.innovation_sd[:, None] / jnp.maximum(spread, 1e-100) * (spread > 0)
+        own = jnp.asarray(context.own_start).at[:, 0].add(-context.own_mean)
+        own = (jnp.eye(count)[:, None] * own[:, :, None]).reshape(count, -1)
+        deviation = deviation.at[:, : own.shape[1]].add(own).at[:, :first].set(0.0)
         # Take the mean out of the residuals: with series in levels, a factor would absorb it and keep it.
         state, rows = state._replace(deviation=deviation), jnp.asarray(problem.rows)
         regressors = problem.regressors(state)

@@ -1,9 +1,11 @@
 """The error model and the prior as blocks of the sweep."""
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import PRNGKeyArray, PyTree
 
 from jvar.change import Change
+from jvar.distributions import random
 from jvar.error_models.base import ErrorModel
 from jvar.priors.base import Prior, PriorState
 from jvar.sampling.block import Block
@@ -13,11 +15,12 @@ from jvar.variances.base import Record
 
 
 class ErrorsBlock(Block):
-    """Moves the error model given the residuals."""
+    """Moves the error model given the residuals, `passes` times."""
 
     name = ERRORS
 
     errors: ErrorModel
+    passes: int = 1
 
     def init(self, key: PRNGKeyArray, state: State, problem: Problem) -> PyTree:
         return self.errors.init(
@@ -25,10 +28,14 @@ class ErrorsBlock(Block):
         )
 
     def update(self, key: PRNGKeyArray, state: State, problem: Problem) -> State:
-        context, rows = problem.contexts[ERRORS], jnp.asarray(problem.rows)
-        return state._replace(
-            errors=self.errors.update(key, state.errors, context, rows, problem.residual(state))
-        )
+        given = problem.contexts[ERRORS], jnp.asarray(problem.rows), problem.residual(state)
+        if self.passes == 1:
+            return state._replace(errors=self.errors.update(key, state.errors, *given))
+
+        def move(errors: PyTree, key: PRNGKeyArray) -> tuple[PyTree, None]:
+            return self.errors.update(key, errors, *given), None
+
+        return state._replace(errors=jax.lax.scan(move, state.errors, random.split(key, self.passes))[0])
 
     def record(self, state: State, problem: Problem) -> Record:
         return self.errors.record(state.errors, problem.contexts[ERRORS], jnp.asarray(problem.units.scale))

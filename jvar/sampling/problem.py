@@ -14,7 +14,13 @@ from jvar.sampling.state import State
 from jvar.sampling.units import Units
 from jvar.variances.base import Draws
 
-ERRORS, PRIOR, OBSERVATION, MEAN = "error model", "prior", "missing values", "coefficients"
+ERRORS, PRIOR, OBSERVATION, MEAN, JOINT = (
+    "error model",
+    "prior",
+    "missing values",
+    "coefficients",
+    "all equations",
+)
 """The names of the model's blocks."""
 
 

@@ -5,7 +5,9 @@ import keyword
 import equinox as eqx
 
 from jvar.sampling.block import Block
-from jvar.sampling.problem import ERRORS, MEAN, OBSERVATION, PRIOR
+from jvar.sampling.problem import ERRORS, JOINT, MEAN, OBSERVATION, PRIOR
+
+_STANDARD = ERRORS, PRIOR, OBSERVATION, MEAN, JOINT
 
 FIELDS = "deviation", "prior", "errors", "imputed", "fault"
 """Those of the standard sweep's state."""
@@ -14,8 +16,9 @@ FIELDS = "deviation", "prior", "errors", "imputed", "fault"
 class Sweep(eqx.Module):
     """The named moves that make one sweep, in order. It is a value: each edit returns a new one.
 
-    `Sweep()` is the standard sweep of any model. Its moves are "error model", "prior", "missing values" and
-    "coefficients". Pass an edited one to `fit` or `gibbs` as `sweep`.
+    `Sweep()` is the standard sweep of any model. Its moves are "error model", "prior", "missing values",
+    "coefficients" and "all equations". The last moves the coefficients and the prior's global scales once more,
+    and only under the solver "joint". Pass an edited sweep to `fit` or `gibbs` as `sweep`.
 
     Example:
         >>> from jvar.sampling import Block, Sweep
@@ -24,14 +27,14 @@ class Sweep(eqx.Module):
         ...     def update(self, key, state, problem):
         ...         return state
         >>> Sweep().add(Rest(), after="prior").names
-        ('error model', 'prior', 'rest', 'missing values', 'coefficients')
+        ('error model', 'prior', 'rest', 'missing values', 'coefficients', 'all equations')
     """
 
-    moves: tuple[str | Block, ...] = (ERRORS, PRIOR, OBSERVATION, MEAN)
+    moves: tuple[str | Block, ...] = _STANDARD
 
     def __check_init__(self) -> None:
         for move in self.moves:
-            if not (isinstance(move, str) and move in (ERRORS, PRIOR, OBSERVATION, MEAN)):
+            if not (isinstance(move, str) and move in _STANDARD):
                 _require_block(move)
         names = [move.name for move in self.added]
         if twice := [name for name in names if names.count(name) > 1]:
@@ -56,6 +59,7 @@ class Sweep(eqx.Module):
         """The sweep with `block` in the place of one move.
 
         Only the move is replaced. The model's part still starts its field of the state, and records it.
+        To be the only move of the coefficients or the prior, also choose a solver other than "auto" or "joint".
         """
         place = self._place(name)
         return Sweep((*self.moves[:place], block, *self.moves[place + 1 :]))

@@ -148,6 +148,9 @@ def draw_errors(rng: Generator, model: ErrorModel, context: Any, like: Any, coun
     weight = np.asarray(jax.vmap(lambda one: model.volatility.weight(one, jax.numpy.ones(rows)))(volatility))
     factors = rng.standard_normal((count, rows, model.factors)) / np.sqrt(weight[..., series:])
     loadings = np.tril(loadings) if model.triangular else loadings
+    if model.floor:
+        floor = np.pad(model.floor * context.shocks.start[:series], (0, model.factors))
+        like = like._replace(floor=np.tile(floor, (count, 1)))
     return like._replace(loadings=loadings, factors=factors, prior=prior, volatility=volatility)
 
 

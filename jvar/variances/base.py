@@ -146,6 +146,14 @@ class Volatility(eqx.Module):
         """What outliers or heavy tails add to h at single dates, or None if the model has neither."""
         return None
 
+    def _log_level_ratio(self, state: Record, shift: Float[Array, " shock"]) -> Array | None:
+        """The log of the prior after `_move_level` over that before it, or None if the model has no such move."""
+        return None
+
+    def _move_level(self, state: Record, shift: Float[Array, " shock"]) -> Record:
+        """The state with `shift` added to each shock's log variance at all dates."""
+        raise NotImplementedError
+
 
 def require_log_variance(part: eqx.Module, dims: Mapping[str, tuple[str, ...]]) -> None:
     """Refuse a part that does not say where its variances are. Analyses must never guess at them."""

@@ -114,6 +114,13 @@ class SV(Volatility):
     def shift_prior(self, state: Record, rows: Array) -> tuple[Array, Array]:
         return shift_moments(state["log_variance"], state["phi"], state["sigma"], rows)
 
+    def _log_level_ratio(self, state: Record, shift: Array) -> Array:
+        gap = state["mu"] - self.mu[0]
+        return (gap**2 - (gap + shift) ** 2) / (2 * self.mu[1] ** 2)
+
+    def _move_level(self, state: Record, shift: Array) -> Record:
+        return state | {name: state[name] + shift for name in ("log_variance", "mu")}
+
     def carry_over(
         self, state: dict[str, np.ndarray], change: Change, log_scale: np.ndarray
     ) -> dict[str, np.ndarray]:

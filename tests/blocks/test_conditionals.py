@@ -71,3 +71,33 @@ def test_the_step_for_b0_keeps_the_joint_distribution():
     residual = rng.normal(0, np.exp(path / 2)) @ np.linalg.inv(b0).mT
     moved = over_chains(blocks.update_b0, b0, residual, path)
     assert_same_distribution(*((one, residual @ one.mT, np.linalg.det(one)) for one in (b0, moved)))
+
+
+@pytest.mark.parametrize("rank", [pytest.param(2, marks=pytest.mark.slow), 4])
+def test_the_joint_draw_keeps_the_dense_posterior_and_at_full_rank_forgets_its_start(rank):
+    rng = np.random.default_rng(0)
+    x, z, roots = rng.normal(size=(6, 4)), rng.normal(size=(3, 6)), rng.normal(size=(6, 3, 3))
+    precision, sd = roots @ roots.mT, np.exp(rng.choice([-40.0, -1, 0, 2], (3, 4)))
+    flat = sd.ravel()
+    whole = np.eye(12) + sum(np.kron(precision[t], np.outer(x[t], x[t])) for t in range(6)) * np.outer(
+        flat, flat
+    )
+    mean = np.linalg.solve(whole, flat * sum(np.kron(precision[t] @ z[:, t], x[t]) for t in range(6)))
+    root, noise = np.linalg.cholesky(whole), rng.normal(size=(COUNT, 12))
+    start = (10 * noise if rank == 4 else mean + noise @ np.linalg.inv(root)).reshape(COUNT, 3, 4) * sd
+    moved = over_chains(
+        lambda key, coef: blocks.update_jointly(key, coef, x, z, precision, sd**2, rank=rank)[0], start
+    )
+    assert_standard_normal(((moved / sd).reshape(COUNT, 12) - mean) @ root)
+
+
+def test_rounding_gets_no_absurdly_wide_prior_accepted():
+    rng = np.random.default_rng(0)
+    x, z, precision = rng.normal(size=(200, 5)), rng.normal(size=(2, 200)), np.tile(np.eye(2), (200, 1, 1))
+
+    def offer(key, log_size):
+        return blocks.update_jointly(
+            key, 0.1 + 0 * z[:, :5], x, z, precision, 0.01, other_variance=jax.numpy.exp(log_size)
+        )[1]
+
+    assert not over_chains(offer, rng.uniform(20, 100, COUNT)).any()

@@ -24,6 +24,10 @@ CALLS = {
     "draw_bhattacharya": ((X, E.T, W.T, V), {}),
     "update_collapsed": ((B, X, E.T, W.T, V), {"alternative": Alternative(V / 9, 0 * V)}),
     "update_equations": ((B, X, E.T, W.T, V), {"rotation": A}),
+    "update_jointly": (
+        (B, X, E.T, W[:, None] * np.eye(SERIES) + 0.1, V),
+        {"other_variance": V / 2, "log_ratio": 0.1},
+    ),
     "update_log_variance": ((E / 2, E, EACH, EACH, EACH), {"offset": 1e-8}),
     "update_volatility_parameters": (
         (E / 2, E, EACH, EACH, EACH),

@@ -7,12 +7,14 @@ import pytest
 
 import jvar
 from jvar import blocks
+from jvar.blocks import joint
 from jvar.distributions.dense import solve_factored
 from jvar.distributions.gaussian import factor_posterior, weighted_gram
 from jvar.distributions.gig import update_log_gig
+from jvar.error_models import factor
 from jvar.priors import PriorState
 from jvar.regression import Bhattacharya, Collapsed, Precision, equations, selection
-from jvar.sampling import imputation
+from jvar.sampling import Sweep, choice, imputation
 from jvar.testing import joint_distribution_test
 
 TAME = {"mu": (0, 1), "phi": (8, 4), "sigma": 0.5}
@@ -42,6 +44,8 @@ ERRORS = {
     "factor-triangular": jvar.FactorSV(2, SV, loadings=jvar.Normal(1), triangular=True),
     "factor-constant": jvar.FactorSV(2, CONSTANT, loadings=jvar.NormalGamma(0.5, 3, groups="regressor")),
     "factor-outliers": jvar.FactorSV(1, jvar.SV(**TAME, outliers=True), loadings=jvar.Normal(1)),
+    "factor-floor": jvar.FactorSV(1, jvar.SV(**TAME, outliers=True), loadings=jvar.Normal(1), floor=0.6),
+    "factor-floor-constant": jvar.FactorSV(0, CONSTANT, floor=0.6),
     "cholesky": jvar.CholeskySV(jvar.DirichletLaplace(0.5), SV),
     "cholesky-horseshoe": jvar.CholeskySV(jvar.Horseshoe(), CONSTANT),
     "cholesky-student": jvar.CholeskySV(jvar.Normal(1), jvar.SV(**TAME, student_t=True)),
@@ -167,3 +171,91 @@ class Eager(jvar.Horseshoe):
 def test_a_wrong_proposal_ratio_is_caught():
     # The error is subtle: the usual number of chains leaves it near the limit.
     assert not passes(Eager(), PLAIN, COLLAPSED, chains=60000)
+
+
+@pytest.fixture
+def few_directions(monkeypatch):
+    """The joint draw takes two of each equation's seven directions, as it takes a small share in a real model."""
+    monkeypatch.setattr(choice, "_DIRECTIONS", 0)
+    monkeypatch.setattr(choice, "_FEWEST_DIRECTIONS", 2)
+    monkeypatch.setattr(choice, "_PASSES", 2)
+
+
+# Without the other moves of the prior and the coefficients, nothing repairs what a wrong joint move does.
+JOINT_ALONE = Sweep(("all equations",))
+
+
+@pytest.mark.usefixtures("few_directions")
+@pytest.mark.parametrize(
+    ("prior", "errors", "options"),
+    [
+        ("minnesota", "factor-floor", {}),
+        *(
+            pytest.param(*case, marks=pytest.mark.slow)
+            for case in [
+                ("minnesota", "factor", {"sweep": JOINT_ALONE}),
+                ("minnesota", "wishart", {"sweep": JOINT_ALONE}),
+                ("horseshoe", "cholesky", {"sweep": JOINT_ALONE}),
+                ("minnesota-horseshoe", "order-invariant", {}),
+                ("dl", "no-factor", {}),
+                ("fixed", "wishart", {}),
+                ("normal", "factor-outliers", {"gaps": True}),
+            ]
+        ),
+    ],
+)
+def test_the_joint_move_keeps_the_joint_distribution(prior, errors, options):
+    assert passes(PRIORS[prior], ERRORS[errors], "joint", **options)
+
+
+class Flat(jvar.Minnesota):
+    def propose_global(self, key, state, context):
+        state, log_ratio = super().propose_global(key, state, context)
+        return state, jnp.where(jnp.abs(state.shared["log_kappa"][1]) < 5, 0.0, log_ratio)
+
+
+class StaleFactors(jvar.FactorSV):
+    def _redraw(self, key, state, rows, residual):
+        return state
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("few_directions")
+@pytest.mark.parametrize(
+    "bug", ["no hyperprior", "stale factors", "no determinant", "directions from the coefficients"]
+)
+def test_an_error_in_the_joint_move_is_caught(bug, monkeypatch):
+    prior = Flat(hyperprior=(2, 4)) if bug == "no hyperprior" else PRIORS["minnesota"]
+    errors = StaleFactors(2, SV, loadings=jvar.Normal(1)) if bug == "stale factors" else ERRORS["wishart"]
+    integrate = joint._integrate
+    if bug == "no determinant":
+
+        def without_determinant(noise, standard, sd, basis, x, response, precision):
+            height, draw = integrate(noise, standard, sd, basis, x, response, precision)
+            return height - integrate(noise, 0 * standard, sd, basis, x, 0 * response, precision)[0], draw
+
+        monkeypatch.setattr(joint, "_integrate", without_determinant)
+    if bug == "directions from the coefficients":
+
+        def by_size(noise, standard, sd, basis, *rest):
+            chosen = jax.nn.one_hot(jax.lax.top_k(jnp.abs(standard), basis.shape[1])[1], standard.shape[1])
+            return integrate(noise, standard, sd, chosen, *rest)
+
+        monkeypatch.setattr(joint, "_integrate", by_size)
+    assert not passes(prior, errors, "joint", sweep=JOINT_ALONE)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bug", ["no noise in the part", "no prior of the level"])
+def test_an_error_in_the_moves_above_a_floor_is_caught(bug, monkeypatch):
+    if bug == "no prior of the level":
+        monkeypatch.setattr(
+            jvar.SV, "_log_level_ratio", lambda self, state, shift: jnp.where(abs(shift) < 2, 0, -1e9)
+        )
+    else:
+
+        def at_its_mean(key, model, state, shocks, rows, values, level):
+            return model.update(key, state, shocks, rows, values / (1 + level * model.weight(state, rows)))
+
+        monkeypatch.setattr(factor, "update_above_floor", at_its_mean)
+    assert not passes(NORMAL, jvar.FactorSV(0, SV, floor=0.6), PRECISION)

@@ -167,7 +167,7 @@ def test_the_sweeps_of_the_built_in_models_call_every_public_block(monkeypatch):
         (jvar.Horseshoe(), jvar.OrderInvariantSV(), "collapsed"),
         (jvar.R2D2(), plain, "bhattacharya"),
         (jvar.SSVS(), plain, "precision"),
-        (jvar.Minnesota(), jvar.Wishart(), "precision"),
+        (jvar.Minnesota(), jvar.Wishart(), "joint"),
         (jvar.Normal(), jvar.CholeskySV(volatility=jvar.Constant()), "precision"),
     ]:
         with jax.enable_x64(True):
