@@ -40,6 +40,7 @@ from jvar.priors.ssvs import SSVS
 from jvar.reading.fred import fred_codes, read_fred
 from jvar.reading.levels import read_levels
 from jvar.reading.reader import read_data
+from jvar.results.convergence import ConvergenceWarning
 from jvar.results.export import to_arviz
 from jvar.results.fit import Fit
 from jvar.results.in_sample import covariance, fitted, outlier_probability, residuals, volatility
@@ -75,6 +76,7 @@ __all__ = [
     "Condition",
     "ConjugateMinnesota",
     "Constant",
+    "ConvergenceWarning",
     "DirichletLaplace",
     "FactorSV",
     "Factors",

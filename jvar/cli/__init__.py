@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from cyclopts import App, Parameter
 
-from jvar import SamplingError, __version__
+from jvar import ConvergenceWarning, SamplingError, __version__
 from jvar.cli.flags import Flags
 from jvar.cli.messages import say, show_warning
 from jvar.sampling.cache import keep_compilations
@@ -30,6 +30,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if arguments is None else list(arguments)
     with warnings.catch_warnings():
         warnings.showwarning = show_warning
+        warnings.simplefilter("always", ConvergenceWarning)
         try:
             with heeding_ctrl_c():
                 keep_compilations()

@@ -1,14 +1,17 @@
 """jvar fit"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import Group, Parameter
 
 import jvar
 from jvar.cli.data_options import DataOptions, read_exog
 from jvar.cli.model_options import ModelOptions
+from jvar.fitting.resumption import stored_run
+from jvar.results.folders import local_path
 
+_DRAWS = 1000
 _RUN = Parameter(group=Group("Run", sort_key=1.5))
 
 
@@ -20,11 +23,13 @@ def fit(
     data: DataOptions | None = None,
     model: ModelOptions | None = None,
     exog: Annotated[Path | None, _RUN] = None,
-    draws: Annotated[int, _RUN] = 1000,
-    burn: Annotated[int, _RUN] = 1000,
-    thin: Annotated[int, _RUN] = 1,
-    chains: Annotated[int, _RUN] = 4,
-    seed: Annotated[int, _RUN] = 0,
+    draws: Annotated[int | None, _RUN] = None,
+    burn: Annotated[int | None, _RUN] = None,
+    thin: Annotated[int | None, _RUN] = None,
+    until: Annotated[str | None, _RUN] = None,
+    minutes: Annotated[float | None, _RUN] = None,
+    chains: Annotated[int | None, _RUN] = None,
+    seed: Annotated[int | None, _RUN] = None,
     solver: Annotated[str, _RUN] = "auto",
     single_precision: Annotated[bool, _RUN] = False,
     keep_local: Annotated[bool, _RUN] = False,
@@ -32,34 +37,43 @@ def fit(
 ) -> None:
     """Fit a model to a data file, and write the draws to a store.
 
-    The same command again resumes an interrupted run, and a larger --draws extends it.
+    Without --draws, --burn or --thin, the run goes on until it has converged, for at most half an hour. The same
+    command again resumes a run that was interrupted or ran out of time, and a larger --draws extends one.
 
     Args:
         file: Delimited text, Excel, Stata or Parquet. FRED-MD and FRED-QD files are recognised.
         store: Where to write the draws. By default, the file's name with .zarr, in the current folder.
         exog: A file of exogenous series, matched by date.
-        draws: The draws to keep in each chain.
-        burn: The sweeps to discard first.
-        thin: Keep one sweep in this many.
-        chains: The number of chains.
+        draws: The draws to keep in each chain; by default 1000.
+        burn: The sweeps to discard first; by default 1000.
+        thin: Keep one sweep in this many; by default 1.
+        until: With converged, run on until jvar diagnose is satisfied, raising --burn and --thin as needed.
+        minutes: How long such a run may take; by default 30.
+        chains: The number of chains; by default 4.
         seed: The same seed repeats a run.
-        solver: auto, precision, bhattacharya or collapsed. All give the same posterior.
+        solver: auto, precision, bhattacharya, collapsed or joint. All give the same posterior.
         single_precision: Run the collapsed solver's largest sums in single precision.
         keep_local: Also keep each lag coefficient's prior variance.
         progress: Show a progress bar. By default, in a terminal.
     """
     selection = (data or DataOptions()).read(file)
     store = store or Path(f"{file.stem}.zarr")
+    built = (model or ModelOptions()).build(selection.data.columns)
+    given = {
+        "draws": draws,
+        "burn": burn,
+        "thin": thin,
+        "until": until,
+        "minutes": minutes,
+        "chains": chains,
+        "seed": seed,
+    }
     result = jvar.fit(
-        (model or ModelOptions()).build(selection.data.columns),
+        built,
         selection.data,
         transforms=selection.transforms,
         exog=read_exog(exog),
-        draws=draws,
-        burn=burn,
-        thin=thin,
-        chains=chains,
-        seed=seed,
+        **_run_settings({name: value for name, value in given.items() if value is not None}, store, built),
         solver=solver,
         store=store,
         progress=progress,
@@ -68,3 +82,14 @@ def fit(
     )
     print(f"{result}\n\nThe draws are in {store}.\n", flush=True)
     print(jvar.diagnose(result))
+
+
+def _run_settings(given: dict[str, Any], store: Path, model: jvar.VAR) -> dict[str, Any]:
+    """Without a length, a run goes on until it has converged; but a store of a given length keeps its settings."""
+    if given.keys() & {"draws", "burn", "thin"}:
+        return given
+    run, draws = stored_run(local_path(store), model) or (None, 0)
+    own = {} if run is None else {"chains": run.chains, "seed": run.seed}
+    if run is None or run.until or given.keys() & {"until", "minutes"}:
+        return own | {"until": "converged"} | given
+    return own | {"burn": run.burn, "thin": run.thin, "draws": max(draws, _DRAWS)} | given

@@ -3,7 +3,7 @@
 import sys
 from typing import Any
 
-from jvar.fitting.convergence import looks_converged
+from jvar.results import convergence
 from jvar.results.fit import Fit
 
 
@@ -19,5 +19,4 @@ def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def warn_unless_converged(fit: Fit) -> None:
     """Print one line if results rest on a run that has not converged."""
-    if not looks_converged(fit):
-        say("Warning: the run has NOT converged, so do not rely on these results; see jvar diagnose.")
+    convergence.warn_unless_converged(fit, made_by_hand=True)

@@ -11,7 +11,7 @@ from jvar.data.dates import label
 from jvar.data.names import select_names
 from jvar.evaluation.plan import Plan
 from jvar.evaluation.window import Outcome
-from jvar.fitting.diagnosis import ESS_LIMIT
+from jvar.results.convergence import ESS_LIMIT
 from jvar.results.model_json import call_text
 from jvar.settings import SettingError, setting
 

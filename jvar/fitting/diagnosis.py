@@ -1,21 +1,19 @@
 """Has a run converged?"""
 
-import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from jvar.results.batches import map_draws, select_draws
+from jvar.fitting.verdict import verdict
+from jvar.results.batches import draw_shape, select_draws
+from jvar.results.convergence import FEWEST_DRAWS, QUANTITIES, Summaries, judge, passes
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import series_names
 from jvar.results.stability import EXPLOSIVE, largest_root
-from jvar.results.view import DrawView
-from jvar.settings import setting
 
-RHAT_LIMIT, ESS_LIMIT = 1.05, 100
-
-_QUANTITIES = "predictive mean", "last log variance", "mean log variance"
-_FEWEST_DRAWS = 8
+# Chains that each hold this many effective draws would agree to an R-hat of about 1.02, if they shared a mode.
+_SETTLED_ESS, _APART_RHAT = 25, 1.1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,12 +24,17 @@ class Diagnosis:
         converged: Whether every summary has an R-hat under 1.05 and at least 100 effective draws.
         table: `rhat`, `ess` and `ess_tail` of each summary, by quantity and series.
         explosive: The share of explosive draws, in an evenly spaced sample of them.
+        movement: How far each series' mean one-step forecast could move with another seed, in the units of
+            `fit.data`. Two runs differ by less 19 times in 20.
+        modes: The series on which the chains have each settled, but on different values.
     """
 
     converged: bool
     table: pd.DataFrame
     explosive: float
     _text: str
+    movement: pd.Series = field(default_factory=pd.Series)
+    modes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return self._text
@@ -43,86 +46,49 @@ def diagnose(fit: Fit) -> Diagnosis:
     For each series, these are its one-step predictive mean and the log of its error variance, at the last
     date and on average. Single coefficients of a large model mix more slowly, and factors have no fixed
     sign or order; pass `to_arviz(fit)` to ArviZ to study those.
+
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
+        >>> jvar.diagnose(fit).movement.index.tolist()
+        ['y1', 'y2', 'y3']
     """
+    fit = select_draws(fit, None)
+    table, values = judge(fit)
+    sample = 400 if fit.model.lags * len(series_names(fit)) <= 64 else 40
+    roots = largest_root(fit, max(sample // draw_shape(fit)[0], 1)).to_numpy()
+    movement, spread = _movement(table, values, series_names(fit))
+    modes = _modes(table, values)
+    text = verdict(fit, table, movement, spread, modes, roots)
+    return Diagnosis(passes(table), table, float(np.mean(roots > EXPLOSIVE)), text, movement, modes)
+
+
+def _movement(table: pd.DataFrame, values: Summaries, series: list[str]) -> tuple[pd.Series, pd.Series]:
+    """How far two runs' mean forecasts could differ, and the standard deviation of the forecast's error."""
     from arviz_stats.base import array_stats  # pyright: ignore[reportPrivateImportUsage]
 
-    fit = select_draws(fit, None)
-    chains, draws = fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]
-    coords = {"quantity": list(_QUANTITIES), "series": list(fit._panel.data.columns)}
-    summaries = map_draws(fit, _summaries, "summaries", coords).to_numpy().reshape(chains, draws, -1)
-    index = pd.MultiIndex.from_product(list(coords.values()), names=list(coords))
-    # A summary that the model fixes, as Fixed() may a mean, has nothing to converge.
-    moving = np.ptp(summaries, axis=(0, 1)) != 0
-    values = np.moveaxis(summaries[..., moving], 2, 0)
-    table = pd.DataFrame(np.nan, index=index[moving], columns=pd.Index(["rhat", "ess", "ess_tail"]))
-    if draws >= _FEWEST_DRAWS and moving.any():
-        # R-hat needs two chains; the halves of a single one are the next best thing.
-        compared = values if chains > 1 else values[:, :, : draws // 2 * 2].reshape(len(values), 2, -1)
-        table["rhat"] = array_stats.rhat(compared)
-        table["ess"] = array_stats.ess(values)
-        table["ess_tail"] = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
-    converged = bool(len(table) and ((table["rhat"] < RHAT_LIMIT) & (table["ess"] >= ESS_LIMIT)).all())
-    sample = 400 if fit.model.lags * fit._panel.data.shape[1] <= 64 else 40
-    roots = largest_root(fit, max(sample // chains, 1)).to_numpy()
-    share = float(np.mean(roots > EXPLOSIVE))
-    notes = [f"{100 * share:.3g}% of {roots.size} draws checked are explosive."]
-    if share:
-        notes[0] += (
-            f" The largest root has a median of {np.median(roots):.3f}, and is at most {roots.max():.3f}."
-        )
-        cure = "jvar.drop_explosive removes such draws." if share < 1 else "Trust only short horizons."
-        notes.append(f"Roots just above 1 are usual where series trend. {cure}")
-    if chains == 1:
-        notes.append("One chain cannot show that it is stuck in one region; run several.")
-    return Diagnosis(converged, table, share, _verdict(table, converged, fit, notes))
-
-
-def _summaries(view: DrawView) -> np.ndarray:
-    # The exogenous series are held at their last values.
-    mean, log_variance = view.mean_path(view.exog[-1:])[:, 0], np.log(view.error_variance())
-    return np.stack([mean, log_variance[:, -1], log_variance.mean(axis=1)], axis=1)
-
-
-def _advice(table: pd.DataFrame, fit: Fit) -> str:
-    """How to run on. Chains that agree need only more draws, and a store can be extended to those."""
-    factor = int(np.clip(np.ceil(1.5 * ESS_LIMIT / max(np.nan_to_num(table["ess"].min()), 1)), 2, 20))
-    if fit._run is None:
-        return f"Run the chains {factor} times as long."
-    if np.all(table["rhat"].to_numpy() < RHAT_LIMIT):
-        return (
-            f"Try {setting('draws', factor * fit.posterior.sizes['draw'])}; "
-            "a run in a store goes on from where it is."
-        )
-    return (
-        f"Try a new run with {setting('burn', factor * max(fit._run.burn, 100))} and "
-        f"{setting('thin', factor * fit._run.thin)}, which takes "
-        f"{factor} times as long and no more memory, and needs a store of its own."
+    quantity, names = (table.index.get_level_values(level) for level in ("quantity", "series"))
+    means, variances = (np.asarray(quantity == one) for one in QUANTITIES[:2])
+    error = np.full(means.sum(), np.nan)
+    if values.shape[2] >= FEWEST_DRAWS and means.any():
+        error = np.asarray(array_stats.mcse(values[means], method="mean"))
+    movement = pd.Series(1.96 * np.sqrt(2) * error, names[means], name="movement").reindex(
+        series, fill_value=0.0
     )
+    spread = pd.Series(np.exp(values[variances].mean(axis=(1, 2)) / 2), names[variances])
+    return movement, spread.reindex(series)
 
 
-def _verdict(table: pd.DataFrame, converged: bool, fit: Fit, notes: list[str]) -> str:
-    chains, draws = fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]
-    if draws < _FEWEST_DRAWS:
-        return f"NOT CONVERGED, or at least not shown to be: {draws} draws in a chain are too few to judge. Keep hundreds."
-    if table.empty:
-        return "NOT CONVERGED: all draws are identical, so the chains have not moved."
-    by_quantity = table.groupby("quantity", sort=False).agg(
-        **{"worst R-hat": ("rhat", "max"), "least ESS": ("ess", "min"), "median ESS": ("ess", "median")}
-    )
-    formats = {"worst R-hat": "{:.3f}".format, "least ESS": "{:.0f}".format, "median ESS": "{:.0f}".format}
-    size = f"{chains} chain{'s' * (chains > 1)} of {draws} draws"
-    if converged:
-        head = f"Converged: in {size}, every summary has R-hat under {RHAT_LIMIT} and at least {ESS_LIMIT} effective draws."
-    else:
-        failing = table.loc[~((table["rhat"] < RHAT_LIMIT) & (table["ess"] >= ESS_LIMIT))]
-        worst = [
-            f"{quantity} of {series}" for quantity, series in failing.sort_values("rhat").index[::-1][:3]
-        ]
-        affected, count = (len(rows.index.unique("series")) for rows in (failing, table))
-        head = (
-            f"NOT CONVERGED: in {size}, {len(failing)} of {len(table)} summaries have R-hat above {RHAT_LIMIT} or "
-            f"fewer than {ESS_LIMIT} effective draws. The worst: {', '.join(worst)}. Do not rely on results for "
-            f"the {affected} of {count} series that fail. {_advice(table, fit)}"
-        )
-    body = by_quantity.rename_axis(None).to_string(formatters=formats)  # pyright: ignore
-    return "\n".join([textwrap.fill(head, 100, break_on_hyphens=False), "", body, "", *notes])
+def _modes(table: pd.DataFrame, values: Summaries) -> tuple[str, ...]:
+    """The series with a summary on which the chains disagree far more than their own mixing explains, worst first."""
+    from arviz_stats.base import array_stats  # pyright: ignore[reportPrivateImportUsage]
+
+    apart = np.asarray(table["rhat"] >= _APART_RHAT)
+    if values.shape[1] < 2 or not apart.any():
+        return ()
+    own = np.asarray(array_stats.ess(values[apart][:, :, None]))
+    settled = table.loc[apart].loc[(own >= _SETTLED_ESS).all(axis=1)]
+    return tuple(settled.sort_values("rhat", ascending=False).index.unique("series"))

@@ -1,21 +1,24 @@
 """The front door."""
 
+import time
 import warnings
-from typing import Any
 
 from jaxtyping import PyTree
 
 from jvar.data.dates import listing
-from jvar.fitting.loop import SamplingError, sample
-from jvar.fitting.progress import progress_bar
-from jvar.fitting.resumption import run_fingerprint, stored_solver
+from jvar.data.frames import TableLike
+from jvar.data.transforms import Transforms
+from jvar.fitting.loop import MOST_SWEEPS, SamplingError
+from jvar.fitting.resumption import run_fingerprint, stored_run
+from jvar.fitting.running import Task, run_task
 from jvar.fitting.sampler import Sampler, checked_panel, make_sampler
-from jvar.fitting.sinks import MemorySink
+from jvar.fitting.sinks import MemoryKeeper
 from jvar.fitting.starting import Start, carry_over, start_of
 from jvar.fitting.streaming import fit_in_store
 from jvar.model import VAR
 from jvar.regression import Solver
 from jvar.results.batches import select_draws
+from jvar.results.convergence import ESS_LIMIT, ConvergenceWarning
 from jvar.results.error_shocks import mean_log_variance
 from jvar.results.fingerprint import fingerprint
 from jvar.results.fit import Fit, Run
@@ -23,20 +26,25 @@ from jvar.results.folders import StorePath, local_path
 from jvar.results.model_json import call_text
 from jvar.sampling.binding import Options
 from jvar.sampling.chains import sampling_context
+from jvar.sampling.choice import SOLVERS
 from jvar.sampling.cluster import is_leader, require_agreement
 from jvar.sampling.sweep import Sweep
-from jvar.settings import require_choice, require_count, require_seed
+from jvar.settings import SettingError, require_choice, require_count, require_number, require_seed, setting
+
+_MINUTES = 30
 
 
 def fit(
     model: VAR,
-    data: Any,
+    data: TableLike,
     *,
-    transforms: Any = None,
-    exog: Any = None,
+    transforms: Transforms | None = None,
+    exog: TableLike | None = None,
     draws: int = 1000,
     burn: int = 1000,
     thin: int = 1,
+    until: str | None = None,
+    minutes: float | None = None,
     chains: int | None = None,
     seed: int = 0,
     solver: str | Solver = "auto",
@@ -57,10 +65,13 @@ def fit(
         draws: The draws to keep in each chain.
         burn: The sweeps to discard first.
         thin: Keep one sweep in this many.
+        until: "converged" runs on until `diagnose` is satisfied. It raises `burn` and `thin` as needed, and keeps
+            `draws` draws, so memory does not grow. A run in `store` goes on from where it is.
+        minutes: How long such a run may take, by default 30. After that it returns what it has, with a warning.
         chains: The number of chains, which start apart and run side by side: 4, or as many as `init` has.
         seed: The same seed repeats a run bit for bit, on the same machine, versions and devices.
-        solver: "precision", "bhattacharya", "collapsed", or "auto" to choose by shape and prior. All give
-            the same posterior. `ConjugateMinnesota` has a direct sampler, and ignores this. It can also be a
+        solver: "precision", "bhattacharya", "collapsed", "joint", or "auto" to choose by the model and the data.
+            All give the same posterior. `ConjugateMinnesota` has a direct sampler, and ignores this. It can also be a
             `jvar.regression.Solver` of your own.
         sweep: A `jvar.sampling.Sweep` with blocks of your own.
         init: An earlier fit of the same model and series. The chains start where its chains ended, so they need
@@ -72,7 +83,14 @@ def fit(
 
     Ctrl-C keeps what was drawn: in the store if there is one, and otherwise in a shorter fit that is
     returned with a warning.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
+        >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, until="converged", progress=False)
+        >>> jvar.diagnose(fit).converged
+        True
     """
+    deadline = _deadline(until, minutes)
     if chains is None:
         earlier = getattr(init, "_checkpoint", None)
         chains = 4 if earlier is None else int(earlier.chains)
@@ -83,14 +101,28 @@ def fit(
         ("chains", chains, 1),
     ):
         require_count(name, value, minimum)
-    if burn + draws * thin >= 2**31:
+    if burn + draws * thin >= MOST_SWEEPS:
         raise ValueError(f"burn + draws × thin is {burn + draws * thin:,} sweeps; keep it under two billion.")
     require_seed(seed)
     require_choice("single_precision", single_precision, (True, False))
     require_choice("keep_local", keep_local, (True, False))
     panel = checked_panel(model, data, transforms, exog)
-    if solver == "auto" and store is not None:
-        solver = stored_solver(local_path(store), model, single_precision)
+    if store is not None and (stored := stored_run(local_path(store), model)):
+        # "auto" goes on with the solver that began the store, which another version may have chosen.
+        if (
+            solver == "auto"
+            and stored[0].solver in SOLVERS
+            and stored[0].single_precision == single_precision
+        ):
+            solver = stored[0].solver
+        if until:
+            burn, thin = stored[0].burn, stored[0].thin
+    if until and chains * draws < 2 * ESS_LIMIT:
+        warnings.warn(
+            f"{chains} chains of {draws} draws can hardly hold the {ESS_LIMIT} effective ones that convergence needs; "
+            f"raise {setting('draws')}.",
+            stacklevel=2,
+        )
     with sampling_context():
         sampler = make_sampler(model, panel, Options(solver, sweep, single_precision, keep_local))
         start = None if init is None else start_of(init, model, panel)
@@ -101,19 +133,51 @@ def fit(
             keep_local=keep_local,
             sweep=None if sweep in (None, Sweep()) else call_text(sweep, shorten=False),
             init=None if start is None else fingerprint(start.checkpoint.arrays),
+            until=until is not None,
         )
         carried = {} if start is None else _carried(sampler, start, run.chains)
         require_agreement(
             lambda: run_fingerprint(sampler, run, int(draws), store is not None),
             "The processes of this job were given different models, data or settings; make the same call in each.",
         )
-        progress = progress if is_leader() else False
-        if store is None:
-            result = _fit_in_memory(sampler, run, int(draws), carried, progress)
-        else:
-            result = fit_in_store(sampler, run, int(draws), carried, progress, local_path(store))
+        task = Task(int(draws), carried, progress if is_leader() else False, deadline)
+        result, in_time = (
+            _fit_in_memory(sampler, run, task)
+            if store is None
+            else fit_in_store(sampler, run, task, local_path(store))
+        )
+    if not in_time:
+        _say_out_of_time(result, store)
     _voice_concerns(result)
     return result
+
+
+def _deadline(until: str | None, minutes: float | None) -> float | None:
+    require_choice("until", until, (None, "converged"))
+    if until is None:
+        if minutes is not None:
+            raise SettingError(
+                "minutes",
+                f"{setting('minutes')} limits a run with {setting('until', 'converged')}; add that.",
+            )
+        return None
+    minutes = _MINUTES if minutes is None else minutes
+    require_number("minutes", minutes)
+    return time.monotonic() + 60 * minutes
+
+
+def _say_out_of_time(result: Fit, store: StorePath | None) -> None:
+    cure = (
+        f"Allow more {setting('minutes')}, and pass this fit as {setting('init')} to start where it ended."
+        if store is None
+        else "The same call again goes on from there."
+    )
+    warnings.warn(
+        f"The time ran out before the run was shown to have converged. It has {result.posterior.sizes['draw']} draws of "
+        f"each chain; jvar's diagnose says how far it has come. {cure}",
+        ConvergenceWarning,
+        stacklevel=3,
+    )
 
 
 def _carried(sampler: Sampler, start: Start, chains: int) -> dict[str, PyTree]:
@@ -133,26 +197,22 @@ def _carried(sampler: Sampler, start: Start, chains: int) -> dict[str, PyTree]:
     return carried
 
 
-def _fit_in_memory(
-    sampler: Sampler, run: Run, draws: int, carried: dict[str, PyTree], progress: bool | None
-) -> Fit:
-    sink = MemorySink(sampler, run, draws)
+def _fit_in_memory(sampler: Sampler, run: Run, task: Task) -> tuple[Fit, bool]:
+    keeper, in_time = MemoryKeeper(sampler, run, task.draws), True
     try:
-        with progress_bar(progress, run.burn, run.burn + draws * run.thin, 0) as report:
-            sample(sampler, run, draws, sink, carried=carried, report=report)
+        in_time = run_task(sampler, keeper, task)
     except SamplingError as error:
-        error.fit = sink.fit()
-        error.add_note(
-            f"The error's `fit` holds the {error.fit.posterior.sizes['draw']} earlier draws of each chain."
-        )
+        error.fit = keeper.fit()
+        error.add_note(f"The error's `fit` holds the {keeper.count} earlier draws of each chain.")
         raise
     except KeyboardInterrupt:
-        if not (kept := sink.fit().posterior.sizes["draw"]):
+        if not keeper.count:
             raise
         warnings.warn(
-            f"Interrupted: the fit has {kept} of the {draws} draws asked for in each chain.", stacklevel=3
+            f"Interrupted: the fit has {keeper.count} of the {task.draws} draws asked for in each chain.",
+            stacklevel=3,
         )
-    return sink.fit()
+    return keeper.fit(), in_time
 
 
 def _voice_concerns(result: Fit) -> None:

@@ -1,5 +1,6 @@
 """The host's loop over chunks of sweeps."""
 
+import math
 import time
 from collections.abc import Callable, Mapping
 
@@ -14,6 +15,8 @@ from jvar.settings import setting
 
 # Between chunks the host shows progress, writes the store and answers Ctrl-C.
 CHUNK_SECONDS = 2.0
+
+MOST_SWEEPS = 2**31
 
 _RECORD_BYTES, _MOST_SLOTS = 2**25, 512
 
@@ -35,11 +38,13 @@ def sample(
     done: int = 0,
     reference: Mapping[str, np.ndarray] | None = None,
     report: Callable[[int], None] = lambda done: None,
+    deadline: float = math.inf,
 ) -> PyTree:
     """Run the chains until each has kept `draws`, and return their states. Needs `sampling_context`.
 
     A new run starts at random, but for any fields of the state that are `carried` over from an earlier fit.
     To continue a run, give its `states` after `done` sweeps, and their first draws as `reference`.
+    The run stops early with the first chunk that ends after `deadline`, a time of `time.monotonic`.
     """
     chains = SharedChains(sampler.kernel, sampler.problem, run.stream, run.chains)
     states = chains.start()._replace(**carried or {}) if states is None else states
@@ -67,6 +72,8 @@ def sample(
             reference = {name: values[:, 0].copy() for name, values in finished.items()}
         sink.append(finished, sampler.checkpoint(done, states))
         budget = int(from_leader(np.clip(CHUNK_SECONDS / elapsed, 1 / steps.sum(), 16) * steps.sum() + 0.5))
+        if not failure and from_leader(np.asarray(time.monotonic() >= deadline)):
+            break
     report(done)
     if failure:
         raise failure

@@ -15,18 +15,17 @@ from jvar.results.fingerprint import fingerprint
 from jvar.results.fit import Run
 from jvar.results.model_json import call_text
 from jvar.results.store import Store
-from jvar.sampling.choice import SOLVERS
 from jvar.settings import setting
 
 
-def stored_solver(path: Path, model: VAR, single_precision: bool) -> str:
-    """What "auto" means at `path`: the solver of the run that is there, which another version may have chosen."""
+def stored_run(path: Path, model: VAR) -> tuple[Run, int] | None:
+    """The settings and the number of draws of the run of this model that is at `path`, if there is one."""
     # Whatever is wrong with the path is reported when the run opens it.
     with suppress(OSError, ValueError):
         store = Store(path)
-        if store.run and store.holds(model) and store.run.single_precision == single_precision:
-            return store.run.solver if store.run.solver in SOLVERS else "auto"
-    return "auto"
+        if store.run and store.holds(model):
+            return store.run, store.draws
+    return None
 
 
 def require_same_run(store: Store, sampler: Sampler, run: Run, draws: int) -> None:
@@ -51,16 +50,17 @@ def require_same_run(store: Store, sampler: Sampler, run: Run, draws: int) -> No
     if store.run.init != run.init:
         origin = "no earlier fit" if store.run.init is None else "an earlier fit, given as init"
         raise refuse(f"holds a run that started from {origin}", "pass the same init to continue it, or ")
-    stored = dataclasses.asdict(store.run)
+    stored = dataclasses.asdict(dataclasses.replace(store.run, until=run.until))
     if differing := [setting(name, value) for name, value in stored.items() if value != getattr(run, name)]:
         raise refuse(f"holds a run with {', '.join(differing)}", "pass the same to continue it, or ")
-    if draws > store.draws:
+    grows = draws > store.draws or run.until
+    if grows:
         store.require_whole()
     if checkpoint is None:
         return
     if (store.chains, store.draws) != (run.chains, max(checkpoint.sweeps - run.burn, 0) // run.thin):
         raise refuse("holds only a selection of its run's draws, so they cannot be continued")
-    if draws > store.draws and sampler.states(checkpoint) is None:
+    if grows and sampler.states(checkpoint) is None:
         raise refuse("was made by a version of jvar with another sampler; it opens, but cannot be extended")
 
 

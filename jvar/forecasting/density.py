@@ -12,7 +12,8 @@ from jvar.data.dates import align_dates, future_dates, label, listing
 from jvar.data.frames import as_frame
 from jvar.data.panel import future_exog
 from jvar.forecasting.predictive import LogMean, Outcomes, SingularForecast, component_bytes, components
-from jvar.results.batches import DrawChoice, SeriesChoice, batches, draw_count, select_draws, select_series
+from jvar.results.batches import DrawChoice, SeriesChoice, batches, draw_count, select_series
+from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import Table, forecast_dates, panel_of, series_names
 from jvar.settings import require_count, require_seed, setting
@@ -55,7 +56,7 @@ def log_score(
         >>> jvar.log_score(fit, data[80:]).shape
         (4,)
     """
-    fit = select_draws(fit, draws)
+    fit = judged_draws(fit, draws)
     require_seed(seed)
     names, columns = select_series(fit, series)
     paths = (32 if len(names) <= 20 else 8) if paths is None else paths

@@ -8,6 +8,7 @@ import xarray as xr
 from jvar.data.dates import listing
 from jvar.forecasting.units import UnitChoice, UnitConverter, history, named_units, units_of
 from jvar.results.batches import DrawChoice, SeriesChoice, map_draws, select_draws, select_series
+from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import data_dates, panel_of
 from jvar.results.view import DrawView
@@ -34,7 +35,7 @@ def imputed(
         >>> fit = jvar.fit(model, data, draws=100, burn=100, chains=2)
         >>> nowcast = jvar.quantile_table(jvar.imputed(fit, series="y1").isel(time=[-1]))
     """
-    fit = select_draws(fit, draws)
+    fit = judged_draws(fit, draws)
     names, _ = select_series(fit, series)
     stated = named_units(panel_of(fit), units, "units")
     return _last_rows(fit, {name: stated.get(name, "model") for name in names}, len(data_dates(fit)))

@@ -20,9 +20,9 @@ from jvar.results.batches import (
     draw_shape,
     first_draw,
     map_batches,
-    select_draws,
     select_series,
 )
+from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import Table, forecast_dates, panel_of, series_names
 from jvar.results.memory import require_memory
@@ -77,7 +77,7 @@ def forecast(
         (2, 500, 8, 3)
         >>> scenario = jvar.forecast(fit, 8, conditions={"y1": {"1980Q2": 1.0}})
     """
-    fit = select_draws(fit, draws)
+    fit = judged_draws(fit, draws)
     require_count("horizon", horizon)
     require_count("paths", paths)
     require_seed(seed)

@@ -1,6 +1,6 @@
 """The result of fitting a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 import xarray as xr
@@ -17,6 +17,7 @@ class Run:
     """The settings, other than their number, that decide which draws a run makes.
 
     `sweep` is the call that builds an edited sweep, and `init` the fingerprint of the states that the run started from.
+    `until` says that the run chooses `burn` and `thin` itself.
     """
 
     chains: int
@@ -28,6 +29,7 @@ class Run:
     keep_local: bool = False
     sweep: str | None = None
     init: str | None = None
+    until: bool = False
 
     @property
     def stream(self) -> int:
@@ -61,6 +63,8 @@ class Fit:
     _panel: Panel
     _run: Run | None = None
     _checkpoint: Checkpoint | None = None
+    # Selections of the draws share this set, so that a run is warned of only once.
+    _notes: set[str] = field(default_factory=set)
 
     @property
     def data(self) -> pd.DataFrame:

@@ -8,7 +8,8 @@ import xarray as xr
 from jaxtyping import Float
 
 from jvar.data.names import select_names
-from jvar.results.batches import DrawChoice, SeriesChoice, select_draws, select_series
+from jvar.results.batches import DrawChoice, SeriesChoice, select_series
+from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import (
     Date,
@@ -56,7 +57,7 @@ def structural_shocks(
         >>> jvar.structural_shocks(fit, shocks="y3").shape
         (2, 100, 79, 1)
     """
-    fit = select_draws(fit, draws)
+    fit = judged_draws(fit, draws)
     chosen, columns = _select_shocks(fit, identify, shocks)
 
     def compute(structure: Structure) -> np.ndarray:
@@ -100,7 +101,7 @@ def historical_decomposition(
         >>> np.allclose(parts.sum("source"), fit.data[1:])
         True
     """
-    fit = select_draws(fit, draws)
+    fit = judged_draws(fit, draws)
     chosen, columns = _select_shocks(fit, identify, shocks)
     names, rows = select_series(fit, series)
     partial = identify.leaves_other(fit) or len(chosen) < len(identify.shock_names(fit))

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from jvar.data.names import select_names
-from jvar.results.batches import DrawChoice, SeriesChoice, select_draws, select_series
+from jvar.results.batches import DrawChoice, SeriesChoice, select_series
+from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import Date, fitted_position, series_names
 from jvar.results.recursion import moving_average_rows, respond
@@ -54,7 +55,7 @@ def irf(
         >>> jvar.irf(fit, 12, shocks="y1", scale=0.25).shape
         (2, 100, 13, 3, 1)
     """
-    fit = select_draws(fit, draws)
+    fit = judged_draws(fit, draws)
     require_count("horizon", horizon, minimum=0)
     require_scheme(identify)
     names, rows = select_series(fit, series)
@@ -101,7 +102,7 @@ def fevd(
         >>> float(jvar.fevd(fit, 8).sum("shock").mean().round(6))
         1.0
     """
-    fit = select_draws(fit, draws)
+    fit = judged_draws(fit, draws)
     require_count("horizon", horizon)
     require_scheme(identify)
     names, rows = select_series(fit, series)

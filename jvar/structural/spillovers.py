@@ -10,7 +10,8 @@ import xarray as xr
 from jaxtyping import Float
 
 from jvar.data.dates import label
-from jvar.results.batches import DrawChoice, SeriesChoice, batches, select_draws, select_series
+from jvar.results.batches import DrawChoice, SeriesChoice, batches, select_series
+from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import Date, fitted_dates, fitted_position, series_names
 from jvar.results.memory import require_memory
@@ -56,7 +57,7 @@ def connectedness(
         >>> fit = jvar.fit(model, jvar.simulate(3, 80).data, draws=100, burn=100, chains=2)
         >>> band = jvar.connectedness(fit, horizon=8)["total"].quantile([0.05, 0.95])
     """
-    fit = select_draws(fit, draws)
+    fit = judged_draws(fit, draws)
     require_count("horizon", horizon)
     require_choice("table", table, (True, False))
     names, rows = select_series(fit, series)

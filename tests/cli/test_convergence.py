@@ -2,7 +2,7 @@ import pytest
 
 import jvar
 from jvar.cli import main
-from tests.fitting.test_convergence import run_of
+from tests.results.test_convergence import run_of
 
 
 @pytest.mark.parametrize("command", ["forecast", "irf"])

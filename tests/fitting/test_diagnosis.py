@@ -1,7 +1,9 @@
 import dataclasses
+import re
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import jvar
 from jvar.results.fit import Run
@@ -31,15 +33,37 @@ def test_a_well_mixed_run_passes_and_chains_that_disagree_fail_by_name():
     assert "The worst: predictive mean of rate." in " ".join(str(verdict).split())
 
 
-def test_chains_that_agree_are_told_to_extend_and_others_to_start_again():
-    def advice(intercept):
-        run = Run(chains=4, burn=300, thin=2, seed=0, solver="precision")
-        return " ".join(str(jvar.diagnose(dataclasses.replace(fit_with(intercept), _run=run))).split())
+def words(fit, **changes):
+    run = Run(chains=4, burn=300, thin=2, seed=0, solver="precision", **changes)
+    return " ".join(str(jvar.diagnose(dataclasses.replace(fit, _run=run))).split())
 
-    apart = advice(NOISE + 9 * np.arange(4)[:, None])
-    assert "the 1 of 4 series that fail. Try a new run with burn=6000 and thin=40" in apart
-    # Every half of a chain is the same slow wave, so R-hat sees nothing.
-    assert "Try draws=" in advice(np.tile(np.sin(np.arange(500) * 2 * np.pi / 250), (4, 1)))
+
+def autoregression(persistence, shape, seed=1):
+    noise = np.random.default_rng(seed).normal(size=(*shape[:-1], shape[-1] + 2000))
+    return lfilter([np.sqrt(1 - persistence**2)], [1, -persistence], noise)[..., 2000:]
+
+
+def test_slow_chains_are_told_to_run_on():
+    slow = fit_with(autoregression(0.995, (4, 500)))
+    assert jvar.diagnose(slow).table["rhat"].max() > 1.1
+    assert not jvar.diagnose(slow).modes
+    assert re.search("mix slowly.*until='converged'", words(slow))
+    assert "more minutes=" in words(slow, until=True)
+
+
+def test_settled_chains_that_disagree_are_in_different_modes_and_an_identity_behind_them_is_named():
+    apart = fit_with(autoregression(0.5, (4, 500)) + 3 * np.arange(4)[:, None])
+    assert jvar.diagnose(apart).modes == ("rate",)
+    assert re.search("different modes.*other values for rate.*Minnesota", words(apart))
+    panel = dataclasses.replace(apart._panel, data=DATA.assign(jobs=DATA["gdp"] - DATA["rate"]))
+    assert "jobs (from gdp, rate); drop jobs." in words(dataclasses.replace(apart, _panel=panel))
+
+
+def test_the_stated_movement_is_that_of_two_runs_of_known_autocorrelation():
+    verdict = jvar.diagnose(fit_with(5 * autoregression(0.8, (4, 5000))))
+    # The mean of n such draws has the variance 25 × 9 / n. An ESS near 2,200 is estimated to about 7%.
+    assert verdict.movement["rate"] == pytest.approx(1.96 * np.sqrt(2 * 25 * 9 / 20_000), rel=0.15)
+    assert f"could move by {verdict.movement['rate']:.2f} for rate" in " ".join(str(verdict).split())
 
 
 def test_independent_draws_count_in_full():
