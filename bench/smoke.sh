@@ -6,6 +6,7 @@ run() { uv run --frozen python "bench/$1.py" "${@:2}"; }
 
 run speed smoke
 run convergence --series 4 --minutes 0.01
+run mixing six --seeds 1 --minutes 0.01
 run gaps 4
 run release . --small gaps
 run scenario --series 6 --draws 50

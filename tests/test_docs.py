@@ -26,6 +26,7 @@ MODULES = [
 ]
 
 LONGEST_RUN = {"draws": 100, "burn": 50, "thin": 1, "chains": 2}
+OPEN_ENDED = "until", "minutes"
 FRED_SERIES = ["GDPC1", "INDPRO", "CPIAUCSL", "PCEPI", "UNRATE", "FEDFUNDS", "TB3MS"]
 
 
@@ -62,7 +63,9 @@ def shortened(function):
             name: _at_most(given.get(name, defaults[name].default), most)
             for name, most in LONGEST_RUN.items()
         }
-        return function(*arguments, **given | short)
+        return function(
+            *arguments, **{name: one for name, one in given.items() if name not in OPEN_ENDED} | short
+        )
 
     return run
 

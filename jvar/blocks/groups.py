@@ -19,7 +19,12 @@ class Groups(NamedTuple):
     def of(
         cls, labels: Int[np.ndarray, "row column"], mask: Bool[np.ndarray, "row column"] | None = None
     ) -> "Groups":
-        """The groups of the labels that occur, in their order. Elements outside `mask` belong to none."""
+        """The groups of the labels that occur, in their order. Elements outside `mask` belong to none.
+
+        Example:
+            >>> jvar.priors.Groups.of(np.array([[0, 7, 7], [7, 0, 7]])).size
+            array([2., 4.])
+        """
         mask = np.ones(np.shape(labels), bool) if mask is None else np.asarray(mask)
         used = used_labels(np.asarray(labels), mask)
         member = np.where(mask, np.searchsorted(used, labels), 0).astype(np.int32)

@@ -67,14 +67,14 @@ def update_jointly(
         sds.append(jnp.sqrt(check.number_or_array("other_variance", other_variance, "equation regressor")))
     log_ratio = check.array("log_ratio", log_ratio, "")
     # Arithmetic that XLA fuses with a transposition is not vectorised.
-    precision = jax.lax.optimization_barrier(precision.transpose(1, 2, 0))
+    omega = jax.lax.optimization_barrier(precision.transpose(1, 2, 0))
     # The directions must not depend on the coefficients, nor on which of the two variances is the current one.
-    basis = _directions(x, jnp.diagonal(precision).T, jnp.sqrt(sds[0] * sds[-1]), min(rank, x.shape[1]))
+    basis = _directions(x, jnp.diagonal(omega).T, jnp.sqrt(sds[0] * sds[-1]), min(rank, x.shape[1]))
     standard = jnp.where(sds[0] > 0, coef / sds[0], 0.0)
     noise_key, accept_key = random.split(key)
     noise = random.normal(noise_key, (basis.shape[0] * basis.shape[1],))
     heights, draws = jax.lax.map(
-        lambda sd: _integrate(noise, standard, sd, basis, x, response, precision), jnp.stack(sds)
+        lambda sd: _integrate(noise, standard, sd, basis, x, response, omega), jnp.stack(sds)
     )
     accepted = (len(sds) > 1) & (jnp.log(random.uniform(accept_key)) < heights[-1] - heights[0] + log_ratio)
     # Whether rounding defeats the factorisation does not depend on the coefficients, so they may stay then.

@@ -145,7 +145,7 @@ def _level_shift(
     key: PRNGKeyArray, path: Path, square: Path, mu: Array, phi: Array, sigma: Array, rows: Array
 ) -> Float[Array, " series"]:
     """A δ for h + δ, under the exact likelihood."""
-    curvature, slope = shift_moments(path - mu, phi, sigma, jnp.ones_like(rows))
+    curvature, slope = shift_moments(path - mu, phi, sigma, rows)
     energy = jnp.where(rows[:, None] > 0, square * exp(-path), 0.0).sum(axis=0)
     return update_on_grid(
         key,

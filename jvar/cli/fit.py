@@ -85,11 +85,13 @@ def fit(
 
 
 def _run_settings(given: dict[str, Any], store: Path, model: jvar.VAR) -> dict[str, Any]:
-    """Without a length, a run goes on until it has converged; but a store of a given length keeps its settings."""
-    if given.keys() & {"draws", "burn", "thin"}:
-        return given
+    """Without a length, a run goes on until it has converged. A store supplies the settings that are not given."""
     run, draws = stored_run(local_path(store), model) or (None, 0)
-    own = {} if run is None else {"chains": run.chains, "seed": run.seed}
-    if run is None or run.until or given.keys() & {"until", "minutes"}:
-        return own | {"until": "converged"} | given
-    return own | {"burn": run.burn, "thin": run.thin, "draws": max(draws, _DRAWS)} | given
+    open_ended = bool(given.keys() & {"until", "minutes"}) or not (
+        given.keys() & {"draws", "burn", "thin"} or (run and not run.until)
+    )
+    own: dict[str, Any] = {"until": "converged"} if open_ended else {}
+    if run is not None:
+        own |= {"chains": run.chains, "seed": run.seed, "draws": run.until or max(draws, _DRAWS)}
+        own |= {} if open_ended else {"burn": run.burn, "thin": run.thin}
+    return own | given

@@ -65,7 +65,7 @@ def _table(data: Any, what: str, prefix: str) -> pd.DataFrame:
             "levels, transforms = jvar.read_levels(...), and then jvar.fit(model, levels, transforms=transforms)."
         )
     if hasattr(data, "to_pandas"):
-        return _table(data.to_pandas(), what, prefix)
+        return _table(data.to_pandas(), what, prefix)  # pyright: ignore[reportAttributeAccessIssue]
     # asarray would uncover the values that a mask hides.
     array = np.ma.filled(data.astype(float), np.nan) if np.ma.isMaskedArray(data) else np.asarray(data)
     if array.ndim not in (1, 2):

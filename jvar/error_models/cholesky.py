@@ -36,6 +36,9 @@ class CholeskySV(VolatileErrors):
     Args:
         prior: The prior of the elements of A below its diagonal.
         volatility: The variances of the shocks Aεₜ.
+
+    Example:
+        >>> model = jvar.VAR(4, errors=jvar.CholeskySV(prior=jvar.Normal(1), volatility=jvar.SV(outliers=True)))
     """
 
     prior: Prior = Horseshoe()

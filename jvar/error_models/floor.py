@@ -31,6 +31,8 @@ def update_above_floor(
     state = _update_level(level_key, model, state, shocks, rows, values, floor)
     share = 1 / (1 + floor * model.weight(state, rows))
     part = share * values + jnp.sqrt(share * floor) * random.normal(part_key, values.shape)
+    # The floor bounds the likelihood already. An offset would put a wall in this move that the level's move lacks.
+    shocks = shocks._replace(offset=jnp.where(floor > 0, 0.0, shocks.offset))
     return model.update(move_key, state, shocks, rows, part)
 
 

@@ -39,6 +39,9 @@ class OrderInvariantSV(VolatileErrors):
 
     Args:
         volatility: The variances of the shocks B₀εₜ; by default with the authors' priors.
+
+    Example:
+        >>> model = jvar.VAR(4, prior=jvar.MinnesotaHorseshoe(), errors=jvar.OrderInvariantSV())
     """
 
     volatility: Volatility = SV(phi_normal=(0.95, 0.05), sigma_inverse_gamma=(3.0, 0.1))

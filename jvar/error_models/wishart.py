@@ -28,6 +28,9 @@ class Wishart(ErrorModel):
     Args:
         strength: The prior's degrees of freedom are the number of series + 1 + `strength`, so that it
             weighs about as much as `strength` rows of data.
+
+    Example:
+        >>> model = jvar.VAR(4, prior=jvar.Minnesota(), errors=jvar.Wishart())
     """
 
     strength: float = 1.0

@@ -17,7 +17,7 @@ from jvar.fitting.starting import Start, carry_over, start_of
 from jvar.fitting.streaming import fit_in_store
 from jvar.model import VAR
 from jvar.regression import Solver
-from jvar.results.batches import select_draws
+from jvar.results.batches import draw_shape, select_draws
 from jvar.results.convergence import ESS_LIMIT, ConvergenceWarning
 from jvar.results.error_shocks import mean_log_variance
 from jvar.results.fingerprint import fingerprint
@@ -66,7 +66,8 @@ def fit(
         burn: The sweeps to discard first.
         thin: Keep one sweep in this many.
         until: "converged" runs on until `diagnose` is satisfied. It raises `burn` and `thin` as needed, and keeps
-            `draws` draws, so memory does not grow. A run in `store` goes on from where it is.
+            `draws` draws, so memory does not grow. A run in `store` goes on from where it is, with
+            its own `burn` and `thin` and all its draws.
         minutes: How long such a run may take, by default 30. After that it returns what it has, with a warning.
         chains: The number of chains, which start apart and run side by side: 4, or as many as `init` has.
         seed: The same seed repeats a run bit for bit, on the same machine, versions and devices.
@@ -106,7 +107,7 @@ def fit(
     require_seed(seed)
     require_choice("single_precision", single_precision, (True, False))
     require_choice("keep_local", keep_local, (True, False))
-    panel = checked_panel(model, data, transforms, exog)
+    panel, asked_burn = checked_panel(model, data, transforms, exog), int(burn)
     if store is not None and (stored := stored_run(local_path(store), model)):
         # "auto" goes on with the solver that began the store, which another version may have chosen.
         if (
@@ -116,7 +117,8 @@ def fit(
         ):
             solver = stored[0].solver
         if until:
-            burn, thin = stored[0].burn, stored[0].thin
+            # Every stored draw counts: none may be thinned away because fewer were asked for.
+            burn, thin, draws = stored[0].burn, stored[0].thin, max(draws, stored[1])
     if until and chains * draws < 2 * ESS_LIMIT:
         warnings.warn(
             f"{chains} chains of {draws} draws can hardly hold the {ESS_LIMIT} effective ones that convergence needs; "
@@ -133,14 +135,14 @@ def fit(
             keep_local=keep_local,
             sweep=None if sweep in (None, Sweep()) else call_text(sweep, shorten=False),
             init=None if start is None else fingerprint(start.checkpoint.arrays),
-            until=until is not None,
+            until=int(draws) if until else 0,
         )
         carried = {} if start is None else _carried(sampler, start, run.chains)
         require_agreement(
             lambda: run_fingerprint(sampler, run, int(draws), store is not None),
             "The processes of this job were given different models, data or settings; make the same call in each.",
         )
-        task = Task(int(draws), carried, progress if is_leader() else False, deadline)
+        task = Task(int(draws), carried, progress if is_leader() else False, deadline, asked_burn)
         result, in_time = (
             _fit_in_memory(sampler, run, task)
             if store is None
@@ -148,6 +150,8 @@ def fit(
         )
     if not in_time:
         _say_out_of_time(result, store)
+    elif until and result.posterior.sizes["draw"] == draws:
+        result._notes.add("judged")
     _voice_concerns(result)
     return result
 
@@ -167,13 +171,16 @@ def _deadline(until: str | None, minutes: float | None) -> float | None:
 
 
 def _say_out_of_time(result: Fit, store: StorePath | None) -> None:
+    chains, draws = draw_shape(result)
     cure = (
-        f"Allow more {setting('minutes')}, and pass this fit as {setting('init')} to start where it ended."
+        f"Raise {setting('draws')}: so few cannot be shown to have converged."
+        if result._run and chains * result._run.until < 2 * ESS_LIMIT
+        else f"Allow more {setting('minutes')}, and pass this fit as {setting('init')} to start where it ended."
         if store is None
         else "The same call again goes on from there."
     )
     warnings.warn(
-        f"The time ran out before the run was shown to have converged. It has {result.posterior.sizes['draw']} draws of "
+        f"The time ran out before the run was shown to have converged. It has {draws} draws of "
         f"each chain; jvar's diagnose says how far it has come. {cure}",
         ConvergenceWarning,
         stacklevel=3,

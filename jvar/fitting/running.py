@@ -13,7 +13,6 @@ from jvar.fitting.loop import MOST_SWEEPS, sample
 from jvar.fitting.progress import progress_bar, remark
 from jvar.fitting.sampler import Sampler
 from jvar.fitting.sinks import Keeper
-from jvar.results.batches import select_draws
 from jvar.results.convergence import judge, passes
 from jvar.sampling.cluster import from_leader, lead
 
@@ -25,13 +24,15 @@ class Task(NamedTuple):
     """What `fit` was asked for, beyond the settings of its `Run`.
 
     `carried` are the fields of the starting state that come from an earlier fit. `deadline` is a time of
-    `time.monotonic` by which a run until convergence must end, and None for a run of a given length.
+    `time.monotonic` by which a run until convergence must end, and None for a run of a given length. `burn` is
+    the burn-in that was asked for, which may differ from that of a stored run.
     """
 
     draws: int
     carried: Mapping[str, PyTree]
     progress: bool | None
     deadline: float | None = None
+    burn: int = 0
 
 
 def run_task(sampler: Sampler, keeper: Keeper, task: Task) -> bool:
@@ -39,6 +40,7 @@ def run_task(sampler: Sampler, keeper: Keeper, task: Task) -> bool:
     if task.deadline is None:
         _fill(sampler, keeper, task)
         return True
+    _restore_burn(keeper, task)
     while True:
         _fill(sampler, keeper, task)
         if keeper.count < task.draws:
@@ -72,7 +74,7 @@ def _fill(sampler: Sampler, keeper: Keeper, task: Task) -> None:
 
 
 def _has_converged(keeper: Keeper, task: Task) -> bool:
-    table, run = judge(select_draws(keeper.fit(), slice(task.draws)))[0], keeper.run
+    table, run = judge(keeper.fit())[0], keeper.run
     minutes = max((task.deadline or 0) - time.monotonic(), 0) / 60
     outcome = "Converged." if passes(table) else f"Not converged, with {minutes:.1f} minutes left."
     remark(
@@ -89,7 +91,7 @@ def _lengthen(keeper: Keeper, draws: int) -> bool:
     What is left is just what a run with those settings would have kept so far, so no sweep is repeated.
     """
     run, dropped = keeper.run, draws // 4
-    longer = dataclasses.replace(run, burn=run.burn + dropped * run.thin, thin=2 * run.thin, until=True)
+    longer = dataclasses.replace(run, burn=run.burn + dropped * run.thin, thin=2 * run.thin, until=draws)
     if longer.burn + draws * longer.thin >= MOST_SWEEPS:
         return False
     keeper.rethin(longer, slice(dropped + 1, None, 2))
@@ -101,3 +103,14 @@ def _salvage(sampler: Sampler, keeper: Keeper, task: Task) -> None:
     if checkpoint is not None and checkpoint.sweeps < keeper.run.burn:
         keeper.rethin(dataclasses.replace(keeper.run, burn=checkpoint.sweeps), slice(0))
     _fill(sampler, keeper, task._replace(draws=min(task.draws, _FEWEST_RETURNED), deadline=None))
+
+
+def _restore_burn(keeper: Keeper, task: Task) -> None:
+    """Undo `_salvage`, so that a resumed run has the draws of an unbroken one."""
+    checkpoint, run = keeper.checkpoint(), keeper.run
+    if (
+        checkpoint is not None
+        and keeper.count <= _FEWEST_RETURNED
+        and max(checkpoint.sweeps, run.burn + 1) <= task.burn
+    ):
+        keeper.rethin(dataclasses.replace(run, burn=task.burn), slice(0))

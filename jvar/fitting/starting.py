@@ -76,7 +76,9 @@ def mismatch(model: VAR, earlier: Panel, panel: Panel) -> str:
         return f"has {name} transformed by {earlier.transforms[name]}"
     before, after = earlier.data.align(panel.data, join="inner", axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        unlike = [name for name in names if before[name].corr(after[name], min_periods=10) < _ALIKE]
+        alike = np.asarray(before.corrwith(after)[names])
+    shared = (before.notna() & after.notna()).sum().to_numpy()
+    unlike = np.array(names)[(alike < _ALIKE) & (shared >= 10)].tolist()
     return f"has other values of {listing(unlike)}, too unlike these for a revision" if unlike else ""
 
 

@@ -44,6 +44,8 @@ class StoreKeeper:
         self.count += added
 
     def rethin(self, run: Run, keep: slice) -> None:
+        # No process may still be reading when the leader replaces the folder.
+        self._shared()
         self._store = lead(lambda: self._store.rethin(run, keep))
         self.run, self.count = run, len(range(self.count)[keep])
 

@@ -1,5 +1,7 @@
 """A diagnosis in plain words, with the cure."""
 
+import dataclasses
+import math
 import textwrap
 
 import numpy as np
@@ -8,9 +10,12 @@ import pandas as pd
 from jvar.data.dates import listing
 from jvar.data.identities import identities
 from jvar.error_models.factor import FactorSV
+from jvar.error_models.wishart import Wishart
+from jvar.priors.minnesota import Minnesota
 from jvar.results.batches import draw_shape
 from jvar.results.convergence import ESS_LIMIT, FEWEST_DRAWS, RHAT_LIMIT, passes, passing
 from jvar.results.fit import Fit
+from jvar.results.model_json import call_text
 from jvar.results.stability import EXPLOSIVE
 from jvar.settings import Code, setting
 
@@ -72,7 +77,7 @@ def _of_slow_mixing(fit: Fit, table: pd.DataFrame) -> str:
     cause = f"The chains mix slowly, and may need about {factor} times as many sweeps."
     if run is None:
         return cause
-    if chains * draws < 2 * ESS_LIMIT and not run.until:
+    if chains * (run.until or draws) < 2 * ESS_LIMIT:
         return f"These draws are too few. Repeat the call with {setting('draws', 1000)} and {setting('until', 'converged')}."
     again = f"with more {setting('minutes')}" if run.until else f"with {setting('until', 'converged')}"
     return f"{cause} Repeat the call {again}: it needs no more memory, and a run in a store goes on from where it is."
@@ -87,22 +92,27 @@ def _of_modes(fit: Fit, modes: tuple[str, ...]) -> str:
         return f"{cause} Other series determine {listing([str(one) for one in found])}; drop {listing([one.drop for one in found])}."
     errors = fit.model.errors
     if isinstance(errors, FactorSV) and errors.factors and not errors.floor:
-        floored = setting("errors", Code(f"FactorSV(factors={errors.factors}, floor=0.02)"))
-        return f"{cause} The usual cause is that a factor has attached itself to series that nearly repeat each other, which a floor prevents: {floored}."
+        floored = setting("errors", Code(call_text(dataclasses.replace(errors, floor=0.02), shorten=False)))
+        return (
+            f"{cause} The usual cause is that a factor has attached itself to series that nearly repeat each other. "
+            f"A floor prevents that: start a new run with {floored}."
+        )
+    simpler = ["Minnesota() as the prior"] * (not isinstance(fit.model.prior, Minnesota))
+    simpler += ["Wishart() errors"] * (not isinstance(errors, Wishart))
     return (
         f"{cause} Until the model changes, results mix the modes in arbitrary shares. Drop those of the series that "
-        "nearly repeat others, or take a model with fewer modes: Minnesota() as the prior, or Wishart() errors."
+        f"nearly repeat others{', or take a model with fewer modes: ' * bool(simpler)}{', or '.join(simpler)}."
     )
 
 
 def _of_movement(fit: Fit, movement: pd.Series, spread: pd.Series) -> list[str]:
-    share = (movement / spread).dropna().sort_values(ascending=False)[:_NAMED]
+    share = (movement / spread).dropna().sort_values(ascending=False).head(_NAMED)
 
     def size(name: str) -> str:
         transform = (fit.transforms or {}).get(name, "level")
         percent = transform.startswith(("log", "pct"))
         number = np.format_float_positional(
-            movement[name] * (100 if percent else 1), 2, fractional=False, trim="-"
+            movement.at[name] * (100 if percent else 1), 2, fractional=False, trim="-"
         )
         return f"{number}{'%' * percent} for {name}"
 
@@ -110,7 +120,8 @@ def _of_movement(fit: Fit, movement: pd.Series, spread: pd.Series) -> list[str]:
         return []
     return [
         f"With another seed, the mean one-step forecast could move by {listing([size(str(name)) for name in share.index])}. "
-        f"For no series is that more than {100 * share.iloc[0]:.0f}% of the forecast's standard deviation."
+        f"For no series is that more than {math.ceil(min(100 * share.iloc[0], 1e9))}% of the forecast's standard deviation. "
+        f"Simulated paths add noise of their own, which {setting('paths')} cuts."
     ]
 
 

@@ -16,7 +16,7 @@ RHAT_LIMIT, ESS_LIMIT = 1.05, 100
 FEWEST_DRAWS = 8
 QUANTITIES = "predictive mean", "last log variance", "mean log variance"
 
-_LARGE_BYTES = 2**28
+_LARGE_BYTES = 2**30
 _KEPT, _KEPT_IN_A_CHAIN = 400, 100
 
 Summaries = Float[np.ndarray, "summary chain draw"]
@@ -75,7 +75,6 @@ def warn_unless_converged(fit: Fit, stacklevel: int = 3, made_by_hand: bool = Fa
     select_draws(fit, None)
     if "judged" in fit._notes or not (made_by_hand or fit._run or fit._checkpoint):
         return
-    fit._notes.add("judged")
     # Whatever else is wrong with the draws is for the analysis to report.
     with np.errstate(all="ignore"):
         converged = looks_converged(fit)
@@ -85,6 +84,7 @@ def warn_unless_converged(fit: Fit, stacklevel: int = 3, made_by_hand: bool = Fa
             ConvergenceWarning,
             stacklevel=stacklevel,
         )
+    fit._notes.add("judged")
 
 
 def judged_draws(fit: Fit, draws: DrawChoice) -> Fit:

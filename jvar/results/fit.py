@@ -17,7 +17,7 @@ class Run:
     """The settings, other than their number, that decide which draws a run makes.
 
     `sweep` is the call that builds an edited sweep, and `init` the fingerprint of the states that the run started from.
-    `until` says that the run chooses `burn` and `thin` itself.
+    `until` is the number of draws of a run that chooses `burn` and `thin` itself, and otherwise 0.
     """
 
     chains: int
@@ -29,7 +29,7 @@ class Run:
     keep_local: bool = False
     sweep: str | None = None
     init: str | None = None
-    until: bool = False
+    until: int = 0
 
     @property
     def stream(self) -> int:

@@ -145,8 +145,16 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
         PRIOR: prior.prepare(layout),
         ERRORS: inputs.errors.prepare(sample),
     } | {block.name: block.prepare(sample) for block in sweep.added}
+    complete = set(Sweep().names) <= set(sweep.names)
     plan = choose_plan(
-        options.solver, options.single_precision, prior, contexts[PRIOR], inputs.errors, layout, padding
+        options.solver,
+        options.single_precision,
+        prior,
+        contexts[PRIOR],
+        inputs.errors,
+        layout,
+        padding,
+        complete,
     )
     mean, observation = ConstantCoefficients(lags, plan.solver), MissingValues(lags)
     rows = np.pad(np.ones(len(regressors)), (0, padding))

@@ -23,7 +23,7 @@ _DIRECTIONS, _FEWEST_DIRECTIONS = 240, 4
 _MOST_SERIES, _MOST_JOINT_SERIES = 30, 500
 
 # Draws in turn need about 1/λ sweeps to cross the ridge, where λ is the least eigenvalue of the errors' correlations.
-_RIDGE = 0.15
+_RIDGE = 0.12
 
 # Beside the joint draw the error model is cheap, and it is what mixes most slowly then.
 _PASSES = 4
@@ -45,8 +45,12 @@ def choose_plan(
     errors: ErrorModel,
     layout: Layout,
     padding: int,
+    standard: bool,
 ) -> Plan:
-    """What a choice of `solver` means for this model and these data."""
+    """What a choice of `solver` means for this model and these data.
+
+    Unless the sweep has all its `standard` moves, "auto" adds none, since it could undo what a replacement does.
+    """
     if isinstance(solver, Solver):
         if single_precision:
             raise SettingError(
@@ -68,7 +72,10 @@ def choose_plan(
     assert layout.regressors is not None
     (rows, regressors), count = layout.regressors.shape, len(layout.mask)
     joint = solver == "joint" or (
-        not prior.holds_fixed and errors._correlated and _has_ridge(layout.series, errors._volatility_changes)
+        standard
+        and not prior.holds_fixed
+        and errors._correlated
+        and _has_ridge(layout.series, errors._volatility_changes)
     )
     single = solvers[_fastest(prior, context, layout.mask.shape, rows + padding, regressors, joint)]
     if not joint:

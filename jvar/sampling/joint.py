@@ -6,6 +6,8 @@ from jaxtyping import PRNGKeyArray
 
 from jvar import blocks
 from jvar.distributions import random
+from jvar.error_models.base import ErrorModel
+from jvar.priors.base import Prior
 from jvar.sampling.block import Block
 from jvar.sampling.problem import JOINT, PRIOR, Problem
 from jvar.sampling.state import State
@@ -23,9 +25,18 @@ class AllEquations(Block):
             return state
         proposal_key, draw_key, latent_key = random.split(key, 3)
         rows = jnp.asarray(problem.rows)
-        offset, precision = problem.errors._marginal(state.errors, rows)
-        other, log_ratio = problem.prior.propose_global(
-            proposal_key, state.prior, problem.contexts[PRIOR]
+        # What a subclass inherits may describe its parent's model, and not its own.
+        errors = (
+            type(problem.errors)
+            if _keeps_up(problem.errors, "_marginal", "whitening", "update")
+            else ErrorModel
+        )
+        prior = (
+            type(problem.prior) if _keeps_up(problem.prior, "propose_global", "update", "variance") else Prior
+        )
+        offset, precision = errors._marginal(problem.errors, state.errors, rows)
+        other, log_ratio = prior.propose_global(
+            problem.prior, proposal_key, state.prior, problem.contexts[PRIOR]
         ) or (None, 0.0)
         deviation, accepted = blocks.update_jointly(
             draw_key,
@@ -40,10 +51,19 @@ class AllEquations(Block):
         )
         state = state._replace(deviation=deviation)
         if other is not None:
-            prior = jax.tree.map(
+            chosen = jax.tree.map(
                 lambda new, old: old if new is old else jnp.where(accepted, new, old), other, state.prior
             )
-            state = state._replace(prior=prior)
+            state = state._replace(prior=chosen)
         return state._replace(
-            errors=problem.errors._redraw(latent_key, state.errors, rows, problem.residual(state))
+            errors=errors._redraw(problem.errors, latent_key, state.errors, rows, problem.residual(state))
         )
+
+
+def _keeps_up(part: object, method: str, *others: str) -> bool:
+    """Whether the class that gave a part this method is no further up than those that gave it the others."""
+
+    def depth(name: str) -> int:
+        return next(place for place, kind in enumerate(type(part).__mro__) if name in vars(kind))
+
+    return depth(method) <= min(map(depth, others))

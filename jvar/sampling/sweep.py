@@ -59,7 +59,7 @@ class Sweep(eqx.Module):
         """The sweep with `block` in the place of one move.
 
         Only the move is replaced. The model's part still starts its field of the state, and records it.
-        To be the only move of the coefficients or the prior, also choose a solver other than "auto" or "joint".
+        The solver "joint" would move the coefficients and the prior again, so "auto" does not choose it then.
         """
         place = self._place(name)
         return Sweep((*self.moves[:place], block, *self.moves[place + 1 :]))

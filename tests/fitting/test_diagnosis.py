@@ -48,7 +48,7 @@ def test_slow_chains_are_told_to_run_on():
     assert jvar.diagnose(slow).table["rhat"].max() > 1.1
     assert not jvar.diagnose(slow).modes
     assert re.search("mix slowly.*until='converged'", words(slow))
-    assert "more minutes=" in words(slow, until=True)
+    assert "more minutes=" in words(slow, until=500)
 
 
 def test_settled_chains_that_disagree_are_in_different_modes_and_an_identity_behind_them_is_named():

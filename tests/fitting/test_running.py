@@ -73,6 +73,16 @@ def test_time_that_runs_out_in_the_burn_in_still_leaves_some_draws(tmp_path, sto
         )
     assert_same_draws(fit, jvar.fit(PLAIN, DATA, draws=20, burn=2, chains=2))
     assert "NOT CONVERGED" in str(jvar.diagnose(fit))
+    if stored:
+        run = {"until": "converged", "chains": 2}
+        assert_same_draws(jvar.fit(PLAIN, DATA, store=tmp_path / "run", **run), jvar.fit(PLAIN, DATA, **run))
+
+
+def test_a_store_with_more_draws_than_asked_for_is_judged_whole_and_loses_none(tmp_path):
+    whole = jvar.fit(PLAIN, DATA, draws=900, burn=50, chains=2, store=tmp_path / "run")
+    assert_same_draws(
+        jvar.fit(PLAIN, DATA, draws=5, chains=2, until="converged", store=tmp_path / "run"), whole
+    )
 
 
 @pytest.mark.parametrize(

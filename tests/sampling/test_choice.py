@@ -1,9 +1,13 @@
+import jax
 import numpy as np
 import pytest
 
 import jvar
 from jvar.fitting.sampler import checked_panel, make_sampler
+from jvar.sampling import Sweep
+from jvar.sampling.binding import Options
 from jvar.sampling.chains import sampling_context
+from tests.outside import Hold
 
 
 @pytest.mark.parametrize(
@@ -38,3 +42,27 @@ def test_auto_draws_jointly_where_a_few_series_have_nearly_collinear_errors(erro
     model = jvar.VAR(1, prior=jvar.Minnesota(), errors=errors, prior_mean=1)
     with sampling_context():
         assert (make_sampler(model, checked_panel(model, data)).solver == "joint") == joint
+
+
+def test_the_joint_move_leaves_alone_what_a_replaced_move_or_a_subclass_has_changed():
+    class Pinned(jvar.Minnesota):
+        def update(self, key, state, context, deviation):
+            return state
+
+    data = np.random.default_rng(0).normal(size=(200, 1)) + 0.1 * np.random.default_rng(1).normal(
+        size=(200, 3)
+    )
+    model = jvar.VAR(1, prior=Pinned(), errors=jvar.Wishart())
+    with sampling_context():
+        panel = checked_panel(model, data)
+        assert (
+            make_sampler(model, panel, Options(sweep=Sweep().replace("prior", Hold()))).solver == "precision"
+        )
+        sampler = make_sampler(model, panel)
+        kept = []
+
+        def move(key, state):
+            kept.append(sampler.kernel.moves[-1].update(key, state, sampler.problem).prior is state.prior)
+
+        jax.eval_shape(move, jax.random.key(0), sampler.state_like)
+    assert (sampler.solver, kept) == ("joint", [True])
