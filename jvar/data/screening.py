@@ -9,6 +9,8 @@ _ROUNDING = 1e-11
 _SAME = 1e-10
 # The 5% point of the Dickey-Fuller statistic T(ρ − 1), with a constant.
 _DICKEY_FULLER = -14.0
+# An outlier lies this many times the width of the middle 80% outside it, which is 6.4 standard deviations.
+_OUTLYING = 2.0
 
 
 def constant(frame: pd.DataFrame) -> list[str]:
@@ -54,6 +56,7 @@ def nonstationary(frame: pd.DataFrame) -> list[str]:
 
     The slope ρ on a series' own lag must exceed 0.8, and the Dickey-Fuller test must fail to reject ρ = 1.
     The first condition keeps short stationary samples, where the test has no power, from being named.
+    Outliers and sudden jumps are left out, since one of them can move the slope anywhere.
 
     Example:
         >>> levels = jvar.example_data()[["realgdp"]]
@@ -64,10 +67,22 @@ def nonstationary(frame: pd.DataFrame) -> list[str]:
     for name, values in zip(frame.columns, frame.to_numpy(dtype=float).T, strict=True):
         both = np.isfinite(values[1:]) & np.isfinite(values[:-1])
         now, before = values[1:][both], values[:-1][both]
-        if len(now) < 10 or np.ptp(before) == 0:
+        if len(now) < 10 or not before.any():
+            continue
+        now, before = np.array([now, before]) / np.abs(before).max()
+        usual = _usual(now) & _usual(before) & _usual(now - before)
+        now, before = now[usual], before[usual]
+        if np.ptp(before) == 0:
             continue
         before = before - before.mean()
         slope = before @ (now - now.mean()) / (before @ before)
         if slope > 0.8 and len(now) * (slope - 1) > _DICKEY_FULLER:
             names.append(str(name))
     return names
+
+
+def _usual(values: np.ndarray) -> np.ndarray:
+    """Which values are not outliers. If most are the same, as a policy rate's changes are, none is one."""
+    low, high = np.quantile(values, [0.1, 0.9], method="nearest")
+    reach = _OUTLYING * (high - low)
+    return ((low - reach <= values) & (values <= high + reach)) | (reach == 0)
