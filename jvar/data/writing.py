@@ -1,5 +1,6 @@
 """Writing a table as a spreadsheet, in which text stays text."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -26,8 +27,15 @@ def write_table(table: pd.DataFrame | pd.Series, path: str | Path) -> None:
         >>> jvar.read_data("us.xlsx").shape
         (203, 12)
     """
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        cure = (
+            "summarise draws with jvar.quantile_table, or keep every value with .to_series()"
+            if hasattr(table, "to_series")
+            else "give the table first, and then the path"
+        )
+        raise ValueError(f"write_table takes a DataFrame or a Series, not a {type(table).__name__}; {cure}.")
     ending = table_format(path)
-    frame = table.reset_index()
+    frame = pd.DataFrame(table).reset_index(allow_duplicates=True)
     rows = [[_cell(value) for value in row] for row in (frame.columns, *frame.itertuples(index=False))]
     if ending == ".xlsx":
         _write_workbook(rows, path)
@@ -40,7 +48,8 @@ def write_table(table: pd.DataFrame | pd.Series, path: str | Path) -> None:
 
 def table_format(path: str | Path) -> str:
     """The ending of a file that `write_table` can write."""
-    if (ending := Path(path).suffix.lower()) not in (".csv", ".xlsx"):
+    ending = Path(path).suffix.lower() if isinstance(path, str | os.PathLike) else ""
+    if ending not in (".csv", ".xlsx"):
         raise ValueError(f"A table cannot be written to {path}; end the name with .csv or .xlsx.")
     return ending
 
