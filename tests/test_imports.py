@@ -5,7 +5,7 @@ import pytest
 
 SLOW_TO_IMPORT = {
     *("arviz", "arviz_stats", "blackjax", "cyclopts", "distributed", "matplotlib"),
-    *("openpyxl", "optax", "python_calamine", "rich", "scipy", "zarr"),
+    *("openpyxl", "optax", "python_calamine", "rdata", "rich", "scipy", "zarr"),
 }
 
 

@@ -28,12 +28,15 @@ class DataOptions(OptionTable):
             pctdiff, or a FRED code. A FRED-MD or FRED-QD file brings its own.
         balanced: Drop the series that have gaps. By default this is done only for a FRED-MD or FRED-QD file
             without --series.
-        sheet: A workbook's sheet, by name or by position from 0.
+        sheet: A workbook's sheet, or a variable of a MATLAB or R file, by name or by position from 0.
         dates: The column of dates, or the year and month (or quarter) columns.
         no_dates: The file has no dates; take its rows in order.
         dayfirst: Whether 01/02/1960 is 1 February.
         century: The century of the earliest two-digit year, such as 1900.
-        frequency: M or Q: what the 1 of 1960:1 counts.
+        frequency: M, Q or Y: the rows to read from a file with several frequencies, and what the 1 of 1960:1
+            counts.
+        origin: The year from which dates count days: 1900 or 1904 (Excel), 1960 (Stata, SAS), 1970 (R) or 0
+            (MATLAB).
         decimal: The decimal mark.
         missing: Further marks for missing values, such as -999.
         sep: The separator.
@@ -54,6 +57,7 @@ class DataOptions(OptionTable):
     dayfirst: Annotated[bool | None, Parameter(group=_FILE)] = None
     century: Annotated[int | None, Parameter(group=_FILE)] = None
     frequency: Annotated[str | None, Parameter(group=_FILE)] = None
+    origin: Annotated[int | None, Parameter(group=_FILE)] = None
     decimal: Annotated[str | None, Parameter(group=_FILE)] = None
     missing: Annotated[Words, Parameter(group=_FILE)] = None
     sep: Annotated[str | None, Parameter(group=_FILE)] = None
@@ -77,7 +81,7 @@ class DataOptions(OptionTable):
         )
 
     def _keywords(self) -> dict[str, Any]:
-        names = "sheet dates dayfirst century frequency decimal missing sep encoding header skip by".split()  # noqa: SIM905
+        names = "sheet dates dayfirst century frequency origin decimal missing sep encoding header skip by".split()  # noqa: SIM905
         given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         return (
             given | ({"dates": False} if self.no_dates else {}) | ({"sep": "\t"} if self.sep == r"\t" else {})

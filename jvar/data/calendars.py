@@ -9,14 +9,19 @@ import pandas as pd
 # Exchanges close for up to two weeks (the Lunar New Year, September 2001); a longer gap is missing data.
 LONGEST_CLOSURE = 10
 PERIOD_OF_MONTHS = {1: "M", 3: "Q", 12: "Y"}
+# A day of the week with rows less than this often, beside the fullest, holds extra sessions.
+_RARE_WEEKDAY = 0.25
 _DAY = pd.Timedelta(days=1)
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """Rows are `step` units apart. `weekdays` (Monday is 0) are the days on which rows fall."""
+    """Rows are `step` units apart. `weekdays` (Monday is 0) are the days on which rows fall.
 
-    unit: Literal["month", "week", "business day", "day", "second"]
+    Stata's weeks start on 1 January, and its 52nd takes the days that are left.
+    """
+
+    unit: Literal["month", "week", "Stata week", "business day", "day", "second"]
     step: int = 1
     weekdays: tuple[int, ...] = ()
 
@@ -32,6 +37,7 @@ class Calendar:
             ("month", 6): "half-yearly",
             ("month", 12): "annual",
             ("week", 1): "weekly",
+            ("Stata week", 1): "weekly",
             ("business day", 1): "business-day",
             ("day", 1): "daily",
         }
@@ -45,6 +51,10 @@ class Calendar:
         if self.unit == "week":
             # To the nearest usual weekday, because a holiday moves a weekly figure by a day or two.
             return (days.astype(np.int64) + 6 - self.weekdays[0]) // 7
+        if self.unit == "Stata week":
+            return 52 * days.astype("datetime64[Y]").astype(np.int64) + np.minimum(
+                _day_of_year(days) // 7, 51
+            )
         if self.unit == "business day":
             return np.busday_count(days[0], days, weekmask=self.weekmask)
         if self.unit == "day":
@@ -55,7 +65,7 @@ class Calendar:
         """The positions of the sorted dates whose successor is not the next date of the calendar."""
         gaps = np.diff(self.count(dates))
         if self.unit == "business day":
-            return np.flatnonzero((gaps < 1) | (gaps > LONGEST_CLOSURE + 1))
+            return np.flatnonzero(gaps > LONGEST_CLOSURE + 1)
         return np.flatnonzero(gaps != self.step)
 
     def following(self, dates: pd.DatetimeIndex, horizon: int) -> pd.DatetimeIndex:
@@ -69,6 +79,9 @@ class Calendar:
         elif self.unit == "week":
             usual = last + ((self.weekdays[0] - last.weekday() + 3) % 7 - 3) * _DAY
             future = [usual + 7 * int(n) * _DAY for n in ahead]
+        elif self.unit == "Stata week":
+            years, weeks = np.divmod(self.count(dates)[-1] + ahead, 52)
+            future = years.astype("datetime64[Y]").astype("datetime64[D]") + 7 * weeks
         elif self.unit == "business day":
             future = np.busday_offset(last.date(), ahead, roll="backward", weekmask=self.weekmask)
         else:
@@ -90,6 +103,9 @@ def find_calendar(dates: pd.DatetimeIndex) -> Calendar:
     four_weekly = gap == 28 and len(days) > 3 and np.mean(day_gaps == gap) > 0.9
     if gap >= 25 and not four_weekly:
         return Calendar("month", max(commonest(month_gaps), 1))
+    into_year = _day_of_year(dates.to_numpy().astype("datetime64[D]"))
+    if gap == 7 and (day_gaps % 7).any() and not (into_year % 7).any() and into_year.max() < 364:
+        return Calendar("Stata week")
     if in_whole_weeks:
         return Calendar("week", gap // 7, (commonest(weekdays),))
     if gap > 1:
@@ -97,11 +113,37 @@ def find_calendar(dates: pd.DatetimeIndex) -> Calendar:
     if dates.freqstr == "D":
         return Calendar("day")
     seen = np.bincount(weekdays, minlength=7)
-    if not seen[5:].any():
+    usual = seen > _RARE_WEEKDAY * seen.max()
+    if not usual[5:].any():
         return Calendar("business day", 1, (0, 1, 2, 3, 4))
-    if seen.all() or (day_gaps == 1).all():
+    if usual.all() or (day_gaps == 1).all():
         return Calendar("day")
-    return Calendar("business day", 1, tuple(int(day) for day in np.flatnonzero(seen)))
+    return Calendar("business day", 1, tuple(int(day) for day in np.flatnonzero(usual)))
+
+
+def _day_of_year(days: np.ndarray) -> np.ndarray:
+    """Counted from 0."""
+    return (days - days.astype("datetime64[Y]")).astype(np.int64)
+
+
+def extra_sessions(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Those of these sorted, distinct business days that fall outside the usual week."""
+    if len(dates) < 2 or (calendar := find_calendar(dates)).unit != "business day":
+        return pd.DatetimeIndex([])
+    return pd.DatetimeIndex([date for date in dates if date.weekday() not in calendar.weekdays])
+
+
+def are_events(dates: pd.DatetimeIndex) -> bool:
+    """Whether these sorted, distinct days follow no calendar, even with gaps, as those of meetings do not."""
+    if len(dates) < 4 or (calendar := find_calendar(dates)).unit in ("business day", "second"):
+        return False
+    gaps = np.diff(calendar.count(dates))
+    days = np.array([date.day for date in dates])
+    # Monthly rows keep to about one day of the month, even where some are skipped.
+    if calendar.unit == "month" and np.mean(np.abs(days - np.median(days)) > 3) > 0.25:
+        return bool((gaps == 0).any() or (gaps != calendar.step).sum() > max(2, len(gaps) // 10))
+    stray = (gaps == 0) | (gaps % calendar.step != 0)
+    return calendar.unit != "month" and bool(stray.sum() > max(2, len(gaps) // 10))
 
 
 def commonest(numbers: np.ndarray) -> int:
@@ -125,7 +167,7 @@ def to_periods(index: pd.Index) -> pd.Index:
     if len(distinct) < 2:
         return dates
     calendar = find_calendar(distinct)
-    if calendar.unit == "month" and calendar.step in PERIOD_OF_MONTHS:
+    if calendar.unit == "month" and calendar.step in PERIOD_OF_MONTHS and not are_events(distinct):
         return pd.PeriodIndex(dates, freq=PERIOD_OF_MONTHS[calendar.step])
     if calendar.unit == "second":
         return dates

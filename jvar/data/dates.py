@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jvar.data.calendars import breaks, commonest, find_calendar, to_periods
+from jvar.data.calendars import are_events, breaks, commonest, extra_sessions, find_calendar, to_periods
 from jvar.data.date_text import parse_dates
-from jvar.settings import SettingError
+from jvar.settings import SettingError, setting
 
 Date = str | int | pd.Period | datetime.date | np.datetime64
 """One date, such as "1960Q1". A whole number is a year, or the label of a row without a date."""
 
 _PER_YEAR = {"Y": 1, "A": 1, "Q": 4, "M": 12, "W": 52, "B": 252, "D": 365}
-_UNITS_PER_YEAR = {"month": 12, "week": 52, "business day": 252, "day": 365}
+_UNITS_PER_YEAR = {"month": 12, "week": 52, "Stata week": 52, "business day": 252, "day": 365}
 
 
 def label(date: Any) -> str:
@@ -69,13 +69,31 @@ def date_faults(index: pd.Index) -> list[str]:
             "sort the rows, oldest first, with data.sort_index()."
         )
     dates = index.unique().sort_values()
-    if len(rows := breaks(dates)):
+    if isinstance(dates, pd.DatetimeIndex) and are_events(dates):
+        faults.append(
+            f"The dates follow no calendar, as in {listing([label(date) for date in dates[:4]])}, so they cannot be "
+            f"fitted as they are. If they are days of events, {setting('summed', True, to='jvar.Proxy')} sums them "
+            'to the periods of a fit, and data.resample("MS").sum() to months; otherwise correct them.'
+        )
+    elif len(rows := breaks(dates)):
         jumps = [f"from {label(dates[row])} to {label(dates[row + 1])}" for row in rows]
         faults.append(
             f"Dates are skipped or uneven: the rows jump {listing(jumps, 4)}; "
-            "add the missing dates as rows of NaN, or choose a window without them."
+            "add any missing dates as rows of NaN and correct any wrong ones, or choose a window without them."
         )
     return faults
+
+
+def date_remarks(index: pd.Index) -> list[str]:
+    """A sentence on the dates that are unusual, but can be fitted."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return []
+    extra = [label(date) for date in extra_sessions(pd.DatetimeIndex(index.unique().sort_values()))]
+    remark = (
+        f"The dates are business days, but for {listing(extra)}. Each counts as one more session; "
+        "drop or correct those rows if they are not."
+    )
+    return [remark] if extra else []
 
 
 def listing(names: list[str], most: int = 8) -> str:
@@ -90,6 +108,8 @@ def frequency_name(index: pd.Index) -> str:
         return names.get(periods_per_year(index) or 0, index.freqstr)
     if isinstance(index, pd.DatetimeIndex):
         dates = pd.DatetimeIndex(index.unique().sort_values())
+        if are_events(dates):
+            return "irregular"
         return find_calendar(dates).name if len(dates) > 1 else "dated"
     return "undated"
 
@@ -145,7 +165,7 @@ def locate(index: pd.Index, date: Date) -> int:
         4
     """
     try:
-        wanted = _like(pd.Index([date]), index)
+        wanted = dates_like(pd.Index([date]), index)
     except (ValueError, TypeError) as error:
         raise ValueError(f"Cannot find {date!r} in the data, which run from {span(index)}. {error}") from None
     found = np.flatnonzero(np.asarray(index == wanted[0]))
@@ -162,7 +182,7 @@ def align_dates(frame: pd.DataFrame, like_index: pd.Index) -> pd.DataFrame:
         >>> print(jvar.data.align_dates(oil, jvar.example_data().index).index[0])
         2008Q2
     """
-    dates = _like(frame.index, like_index)
+    dates = dates_like(frame.index, like_index)
     if dates.has_duplicates:
         repeated = [label(date) for date in dates[dates.duplicated()].unique()]
         raise ValueError(
@@ -172,7 +192,8 @@ def align_dates(frame: pd.DataFrame, like_index: pd.Index) -> pd.DataFrame:
     return frame.set_axis(dates.rename(like_index.name), axis=0)
 
 
-def _like(index: pd.Index, like: pd.Index) -> pd.Index:
+def dates_like(index: pd.Index, like: pd.Index) -> pd.Index:
+    """The dates in the form of those in `like`. Several may become the same, as the days of a month do."""
     if not len(index):
         return like[:0]  # pyright: ignore[reportReturnType]
     per_year = periods_per_year(like) if isinstance(like, pd.PeriodIndex) else None
@@ -205,7 +226,7 @@ def _like(index: pd.Index, like: pd.Index) -> pd.Index:
         raise ValueError(
             f"{dates[0]} covers several rows of {frequency_name(like)} data; use dates such as {example}."
         )
-    return first if isinstance(like, pd.PeriodIndex) else _like(first.to_timestamp(), like)
+    return first if isinstance(like, pd.PeriodIndex) else dates_like(first.to_timestamp(), like)
 
 
 def _same_labels(dates: pd.PeriodIndex, like: pd.Index) -> bool:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jvar.data.calendars import to_periods
-from jvar.data.dates import as_dates, date_faults, frequency_name, label, listing
+from jvar.data.dates import as_dates, date_faults, date_remarks, frequency_name, label, listing
 from jvar.data.frames import TableLike, as_frame
+from jvar.data.frequencies import frequency_advice, slower_series
 from jvar.data.identities import Identity, identities
 from jvar.data.screening import constant, duplicated, nonstationary
 
@@ -20,7 +21,7 @@ class Inspection:
 
     `late_starts` and `early_ends` give a series' first and last observed date, and `holes` the dates that are
     missing between those. Each of `identities` has the `series` that determine one another, and the one to
-    `drop`.
+    `drop`. `frequency_advice` speaks of any series that has a lower frequency than the rows.
     """
 
     frequency: str
@@ -38,6 +39,7 @@ class Inspection:
     duplicated: list[tuple[str, str]]
     nonstationary: list[str]
     identities: list[Identity] = field(default_factory=list)
+    frequency_advice: str = ""
 
     def __repr__(self) -> str:
         cells = self.rows * len(self.series)
@@ -54,13 +56,16 @@ class Inspection:
             "  Start late": _counted([f"{name} ({date})" for name, date in self.late_starts.items()]),
             "  End early": _counted([f"{name} ({date})" for name, date in self.early_ends.items()]),
             "  Holes": _counted(holes),
+            "  Frequencies": self.frequency_advice,
             "Constant": _counted(self.constant),
             "Duplicated": _counted([f"{later} (of {first})" for first, later in self.duplicated]) or "none",
             "Identities": derived and f"{len(self.identities)} to drop, which follow from others: {derived}",
             "Non-stationary": _counted(self.nonstationary) or "none",
         }
         return "\n".join(
-            textwrap.fill(text, 100, initial_indent=f"{title:<16}", subsequent_indent=" " * 16)
+            textwrap.fill(
+                text, 100, initial_indent=f"{title:<16}", subsequent_indent=" " * 16, break_on_hyphens=False
+            )
             for title, text in entries.items()
             if text
         )
@@ -88,7 +93,7 @@ def inspect_data(frame: TableLike) -> Inspection:
     """
     data = as_frame(frame)
     data.index = to_periods(as_dates(data.index))
-    faults = date_faults(data.index)
+    faults = date_faults(data.index) + date_remarks(data.index)
     data = data.sort_index()
     dates = [label(date) for date in data.index]
     empty, late_starts, early_ends, holes = [], {}, {}, {}
@@ -121,4 +126,5 @@ def inspect_data(frame: TableLike) -> Inspection:
         duplicated=copies,
         nonstationary=nonstationary(data),
         identities=identities(data.drop(columns=[later for _, later in copies])),
+        frequency_advice=frequency_advice(slower_series(data), data.index),
     )

@@ -11,9 +11,13 @@ import pandas as pd
 
 from jvar.data.dates import label, listing, regular_index, span
 from jvar.data.frames import TableLike, as_frame, dated_frame
+from jvar.data.frequencies import frequency_advice, slower_series
 from jvar.data.screening import constant, duplicated
 from jvar.data.transforms import Transforms, checked_transforms, lost_rows, transform_frame
 from jvar.settings import SettingError, setting
+
+# Products of two variances are fourth powers of the data, and must stay within double precision.
+_LARGEST = 1e75
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +71,9 @@ def make_panel(
         )
     if levels is not None:
         levels = levels.loc[levels.index <= frame.index[-1]]
+    slower = slower_series(given)
+    if lacking := {name: slower[name] for name in _too_sparse(frame, lags) if name in slower}:
+        raise ValueError(frequency_advice(lacking, frame.index))
     _check_series(frame, lags, names or {})
     return Panel(frame, levels, names, None if exog is None else _fitted_exog(exog, given.index, frame, lags))
 
@@ -132,16 +139,33 @@ def _trim(frame: pd.DataFrame) -> pd.DataFrame:
     return kept
 
 
+def _fewest_values(frame: pd.DataFrame, lags: int) -> int:
+    return max(lags + 3, min(len(frame) // 10, 20))
+
+
+def _too_sparse(frame: pd.DataFrame, lags: int) -> dict[str, int]:
+    return {str(name): int(n) for name, n in frame.count().items() if n < _fewest_values(frame, lags)}
+
+
+def _refuse_extreme_units(frame: pd.DataFrame) -> None:
+    for name, size in zip(frame.columns, frame.abs().max().to_numpy(float), strict=True):
+        if size and not 1 / _LARGEST < size < _LARGEST:
+            raise ValueError(
+                f"{name} reaches a size of {size:.3g}, too {'large' if size > 1 else 'small'} to compute its "
+                f"variances with; divide it by 1e{np.floor(np.log10(size)):.0f}."
+            )
+
+
 def _check_series(frame: pd.DataFrame, lags: int, transforms: Mapping[str, str]) -> None:
     def described(name: str) -> str:
         return name if transforms.get(name, "level") == "level" else f"{name} (after {transforms[name]})"
 
     _refuse_empty_series(frame)
-    needed = max(lags + 3, min(len(frame) // 10, 20))
-    if sparse := [f"{described(str(name))} has {n}" for name, n in frame.count().items() if n < needed]:
+    _refuse_extreme_units(frame)
+    if sparse := [f"{described(name)} has {n}" for name, n in _too_sparse(frame, lags).items()]:
         raise ValueError(
             f"Almost all values are missing: of {len(frame)} from {span(frame.index)}, {listing(sparse)}, "
-            f"and a series needs {needed}; drop such series or choose another window."
+            f"and a series needs {_fewest_values(frame, lags)}; drop such series or choose another window."
         )
     fitted = frame.iloc[lags:]
     if flat := constant(frame) or constant(fitted):
@@ -180,6 +204,7 @@ def _fitted_exog(exog: Any, given_rows: pd.Index, data: pd.DataFrame, lags: int)
         )
     used = frame.iloc[lags:]
     _refuse_exog_gaps(used)
+    _refuse_extreme_units(used)
     if flat := constant(used):
         raise ValueError(
             f"The exogenous series {listing(flat)} is constant from {span(used.index)}, the rows being "

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from jvar.data.dates import listing
+from jvar.data.frequencies import frequency_advice, slower_series
 from jvar.data.identities import identities, identity_warning
 from jvar.data.panel import Panel, make_panel
 from jvar.data.screening import nonstationary
@@ -102,6 +103,8 @@ def checked_panel(model: VAR, data: Any, transforms: Any = None, exog: Any = Non
             f"The first argument must be a jvar.VAR, and the second the data; got {type(model).__name__}."
         )
     panel = make_panel(data, lags=model.lags, transforms=transforms, exog=exog)
+    if slower := slower_series(panel.data):
+        warnings.warn(frequency_advice(slower, panel.data.index), stacklevel=3)
     if found := identities(panel.data, panel.exog):
         warnings.warn(identity_warning(found), stacklevel=3)
     warn_of_persistence(model, panel.data)

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from jvar.data.date_text import looks_like_date
+from jvar.data.date_cells import looks_like_date
 from jvar.data.names import select_names
 from jvar.forecasting.conditions import Condition
 from jvar.reading.formats import read_grid

@@ -1,4 +1,4 @@
-"""Find where a table keeps its dates: in a column, in year and month columns, or along a row."""
+"""Find the column of a table's dates, or its year and month columns."""
 
 import re
 import warnings
@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from jvar.data.calendars import breaks, to_periods
-from jvar.data.date_text import month_number, parse_dates
+from jvar.data.date_cells import month_number
+from jvar.data.date_text import parse_dates
 from jvar.data.dates import listing
+from jvar.data.day_counts import could_be_day_counts
 from jvar.reading.grid import Kind, date_of, text_of
 from jvar.reading.numerals import Cell
 from jvar.reading.sheet import Sheet, count
@@ -29,7 +31,7 @@ DATE_NAME = re.compile(
     rf"|{'|'.join(part.pattern for part in _PARTS.values())}",
     re.IGNORECASE,
 )
-_NUMERIC_DATE = re.compile(r"\d{4,8}([.,]\d+)?")
+NUMERIC_DATE = re.compile(r"\d{4,8}([.,]\d+)?")
 
 
 class DateColumn(NamedTuple):
@@ -47,7 +49,7 @@ def find_date_column(sheet: Sheet, names: str | Sequence[str] | None) -> DateCol
         return _join(sheet, *_named(sheet, names))
     if names is not None:
         row, (column,) = _named(sheet, [names] if isinstance(names, str) else names)
-        dated = _could_be_dates(sheet, column) & (np.arange(len(sheet.cells)) > row)
+        dated = could_be_dates(sheet, column) & (np.arange(len(sheet.cells)) > row)
         if not dated.any():
             raise ValueError(f"The column {names!r} holds no dates; write them like 1960Q1 or 1960-01-31.")
         is_dates = count(sheet.kinds, Kind.DATE, axis=0) > count(sheet.kinds, Kind.NUMBER, axis=0)
@@ -61,24 +63,15 @@ def find_date_column(sheet: Sheet, names: str | Sequence[str] | None) -> DateCol
     return _join(sheet, *parts) if parts else _numeric_column(sheet)
 
 
-def find_date_row(sheet: Sheet) -> tuple[int, np.ndarray] | None:
-    """The first row that is mostly distinct dates, and which of its cells they are."""
-    for row in range(min(len(sheet.cells) - 1, 100)):
-        texts = [date_of(cell) for cell in sheet.cells[row]]
-        dated = sheet.kinds[row] == Kind.DATE
-        if len({text for text, is_date in zip(texts, dated, strict=True) if is_date}) >= 3:
-            if not count(sheet.kinds[row], Kind.NUMBER) > dated.sum():
-                return row, dated
-            continue
-        dated = np.array([bool(_NUMERIC_DATE.fullmatch(text)) for text in texts])
-        if dated.sum() >= max(3, count(sheet.kinds[row], Kind.NUMBER)) and _regular(np.array(texts)[dated]):
-            return row, dated
-    return None
-
-
-def _could_be_dates(sheet: Sheet, column: int) -> np.ndarray:
-    numeric = [bool(_NUMERIC_DATE.fullmatch(date_of(cell))) for cell in sheet.cells[:, column]]
-    return (sheet.kinds[:, column] == Kind.DATE) | np.array(numeric)
+def could_be_dates(sheet: Sheet, column: int) -> np.ndarray:
+    """Which cells of a column are dates, or numbers of the size that dates have."""
+    texts = [date_of(cell) for cell in sheet.cells[:, column]]
+    numeric = np.array([bool(NUMERIC_DATE.fullmatch(text)) for text in texts])
+    whole = np.array([bool(re.fullmatch(r"-?[0-9]{1,5}", text)) for text in texts])
+    counts = np.array([int(text) for text, is_whole in zip(texts, whole, strict=True) if is_whole])
+    if len(counts) > 2 and could_be_day_counts(counts):
+        numeric |= whole
+    return (sheet.kinds[:, column] == Kind.DATE) | numeric
 
 
 def _top(sheet: Sheet) -> Sequence[int]:
@@ -129,13 +122,14 @@ def _text_column(sheet: Sheet) -> DateColumn | None:
                 "own."
             )
     # Years count too, so that annual rows among quarterly ones are refused and not skipped.
-    dated = _could_be_dates(sheet, column) & (
+    dated = could_be_dates(sheet, column) & (
         np.arange(len(rows)) > (-1 if sheet.header is None else sheet.header)
     )
     return DateColumn(sheet, column, dated, tuple(c for c in columns if c != column))
 
 
-def _quietly(texts: Sequence[str] | np.ndarray) -> pd.Index | None:
+def quiet_dates(texts: Sequence[str] | np.ndarray) -> pd.Index | None:
+    """The dates, or None if they cannot be read, and without the warnings of a guess."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
@@ -148,14 +142,14 @@ def _same_dates(sheet: Sheet, rows: np.ndarray, one: int, two: int) -> bool:
     texts = [[date_of(cell) for cell in sheet.cells[rows, column]] for column in (one, two)]
     if texts[0] == texts[1]:
         return True
-    first, second = map(_quietly, texts)
+    first, second = map(quiet_dates, texts)
     return first is not None and second is not None and to_periods(first).equals(to_periods(second))
 
 
-def _regular(texts: np.ndarray) -> bool:
+def are_regular(texts: np.ndarray) -> bool:
     """Whether numbers that no name marks as dates follow a calendar too closely to be a series."""
     distinct = pd.unique(texts)
-    dates = _quietly(distinct) if len(distinct) > 2 else None
+    dates = quiet_dates(distinct) if len(distinct) > 2 else None
     if dates is None or not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
         return False
     dates = dates.unique().sort_values()
@@ -173,7 +167,7 @@ def _numeric_column(sheet: Sheet) -> DateColumn | None:
     filled = np.flatnonzero(count(sheet.kinds, Kind.NUMBER, axis=0)).tolist()
     named = [c for c in filled if any(DATE_NAME.fullmatch(text_of(sheet.cells[r, c])) for r in _top(sheet))]
     for column in dict.fromkeys(named + filled[:2] + filled[-1:]):
-        dated = _could_be_dates(sheet, column)
+        dated = could_be_dates(sheet, column)
         if sheet.header is not None:
             dated[: sheet.header + 1] = False
         if 2 * dated.sum() <= count(sheet.kinds[:, column], Kind.NUMBER, Kind.DATE):
@@ -187,7 +181,14 @@ def _numeric_column(sheet: Sheet) -> DateColumn | None:
             "t",
         }
         texts = np.array([date_of(cell) for cell in sheet.cells[dated, column]])
-        if (_has_date_name(sheet, column, first) and not names) or _regular(texts):
+        # Months written as 200301 may stand among the totals of their years.
+        months = np.array([text for text in texts if len(text) == 6])
+        regular = are_regular(texts) or (len(texts) > len(months) > len(texts) / 2 and are_regular(months))
+        # Two values are too few for a calendar, unless they are successive years that have no name.
+        unnamed = first > 0 and sheet.kinds[first - 1, column] == Kind.EMPTY
+        two_years = len(texts) == 2 and all(re.fullmatch(r"(19|20)\d\d", text) for text in texts)
+        regular = regular or (unnamed and two_years and abs(int(texts[0]) - int(texts[1])) == 1)
+        if (_has_date_name(sheet, column, first) and not names) or regular:
             return DateColumn(sheet, column, dated)
     return None
 
@@ -206,13 +207,13 @@ def _part_columns(sheet: Sheet) -> tuple[int, list[int]] | None:
             parts = ("year", "M", "day") if found["M"] is not None else ("year", "Q")
             return row, [column for part in parts if (column := found[part]) is not None]
     for column in range(min(sheet.cells.shape[1] - 2, 3)):
-        years, within = ([_whole(cell) for cell in sheet.cells[:, c]] for c in (column, column + 1))
+        years, within = ([whole_text(cell) for cell in sheet.cells[:, c]] for c in (column, column + 1))
         rows = [i for i, year in enumerate(years) if re.fullmatch(r"(1[6-9]|20)\d\d", year) and within[i]]
         if len(rows) < 2:
             continue
         first, last = rows[0], rows[-1]
-        joined = _joined(years[first : last + 1], within[first : last + 1], "")
-        dates = _quietly(joined) if all(joined) else None
+        joined = joined_dates(years[first : last + 1], within[first : last + 1], "")
+        dates = quiet_dates(joined) if all(joined) else None
         if dates is not None and len(set(within[first : last + 1])) > 2:
             distinct = dates.unique().sort_values()
             if len(breaks(to_periods(distinct))) <= len(distinct) // 10:
@@ -220,12 +221,12 @@ def _part_columns(sheet: Sheet) -> tuple[int, list[int]] | None:
     return None
 
 
-def _whole(cell: Cell) -> str:
+def whole_text(cell: Cell) -> str:
     """A year, month or day without the decimals that a table of floats gives it."""
     return re.sub(r"[.,]0+$", "", date_of(cell))
 
 
-def _joined(years: list[str], within: list[str], unit: str) -> list[str]:
+def joined_dates(years: list[str], within: list[str], unit: str) -> list[str]:
     """One date for each row. Offices often print the year only on its first row."""
     joined, year = [], ""
     for written, part in zip(years, within, strict=True):
@@ -242,10 +243,10 @@ def _joined(years: list[str], within: list[str], unit: str) -> list[str]:
 
 
 def _join(sheet: Sheet, header: int, columns: list[int]) -> DateColumn:
-    years, within, *days = ([_whole(cell) for cell in sheet.cells[header + 1 :, c]] for c in columns)
+    years, within, *days = ([whole_text(cell) for cell in sheet.cells[header + 1 :, c]] for c in columns)
     name = text_of(sheet.cells[header, columns[1]]) if header >= 0 else ""
     unit = next((unit for unit in "MQ" if _PARTS[unit].fullmatch(name)), "")
-    joined = _joined(years, within, "M" if days else unit)
+    joined = joined_dates(years, within, "M" if days else unit)
     if days:
         joined = [
             f"{text.replace('M', '-')}-{day}" if text else ""
@@ -255,7 +256,7 @@ def _join(sheet: Sheet, header: int, columns: list[int]) -> DateColumn:
     sheet = sheet.with_column(
         columns[0], above + [text or year for text, year in zip(joined, years, strict=True)]
     )
-    dated = _could_be_dates(sheet, columns[0]) & (np.arange(len(sheet.cells)) > header)
+    dated = could_be_dates(sheet, columns[0]) & (np.arange(len(sheet.cells)) > header)
     if not dated.any():
         raise ValueError(
             "The year and month or quarter columns hold no dates; "

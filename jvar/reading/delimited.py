@@ -25,7 +25,7 @@ _BLANK_SEPARATED = {" ": re.compile(r'"([^"]*)"|([^ \t]+)'), "  ": re.compile(r"
 _COMMENT = re.compile(
     r"\s*#(?![A-Z/0]+[!?]|N/?[AVDB]\b|\s*[,;\t])|\s*```|[\s|:+]*[-=]{3}[-=|:+\s]*[-=]{3}[|:+\s]*$"
 )
-_NOT_A_TABLE = "The file is not delimited text, Excel, Stata or Parquet; save the table as CSV."
+_NOT_A_TABLE = "The file is not delimited text, Excel, Stata, Parquet, MATLAB or R; save the table as CSV."
 _SAMPLE_LINES = 60
 _SAMPLE_CELLS = 40
 
@@ -73,13 +73,13 @@ def split_text(raw: bytes | str, *, sep: str | None = None, encoding: str | None
 
 def _decode(raw: bytes, encoding: str | None) -> str:
     encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None)
-    head = raw[:400]
+    head, stated = raw[:400], encoding is not None
     if encoding is None and head.count(0) > len(head) // 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         return raw.decode(encoding or "utf-8")
     except (UnicodeDecodeError, LookupError) as error:
-        if encoding is not None:
+        if stated:
             raise SettingError(
                 "encoding",
                 f"The file cannot be read as {encoding} ({error}); pass another {setting('encoding')}.",

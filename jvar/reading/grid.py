@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from enum import IntEnum
 
-from jvar.data.date_text import looks_like_date
+from jvar.data.date_cells import looks_like_date
 from jvar.reading.numerals import LONGEST_CELL, Cell, is_missing, is_number
 
 MAX_BYTES = 200_000_000
@@ -33,6 +33,8 @@ class Grid:
     header: int | None = None
     # JMulTi files state their first date and no other.
     start: str | None = None
+    # The year from which the program that wrote the file counts days.
+    origin: int | None = None
 
 
 def check_size(rows: int, columns: int) -> None:

@@ -7,12 +7,15 @@ import numpy as np
 
 from jvar.reading.date_columns import DATE_NAME
 from jvar.reading.grid import Kind, text_of
+from jvar.reading.long_layout import identifiers
 from jvar.reading.sheet import Sheet
 from jvar.settings import setting
 
 DESCRIPTIVE = re.compile(
-    r"transform(ation)?s?|t?codes?|factors|units?|scale|decimals|.*multiplier", re.IGNORECASE
+    r"transform(ation)?s?|t?codes?|factors|units?|scale|decimals|(dezimal)?stellen|.*multiplier",
+    re.IGNORECASE,
 )
+_NAME_TAG = re.compile(r"((series|variable)[ _]?)?(name|id|key|code|cdid|mnemonic|ticker)?:?", re.IGNORECASE)
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.*(%|=\s?100|[$€£¥]).*"
     r"|(per ?cent|pct|index|units?|[bm]illions?|thousands?|bn|mn|usd|eur|gbp|persons|rate|ratio|level)\b.*",
@@ -29,9 +32,13 @@ def find_names(sheet: Sheet, first: int, key: int | None, numeric: list[int]) ->
     if header is None:
         return None, [f"y{numeric.index(c) + 1}" if c in numeric else "" for c in range(sheet.cells.shape[1])]
     names = _names_in(sheet, header, key, numeric)
-    if _repeats(names, numeric) and header > 0:
-        names = _with_groups(names, sheet.texts(header - 1), numeric)
-    return header, names
+    if not _repeats(names, numeric):
+        return header, names
+    grouped = _with_groups(names, sheet.texts(header - 1), numeric) if header > 0 else names
+    if not _repeats(grouped, numeric):
+        return header, grouped
+    last = first - 1 if sheet.header is None else header
+    return _from_several_rows(sheet, range(max(last - 20, 0), last + 1), key, numeric) or (header, names)
 
 
 def _find_header(sheet: Sheet, first: int, key: int | None, numeric: list[int]) -> int | None:
@@ -46,8 +53,12 @@ def _find_header(sheet: Sheet, first: int, key: int | None, numeric: list[int]) 
         return None
     ranks = {row: _rank(names[row], sheet.kinds[row], key, numeric) for row in candidates}
     tied = [row for row in candidates if ranks[row] == max(ranks.values())]
-    short = [row for row in tied if not any(" " in names[row][column] for column in numeric)]
-    header = short[-1] if short else tied[-1 if len(numeric) == 1 else 0]
+    tags = {row: "" if key is None else names[row][key] for row in candidates}
+    # In a block of facts about the series, such as "Source" and "Time format", their names have no such tag.
+    untagged = [row for row in tied if _NAME_TAG.fullmatch(tags[row])]
+    best = untagged if untagged and len(set(tags.values()) - {""}) > 1 else tied
+    short = [row for row in best if not any(" " in names[row][column] for column in numeric)]
+    header = short[-1] if short else best[-1 if len(numeric) == 1 else 0]
     if _repeats(names[header], numeric):
         return tied[-1]
     if len({tuple(names[row]) for row in tied}) > 1:
@@ -104,3 +115,29 @@ def _with_groups(names: list[str], groups: list[str], numeric: list[int]) -> lis
         group = groups[column] or group
         joined[column] = names[column] and f"{group} {names[column]}"
     return joined
+
+
+def _from_several_rows(
+    sheet: Sheet, rows: range, key: int | None, numeric: list[int]
+) -> tuple[int, list[str]] | None:
+    """The last row used, and names joined from the rows that tell the columns apart, if all then differ."""
+    levels: dict[int, list[str]] = {}
+    starts = {numeric[0]}
+    for row in rows:
+        texts = _names_in(sheet, row, key, numeric)
+        if not texts[numeric[0]] or DESCRIPTIVE.fullmatch(texts[key or 0].rstrip(":")):
+            continue
+        # A merged cell reaches to the next text, or to where a group above it ends.
+        levels[row], text = [], ""
+        for column in numeric:
+            text = texts[column] or ("" if column in starts else text)
+            levels[row].append(text)
+        starts |= {column for column in numeric if texts[column]}
+    used = identifiers(levels)
+    joined = [" ".join(filter(None, parts)) for parts in zip(*(levels[row] for row in used), strict=True)]
+    if len(set(joined) - {""}) < len(numeric):
+        return None
+    names = _names_in(sheet, used[-1], key, numeric)
+    for column, name in zip(numeric, joined, strict=True):
+        names[column] = name
+    return used[-1], names

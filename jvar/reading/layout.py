@@ -12,12 +12,12 @@ from typing import Literal
 import numpy as np
 
 from jvar.data.dates import listing
-from jvar.reading.date_columns import DATE_NAME, DateColumn, find_date_column, find_date_row
+from jvar.reading.date_columns import DATE_NAME, DateColumn, find_date_column
+from jvar.reading.dates_across import find_date_row, join_date_rows, turn
 from jvar.reading.grid import Kind, date_of, text_of
 from jvar.reading.header import DESCRIPTIVE, find_names
-from jvar.reading.long_layout import identifiers
 from jvar.reading.numerals import Cell
-from jvar.reading.sheet import Sheet, count
+from jvar.reading.sheet import Sheet, check_lengths, count
 from jvar.settings import setting
 
 
@@ -34,6 +34,7 @@ class Table:
     dates: list[str] | None
     places: list[str]
     descriptions: dict[str, dict[str, Cell]]
+    date_name: str
 
 
 def find_table(
@@ -42,11 +43,12 @@ def find_table(
     """The one table that the sheet holds."""
     if not (sheet.kinds == Kind.NUMBER).any():
         raise ValueError(f"The file holds no rows of numbers; it begins with {sheet.quote(0)}.")
+    sheet = join_date_rows(sheet) if dates is None else sheet
     found = None if dates is False else find_date_column(sheet, dates)
     if dates is None and (across := find_date_row(sheet)):
         down = len(set(found.sheet.cells[found.dated, found.column])) if found else 0
         if len(set(sheet.cells[across[0], across[1]])) > down:
-            found = _turn(sheet, *across)
+            found = turn(sheet, *across)
     if found is None:
         rows = _undated_rows(sheet)
         key, spent = None, ()
@@ -65,7 +67,7 @@ def find_table(
             f"The file holds dates but no numbers, as on {sheet.quote(rows[0])}; check {setting('sep')}."
         )
     header, names = find_names(sheet, int(rows.min()), key, numeric)
-    _check_lengths(sheet, rows, max(numeric), separator)
+    check_lengths(sheet, rows, max(numeric), separator)
     descriptions = _surroundings(sheet, rows, header, key, numeric)
     if unnamed := [column for column in numeric if not names[column]]:
         row = rows[int((sheet.kinds[rows, unnamed[0]] == Kind.NUMBER).argmax())]
@@ -85,15 +87,15 @@ def find_table(
     kept = [c for c in kept if c in columns or (header is not None and c not in used)]
     chosen = [names[column] for column in kept]
     if repeated := [name for name in dict.fromkeys(n for n in chosen if chosen.count(n) > 1)]:
-        raise ValueError(
-            f"Several columns are named {listing(repeated)}; rename them, or pass {setting('header')}."
-        )
+        cure = f", or if another line holds the names, pass it as {setting('header')}" * bool(rows.min() > 1)
+        raise ValueError(f"Several columns are named {listing(repeated)}; rename them{cure}.")
     return Table(
         {names[column]: sheet.cells[rows, column].tolist() for column in kept},
         {names[column]: sheet.kinds[rows, column] for column in kept},
         None if key is None else [date_of(cell) for cell in sheet.cells[rows, key]],
         [sheet.place(row) for row in rows],
         {tag: {names[c]: sheet.cells[row, c] for c in kept} for tag, row in descriptions.items()},
+        "" if key is None else names[key],
     )
 
 
@@ -180,22 +182,6 @@ def _lacks_corner(sheet: Sheet, header: int) -> bool:
     return 2 <= sheet.lengths[header] == sheet.cells.shape[1] - 1 and sheet.cells[header + 1, -1] != ""
 
 
-def _check_lengths(sheet: Sheet, rows: np.ndarray, last: int, separator: str | None) -> None:
-    short = rows[(sheet.lengths[rows] <= last) & (count(sheet.kinds[rows], Kind.NUMBER) > 0)]
-    if not len(short):
-        return
-    problem = f"There are fewer cells on {sheet.quote(short[0])} than on other lines"
-    if separator is not None and not separator.strip(" "):
-        raise ValueError(f"{problem}, and blanks do not show which is missing; write NA in its place.")
-    if len(short) > len(rows) // 2 or sheet.lengths[: rows.min()].max(initial=last + 1) <= last:
-        long = rows[sheet.lengths[rows].argmax()]
-        raise ValueError(
-            f"There are more cells on {sheet.quote(long)} than on {sheet.place(short[0])}; "
-            f"look for a separator inside a number, or pass {setting('sep')}."
-        )
-    warnings.warn(f"{problem}; its last series were read as missing.", stacklevel=2)
-
-
 def _surroundings(
     sheet: Sheet, rows: np.ndarray, header: int | None, key: int | None, numeric: list[int]
 ) -> dict[str, int]:
@@ -218,31 +204,3 @@ def _surroundings(
         else:
             warnings.warn(f"Skipped {sheet.quote(row)}, which is not a row of the data.", stacklevel=2)
     return descriptions
-
-
-def _turn(sheet: Sheet, header: int, dated: np.ndarray) -> DateColumn:
-    """The sheet of a table whose dates run across, transposed, with each series named by its labels."""
-    first = int(dated.argmax())
-    below = np.arange(header + 1, len(sheet.cells))
-    rows = below[count(sheet.kinds[below][:, dated], Kind.NUMBER, Kind.MISSING) > 0]
-    if not len(rows):
-        raise ValueError(f"There are no numbers below the dates on {sheet.quote(header)}.")
-    _check_lengths(sheet, rows, int(np.flatnonzero(dated)[-1]), None)
-    if sheet.lengths[rows].min() > sheet.lengths[header] and first == 0:
-        raise ValueError(
-            f"The dates on {sheet.place(header)} start above the names; add an empty cell before."
-        )
-    labels = {column: [text_of(cell) for cell in sheet.cells[rows, column]] for column in range(first)}
-    labels = {
-        c: texts for c, texts in labels.items() if (sheet.kinds[rows, c] != Kind.NUMBER).any()
-    } or labels
-    alone = [column for column, texts in labels.items() if all(texts) and len(set(texts)) == len(rows)]
-    chosen = alone[:1] or identifiers(labels) or list(labels)
-    names = [" ".join(filter(None, (labels[c][i] for c in chosen))) or f"y{i + 1}" for i in range(len(rows))]
-    cells = np.vstack([np.array(["date", *names], dtype=object), sheet.cells[[header, *rows], first:].T])
-    kinds = np.vstack([np.full(len(rows) + 1, Kind.TEXT), sheet.kinds[[header, *rows], first:].T])
-    # Eurostat leaves a column of flags after each date.
-    keep = np.concatenate([[True], dated[first:] | (kinds[1:, 1:] == Kind.NUMBER).any(axis=1)])
-    lines = np.arange(first, first + len(cells))[keep]
-    turned = Sheet(cells[keep], kinds[keep], lines, np.full(len(lines), cells.shape[1]), 0, "column")
-    return DateColumn(turned, 0, np.concatenate([[False], dated[first:]])[keep])

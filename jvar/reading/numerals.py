@@ -33,8 +33,9 @@ _DIGITS = {
     for mark, other in ((".", ","), (",", "."))
 }
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}")
+# Fortran's 1.5d3 is a number, but 2018d21 is a date.
+_DAY_OF_YEAR = re.compile(r"[0-9]{4} ?[dD][0-9]{1,3}")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'"})
-_SENTINELS = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0, -999999.0)
 
 
 def is_missing(text: str) -> bool:
@@ -47,6 +48,11 @@ def is_number(text: str) -> bool:
     return bool(_PLAIN.fullmatch(text) or _readings(text))
 
 
+def could_equal(cell: Cell, number: float) -> bool:
+    """Whether a cell is this number under either decimal mark."""
+    return number in _readings(cell).values() if isinstance(cell, str) else cell == number
+
+
 def _dressed(text: str) -> re.Match[str] | None:
     # NFKC would turn a footnote's superscript into one more digit.
     if not text.isascii() and not any(unicodedata.category(c) == "No" for c in text):
@@ -56,7 +62,7 @@ def _dressed(text: str) -> re.Match[str] | None:
 
 def _readings(text: str) -> dict[str, float]:
     """The value under each decimal mark that the text allows."""
-    if len(text) > LONGEST_CELL:
+    if len(text) > LONGEST_CELL or _DAY_OF_YEAR.fullmatch(text):
         return {}
     if _PLAIN.fullmatch(text) and not _EITHER.fullmatch(text):
         return {".": float(text)} if "." in text else dict.fromkeys(".,", float(text))
@@ -122,9 +128,9 @@ def _read_column(name: str, cells: Sequence[Cell], places: Sequence[str]) -> dic
         elif not cell or is_missing(cell):
             found[cell] = dict.fromkeys(".,", np.nan)
         else:
+            cure = f", or pass {setting('missing', [cell])} if it marks a missing value" * (len(cell) <= 60)
             raise ValueError(
-                f"{name} holds {cell[:60]!r} at {places[row]}, which is not a number; "
-                f"correct it, or pass {setting('missing', [cell[:60]])} if it marks a missing value."
+                f"{name} holds {cell[:60]!r} at {places[row]}, which is not a number; correct it{cure}."
             )
     if percent and bare:
         raise ValueError(f"{name} mixes {percent[0]!r} with {bare[0]!r}; give all its values the same unit.")
@@ -163,13 +169,3 @@ def _unshown_mark(name: str, found: dict[str, dict[str, float]], separator: str 
 def _check_values(name: str, values: np.ndarray, places: Sequence[str]) -> None:
     if len(rows := np.flatnonzero(np.isinf(values))):
         raise ValueError(f"{name} is infinite at {places[rows[0]]}; correct it, or leave the cell empty.")
-    seen = values[~np.isnan(values)]
-    if len(seen) and (low := seen.min()) in _SENTINELS:
-        others = seen[seen > low]
-        if len(others) and others.min() > low / 2:
-            warnings.warn(
-                f"{name} holds {low:g}, far below its other values; "
-                f"pass {setting('missing', [int(low)] if low.is_integer() else [low])} "
-                "if that marks a missing value.",
-                stacklevel=2,
-            )

@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 
 from jvar.data.calendars import to_periods
-from jvar.data.date_text import month_number, parse_dates
-from jvar.data.dates import date_faults, label, listing
+from jvar.data.date_cells import month_number
+from jvar.data.date_text import frequency_unit, parse_dates
+from jvar.data.dates import date_faults, date_remarks, label, listing
 from jvar.reading.date_columns import DATE_NAME
 from jvar.reading.formats import Source, read_grid
-from jvar.reading.grid import Kind, text_of
+from jvar.reading.grid import Grid, Kind, text_of
 from jvar.reading.layout import Table, find_table
 from jvar.reading.long_layout import NOTE_NAME, VALUE_NAME, identifiers, spread
-from jvar.reading.numerals import parse_numbers
+from jvar.reading.missing_codes import warn_of_codes
+from jvar.reading.numerals import Cell, parse_numbers
 from jvar.reading.sheet import count, make_sheet
+from jvar.reading.stacks import one_frequency, one_table
 from jvar.settings import SettingError, setting
 
 _SERIES_NAME = re.compile(r"(series|variable|indicator)([ _](id|name|code))?|name", re.IGNORECASE)
@@ -31,6 +34,7 @@ def read_data(
     dayfirst: bool | None = None,
     century: int | None = None,
     frequency: str | None = None,
+    origin: int | None = None,
     decimal: str | None = None,
     missing: Iterable[str | float] | str | float = (),
     sep: str | None = None,
@@ -39,19 +43,22 @@ def read_data(
     skip: Iterable[int] | int = (),
     by: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
-    """Read delimited text, Excel, Stata or Parquet into a DataFrame of floats, oldest row first.
+    """Read delimited text, Excel, Stata, Parquet, MATLAB or R into a DataFrame of floats, oldest row first.
 
     Monthly, quarterly and annual dates become a PeriodIndex, and other dates a DatetimeIndex. The keywords
     are needed only where the file is ambiguous, and then an error or a warning names the one to use.
 
     Args:
         source: A path, an open file, bytes or a DataFrame.
-        sheet: A workbook's sheet, by name or by position from 0.
+        sheet: A workbook's sheet, or a variable of a MATLAB or R file, by name or by position from 0.
         dates: The name of the column of dates, the names of the year and month (or quarter) columns, or False
             if there are no dates.
         dayfirst: Whether 01/02/1960 is 1 February.
         century: The century of the earliest two-digit year, such as 1900.
-        frequency: "M" or "Q": what the 1 of 1960:1 counts.
+        frequency: "M", "Q" or "Y": the rows to read from a file with several frequencies, and what the 1 of
+            1960:1 counts.
+        origin: The year from which dates count days: 1900 or 1904 (Excel), 1960 (Stata, SAS), 1970 (R) or 0
+            (MATLAB).
         decimal: The decimal mark, "." or ",".
         missing: Marks for missing values beyond the usual ones, such as -999.
         sep: The separator. " " stands for any run of blanks.
@@ -85,9 +92,11 @@ def read_described(
     """What `read_data` returns, and the table of cells that it came from."""
     grid = read_grid(source, sheet=sheet, sep=sep, encoding=encoding)
     cells = make_sheet(grid, header=header, skip=_several(skip), missing=_several(missing))
-    table = find_table(cells, dates, grid.separator)
-    index = _index(table, grid.start, dates is False, date_options)
-    keys = _several(by)
+    keys, unit = _several(by), frequency_unit(date_options.get("frequency"))
+    if not keys and dates is not False:
+        cells = one_table(cells, unit, header)
+    table = one_frequency(find_table(cells, dates, grid.separator), unit)
+    index = _index(table, grid, dates is False, date_options)
     if absent := [name for name in keys if name not in table.columns]:
         raise SettingError(
             "by",
@@ -121,7 +130,8 @@ def read_described(
         )
     frame = spread(values, series, index, table.places) if keys else _wide(values, labels, index, table)
     frame = _by_month(frame.sort_index())
-    for fault in date_faults(frame.index):
+    warn_of_codes(dict(zip(frame.columns, frame.to_numpy().T, strict=True)))
+    for fault in date_faults(frame.index) + date_remarks(frame.index):
         warnings.warn(fault, stacklevel=3)
     return frame, table
 
@@ -130,10 +140,11 @@ def _several(given: Any) -> list[Any]:
     return [] if given is None else [given] if isinstance(given, str | int | float) else list(given)
 
 
-def _index(table: Table, start: str | None, undated: bool, date_options: dict[str, Any]) -> pd.Index:
-    rows = len(table.places)
+def _index(table: Table, grid: Grid, undated: bool, date_options: dict[str, Any]) -> pd.Index:
+    rows, start = len(table.places), grid.start
     if table.dates is not None:
-        return to_periods(parse_dates(table.dates, **date_options)).rename("date")
+        likely = 1960 if re.search("sas|stata", table.date_name, re.IGNORECASE) else grid.origin
+        return to_periods(parse_dates(table.dates, likely_origin=likely, **date_options)).rename("date")
     if undated:
         return pd.RangeIndex(rows)
     if start is not None:
@@ -153,7 +164,18 @@ def _index(table: Table, start: str | None, undated: bool, date_options: dict[st
                 f"write dates like 1960Q1 or 1960-01-31, or pass {setting('dates', False)} "
                 "to take the rows in the file's order."
             )
+        if DATE_NAME.fullmatch(name) and name.lower() not in ("index", "data") and _runs_one_way(column):
+            warnings.warn(
+                f"{name} looks like dates, but {text_of(column[0])!r} cannot be read as one, so it was kept as a "
+                f"series; write dates like 1960Q1 or 1960-01-31, or pass {setting('dates', False)} to confirm that.",
+                stacklevel=4,
+            )
     return pd.RangeIndex(rows)
+
+
+def _runs_one_way(column: list[Cell]) -> bool:
+    steps = np.diff(np.array(pd.to_numeric(column, errors="coerce"), dtype=float))
+    return len(steps) > 2 and bool((steps > 0).all() or (steps < 0).all())
 
 
 def _is_text(name: str, kinds: np.ndarray) -> bool:

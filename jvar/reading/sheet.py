@@ -1,5 +1,6 @@
 """A rectangle of classified cells, on which layouts are worked out."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
@@ -7,6 +8,7 @@ from functools import cache
 import numpy as np
 
 from jvar.reading.grid import Grid, Kind, check_size, kind_of, text_of
+from jvar.reading.numerals import could_equal
 from jvar.settings import SettingError, setting
 
 
@@ -32,6 +34,19 @@ class Sheet:
     def quote(self, row: int) -> str:
         """A row's place and first cells, for a message."""
         return f"{self.place(row)} ({', '.join(text for text in self.texts(row) if text)[:50]!r})"
+
+    def between(self, first: int, end: int) -> "Sheet":
+        """The rows from `first` up to `end`, and only the columns that they reach."""
+        rows, width = slice(first, end), self.lengths[first:end].max()
+        header = None if self.header is None or not first <= self.header < end else self.header - first
+        cells, kinds = self.cells[rows, :width], self.kinds[rows, :width]
+        return Sheet(cells, kinds, self.lines[rows], self.lengths[rows], header, self.row_word)
+
+    def with_row(self, row: int, cells: list[str]) -> "Sheet":
+        """A copy in which one row is replaced."""
+        new_cells, kinds = self.cells.copy(), self.kinds.copy()
+        new_cells[row], kinds[row] = cells, [kind_of(cell) for cell in cells]
+        return replace(self, cells=new_cells, kinds=kinds)
 
     def with_column(self, column: int, cells: list[str]) -> "Sheet":
         """A copy in which one column is replaced."""
@@ -73,15 +88,26 @@ def _is_mark(cells: np.ndarray, mark: str | float) -> np.ndarray:
     except ValueError:
         return cells == str(mark).strip()
 
-    def equal(cell: str | float) -> bool:
-        try:
-            return float(cell.replace(",", ".") if isinstance(cell, str) else cell) == number
-        except ValueError:
-            return False
-
-    return np.vectorize(equal, otypes=[bool])(cells)
+    return np.vectorize(cache(lambda cell: could_equal(cell, number)), otypes=[bool])(cells)
 
 
 def count(kinds: np.ndarray, *wanted: Kind, axis: int = -1) -> np.ndarray:
     """How many cells along an axis are of the wanted kinds."""
     return np.isin(kinds, wanted).sum(axis=axis)
+
+
+def check_lengths(sheet: Sheet, rows: np.ndarray, last: int, separator: str | None) -> None:
+    """Refuse, or warn of, rows of numbers that end before the column `last`."""
+    short = rows[(sheet.lengths[rows] <= last) & (count(sheet.kinds[rows], Kind.NUMBER) > 0)]
+    if not len(short):
+        return
+    problem = f"There are fewer cells on {sheet.quote(short[0])} than on other lines"
+    if separator is not None and not separator.strip(" "):
+        raise ValueError(f"{problem}, and blanks do not show which is missing; write NA in its place.")
+    if len(short) > len(rows) // 2 or sheet.lengths[: rows.min()].max(initial=last + 1) <= last:
+        long = rows[sheet.lengths[rows].argmax()]
+        raise ValueError(
+            f"There are more cells on {sheet.quote(long)} than on {sheet.place(short[0])}; "
+            f"look for a separator inside a number, or pass {setting('sep')}."
+        )
+    warnings.warn(f"{problem}; its last series were read as missing.", stacklevel=2)

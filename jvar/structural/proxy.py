@@ -5,14 +5,16 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
 
-from jvar.data.dates import span
+from jvar.data.dates import listing, span
 from jvar.data.frames import as_frame, dated_frame
+from jvar.data.frequencies import repeated_periods, sum_to_periods
 from jvar.results.batches import batches, draw_shape, select_series
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import Table, data_dates, fitted_dates, observed_cells, series_names
-from jvar.settings import SettingError
+from jvar.settings import SettingError, require_choice, setting
 from jvar.structural.base import Identification, Identified, fixed_directions
 
 _FEWEST_DATES = 10
@@ -33,6 +35,8 @@ class Proxy(Identification):
         target: The series whose residual the first stage explains; by default the one it explains best.
             This affects the measures of strength, and is the series that a number alone in `scale=` refers to.
         name: The shock's name; by default the instrument's, or "proxy".
+        summed: Whether to sum the instrument, such as surprises on the days of meetings, to the fit's periods.
+            Between its first and last dates, a period without a row then counts as 0.
 
     Example:
         >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
@@ -45,12 +49,14 @@ class Proxy(Identification):
     _: KW_ONLY
     target: str | None = None
     name: str | None = None
+    summed: bool = False
 
     def __post_init__(self) -> None:
         if (count := as_frame(self.instrument, what="instrument").shape[1]) != 1:
             raise ValueError(f"The instrument has {count} columns; give one, for one shock.")
         if not isinstance(self.target, str | None):
             raise SettingError("target", f"target must be the name of one series, not {self.target!r}.")
+        require_choice("summed", self.summed, (False, True))
 
     def shock_names(self, fit: Fit) -> list[str]:
         own = as_frame(self.instrument, prefix="").columns[0]
@@ -78,10 +84,23 @@ class Proxy(Identification):
             attrs=attrs | {"instrument_dates": len(instrument)},
         )
 
+    def _by_period(self, index: pd.Index) -> pd.DataFrame:
+        """The instrument, with dates like those of the data."""
+        given = as_frame(self.instrument, what="instrument")
+        if self.summed:
+            return sum_to_periods(given, index)
+        if repeated := repeated_periods(given.index, index):
+            raise SettingError(
+                "summed",
+                f"The instrument has several rows in {listing(repeated, 4)}; give one for each date of the data, "
+                f"or pass {setting('summed', True, to='jvar.Proxy')} to sum them.",
+            )
+        return dated_frame(self.instrument, index, index, "The instrument")
+
     def _usable(self, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
         """Which fitted dates the instrument can be used on, and its standardised values there."""
-        dates, index = fitted_dates(fit), data_dates(fit)
-        values = dated_frame(self.instrument, index, index, "The instrument").reindex(dates).to_numpy()[:, 0]
+        dates = fitted_dates(fit)
+        values = self._by_period(data_dates(fit)).reindex(dates).to_numpy()[:, 0]
         # Missing cells were drawn without sight of the instrument, and would dilute the covariance.
         used = ~np.isnan(values) & observed_cells(fit).all(axis=1)
         values = values[used]

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jvar.data import example_data, future_dates, future_exog, make_panel, nonstationary, trend
+from jvar.data import example_data, future_dates, future_exog, inspect_data, make_panel, nonstationary, trend
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -123,3 +123,32 @@ def test_random_walks_are_named_and_their_steps_are_not(rows):
     gaps = rng.random(shocks.shape) < 0.02
     assert len(nonstationary(shocks.cumsum().mask(gaps))) > 175
     assert len(nonstationary(shocks.ewm(alpha=0.4).mean().mask(gaps))) <= 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_one_outlier_does_not_decide_what_looks_non_stationary(seed):
+    shocks = pd.DataFrame(np.random.default_rng(seed).normal(size=(240, 40)))
+    walks = shocks.cumsum()
+    spiked, crashed, growth = walks.copy(), walks.copy(), shocks.copy()
+    spiked.iloc[100] += 80
+    crashed.iloc[-2:] -= np.array([[6], [60]])
+    growth.iloc[-2:] = np.array([[-8], [-90]]) * np.ones(40)
+    assert nonstationary(growth) == []
+    for changed in (spiked, crashed):
+        assert len(set(nonstationary(changed)) ^ set(nonstationary(walks))) <= 2
+
+
+def test_a_rate_that_seldom_moves_looks_non_stationary_in_any_units():
+    rate = pd.DataFrame({"rate": np.repeat([5, 4.5, 3, 1, 0.25, 0.5], 40)})
+    assert all(nonstationary(rate * scale) == ["rate"] for scale in (1e-170, 1, 1e170))
+
+
+@pytest.mark.parametrize(("scale", "divisor"), [(1e160, "1e162"), (1e-160, "1e-158")])
+def test_units_beyond_double_precision_are_refused_with_a_divisor(scale, divisor):
+    scaled = DATA.assign(cpi=DATA["cpi"] * scale)
+    with pytest.raises(ValueError, match=f"cpi reaches a size.*divide it by {divisor}"):
+        make_panel(scaled, lags=2)
+    with pytest.raises(ValueError, match="cpi reaches a size"):
+        make_panel(DATA[["unemp"]], lags=2, exog=scaled[["cpi"]])
+    assert make_panel(scaled.assign(cpi=scaled["cpi"] / float(divisor)), lags=2).data.shape == DATA.shape
+    assert inspect_data(scaled).nonstationary == inspect_data(DATA).nonstationary

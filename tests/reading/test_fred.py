@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from jvar.data import fred_codes, make_panel, read_fred
+from jvar.data import fred_codes, make_panel, nonstationary, read_fred
 
 FILE = b"""sasdate,a,b,late
 Transform:,2,5,1
@@ -66,3 +66,10 @@ def test_the_full_panel_with_gaps_is_accepted_transformed_or_in_levels(shared):
         read_fred(path, balanced=False, transform=False), lags=4, transforms=fred_codes(path)
     )
     pd.testing.assert_frame_equal(from_levels.data, panel.data)
+
+
+def test_growth_rates_that_end_in_april_2020_look_stationary(shared):
+    data = read_fred(shared / "data/fred_md_2020m09.csv", start="1985-01", end="2020-04", balanced=False)
+    series = ["PAYEMS", "INDPRO", "UNRATE", "DPCERA3M086SBEA", "RETAILx", "MANEMP"]
+    assert nonstationary(data[series]) == []
+    assert nonstationary(data[series].cumsum()) == series

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from jvar.data import example_data, read_data
-from jvar.reading import formats
+from jvar.reading import grid
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -59,7 +59,15 @@ DATE_STYLES = [
     (MONTHS, lambda p: f"{FRENCH[p.month - 1]} {p.year}"),
     (MONTHS, lambda p: round(p.year + (p.month - 1) / 12, 3)),
     (MONTHS, lambda p: round(p.year + p.month / 100, 2)),
-    (MONTHS, lambda p: serial(p.end_time)),
+    (MONTHS, lambda p: serial(p.start_time)),
+    (MONTHS, lambda p: p.start_time.toordinal() + 366),
+    (MONTHS, lambda p: f"{p.year}年{p.month}月"),
+    (MONTHS, lambda p: f"平成{p.year - 1988}年{p.month}月"),
+    (QUARTERS, lambda p: f"{p.year}年第{p.quarter}季度"),
+    (QUARTERS, lambda p: f"{p.year}년 {p.quarter}분기"),
+    (DAYS, lambda d: f"{d.year}年{d.month}月{d.day}日"),
+    *((DAYS, s) for s in ["%Y\\%m\\%d", "%d·%m·%Y", "%Y|%m|%d", "%Y‐%m‐%d", "%Yd%j", "%Y-%j", "%YM%mD%d"]),
+    *((QUARTERS, s) for s in ["%Y—Q%q", "%Y (Q%q)", "%Y;%q", "%Y~%q"]),
     (DAYS, serial),
 ]
 
@@ -279,7 +287,7 @@ REFUSED = {
     "cpi mixes '5%'": [HEADER, "1994Q4,1,5%,1", *LINES],
     "no date on line 2": [HEADER, "1994Q5,1,2,3", *LINES],
     "no date on line 34": [HEADER, *LINES, ",1,2,3"],
-    "mix frequencies|not a date": [HEADER, *LINES[:4], "1995,1,2,3", *LINES[4:]],
+    "mix frequencies": [HEADER, *LINES[:4], "1995,1,2,3", *LINES[4:]],
     "mix two orders": "date,a\n13/01/2020,1\n01/14/2020,2",
     "more cells on line 2|no name": [HEADER, "1994Q4,7,900.5,2,3", *LINES],
     "blanks do not show": "date a b\n1960Q1 1 2\n1960Q2 3\n1960Q3 5 6",
@@ -293,6 +301,7 @@ REFUSED = {
     "empty": "",
     "no rows of numbers": HEADER,
     "not delimited text": "<!DOCTYPE html><p>Not found</p>",
+    "not delimited text, Excel": b"\0\0\0\xd8" * 100,
     "cannot be opened": b"PK\x03\x04 cut short",
     "limit is 20,000": ",".join(["1"] * 20_001),
 }
@@ -342,7 +351,7 @@ def test_a_workbook_with_several_tables_asks_for_the_sheet(tmp_path):
 
 def test_files_beyond_the_limits_are_refused_before_they_are_parsed(tmp_path):
     with open(tmp_path / "big.csv", "wb") as file:
-        file.truncate(formats.MAX_BYTES + 1)
+        file.truncate(grid.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="limit of 200 MB"):
         read_data(tmp_path / "big.csv")
     book = openpyxl.Workbook()
@@ -350,3 +359,21 @@ def test_files_beyond_the_limits_are_refused_before_they_are_parsed(tmp_path):
     book.save(tmp_path / "sparse.xlsx")
     with pytest.raises(ValueError, match="10,000,000 cells"):
         read_data(tmp_path / "sparse.xlsx")
+
+
+def test_a_stray_far_cell_spoils_only_its_own_sheet(tmp_path):
+    path = tmp_path / "a.xlsx"
+    with pd.ExcelWriter(path, engine="openpyxl") as writer:
+        writer.book.create_sheet("Notes")["ZZ20000"] = "x"
+        QUARTERS.to_timestamp().to_excel(writer, sheet_name="Q")
+    with pytest.warns(UserWarning, match="passed over Notes.*sheet='Q'"):
+        same(read_data(path), QUARTERS)
+    same(read_data(path, sheet="Q"), QUARTERS)
+    with pytest.raises(ValueError, match="'Notes' reaches row 20,000 and column 702"):
+        read_data(path, sheet="Notes")
+
+
+@pytest.mark.parametrize("source", [None, 3, [HEADER], np.zeros((3, 2)), QUARTERS.to_csv()])
+def test_what_is_no_source_is_refused_in_plain_words(source):
+    with pytest.raises(ValueError, match=r"pass (a path|text\.encode)"):
+        read_data(source)

@@ -178,3 +178,16 @@ def test_a_number_alone_scales_a_proxys_target():
     fit = exact_fit(shocks=SHOCKS[:200])
     scheme = jvar.Proxy(instrument_for(fit, SHOCKS[:200], 1.0), target="b")
     np.testing.assert_allclose(jvar.irf(fit, 0, identify=scheme, scale=0.25, series="b"), 0.25)
+
+
+def test_surprises_on_days_are_summed_to_the_fits_periods_when_asked():
+    fit = exact_fit(shocks=SHOCKS[:200])
+    whole = instrument_for(fit, SHOCKS[:200], 1.0).iloc[20:]
+    whole.iloc[1::5] = 0
+    moved = whole[whole != 0]
+    days = pd.concat([(moved - 1).to_timestamp(), (0 * moved + 1).to_timestamp(how="end")])
+    with pytest.raises(ValueError, match=r"several rows in.*summed=True"):
+        jvar.irf(fit, 2, identify=jvar.Proxy(days))
+    summed = jvar.irf(fit, 2, identify=jvar.Proxy(days, summed=True))
+    np.testing.assert_allclose(summed, jvar.irf(fit, 2, identify=jvar.Proxy(whole)))
+    assert summed.instrument_dates == 180

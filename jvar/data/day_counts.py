@@ -1,0 +1,98 @@
+"""Dates that are counts of days, from an origin that differs between programs."""
+
+import datetime
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jvar.settings import SettingError, setting
+
+
+class Origin(NamedTuple):
+    """The day that has the number 0, and who counts from it."""
+
+    day: str
+    program: str
+
+
+# In the order in which they are preferred.
+ORIGINS = {
+    1900: Origin("1899-12-30", "Excel"),
+    1960: Origin("1960-01-01", "Stata and SAS"),
+    1970: Origin("1970-01-01", "R"),
+    1904: Origin("1904-01-01", "Excel on older Macs"),
+    0: Origin("-0001-12-31", "MATLAB"),
+}
+_MATLAB = 0
+_YEARS_OF_PROJECTIONS = 10
+
+
+def could_be_day_counts(values: np.ndarray, likely: int | None = None) -> bool:
+    """Whether numbers that are no other kind of date have the size of day counts."""
+    if values.min() >= 6e5 and values.max() < 8e5:
+        months, days = values // 100 % 100, values % 100
+        # 730105 is also 5 January 1973.
+        return likely == _MATLAB or not ((months >= 1) & (months <= 12) & (days >= 1) & (days <= 31)).all()
+    if not (values.min() > -1e5 and 2200 < values.max() < 1e5):
+        return False
+    # Days that are counted from 1960 or 1970 pass through small numbers, but so do years and the numbers of rows.
+    steps = np.diff(np.unique(values))
+    return bool(values.min() > 2200 or (steps.mean() > 1.3 and 0 < np.ptp(steps) < 32))
+
+
+def from_day_counts(
+    counts: np.ndarray, origin: int | None = None, likely: int | None = None
+) -> pd.DatetimeIndex:
+    """The dates, with a warning if no `origin` is given and they do not settle it. `likely` then breaks the tie."""
+    if origin is None:
+        origin = _MATLAB if counts.min() > 1e5 else _guess_origin(counts, likely)
+    dates = _counted_from(origin, counts)
+    if not np.datetime64("1000") < dates.min() <= dates.max() < np.datetime64("2201"):
+        raise SettingError(
+            "origin",
+            f"Numbers from {counts.min():g} to {counts.max():g} do not count days from {origin}; "
+            f"change {setting('origin')} or leave it out.",
+        )
+    return pd.DatetimeIndex(dates.astype("datetime64[us]"))
+
+
+def _counted_from(origin: int, counts: np.ndarray) -> np.ndarray:
+    return np.datetime64(ORIGINS[origin].day) + np.round(counts * 86400).astype("timedelta64[s]")
+
+
+def _guess_origin(counts: np.ndarray, likely: int | None) -> int:
+    days = {
+        origin: _counted_from(origin, np.unique(counts)).astype("datetime64[D]")
+        for origin in ORIGINS
+        # Excel has no dates before its origin.
+        if origin != _MATLAB and (counts.min() > 0 or origin >= 1960)
+    }
+    today = np.datetime64(datetime.date.today())
+    latest = today + 366 * _YEARS_OF_PROJECTIONS
+    possible = [origin for origin, found in days.items() if found[0] <= today and found[-1] <= latest]
+    # Long projections, under the origin that makes them shortest.
+    possible = possible or [origin for origin in days if origin <= min(days) + 4]
+    possible = [origin for origin in possible if _on_calendar(days[origin])] or possible
+    recent = [origin for origin in possible if days[origin][-1] >= np.datetime64("1970")]
+    chosen = likely if likely is not None and likely in possible else (recent or possible)[0]
+    # Files from 1904 are too rare for one to be assumed without a word.
+    if others := [
+        origin for origin in days if origin != chosen and (origin in possible or origin + 4 == chosen)
+    ]:
+        starts = ", ".join(f"{one} ({ORIGINS[one].program}) gives {days[one][0]}" for one in others)
+        warnings.warn(
+            f"The dates count days, and their origin is a guess. Counted from {chosen} ({ORIGINS[chosen].program}) "
+            f"they start on {days[chosen][0]}; pass {setting('origin', chosen, to='read_data')} to confirm that, "
+            f"or another: {starts}.",
+            stacklevel=2,
+        )
+    return chosen
+
+
+def _on_calendar(days: np.ndarray) -> bool:
+    """Whether all days begin a month, or all end one, or they fill the working week and no more."""
+    if any((edge == edge.astype("datetime64[M]")).all() for edge in (days, days + 1)):
+        return True
+    return set(((days.astype(np.int64) + 3) % 7).tolist()) == {0, 1, 2, 3, 4}

@@ -1,0 +1,30 @@
+# Writes the r_*.rds and r_workspace*.RData files beside it. Needs the packages zoo, xts and bit64.
+library(xts)
+a <- c(3.1, 3.4, NA, 2.7)
+b <- c(5L, NA, 7L, 9L)
+days <- as.Date(c("2009-01-01", "2009-04-01", "2009-07-01", "2009-10-01"))
+frame <- data.frame(date = days, a, b)
+series <- ts(cbind(a, b), start = c(2009, 1), frequency = 4)
+
+saveRDS(frame, "r_frame.rds")
+saveRDS(frame, "r_frame_ascii.rds", ascii = TRUE, compress = FALSE)
+saveRDS(series, "r_ts.rds", compress = "xz", version = 2)
+saveRDS(data.frame(a, b, row.names = paste0("2009Q", 1:4)), "r_row_names.rds", compress = "bzip2")
+saveRDS(zoo(cbind(a, b), as.yearqtr(days)), "r_zoo.rds")
+saveRDS(xts(cbind(a, b), days), "r_xts.rds")
+saveRDS(list(about = "invented", data = series), "r_list.rds")
+saveRDS(transform(frame, b = bit64::as.integer64(b)), "r_integer64.rds")
+long <- data.frame(date = rep(as.yearmon(days), 2), series = factor(rep(c("a", "b"), each = 4)), value = c(a, b))
+saveRDS(long, "r_long.rds")
+midnights <- as.POSIXct(format(days), tz = "Asia/Tokyo")
+saveRDS(data.frame(date = midnights, a, b), "r_times.rds")
+saveRDS(xts(cbind(a, b), midnights), "r_xts_times.rds")
+attr(midnights, "tzone") <- ""
+saveRDS(data.frame(date = midnights, a, b), "r_local_times.rds")
+
+months <- ts(c(1.5, 2.5, 2, 4), start = c(2009, 11), frequency = 12)
+growth <- function(x) diff(log(x))
+save(frame, months, growth, file = "r_workspace_tables.RData")
+a <- series[, "a"]
+b <- window(series[, "b"], start = c(2009, 1))
+save(a, b, file = "r_workspace_series.RData")
