@@ -41,7 +41,7 @@ def fit(
     command again resumes a run that was interrupted or ran out of time, and a larger --draws extends one.
 
     Args:
-        file: Delimited text, Excel, Stata or Parquet. FRED-MD and FRED-QD files are recognised.
+        file: Delimited text, Excel, Stata, Parquet, MATLAB or R. FRED-MD and FRED-QD files are recognised.
         store: Where to write the draws. By default, the file's name with .zarr, in the current folder.
         exog: A file of exogenous series, matched by date.
         draws: The draws to keep in each chain; by default 1000.

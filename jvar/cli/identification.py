@@ -4,7 +4,7 @@ import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -18,7 +18,7 @@ _FLAGS = {
     "recursive": ["order"],
     "long-run": ["order"],
     "signs": ["signs"],
-    "proxy": ["instrument", "target"],
+    "proxy": ["instrument", "target", "summed"],
 }
 
 
@@ -34,6 +34,7 @@ class SchemeOptions:
             gdp = "+", and optionally horizons = "0-5" above them.
         instrument: A data file that holds dates and one instrument.
         target: The series on which the instrument's strength is measured.
+        summed: Sum the instrument's surprises, such as daily ones, within each of the fit's periods.
     """
 
     identify: (
@@ -43,11 +44,12 @@ class SchemeOptions:
     signs: Path | None = None
     instrument: Path | None = None
     target: str | None = None
+    summed: Annotated[bool, Parameter(negative=())] = False
 
     def build(self, series: list[str]) -> Identification:
         """The scheme, for a fit with these series."""
         name = self.identify or ("signs" if self.signs else "proxy" if self.instrument else "recursive")
-        for flag in ("order", "signs", "instrument", "target"):
+        for flag in ("order", "signs", "instrument", "target", "summed"):
             if getattr(self, flag) and flag not in _FLAGS.get(name, []):
                 raise ValueError(f"--{flag} does not apply to --identify {name}; leave one out.")
         if name in ("signs", "proxy") and not getattr(self, _FLAGS[name][0]):
@@ -55,7 +57,7 @@ class SchemeOptions:
         if self.signs:
             return _read_signs(self.signs)
         if (instrument := read_exog(self.instrument)) is not None:
-            return Proxy(instrument, target=self.target)
+            return Proxy(instrument, target=self.target, summed=self.summed)
         if name in _FLAGS:
             order = [... if word == "..." else word for word in split_names(self.order, series) or ["..."]]
             return Recursive(order) if name == "recursive" else LongRun(order)

@@ -11,6 +11,8 @@ import xarray as xr
 
 from jvar.data.dates import Date
 from jvar.data.frames import TableLike
+from jvar.data.frequencies import frequency_advice, slower_series
+from jvar.data.identities import identities, identity_warning
 from jvar.data.transforms import Transforms
 from jvar.evaluation.benchmarks import Benchmark
 from jvar.evaluation.execution import Job, run_here, run_on_cluster
@@ -143,12 +145,16 @@ def _checked(settings: Settings) -> Settings:
 
 
 def _check_first_windows(plan: Plan) -> None:
+    """Give each model the warnings that `fit` would give it on its first window."""
     for name, model in plan.models.items():
         if isinstance(model, VAR):
             first = plan.data.loc[:, plan.columns[name]].iloc[plan.lost[name] : plan.origins[0] + 1]
-            warn_of_persistence(
-                model, first.tail(plan.settings.window or len(first)), f"{name}: these series"
-            )
+            first = first.tail(plan.settings.window or len(first))
+            if slower := slower_series(first):
+                warnings.warn(f"{name}: {frequency_advice(slower, first.index)}", stacklevel=3)
+            if found := identities(first):
+                warnings.warn(f"{name}: {identity_warning(found)}", stacklevel=3)
+            warn_of_persistence(model, first, f"{name}: these series")
 
 
 def _run(

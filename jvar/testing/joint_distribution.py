@@ -77,7 +77,8 @@ def joint_distribution_test(
     NumPy generator and `rows` the number of rows. Blocks and solvers need none.
 
     Args:
-        model: The model. Very vague priors draw data that overflow, or that rounding blurs, so give tame ones.
+        model: The model. Very vague priors draw data that overflow, or that rounding blurs, so give tame ones,
+            such as `SV(mu=(0, 1))`.
         solver, sweep: As in `fit`.
         series, rows: The size of each data set, which is quarterly and fitted from 2000Q1. Two rows
             of padding follow, which the sweep must ignore.
@@ -115,7 +116,11 @@ def _scores(simulator: Simulator, chains: int, rounds: int, seed: int) -> tuple[
     """The |z| of each statistic, and the number of chains that were lost."""
     state, series = simulator.draw_data(simulator.draw_states(chains))
     before, (first, last) = simulator.statistics(state, series), simulator.analysed_ranks(state, series).T
-    lost = np.zeros(chains, bool)
+    lost = np.isnan(first + last)
+    if lost.mean() > _MOST_LOST:
+        return {f"{_ANALYSED}, which is singular; it is wrong, or the priors are too vague": np.inf}, int(
+            lost.sum()
+        )
     for number, keys in enumerate(jax.random.split(jax.random.key(seed), (rounds, chains))):
         if number:
             state, series = simulator.draw_data(state)

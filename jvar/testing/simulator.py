@@ -137,13 +137,14 @@ class Simulator:
         """The χ² ranks of the first and last errors under the covariance that analyses read from the records."""
         view = DrawView(self._model, self._sampler.panel, self._records(state), len(series))
         residual = self._residual(state, series) * self._problem.units.scale
-        distances = [
-            np.square(solve_rows(triangularize(view.root(at, outliers=True)), residual[:, at, :, None])).sum(
-                axis=(1, 2)
-            )
-            for at in (0, -1)
-        ]
-        return stats.chi2.cdf(np.stack(distances, axis=1), view.count)
+        ranks = np.full((len(series), 2), np.nan)
+        for place, at in enumerate((0, -1)):
+            root = triangularize(view.root(at, outliers=True))
+            # Variances that are too far apart for double precision leave a zero on the diagonal.
+            sound = (np.diagonal(root, axis1=1, axis2=2) > 1e-14 * np.linalg.norm(root, axis=2)).all(axis=1)
+            distance = np.square(solve_rows(root[sound], residual[sound, at, :, None])).sum(axis=(1, 2))
+            ranks[sound, place] = stats.chi2.cdf(distance, view.count)
+        return ranks
 
     def _of_volatile_errors(
         self, model: VolatileErrors, state: PyTree, shocks: np.ndarray

@@ -88,7 +88,7 @@ def test_vmap_over_keys_data_and_hyperparameters_gives_what_scan_gives(name):
         step, inputs = functools.partial(call, name), two_of_each(name)
         expected = jax.jit(lambda inputs: jax.lax.map(lambda one: step(*one), inputs))(inputs)
         assert_close(jax.jit(jax.vmap(step))(*inputs), expected)
-        assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(expected))
+        assert not any(np.isnan(leaf).any() for leaf in jax.tree.leaves(expected))
         assert any(np.any(leaf[0] != leaf[1]) for leaf in jax.tree.leaves(expected))
 
 

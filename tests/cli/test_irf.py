@@ -6,6 +6,7 @@ import pytest
 
 import jvar
 from jvar.cli import main
+from jvar.cli.identification import SchemeOptions
 from tests.structural.known import random_fit
 
 SIGNS = """
@@ -106,3 +107,10 @@ def test_the_output_names_the_date_and_keeps_names_as_text(fit, capsys, tmp_path
 def test_faulty_options_are_refused_in_one_line(fit, capsys, flags, message):
     assert main(["irf", "store", *flags.split()]) == 1
     assert message in capsys.readouterr().err
+
+
+def test_daily_surprises_can_be_summed_to_the_fits_periods(tmp_path):
+    (tmp_path / "days.csv").write_text("date,surprise\n1970-01-20,0.3\n1970-02-03,-0.1\n1970-05-11,0.2\n")
+    assert SchemeOptions(instrument=tmp_path / "days.csv", summed=True).build(["gdp"]).summed
+    with pytest.raises(ValueError, match="--summed does not apply"):
+        SchemeOptions(summed=True).build(["gdp"])

@@ -243,3 +243,12 @@ def test_warm_rolling_windows_give_the_scores_of_cold_ones():
     for name in ("joint_log_score", "crps", "error"):
         z = (warm[name] - cold[name]) / np.hypot(warm[f"{name}_mcse"], cold[f"{name}_mcse"])
         assert abs(z).max() < 5
+
+
+def test_an_identity_among_a_models_series_is_named_before_the_first_window(monkeypatch):
+    data = jvar.simulate(3, 120).data
+    monkeypatch.setattr("jvar.evaluation.backtesting._run", lambda *_: 1 / 0)
+    with pytest.warns(UserWarning, match="var: .*spread"), pytest.raises(ZeroDivisionError):
+        jvar.backtest(
+            {"var": jvar.VAR(1, errors=jvar.Wishart())}, data.assign(spread=data.y1 - data.y2), start="1988Q1"
+        )

@@ -95,12 +95,16 @@ def test_a_prior_from_outside_passes():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "errors", [jvar.Wishart(), jvar.FactorSV(), jvar.CholeskySV(), jvar.OrderInvariantSV()], ids=repr
-)
+@pytest.mark.parametrize("errors", [jvar.Wishart(), jvar.FactorSV(), jvar.OrderInvariantSV()], ids=repr)
 def test_the_default_models_pass_as_they_are(errors):
     result = joint_distribution_test(jvar.VAR(1, errors=errors))
     assert result, result
+
+
+@pytest.mark.slow
+def test_priors_too_vague_for_double_precision_are_named_as_a_cause():
+    # Levels of volatility from N(0, 10²) make one series' error an exact multiple of another's.
+    assert "priors are too vague" in repr(joint_distribution_test(jvar.VAR(1, errors=jvar.CholeskySV())))
 
 
 class Misshapen(Common):
