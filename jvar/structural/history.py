@@ -23,6 +23,7 @@ from jvar.results.fitted_data import (
 from jvar.results.recursion import propagate
 from jvar.results.view import DrawView
 from jvar.structural.base import OTHER, Identification, Structure, gather, require_scheme, with_labels
+from jvar.structural.overflow import quiet_overflow
 from jvar.structural.triangular import Recursive
 
 # The error in the sum of the sources, in standard deviations of the series, that deserves a warning.
@@ -109,6 +110,7 @@ def historical_decomposition(
     sources = with_labels(chosen, [OTHER] * partial + given)
     tolerance, inexact = _INEXACT * series_spread(fit)[rows], []
 
+    @quiet_overflow()
     def compute(structure: Structure) -> np.ndarray:
         view, history = structure.view, _history(structure, identify)
         pushes = np.concatenate(

@@ -13,6 +13,7 @@ from jvar.results.fitted_data import Date, fitted_position, series_names
 from jvar.results.recursion import moving_average_rows, respond
 from jvar.settings import SettingError, require_count
 from jvar.structural.base import OTHER, Identification, Structure, gather, require_scheme, with_labels
+from jvar.structural.overflow import finite_or_nan, quiet_overflow, report_overflow
 from jvar.structural.scaling import Scale, Scaling
 from jvar.structural.triangular import Recursive
 
@@ -63,6 +64,7 @@ def irf(
     summed = np.isin(names, cumulated_names(fit, cumulative))
     position, scaling = fitted_position(fit, at), Scaling(fit, identify, chosen, scale)
 
+    @quiet_overflow()
     def compute(structure: Structure) -> np.ndarray:
         view = structure.view
         sd = np.linalg.norm(view.root(position), axis=2)
@@ -73,6 +75,7 @@ def irf(
     work = 32 * count * (count + (horizon + 1) * min(len(names), len(chosen)))
     coords = {"horizon": np.arange(horizon + 1), "series": names, "shock": chosen}
     result = gather(fit, identify, position, seed, compute, "irf", coords, work)
+    report_overflow(result)
     return _mark_cumulated(result, summed).assign_attrs(scale=scaling.report())
 
 
@@ -111,18 +114,22 @@ def fevd(
     summed = np.isin(names, cumulated_names(fit, cumulative))
     position = fitted_position(fit, at)
 
+    @quiet_overflow()
     def compute(structure: Structure) -> np.ndarray:
         view = structure.view
         psi = _cumulate(moving_average_rows(view.lag_coef(position), rows, horizon), summed)
         total = np.square(psi @ view.root(position)[:, None]).sum(axis=3, keepdims=True).cumsum(axis=1)
-        shares = identify.shares(np.square(psi @ structure.impact(position)[:, None]).cumsum(axis=1) / total)
+        explained = np.square(psi @ structure.impact(position)[:, None]).cumsum(axis=1)
+        shares = identify.shares(explained / finite_or_nan(total))
         other = np.maximum(1 - shares.sum(axis=3, keepdims=True), 0)
         return np.concatenate([shares, other], axis=3)[..., columns]
 
     count = len(series_names(fit))
     coords = {"horizon": np.arange(1, horizon + 1), "series": names, "shock": chosen}
     work = 40 * count * (count + horizon * len(names))
-    return _mark_cumulated(gather(fit, identify, position, seed, compute, "fevd", coords, work), summed)
+    result = gather(fit, identify, position, seed, compute, "fevd", coords, work)
+    report_overflow(result)
+    return _mark_cumulated(result, summed)
 
 
 def cumulated_names(fit: Fit, cumulative: Cumulative) -> list[str]:

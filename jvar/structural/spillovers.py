@@ -18,6 +18,7 @@ from jvar.results.memory import require_memory
 from jvar.results.recursion import moving_average_rows
 from jvar.settings import SettingError, require_choice, require_count, setting
 from jvar.structural.generalized import generalized_impact
+from jvar.structural.overflow import finite_or_nan, quiet_overflow, report_overflow
 
 _DIMS = {
     "table": ("series", "shock"),
@@ -75,6 +76,7 @@ def connectedness(
     values = {name: np.empty(shape) for name, shape in shapes.items()}
     _fill(values, fit, horizon, positions, rows)
     result = xr.Dataset({name: (dims[name], values[name]) for name in dims}, coords, {"horizon": horizon})
+    report_overflow(result["total"])
     if is_path:
         return result.assign_attrs(at=f"{label(dates[0])} to {label(dates[-1])}")
     return result.isel(time=0, drop=True).assign_attrs(at=label(dates[0]))
@@ -100,6 +102,7 @@ def _positions(fit: Fit, at: Any) -> tuple[np.ndarray, bool]:
     return positions, True
 
 
+@quiet_overflow()
 def _fill(
     values: dict[str, np.ndarray], fit: Fit, horizon: int, positions: np.ndarray, rows: np.ndarray
 ) -> None:
@@ -118,7 +121,7 @@ def _fill(
 
 
 def _measures(explained: Float[np.ndarray, "draw series shock"], rows: np.ndarray) -> dict[str, np.ndarray]:
-    table = 100 * explained / explained.sum(axis=2, keepdims=True)
+    table = 100 * (explained / finite_or_nan(explained.sum(axis=2, keepdims=True)))
     across = table * (1 - np.eye(table.shape[1]))
     received, sent = across.sum(axis=2), across.sum(axis=1)
     return {

@@ -11,6 +11,7 @@ from jvar.data.names import select_names
 from jvar.forecasting.tables import MCSE, QUANTILES
 from jvar.results.monte_carlo import quantile_noise, standard_error
 from jvar.settings import SettingError, require_number
+from jvar.structural.overflow import quiet_overflow
 from jvar.structural.responses import Cumulative
 
 _DRAWS, _ROWS = ["chain", "draw"], ["shock", "series", "horizon"]
@@ -65,6 +66,7 @@ def response_table(
     return table
 
 
+@quiet_overflow()
 def _numbers(
     draws: Float[np.ndarray, "series horizon chain draw"], again: np.ndarray, shares: list[float], mcse: bool
 ) -> Float[np.ndarray, "row column"]:

@@ -42,6 +42,13 @@ def exact_fit(impact=IMPACT, lag_coef=LAG_COEF, shocks=None, draws=1, chains=1):
     )
 
 
+def explosive_fit(root):
+    """Twenty draws of the truth, except that in the last the first series has that own first lag."""
+    coef = np.tile(LAG_COEF, (20, 1, 1))
+    coef[-1, 0, 0] = root
+    return given_fit(exact_fit().data, 2, intercept=False, draws=20, coef=coef, covariance=IMPACT @ IMPACT.T)
+
+
 def least_squares(data, lags):
     result = VAR(data.to_numpy()).fit(lags)
     return result, given_fit(data, lags, coef=np.roll(result.params.T, -1, axis=1), covariance=result.sigma_u)
