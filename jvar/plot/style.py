@@ -1,6 +1,7 @@
 """What all plots share: colours, grids of panels, date axes, bands and literal text."""
 
 import math
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
 
 from jvar.data.dates import label
+from jvar.plot.fonts import add_fallbacks
 from jvar.settings import require_number, setting
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
@@ -31,6 +33,10 @@ _LONGEST_LABEL = 40
 
 
 class _Figure(Figure):
+    def draw(self, renderer: Any) -> None:
+        add_fallbacks(self)
+        super().draw(renderer)
+
     def _repr_mimebundle_(self, **_: Any) -> dict[str, Any]:
         # A notebook shows a cell's value and then every open figure, which would be this one twice.
         if "inline" in plt.get_backend():
@@ -84,9 +90,12 @@ def caption(figure: Figure, text: str) -> None:
 def literal(text: Any, longest: int | None = None) -> str:
     """Text that Matplotlib prints as it stands, where it would read two dollar signs as a formula."""
     text = str(text)
-    if longest is not None and len(text) > longest:
+    # The letters of Chinese and Japanese are twice as wide as others.
+    widths = np.array([1 + (unicodedata.east_asian_width(letter) in ("W", "F")) for letter in text])
+    if longest is not None and widths.sum() > longest:
         # Long names tend to differ at their ends.
-        text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
+        head, tail = np.sum(widths.cumsum() <= longest // 2), np.sum(widths[::-1].cumsum() < longest // 2)
+        text = f"{text[:head]}…{text[len(text) - tail :]}"
     return text.replace("$", r"\$")
 
 
@@ -118,6 +127,8 @@ def pooled(draws: xr.DataArray) -> np.ndarray:
     return values.reshape(-1, *values.shape[2:])
 
 
+# Draws that overflowed leave a gap, and the analysis has warned of them.
+@np.errstate(over="ignore", invalid="ignore")
 def draw_bands(
     ax: Axes,
     x: Any,

@@ -19,6 +19,12 @@ def test_names_are_drawn_as_they_stand(name):
     assert name in ["".join(node.itertext()) for node in ElementTree.fromstring(picture.getvalue()).iter()]
 
 
+def test_long_names_are_cut_by_their_width():
+    assert style.literal("abcdefghijkl", 8) == "abcd…jkl"
+    assert style.literal("消費者物価", 10) == "消費者物価"
+    assert style.literal("消費者物価指数", 10) == "消費…指数"
+
+
 def test_bands_hold_the_stated_shares_of_the_draws():
     ax = style.panels(["a"])[1][0]
     style.draw_bands(ax, [0, 1], np.tile(np.arange(101.0)[:, None], 2), (0.9, 0.5))
