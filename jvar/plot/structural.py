@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Float
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -23,6 +24,7 @@ _MOST_SHOCKS = 8
 _LONGEST_LABEL = 26
 _GREYS = {OTHER: "#cfcfcf", "baseline": "#8a8a8a"}
 _BASELINE = "initial", "deterministic"
+_LEFT_OVER: dict[str, Any] = {"facecolor": "none", "edgecolor": "#8a8a8a", "hatch": "//////", "linewidth": 0}
 
 
 def irf(
@@ -75,6 +77,8 @@ def irf(
 def fevd(shares: xr.DataArray, series: SeriesChoice = None, shocks: SeriesChoice = None) -> Figure:
     """The result of `jvar.fevd`, as stacked posterior means. Shocks that are not shown count as `other`.
 
+    Means, unlike medians, sum to the whole. A share lies between 0 and 1, so a few explosive draws cannot move them far.
+
     Args:
         shares: What `jvar.fevd` returned.
         series: The series to draw; by default the first twelve.
@@ -87,8 +91,9 @@ def fevd(shares: xr.DataArray, series: SeriesChoice = None, shocks: SeriesChoice
     """
     shares = _require(shares, "fevd", "horizon", "series", "shock")
     shares, note = _choose(shares, "series", series, MOST_SERIES)
-    mean = shares.mean(["chain", "draw"])
-    layers = _layers(mean, "shock", shocks, mean)
+    mean = style.pooled(shares).mean(axis=0)
+    groups = _groups(_labels(shares, "shock"), shocks, mean)
+    layers = {name: mean[..., places].sum(axis=2) for name, places in groups.items()}
     figure, axes = style.panels(_series_titles(shares))
     horizons, colours = shares["horizon"].to_numpy(), _colours(layers)
     for place, ax in enumerate(axes):
@@ -96,7 +101,7 @@ def fevd(shares: xr.DataArray, series: SeriesChoice = None, shocks: SeriesChoice
         for name, values in layers.items():
             ax.bar(horizons, values[:, place], 0.9, bottom, color=colours[name])
             bottom = bottom + values[:, place]
-        ax.set_ylim(0, max(1, bottom.max()))
+        ax.set_ylim(0, np.nanmax([1, *bottom]))
         ax.yaxis.set_major_formatter(PercentFormatter(1))
         _horizon_axis(ax)
     _legend(figure, colours)
@@ -107,7 +112,10 @@ def fevd(shares: xr.DataArray, series: SeriesChoice = None, shocks: SeriesChoice
 def historical_decomposition(
     parts: xr.DataArray, series: SeriesChoice = None, shocks: SeriesChoice = None, *, baseline: bool = False
 ) -> Figure:
-    """The result of `jvar.historical_decomposition`, as stacked posterior means, with their sum as a line.
+    """The result of `jvar.historical_decomposition`, as stacked posterior medians, with the median of their sum as a line.
+
+    For data in levels, means would be those of a few explosive draws. Medians do not add up, so what they leave
+    over between the stack and the line is hatched.
 
     The effects of the first rows and of the intercept are left out, unless `baseline` is set: the line is
     then the data. Shocks that are not shown count as `other`.
@@ -125,22 +133,33 @@ def historical_decomposition(
     """
     parts = _require(parts, "historical_decomposition", "time", "series", "source")
     parts, note = _choose(parts, "series", series, MOST_SERIES)
-    mean = parts.mean(["chain", "draw"])
-    given = mean["source"].isin(_BASELINE).to_numpy()
-    moving = mean.isel(source=~given)
-    layers = _layers(moving, "source", shocks, abs(moving) / abs(moving).sum(["time", "source"]))
+    draws, sources = style.pooled(parts), _labels(parts, "source")
+    given = np.isin(sources, _BASELINE)
+    moving = np.flatnonzero(~given)
+    size = np.abs(np.stack([np.median(draws[..., place], axis=0) for place in moving], axis=2))
+    size /= np.maximum(np.nansum(size, axis=(0, 2), keepdims=True), np.finfo(float).tiny)
+    groups = _groups([sources[place] for place in moving], shocks, size)
+    groups = {name: moving[places] for name, places in groups.items()}
     if baseline:
-        layers = {
-            "baseline": mean.isel(source=given).sum("source").to_numpy() + layers.pop("baseline", 0)
-        } | layers
+        groups = {"baseline": np.array([*np.flatnonzero(given), *groups.pop("baseline", ())], int)} | groups
     figure, axes = style.panels(_labels(parts, "series"), size=(5.2, 2.6))
-    dates, colours = parts.get_index("time"), _colours(layers)
-    for place, ax in enumerate(axes):
-        _stack_signed(ax, style.positions(dates), {name: layers[name][:, place] for name in layers}, colours)
+    dates, colours = parts.get_index("time"), _colours(groups)
+    for ax, own in zip(axes, np.moveaxis(draws, 2, 0), strict=True):
+        layers = {name: _median_of_sum(own, places) for name, places in groups.items()}
+        total = _median_of_sum(own, np.concatenate(list(groups.values())))
+        _stack_signed(ax, style.positions(dates), layers, colours, total)
         style.date_axis(ax, dates)
-    _legend(figure, colours)
-    line = "the data" if baseline else "the data less the effects of the first rows and the intercept"
-    style.caption(figure, f"Mean contributions. The line is {line}.{_origin(parts)}{note}")
+    _legend(figure, colours, left_over=True)
+    line = (
+        "the data"
+        if baseline
+        else "the median of the data less the effects of the first rows and the intercept"
+    )
+    style.caption(
+        figure,
+        f"Median contributions. The line is {line}. Medians do not add up to it, and what they leave over is "
+        f"hatched.{_origin(parts)}{note}",
+    )
     return figure
 
 
@@ -206,13 +225,13 @@ def _connectedness_table(result: xr.Dataset, series: SeriesChoice) -> Figure:
             f"The result has no table to draw; call jvar.connectedness without {setting('table', False)}."
         )
     names = select_names(_labels(result, "series"), series, "series")[0]
-    mean = result["table"].mean(["chain", "draw"]).sel(series=names, shock=names).to_numpy()
+    mean = result["table"].mean(["chain", "draw"], skipna=False).sel(series=names, shock=names).to_numpy()
     inches = extent(len(names), 8, largest=0.7)
     figure = style.new_figure(max(inches + 2.6, 6), inches + 2)
     ax = figure.subplots()
     # The diagonal would take the whole scale, and is not what the picture is for.
     across = np.ma.masked_array(mean, np.eye(len(names), dtype=bool))
-    limit = float(across.filled(0).max()) or 1.0
+    limit = float(np.nan_to_num(across.filled(0)).max()) or 1.0
     colours = colormaps["Blues"].with_extremes(bad="#eeeeee")
     image = ax.imshow(across, cmap=colours, vmin=0, vmax=limit, aspect="auto", interpolation="nearest")
     figure.colorbar(image, ax=ax, pad=0.02).ax.tick_params(labelsize=7)
@@ -224,7 +243,7 @@ def _connectedness_table(result: xr.Dataset, series: SeriesChoice) -> Figure:
     ax.set_yticks(*ticks(names, inches), fontsize=7)
     ax.set(xlabel="From", ylabel="To")
     low, median, high = np.quantile(result["total"], [0.05, 0.5, 0.95])
-    ax.set_title(f"Total {median:.1f}% (90% band: {low:.1f} to {high:.1f})", loc="left", fontsize=10)
+    ax.set_title(f"Median total {median:.1f}% (90% band: {low:.1f} to {high:.1f})", loc="left", fontsize=10)
     horizon = result.attrs.get("horizon")
     style.caption(figure, f"Mean shares of the variance at horizon {horizon}, in percent.{_origin(result)}")
     return figure
@@ -263,18 +282,20 @@ def _origin(result: xr.DataArray | xr.Dataset) -> str:
     return "".join(text.format(result.attrs[key]) for key, text in texts.items() if key in result.attrs)
 
 
-def _layers(mean: xr.DataArray, dim: str, shocks: SeriesChoice, size: xr.DataArray) -> dict[str, np.ndarray]:
-    """The chosen shocks' values, or those of the largest few by `size`, and the rest together."""
-    known = _labels(mean, dim)
+def _groups(known: list[str], shocks: SeriesChoice, size: np.ndarray) -> dict[str, np.ndarray]:
+    """The positions that make each layer: the chosen shocks or the largest few by `size`, and the rest together."""
     if shocks is None and len(known) > _MOST_SHOCKS:
-        largest = np.argsort(-size.to_numpy().sum(axis=(0, 1)))[: _MOST_SHOCKS - 1]
+        largest = np.argsort(-np.nansum(size, axis=(0, 1)))[: _MOST_SHOCKS - 1]
         shocks = [known[place] for place in sorted(largest)]
     names, places = select_names(known, shocks, "shocks")
-    values = mean.to_numpy()
-    layers = {name: values[..., place] for name, place in zip(names, places, strict=True)}
+    groups = {name: np.array([place]) for name, place in zip(names, places, strict=True)}
     if len(names) < len(known):
-        layers[OTHER] = layers.pop(OTHER, 0) + np.delete(values, places, axis=2).sum(axis=2)
-    return layers
+        groups[OTHER] = np.array([*groups.pop(OTHER, ()), *np.delete(np.arange(len(known)), places)])
+    return groups
+
+
+def _median_of_sum(draws: Float[np.ndarray, "draw time source"], places: np.ndarray) -> np.ndarray:
+    return np.median(draws[..., places].sum(axis=2), axis=0)
 
 
 def _colours(layers: dict[str, np.ndarray]) -> dict[str, Any]:
@@ -285,25 +306,31 @@ def _colours(layers: dict[str, np.ndarray]) -> dict[str, Any]:
     return {name: colours[name] for name in layers}
 
 
-def _legend(figure: Figure, colours: dict[str, Any]) -> None:
+def _legend(figure: Figure, colours: dict[str, Any], left_over: bool = False) -> None:
+    patches = [Patch(color=colour) for colour in colours.values()] + [Patch(**_LEFT_OVER)] * left_over
     figure.legend(
-        [Patch(color=colour) for colour in colours.values()],
+        patches,
         # Matplotlib hides a label that starts with an underscore.
-        [f" {style.literal(name, _LONGEST_LABEL)}" for name in colours],
+        [f" {style.literal(name, _LONGEST_LABEL)}" for name in [*colours, *["left over"] * left_over]],
         loc="outside upper left",
-        ncols=min(len(colours), int(figure.get_figwidth() / 1.7)),
+        ncols=min(len(patches), int(figure.get_figwidth() / 1.7)),
         fontsize=8,
         frameon=False,
     )
 
 
-def _stack_signed(ax: Axes, x: np.ndarray, layers: dict[str, np.ndarray], colours: dict[str, Any]) -> None:
+def _stack_signed(
+    ax: Axes, x: np.ndarray, layers: dict[str, np.ndarray], colours: dict[str, Any], total: np.ndarray
+) -> None:
+    looks = [{"color": colours[name], "linewidth": 0} for name in layers]
     above, below = np.zeros(len(x)), np.zeros(len(x))
-    for name, values in layers.items():
+    for values, look in zip(
+        [*layers.values(), total - sum(layers.values())], [*looks, _LEFT_OVER], strict=True
+    ):
         start = np.where(values < 0, below, above)
-        ax.fill_between(x, start, start + values, step="mid", color=colours[name], linewidth=0)
+        ax.fill_between(x, start, start + values, step="mid", **look)
         above, below = above + np.maximum(values, 0), below + np.minimum(values, 0)
-    ax.plot(x, above + below, color=style.INK, linewidth=0.7)
+    ax.plot(x, total, color=style.INK, linewidth=0.7)
 
 
 def _horizon_axis(ax: Axes) -> None:
