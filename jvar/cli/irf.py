@@ -48,7 +48,7 @@ def irf(
         series: The series that respond. By default, all.
         shocks: The shocks. By default, all.
         at: The date whose volatility is used. By default, the last.
-        cumulative: Sum the responses of these series over horizons, or of `all`.
+        cumulative: Sum the responses of these series over horizons. Alone, or with `all`, it means all series.
         scale: SERIES=SIZE makes each shock move that series by so much on impact, and SIZE alone the series
             that it is named after, or the --target. By default, shocks are of one standard deviation.
         quantiles: The table's quantiles, such as 0.1 0.5 0.9.
@@ -65,7 +65,6 @@ def irf(
     fit = load(store)
     known = list(fit.data.columns)
     identify = scheme.build(known)
-    summed = split_names(cumulative, known) or []
     responses = jvar.irf(
         fit,
         horizon,
@@ -73,7 +72,7 @@ def irf(
         at=at,
         series=split_names(series, known),
         shocks=split_names(shocks, identify.shock_names(fit)),
-        cumulative=True if summed == ["all"] and "all" not in known else summed,
+        cumulative=_summed(cumulative, known),
         scale=_scale(scale),
         draws=draws,
         seed=seed,
@@ -87,6 +86,13 @@ def irf(
     _print(responses, shares, None if series and shocks else _MOST_PRINTED, mcse)
     for path in filter(None, (output, plot)):
         print(f"Wrote {path}.")
+
+
+def _summed(words: list[str] | None, known: list[str]) -> list[str]:
+    if words is None:
+        return []
+    names = split_names(words, known)
+    return known if not names or (names == ["all"] and "all" not in known) else names
 
 
 def _scale(text: str | None) -> Scale:

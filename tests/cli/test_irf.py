@@ -7,7 +7,7 @@ import pytest
 import jvar
 from jvar.cli import main
 from jvar.cli.identification import SchemeOptions
-from tests.structural.known import random_fit
+from tests.structural.known import explosive_fit, random_fit
 
 SIGNS = """
 horizons = "0-1"
@@ -53,6 +53,8 @@ def fit(tmp_path, monkeypatch):
             "--identify generalized --series b,a",
             lambda fit: {"identify": jvar.Generalized(), "series": ["b", "a"]},
         ),
+        ("--cumulative", lambda fit: {"cumulative": True}),
+        ("--cumulative --series b", lambda fit: {"cumulative": True, "series": "b"}),
         ("--identify factors", lambda fit: {"identify": jvar.Factors()}),
         ("--instrument z.csv --seed 2", lambda fit: {"identify": jvar.Proxy(fit.data["a"]), "seed": 2}),
         (
@@ -114,3 +116,10 @@ def test_daily_surprises_can_be_summed_to_the_fits_periods(tmp_path):
     assert SchemeOptions(instrument=tmp_path / "days.csv", summed=True).build(["gdp"]).summed
     with pytest.raises(ValueError, match="--summed does not apply"):
         SchemeOptions(summed=True).build(["gdp"])
+
+
+def test_responses_that_overflow_are_explained_once_and_can_be_drawn(tmp_path, capsys):
+    jvar.save(explosive_fit(1e6), tmp_path / "store")
+    assert main(["irf", str(tmp_path / "store"), "--horizon", "60", "--plot", str(tmp_path / "a.png")]) == 0
+    (line,) = (line for line in capsys.readouterr().err.splitlines() if "NOT converged" not in line)
+    assert "responses overflow" in line and "lower --horizon" in line
