@@ -50,7 +50,7 @@ def test_a_published_file_has_its_shape_dates_and_values(shared, name):
     data, expected = read_data(shared / "data" / name), reference(shared / "data" / name)
     assert data.shape == shape
     assert list(data.columns) == list(expected.columns)
-    assert data.index.equals(
+    assert list(data.index) == list(
         expected.index if start is None else pd.period_range(pd.Period(start), periods=shape[0])
     )
     np.testing.assert_allclose(data.to_numpy(), expected.to_numpy(dtype=float), rtol=1e-11)
