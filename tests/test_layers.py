@@ -118,6 +118,8 @@ def private_names(source):
         elif isinstance(node, ast.Call) and ast.unparse(node.func) == "getattr":
             attributes.append(str(getattr(node.args[1], "value", "")))
     hidden = [name for name in attributes if name.startswith("_") and not name.endswith("__")]
+    # A named tuple's public methods start with an underscore, too.
+    hidden = [name for name in hidden if name not in ("_replace", "_asdict", "_fields")]
     return hidden + [name for name in used if name.split(".")[0] == "jvar" and not is_public(name)]
 
 

@@ -40,11 +40,12 @@ def test_fit_passes_on_every_setting_and_keeps_the_note_of_an_interrupt(monkeypa
         interrupt.add_note("The same call resumes.")
         raise interrupt
 
-    expected = set(inspect.signature(jvar.fit).parameters) - {"model", "data"}
+    expected = set(inspect.signature(jvar.fit).parameters) - {"model", "data", "init", "sweep"}
     monkeypatch.setattr(jvar, "fit", interrupted)
     jvar.trend(small_data().index).to_csv("exog.csv", index_label="date")
     flags = "--series rate gdp --transform gdp=diff --start 1970 --exog exog.csv --prior-mean rate=1 --solver collapsed"
-    assert main([*FIT, *flags.split(), "--single-precision"]) == 130
+    lengths = "--draws 9 --thin 1 --until converged --minutes 1"
+    assert main([*FIT, *flags.split(), "--single-precision", *lengths.split()]) == 130
     assert capsys.readouterr().err == "Interrupted. The same call resumes.\n"
     model, data, settings = calls[0]
     assert set(settings) == expected
