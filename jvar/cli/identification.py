@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -56,7 +57,11 @@ class SchemeOptions:
             raise ValueError(f"--identify {name} needs a file; give it with --{_FLAGS[name][0]}.")
         if self.signs:
             return _read_signs(self.signs)
-        if (instrument := read_exog(self.instrument)) is not None:
+        with warnings.catch_warnings():
+            if self.summed:
+                warnings.filterwarnings("ignore", "Dates are skipped or uneven")
+            instrument = read_exog(self.instrument)
+        if instrument is not None:
             return Proxy(instrument, target=self.target, summed=self.summed)
         if name in _FLAGS:
             order = [... if word == "..." else word for word in split_names(self.order, series) or ["..."]]

@@ -23,7 +23,11 @@ class Renamed(ErrorModel):
     """Another error model, whose quantities are recorded under names that jvar does not know."""
 
     inner: ErrorModel
-    prepare = init = update = whitening = record = dims = None
+    prepare = init = update = whitening = record = None
+
+    @property
+    def dims(self):
+        return {f"my_{name}": dims for name, dims in self.inner.dims.items()}
 
     def _own(self, draws):
         return {name: draws[f"my_{name}"] for name in self.inner.dims}
@@ -143,10 +147,9 @@ def test_the_report_shows_an_outside_models_volatility_outliers_and_factors():
         assert words in page
 
 
-@pytest.mark.parametrize("name", ANALYSES)
-def test_variances_under_an_unknown_name_are_an_error_and_never_zero(name):
+def test_variances_under_an_unknown_name_are_an_error_and_never_zero():
     with pytest.raises(ValueError, match="Renamed records no 'log_variance'"):
-        ANALYSES[name](disguised(built_in("constant"), Renamed))
+        Renamed(jvar.CholeskySV())
 
 
 @pytest.mark.parametrize(
