@@ -80,6 +80,12 @@ def concerns(result: xr.Dataset) -> Iterator[str]:
                 f"Raise {setting('draws')} or {setting('paths')}, or "
                 "score fewer series."
             )
+        if len(wild := np.flatnonzero(np.asarray(own["error_mcse"] > own["crps"]).any(axis=(1, 2)))):
+            yield (
+                f"{model}: a few explosive draws dominate the mean forecast at {len(wild)} of {len(origins)} origins, "
+                f"first at {label(origins[wild[0]])}, so `error` and the RMSE mean little there. Compare by log score "
+                "or CRPS, or use a tighter prior or a shorter horizon."
+            )
         typical = own["ess"].to_pandas().median()
         if typical.min() < ESS_LIMIT:
             yield (

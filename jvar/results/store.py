@@ -197,7 +197,13 @@ class Store:
         return Fit(model, posterior, panel, self.run, self._settled_checkpoint())
 
     def _reader(self) -> DrawReader:
-        return DrawReader(self._folder, self._group, self._facts)
+        reader = DrawReader(self._folder, self._group, self._facts)
+        dims = {name: list(array.metadata.dimension_names[2:]) for name, array in reader.arrays.items()}
+        if dims != self._facts.get("dims", dims) or any(
+            array.metadata.dimension_names[:2] != ("chain", "draw") for array in reader.arrays.values()
+        ):
+            raise ValueError("the names of an array's dimensions have changed")
+        return reader
 
     def _read(self, reader: DrawReader, name: str, key: list[Any]) -> np.ndarray:
         with self._reading():
@@ -255,8 +261,10 @@ class Store:
         try:
             yield
         except (LookupError, TypeError, ValueError, RuntimeError, FileNotFoundError) as error:
+            cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+            cause = "a file does not match its checksum" if "checksum do not match" in cause else cause
             raise ValueError(
-                f"{self.path} is damaged ({error}); copy it again while nothing is writing it, or refit."
+                f"{self.path} is damaged ({cause}); copy it again while nothing is writing it, or delete it and refit."
             ) from error
         finally:
             if (read_facts(self._folder) or {}).get("identity") != self._facts.get("identity"):
@@ -271,6 +279,10 @@ def _known_facts(path: Path) -> Facts:
     if not path.exists():
         raise FileNotFoundError(f"There is no store at {path}; check the path.")
     if (facts := read_facts(path)) is None:
+        if (path / "posterior" / "coef" / "zarr.json").is_file() and (path / "data" / "data").is_dir():
+            raise ValueError(
+                f"{path} is damaged (its zarr.json is lost or unreadable); copy it again, or delete it and refit."
+            )
         raise ValueError(
             f"{path} is not a jvar store; give a path that jvar.save or fit(store=) wrote, or a new one."
         )
@@ -311,6 +323,7 @@ def _lay_out(folder: Path, model: Any, panel: Panel, run: Run | None, schema: Sc
         "frames": list(frames),
         "transforms": panel.transforms,
         "variables": list(schema.dims),
+        "dims": {name: list(dims) for name, dims in schema.dims.items()},
         "labels": schema.labels,
         "chains": chains,
         "draws": 0,

@@ -7,6 +7,8 @@ from scipy import stats
 
 import jvar
 from jvar.evaluation.benchmarks import _DRAWS, score_benchmark
+from jvar.evaluation.result import concerns
+from tests.evaluation.results import benchmarks_only, quiet
 from tests.fits import small_data
 
 
@@ -69,3 +71,10 @@ def test_a_series_has_the_same_scores_whichever_others_are_chosen():
     alone = score_benchmark(jvar.AR(2), data[["rate"]][:40], data[["rate"]].to_numpy()[40:42], 0)
     for name in ("log_score", "crps"):
         np.testing.assert_allclose(alone[name][:, 0], whole[name][:2, 2])
+
+
+def test_a_mean_forecast_that_explosive_draws_dominate_is_warned_of():
+    short = {"start": "1962Q3", "end": "1962Q4", "series": "gdp"}
+    with pytest.warns(UserWarning, match="explosive draws dominate the mean forecast"):
+        quiet({"ar": jvar.AR(2)}, horizon=40, **short)
+    assert not [text for text in concerns(benchmarks_only()) if "explosive" in text]

@@ -202,3 +202,15 @@ def test_xarray_reads_the_draws_without_jvar(path):
     plain = xr.open_zarr(path, group="posterior", consolidated=False, chunks=None)
     np.testing.assert_array_equal(plain["coef"], made_up().posterior["coef"])
     assert plain["coef"].dims == ("chain", "draw", "equation", "regressor")
+
+
+@pytest.mark.parametrize("name", ["draw", "regressor"])
+def test_an_altered_name_of_a_dimension_is_damage(tmp_path, name):
+    jvar.save(sampled_fit(), tmp_path / "fit")
+    metadata = tmp_path / "fit/posterior/coef/zarr.json"
+    metadata.write_text(metadata.read_text().replace(f'"{name}"', '"other"'))
+    with pytest.raises(ValueError, match=r"damaged.*dimensions"):
+        jvar.load(tmp_path / "fit")
+    (tmp_path / "fit/zarr.json").unlink()
+    with pytest.raises(ValueError, match=r"damaged.*zarr\.json is lost"):
+        jvar.load(tmp_path / "fit")
