@@ -10,7 +10,7 @@ import pandas as pd
 
 from jvar.data.calendars import breaks, to_periods
 from jvar.data.date_cells import NUMBER, ORDERS, Parts, cell_readings
-from jvar.data.day_counts import ORIGINS, could_be_day_counts, from_day_counts
+from jvar.data.day_counts import ORIGINS, could_be_day_counts, count_advice, from_day_counts, steps_by_periods
 from jvar.settings import SettingError, setting
 
 
@@ -58,15 +58,26 @@ def parse_dates(
         values = np.array([float(cell) for cell in cells])
         if origin is not None:
             return from_day_counts(values, origin)
-        if (dates := _from_numbers(cells, values, frequency)) is not None:
+        if not steps_by_periods(values) and (dates := _from_numbers(cells, values, frequency)) is not None:
             return dates
         if could_be_day_counts(values, likely_origin):
             return from_day_counts(values, likely=likely_origin)
         raise ValueError(
-            f"Numbers from {values.min():g} to {values.max():g} are not dates; write them like 1960Q1 or "
-            f"1960-01-31, or if they count days, pass the year that they count from as {setting('origin')}."
+            f"Numbers from {values.min():.15g} to {values.max():.15g} are not dates; write them like 1960Q1 or "
+            f"1960-01-31.{count_advice(values)}"
         )
+    if origin is not None:
+        raise unused_origin(f"the dates are written like {cells[0]!r}")
     return _from_text(cells, dayfirst, century, frequency)
+
+
+def unused_origin(reason: str) -> SettingError:
+    """The refusal of an `origin` from which nothing is counted."""
+    return SettingError(
+        "origin",
+        f"{setting('origin')} is for dates that count days, but {reason}; leave it out, or name a column of such "
+        f"counts as {setting('dates')}.",
+    )
 
 
 def _from_text(
@@ -225,7 +236,7 @@ def _months_or_quarters(cells: list[str], years: np.ndarray, within: np.ndarray)
 
 
 def _from_numbers(cells: list[str], values: np.ndarray, frequency: str | None) -> pd.Index | None:
-    """Years, fractions of years, 1960.1, 19601, 196001 and 19600131."""
+    """Years, fractions of years, 1960.1, 19601, 196001, 1960031 and 19600131."""
     whole = bool((values % 1 == 0).all())
     low, high = values.min(), values.max()
     if low >= 1000 and high < 2201:
@@ -243,11 +254,35 @@ def _from_numbers(cells: list[str], values: np.ndarray, frequency: str | None) -
         elif all(len(fraction.rstrip("0")) == 1 for fraction in fractions) and "9" not in fractions:
             fractions = [fraction.rstrip("0") for fraction in fractions]
         written = [f"{int(value)}:{fraction}" for value, fraction in zip(values, fractions, strict=True)]
-        return _from_text(written, None, None, frequency)
+        return _rewritten(cells, written, frequency)
     digits = [str(int(value)) for value in values]
     if whole and low >= 1e7 and high < 2.2e7:
-        return _from_text([f"{d[:4]}-{d[4:6]}-{d[6:]}" for d in digits], None, None, None)
+        return _rewritten(cells, [f"{d[:4]}-{d[4:6]}-{d[6:]}" for d in digits], None)
+    if whole and low >= 1e6 and high < 2.2e6 and 1 <= (values % 1000).min() <= (values % 1000).max() <= 366:
+        days = _rewritten(cells, [f"{d[:4]}-{d[4:]}" for d in digits], None)
+        # The last three digits may also count months or weeks, or be a month and a day.
+        if (values % 1000).max() > 12 and (np.diff(np.unique(days)) <= np.timedelta64(10, "D")).all():
+            return days
+        raise ValueError(
+            f"{cells[0]!r} may be a year and a day of it, but the other dates do not settle that; write such "
+            f"dates like {digits[0][:4]}-{digits[0][4:]}, and others like 1960-01 or 1960-01-31."
+        )
+    if whole and low >= 1e5 and high < 2.2e5 and 13 < (values % 100).max() <= 53:
+        week = digits[int((values % 100).argmax())]
+        raise ValueError(
+            f"{week!r} is not a year and a month; if it is a week, write the dates like {week[:4]}-W{week[4:]}."
+        )
     quarters = low >= 1e4 and high < 2.2e4 and {d[-1] for d in digits} == set("1234") and len(set(digits)) > 4
     if whole and (quarters or (low >= 1e5 and high < 2.2e5)):
-        return _from_text([f"{d[:4]}:{d[4:]}" for d in digits], None, None, frequency)
+        return _rewritten(cells, [f"{d[:4]}:{d[4:]}" for d in digits], frequency)
     return None
+
+
+def _rewritten(cells: list[str], written: list[str], frequency: str | None) -> pd.Index:
+    """The dates that `written` spells out, with any refusal quoting the `cells` that the file holds."""
+    try:
+        return _from_text(written, None, None, frequency)
+    except ValueError as error:
+        held = dict(zip(written, cells, strict=True))
+        error.args = (re.sub(r"'([^']*)'", lambda quote: repr(held.get(quote[1], quote[1])), str(error)),)
+        raise

@@ -27,6 +27,35 @@ ORIGINS = {
 }
 _MATLAB = 0
 _YEARS_OF_PROJECTIONS = 10
+# Numbers up to this may also be years, or the numbers of rows.
+_LAST_YEAR = 2200
+# The fewest and the most days in a month, a quarter and a year.
+_LENGTHS = ((28, 31), (89, 92), (365, 366))
+
+
+def steps_by_periods(values: np.ndarray) -> bool:
+    """Whether whole numbers advance by the uneven lengths of months, quarters or years, but for a few gaps."""
+    if (values % 1).any() or np.abs(values).max() >= 1e5:
+        return False
+    steps = np.diff(np.unique(values))
+    fitting = (steps[(steps >= fewest) & (steps <= most)] for fewest, most in _LENGTHS)
+    return any(len(some) >= max(2, 0.9 * len(steps)) and np.ptp(some) > 0 for some in fitting)
+
+
+def count_advice(values: np.ndarray) -> str:
+    """A sentence on what numbers that were not read as dates may count. It is empty if they can count nothing."""
+    if not len(values) or not np.isfinite(values).all() or (values % 1).any():
+        return ""
+    origin = f"pass the year that they count from as {setting('origin')}."
+    if np.abs(values).max() < 1000 and set(np.diff(np.unique(values)).tolist()) == {1}:
+        first = int(values[0])
+        return (
+            f" If these are Stata's counts of months (%tm) or quarters (%tq), {first} is "
+            f"{1960 + first // 12}m{first % 12 + 1} or {1960 + first // 4}q{first % 4 + 1}: export them with "
+            f"that format. Only if they count days, {origin}"
+        )
+    works = np.abs(values).max() < 1e6 and any(_are_dates(_counted_from(one, values)) for one in ORIGINS)
+    return f" If they count days, {origin}" if works else ""
 
 
 def could_be_day_counts(values: np.ndarray, likely: int | None = None) -> bool:
@@ -35,11 +64,13 @@ def could_be_day_counts(values: np.ndarray, likely: int | None = None) -> bool:
         months, days = values // 100 % 100, values % 100
         # 730105 is also 5 January 1973.
         return likely == _MATLAB or not ((months >= 1) & (months <= 12) & (days >= 1) & (days <= 31)).all()
-    if not (values.min() > -1e5 and 2200 < values.max() < 1e5):
+    if steps_by_periods(values):
+        return True
+    if not (values.min() > -1e5 and _LAST_YEAR < values.max() < 1e5):
         return False
     # Days that are counted from 1960 or 1970 pass through small numbers, but so do years and the numbers of rows.
     steps = np.diff(np.unique(values))
-    return bool(values.min() > 2200 or (steps.mean() > 1.3 and 0 < np.ptp(steps) < 32))
+    return bool(values.min() > _LAST_YEAR or (steps.mean() > 1.3 and 0 < np.ptp(steps) < 32))
 
 
 def from_day_counts(
@@ -49,13 +80,17 @@ def from_day_counts(
     if origin is None:
         origin = _MATLAB if counts.min() > 1e5 else _guess_origin(counts, likely)
     dates = _counted_from(origin, counts)
-    if not np.datetime64("1000") < dates.min() <= dates.max() < np.datetime64("2201"):
+    if not _are_dates(dates):
         raise SettingError(
             "origin",
             f"Numbers from {counts.min():g} to {counts.max():g} do not count days from {origin}; "
             f"change {setting('origin')} or leave it out.",
         )
     return pd.DatetimeIndex(dates.astype("datetime64[us]"))
+
+
+def _are_dates(dates: np.ndarray) -> bool:
+    return bool(np.datetime64("1000") < dates.min() <= dates.max() < np.datetime64("2201"))
 
 
 def _counted_from(origin: int, counts: np.ndarray) -> np.ndarray:
@@ -74,12 +109,19 @@ def _guess_origin(counts: np.ndarray, likely: int | None) -> int:
     possible = [origin for origin, found in days.items() if found[0] <= today and found[-1] <= latest]
     # Long projections, under the origin that makes them shortest.
     possible = possible or [origin for origin in days if origin <= min(days) + 4]
-    possible = [origin for origin in possible if _on_calendar(days[origin])] or possible
-    recent = [origin for origin in possible if days[origin][-1] >= np.datetime64("1970")]
-    chosen = likely if likely is not None and likely in possible else (recent or possible)[0]
+    fitting = [one for one in possible if _on_month_edges(days[one]) or _on_weekdays(days[one])] or possible
+    recent = [origin for origin in fitting if days[origin][-1] >= np.datetime64("1970")]
+    small = counts.max() <= _LAST_YEAR
+    # Small counts are likelier to be of the 1960s than of Excel's first years.
+    preferred = [1960] if small and 1960 in fitting else recent or fitting
+    chosen = likely if likely is not None and likely in fitting else preferred[0]
+    doubtful = set(possible if small else fitting)
+    # Weekdays from 1960 and from 1970 differ by one, and some markets open from Sunday or until Saturday.
+    if chosen in (1960, 1970) and not _on_month_edges(days[chosen]):
+        doubtful |= {1960, 1970} & set(possible)
     # Files from 1904 are too rare for one to be assumed without a word.
     if others := [
-        origin for origin in days if origin != chosen and (origin in possible or origin + 4 == chosen)
+        origin for origin in days if origin != chosen and (origin in doubtful or origin + 4 == chosen)
     ]:
         starts = ", ".join(f"{one} ({ORIGINS[one].program}) gives {days[one][0]}" for one in others)
         warnings.warn(
@@ -91,8 +133,11 @@ def _guess_origin(counts: np.ndarray, likely: int | None) -> int:
     return chosen
 
 
-def _on_calendar(days: np.ndarray) -> bool:
-    """Whether all days begin a month, or all end one, or they fill the working week and no more."""
-    if any((edge == edge.astype("datetime64[M]")).all() for edge in (days, days + 1)):
-        return True
+def _on_month_edges(days: np.ndarray) -> bool:
+    """Whether all days begin a month, or all end one."""
+    return any((edge == edge.astype("datetime64[M]")).all() for edge in (days, days + 1))
+
+
+def _on_weekdays(days: np.ndarray) -> bool:
+    """Whether the days fill the working week and no more."""
     return set(((days.astype(np.int64) + 3) % 7).tolist()) == {0, 1, 2, 3, 4}

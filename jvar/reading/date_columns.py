@@ -12,7 +12,7 @@ from jvar.data.calendars import breaks, to_periods
 from jvar.data.date_cells import month_number
 from jvar.data.date_text import parse_dates
 from jvar.data.dates import listing
-from jvar.data.day_counts import could_be_day_counts
+from jvar.data.day_counts import could_be_day_counts, count_advice, steps_by_periods
 from jvar.reading.grid import Kind, date_of, text_of
 from jvar.reading.numerals import Cell
 from jvar.reading.sheet import Sheet, count
@@ -26,11 +26,14 @@ _PARTS = {
     "day": re.compile(r"day|dd|tag|jour|d[ií]a", re.IGNORECASE),
 }
 DATE_NAME = re.compile(
-    rf"(.*[ _.]|sas|cal|ref|[ymq])?(dates?|datum|fecha)|data|time|zeit(raum)?|(time[ _])?p[eé]riod[eo]?s?"
+    rf"(.*[ _.]|sas|cal|ref|[ymq])?(dates?|datum|fecha)|data|daten|time|zeit(raum)?|(time[ _])?p[eé]riod[eo]?s?"
     rf"|obs|t|timestamp|datetime|week|yyyymm(dd)?|y[mq]|index"
     rf"|{'|'.join(part.pattern for part in _PARTS.values())}",
     re.IGNORECASE,
 )
+# These also name ordinary series, or the numbers of rows. "daten" is a day in Stata, and data in German.
+_VAGUE_NAMES = {"index", "obs", "data", "daten", "t"}
+_COUNT = re.compile(r"-?[0-9]{1,6}")
 NUMERIC_DATE = re.compile(r"\d{4,8}([.,]\d+)?")
 
 
@@ -43,15 +46,23 @@ class DateColumn(NamedTuple):
     spent: tuple[int, ...] = ()
 
 
-def find_date_column(sheet: Sheet, names: str | Sequence[str] | None) -> DateColumn | None:
-    """The table's dates, or None if no column holds any. `names` are those of the user's choice."""
+def find_date_column(
+    sheet: Sheet, names: str | Sequence[str] | None, counted: bool = False
+) -> DateColumn | None:
+    """The table's dates, or None if no column holds any.
+
+    `names` are those of the user's choice, and `counted` is the user's word that the dates count days.
+    """
     if names is not None and not isinstance(names, str) and len(names) > 1:
         return _join(sheet, *_named(sheet, names))
     if names is not None:
         row, (column,) = _named(sheet, [names] if isinstance(names, str) else names)
-        dated = could_be_dates(sheet, column) & (np.arange(len(sheet.cells)) > row)
+        whole, counts = _counts(sheet, column)
+        dated = (could_be_dates(sheet, column) | (whole & counted)) & (np.arange(len(sheet.cells)) > row)
         if not dated.any():
-            raise ValueError(f"The column {names!r} holds no dates; write them like 1960Q1 or 1960-01-31.")
+            raise ValueError(
+                f"The column {names!r} holds no dates; write them like 1960Q1 or 1960-01-31.{count_advice(counts)}"
+            )
         is_dates = count(sheet.kinds, Kind.DATE, axis=0) > count(sheet.kinds, Kind.NUMBER, axis=0)
         return DateColumn(
             sheet, column, dated, tuple(int(c) for c in np.flatnonzero(is_dates) if c != column)
@@ -60,7 +71,50 @@ def find_date_column(sheet: Sheet, names: str | Sequence[str] | None) -> DateCol
     whole = _text_column(sheet)
     if whole is not None:
         return whole._replace(spent=whole.spent + (tuple(parts[1]) if parts else ()))
-    return _join(sheet, *parts) if parts else _numeric_column(sheet)
+    if parts:
+        return _join(sheet, *parts)
+    return (_counted_column(sheet) if counted else None) or _numeric_column(sheet)
+
+
+def _counts(sheet: Sheet, column: int) -> tuple[np.ndarray, np.ndarray]:
+    """Which cells of a column are whole numbers that could count days, and those numbers."""
+    texts = np.array([whole_text(cell) for cell in sheet.cells[:, column]])
+    whole = np.array([bool(_COUNT.fullmatch(text)) for text in texts])
+    whole[: 0 if sheet.header is None else sheet.header + 1] = False
+    return whole, texts[whole].astype(int)
+
+
+def names_a_period(name: str) -> bool:
+    """Whether a column is named for years, quarters or months."""
+    return any(_PARTS[part].fullmatch(name) for part in ("year", "Q", "M"))
+
+
+def _counted_column(sheet: Sheet) -> DateColumn | None:
+    """The column of whole numbers, of any size, that its steps or its name mark best as counts of days."""
+    filled = np.flatnonzero(count(sheet.kinds, Kind.NUMBER, axis=0)).tolist()
+    named = [c for c in filled if any(DATE_NAME.fullmatch(text_of(sheet.cells[r, c])) for r in _top(sheet))]
+    found: dict[tuple[bool, bool], list[DateColumn]] = {}
+    for column in dict.fromkeys(named + filled[:2] + filled[-1:]):
+        whole, counts = _counts(sheet, column)
+        if not whole.any() or len(counts) < 0.9 * count(sheet.kinds[whole.argmax() :, column], Kind.NUMBER):
+            continue
+        above = [text_of(cell).lower() for cell in sheet.cells[: whole.argmax(), column]]
+        names = {name for name in above if DATE_NAME.fullmatch(name)}
+        plain = any(name not in _VAGUE_NAMES and not names_a_period(name) for name in names)
+        steps = np.diff(pd.unique(counts))
+        one_way = len(steps) > 1 and ((steps > 0).all() or (steps < 0).all())
+        numbers_rows = one_way and counts.min() in (0, 1) and np.abs(steps).max() == 1
+        by_days = one_way and np.median(np.abs(steps)) in (1, 7) and not any(map(names_a_period, names))
+        regular = steps_by_periods(counts) or bool(by_days and not numbers_rows)
+        if plain or regular or (one_way and not numbers_rows and names & _VAGUE_NAMES):
+            dated = whole | (could_be_dates(sheet, column) & (np.arange(len(whole)) > whole.argmax()))
+            found.setdefault((plain, regular), []).append(DateColumn(sheet, column, dated))
+    best = found[max(found)] if found else [None]
+    if len(best) > 1:
+        raise SettingError(
+            "dates", f"Several columns could count days; pass the name of the dates as {setting('dates')}."
+        )
+    return best[0]
 
 
 def could_be_dates(sheet: Sheet, column: int) -> np.ndarray:
@@ -173,13 +227,7 @@ def _numeric_column(sheet: Sheet) -> DateColumn | None:
         if 2 * dated.sum() <= count(sheet.kinds[:, column], Kind.NUMBER, Kind.DATE):
             continue
         first = int(dated.argmax())
-        # "index", "obs" and "data" also name ordinary series.
-        names = {text_of(cell).lower() for cell in sheet.cells[:first, column]} & {
-            "index",
-            "obs",
-            "data",
-            "t",
-        }
+        names = {text_of(cell).lower() for cell in sheet.cells[:first, column]} & _VAGUE_NAMES
         texts = np.array([date_of(cell) for cell in sheet.cells[dated, column]])
         # Months written as 200301 may stand among the totals of their years.
         months = np.array([text for text in texts if len(text) == 6])

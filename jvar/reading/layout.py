@@ -38,13 +38,16 @@ class Table:
 
 
 def find_table(
-    sheet: Sheet, dates: str | Sequence[str] | Literal[False] | None, separator: str | None
+    sheet: Sheet,
+    dates: str | Sequence[str] | Literal[False] | None,
+    separator: str | None,
+    counted: bool = False,
 ) -> Table:
-    """The one table that the sheet holds."""
+    """The one table that the sheet holds. `counted` is the user's word that its dates count days."""
     if not (sheet.kinds == Kind.NUMBER).any():
         raise ValueError(f"The file holds no rows of numbers; it begins with {sheet.quote(0)}.")
     sheet = join_date_rows(sheet) if dates is None else sheet
-    found = None if dates is False else find_date_column(sheet, dates)
+    found = None if dates is False else find_date_column(sheet, dates, counted)
     if dates is None and (across := find_date_row(sheet)):
         down = len(set(found.sheet.cells[found.dated, found.column])) if found else 0
         if len(set(sheet.cells[across[0], across[1]])) > down:

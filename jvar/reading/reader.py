@@ -10,9 +10,10 @@ import pandas as pd
 
 from jvar.data.calendars import to_periods
 from jvar.data.date_cells import month_number
-from jvar.data.date_text import frequency_unit, parse_dates
+from jvar.data.date_text import frequency_unit, parse_dates, unused_origin
 from jvar.data.dates import date_faults, date_remarks, label, listing
-from jvar.reading.date_columns import DATE_NAME
+from jvar.data.day_counts import count_advice, steps_by_periods
+from jvar.reading.date_columns import DATE_NAME, names_a_period
 from jvar.reading.formats import Source, read_grid
 from jvar.reading.grid import Grid, Kind, text_of
 from jvar.reading.layout import Table, find_table
@@ -95,7 +96,8 @@ def read_described(
     keys, unit = _several(by), frequency_unit(date_options.get("frequency"))
     if not keys and dates is not False:
         cells = one_table(cells, unit, header)
-    table = one_frequency(find_table(cells, dates, grid.separator), unit)
+    counted = date_options.get("origin") is not None
+    table = one_frequency(find_table(cells, dates, grid.separator, counted), unit)
     index = _index(table, grid, dates is False, date_options)
     if absent := [name for name in keys if name not in table.columns]:
         raise SettingError(
@@ -142,8 +144,10 @@ def _several(given: Any) -> list[Any]:
 
 def _index(table: Table, grid: Grid, undated: bool, date_options: dict[str, Any]) -> pd.Index:
     rows, start = len(table.places), grid.start
+    if date_options.get("origin") is not None:
+        _check_counts_days(table)
     if table.dates is not None:
-        likely = 1960 if re.search("sas|stata", table.date_name, re.IGNORECASE) else grid.origin
+        likely = 1960 if re.search("sas|stata|^daten$", table.date_name, re.IGNORECASE) else grid.origin
         return to_periods(parse_dates(table.dates, likely_origin=likely, **date_options)).rename("date")
     if undated:
         return pd.RangeIndex(rows)
@@ -157,24 +161,40 @@ def _index(table: Table, grid: Grid, undated: bool, date_options: dict[str, Any]
     # Without its dates, a file that runs newest first would be fitted backwards.
     for position, (name, column) in enumerate(table.columns.items()):
         is_text = _is_text(name, table.kinds[name]) and len(set(column)) > 1
-        plainly_dates = DATE_NAME.fullmatch(name) and re.search("dat[eu]|year|period", name, re.IGNORECASE)
+        advice = count_advice(_numbers(column)) if DATE_NAME.fullmatch(name) else ""
+        plainly_dates = DATE_NAME.fullmatch(name) and re.search(
+            "dat(e(?!n)|u)|year|period", name, re.IGNORECASE
+        )
         if plainly_dates or (is_text and (position == 0 or DATE_NAME.fullmatch(name))):
             raise ValueError(
                 f"{name} holds {text_of(column[0])!r} on {table.places[0]}, which cannot be read as a date; "
                 f"write dates like 1960Q1 or 1960-01-31, or pass {setting('dates', False)} "
-                "to take the rows in the file's order."
+                f"to take the rows in the file's order.{advice}"
             )
         if DATE_NAME.fullmatch(name) and name.lower() not in ("index", "data") and _runs_one_way(column):
             warnings.warn(
                 f"{name} looks like dates, but {text_of(column[0])!r} cannot be read as one, so it was kept as a "
-                f"series; write dates like 1960Q1 or 1960-01-31, or pass {setting('dates', False)} to confirm that.",
+                f"series; write dates like 1960Q1 or 1960-01-31, or pass {setting('dates', False)} to confirm that."
+                + advice,
                 stacklevel=4,
             )
     return pd.RangeIndex(rows)
 
 
+def _check_counts_days(table: Table) -> None:
+    if table.dates is None:
+        raise unused_origin("no column was taken for dates")
+    values = _numbers(table.dates)
+    if names_a_period(table.date_name) and values.max() <= 2200 and not steps_by_periods(values):
+        raise unused_origin(f"the dates are those of the column {table.date_name!r}")
+
+
+def _numbers(column: Sequence[Cell]) -> np.ndarray:
+    return np.array(pd.to_numeric(list(column), errors="coerce"), dtype=float)
+
+
 def _runs_one_way(column: list[Cell]) -> bool:
-    steps = np.diff(np.array(pd.to_numeric(column, errors="coerce"), dtype=float))
+    steps = np.diff(_numbers(column))
     return len(steps) > 2 and bool((steps > 0).all() or (steps < 0).all())
 
 

@@ -141,3 +141,67 @@ def test_iso_weeks_stay_mondays():
         assert read_data(written(weeks)).index[-1] == pd.Timestamp("2016-01-04")
     with pytest.raises(ValueError, match="2016 has 52"):
         read_data(written(["2016-W52", "2016-W53"]))
+
+
+EARLY = [("1947", 70, "QS"), ("1959", 20, "QS"), ("1963", 36, "MS"), ("1950", 14, "YS")]
+
+
+@pytest.mark.parametrize("name", ["date", "daten", "t"])
+@pytest.mark.parametrize(("start", "rows", "frequency"), EARLY)
+def test_small_day_counts_are_told_by_their_steps(name, start, rows, frequency):
+    dates = pd.date_range(start, periods=rows, freq=frequency)
+    with pytest.warns(UserWarning, match="origin=1960"):
+        data = read_data(counted(dates, 1960, name))
+    pd.testing.assert_frame_equal(data, read_data(written(dates)))
+
+
+@pytest.mark.parametrize("name", ["date", "daten", "time", "when"])
+@pytest.mark.parametrize(("start", "rows", "frequency"), [*EARLY, ("1959-12", 90, "B"), ("1964", 999, "D")])
+def test_with_an_origin_any_whole_numbers_count_days(name, start, rows, frequency):
+    dates = pd.date_range(start, periods=rows, freq=frequency)
+    for options in ({}, {"dates": name}):
+        data = read_data(counted(dates, 1960, name), origin=1960, **options)
+        pd.testing.assert_frame_equal(data, read_data(written(dates)))
+
+
+@pytest.mark.parametrize(
+    "file",
+    [written(["1990Q1", "1990Q2"]), written([0.5, 0.1, 0.7], "b"), written(range(1990, 1999), "year")],
+)
+def test_an_origin_that_no_column_uses_is_refused(file):
+    with pytest.raises(ValueError, match="origin= is for dates that count days"):
+        read_data(file, origin=1960)
+
+
+@pytest.mark.parametrize(("first", "meaning"), [(360, "1990m1"), (120, "1990q1")])
+def test_statas_counts_of_months_and_quarters_are_named(first, meaning):
+    for options in ({}, {"dates": "date"}):
+        with pytest.raises(ValueError, match=f"Stata's counts of months.*{meaning}"):
+            read_data(written(first + np.arange(30)), **options)
+
+
+def test_weekdays_alone_do_not_choose_between_1960_and_1970():
+    tuesday_to_saturday = pd.bdate_range("2005-01-03", periods=300) + pd.Timedelta(days=1)
+    with pytest.warns(UserWarning, match="guess.*1960 .Stata and SAS. gives 2005-01-04"):
+        read_data(counted(tuesday_to_saturday, 1960))
+
+
+def test_a_year_and_its_day_may_be_one_number():
+    days = pd.date_range("2018-12-20", periods=30)
+    assert read_data(written(days.strftime("%Y%j"))).index.equals(days)
+
+
+@pytest.mark.parametrize(
+    ("numbers", "message"),
+    [
+        ([2018011, 2018012, 2019001], "'2018011' may be a year and a day"),
+        ([201543, 201544, 201545], "'201545'.*2015-W45"),
+        ([201501, 201502, 201577], "'201577' is not a date"),
+        ([20150101, 20150132], "'20150132' is not a date"),
+        ([5000001, 5000002, 5000003], "5000001 to 5000003 are not dates"),
+    ],
+)
+def test_refused_numbers_are_quoted_as_written_and_without_a_cure_that_fails(numbers, message):
+    with pytest.raises(ValueError, match=message) as caught:
+        read_data(written(numbers))
+    assert "origin" not in str(caught.value)
