@@ -157,3 +157,32 @@ def test_series_without_values_are_named_when_dates_run_across():
         assert list(read(WORLD_BANK)) == ["Borvia", "Cantia"]
     with pytest.warns(UserWarning, match=r"1 series without any value: void\.$"):
         same(read(DATA.assign(void=np.nan).T.to_csv(), "Source: invented"), DATA)
+
+
+def one_series(values):
+    return pd.DataFrame({"a": values}).to_csv(index=False)
+
+
+@pytest.mark.parametrize(
+    ("span", "extra", "codes"),
+    [
+        ((-3, 3), [-888] * 5 + [-1000], [-888]),
+        ((-3, 3), [123456789] * 5 + [123456790], [123456789]),
+        ((-3, 3), [-888, -777, -666] * 3, [-888, -777, -666]),
+        ((-3, 3), [-999, -998, -997] * 2, [-999, -998, -997]),
+        ((20, 300), [999] * 5, [999]),
+        ((20, 300), [999.9] * 5, [999.9]),
+        ((2000, 20000), [99999] * 5, [99999]),
+        ((2000, 20000), [-1] * 5, [-1]),
+        ((3, 10), [-9] * 5, [-9]),
+    ],
+)
+def test_codes_are_found_beside_strays_and_nearer_if_they_look_like_codes(span, extra, codes):
+    with pytest.warns(UserWarning, match="^a holds") as caught:
+        read(one_series([*np.linspace(*span, 200), *extra]))
+    assert f"missing={codes} " in str(caught[0].message)
+
+
+@pytest.mark.parametrize("extra", [[-0.1] * 9, [99, 99], [*range(900, 910), 905]])
+def test_rates_below_zero_nines_in_range_and_new_regimes_are_not_codes(extra):
+    read(one_series([*np.linspace(0.1, 95, 200), *extra]))
