@@ -48,6 +48,8 @@ _MARKERS = {
     **dict.fromkeys(("h", "s"), "H"),
     "w": "W",
 }
+# What stands for the whole year among its months or quarters.
+_WHOLE_YEAR = ("year", "annual", "annual average", "jahr", "annee", "ano", "anno", "jaar")
 _LAST = {"Q": 4, "M": 12, "H": 2, "W": 53, "?": 12}
 _FILLERS = re.compile(
     r"(?<=\d)(st|nd|rd|th|er)\b|\b(de|of|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?)\b"
@@ -169,7 +171,8 @@ def _period(tokens: list[str], numbers: list[str], words: list[str]) -> Parts | 
         words = [word for word in words if _MARKERS.get(word) != "Q" or len(words) == 1]
         if len(words) == 1 and len(year) == 4 and (roman := _ROMAN.get(words[0].removeprefix("q"))):
             return Parts(year, "Q", roman)
-        return Parts(year, "Y") if len(year) == 4 and words in ([], ["y"], ["a"], ["yr"]) else None
+        annual = words in ([], ["y"], ["a"], ["yr"]) or (tokens[0] == year and " ".join(words) in _WHOLE_YEAR)
+        return Parts(year, "Y") if len(year) == 4 and annual else None
     if len(numbers) != 2 or len(words) > 1 or (words and words[0] not in _MARKERS):
         return None
     unit = _MARKERS[words[0]] if words else "?"
@@ -177,6 +180,9 @@ def _period(tokens: list[str], numbers: list[str], words: list[str]) -> Parts | 
         len(numbers[0]) == 2 and len(numbers[1]) < 4 and tokens[0].isdigit()
     )
     year, within = numbers if year_first else numbers[::-1]
+    # Statistical offices write a year's average as its 13th month.
+    if unit == "M" and within == "13" and len(year) == 4 and _is_year(year):
+        return Parts(year, "Y")
     if not _is_year(year) or len(within) > 2 or not 1 <= int(within) <= _LAST[unit]:
         return None
     return Parts(year, unit, int(within)) if words or len(year) == 4 else None

@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 
 from jvar.data.calendars import breaks
+from jvar.data.date_cells import cell_readings, unit_of
 from jvar.data.dates import listing
 from jvar.reading.date_columns import (
     NUMERIC_DATE,
@@ -34,22 +35,46 @@ def join_date_rows(sheet: Sheet) -> Sheet:
 
 
 def _two_rows(sheet: Sheet, years: int, within: int) -> list[str] | None:
-    """The cells of the row `within`, as dates. A year may stand above the first of its periods only."""
+    """The cells of the row `within`, as dates. A year may stand above one of its periods only."""
     columns = np.flatnonzero(sheet.kinds[years] == Kind.NUMBER)
     if not len(columns) or not all(_YEAR.fullmatch(whole_text(cell)) for cell in sheet.cells[years, columns]):
         return None
     written, parts = ([whole_text(cell) for cell in sheet.cells[row]] for row in (years, within))
-    joined = joined_dates([text if _YEAR.fullmatch(text) else "" for text in written], parts, "")
+    joined = joined_dates(
+        _uncentred([text if _YEAR.fullmatch(text) else "" for text in written], parts), parts, ""
+    )
     dated = [kind_of(text) == Kind.DATE for text in joined]
     # A year to the left of the months is the date of an empty row, in a table with years down.
-    if not dated[columns[0]] or sum(dated) < max(3, len(parts) // 2):
+    if not dated[columns[0]] or unit_of(joined[columns[0]]) == "Y" or sum(dated) < max(3, len(parts) // 2):
         return None
-    dates = quiet_dates(np.array(joined)[dated])
+    periods = [text for text, is_date in zip(joined, dated, strict=True) if is_date and unit_of(text) != "Y"]
+    dates = quiet_dates(periods) if periods else None
     if dates is None or not (dates.is_monotonic_increasing or dates.is_monotonic_decreasing):
         return None
     if dates.has_duplicates or len(breaks(dates.sort_values())) > len(dates) // 10:
         return None
     return [date if is_date else part for date, part, is_date in zip(joined, parts, dated, strict=True)]
+
+
+def _uncentred(years: list[str], parts: list[str]) -> list[str]:
+    """The years above the first of their periods, if each run of rising periods has just one year above it."""
+    runs: list[list[int]] = []
+    previous = np.inf
+    for column, text in enumerate(joined_dates(["2000"] * len(parts), parts, "")):
+        period = cell_readings(text).get("ymd")
+        if period is not None and period.unit != "Y":
+            runs += [[]] * bool(period.within <= previous)
+            runs[-1].append(column)
+            previous = period.within
+    above = [[years[column] for column in run if years[column]] for run in runs]
+    if not runs or years[runs[0][0]] or any(len(found) != 1 for found in above):
+        return years
+    starts = {run[0]: found[0] for run, found in zip(runs, above, strict=True)}
+    return (
+        [starts.get(column, "") for column in range(len(years))]
+        if len(runs) == sum(map(bool, years))
+        else years
+    )
 
 
 def find_date_row(sheet: Sheet) -> tuple[int, np.ndarray] | None:

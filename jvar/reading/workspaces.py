@@ -67,10 +67,21 @@ def _tables(variables: Mapping[str, Variable]) -> dict[tuple[str, ...], pd.DataF
             frame = _columns(name, one.T if across else one, list(labels.values()))
             groups.setdefault(len(frame), {})[name] = frame
     return {
-        tuple(group): pd.concat(group.values(), axis=1, sort=False)
+        names: pd.concat(frames, axis=1, sort=False)
         for group in groups.values()
-        if any(dtype.kind in "fiu" for frame in group.values() for dtype in frame.dtypes)
+        for names, frames in _apart(group).items()
+        if any(dtype.kind in "fiu" for frame in frames for dtype in frame.dtypes)
     }
+
+
+def _apart(group: dict[str, pd.DataFrame]) -> dict[tuple[str, ...], list[pd.DataFrame]]:
+    """Matrices that one list of names fits make a table each, with the other arrays of their length."""
+    columns = [tuple(frame.columns) for frame in group.values()]
+    rivals = [name for name, frame in group.items() if columns.count(tuple(frame.columns)) > 1]
+    return {
+        (rival,): [frame for name, frame in group.items() if name == rival or name not in rivals]
+        for rival in rivals
+    } or {tuple(group): list(group.values())}
 
 
 def _columns(name: str, array: np.ndarray, labels: list[np.ndarray]) -> pd.DataFrame:

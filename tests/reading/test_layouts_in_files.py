@@ -186,3 +186,26 @@ def test_codes_are_found_beside_strays_and_nearer_if_they_look_like_codes(span, 
 @pytest.mark.parametrize("extra", [[-0.1] * 9, [99, 99], [*range(900, 910), 905]])
 def test_rates_below_zero_nines_in_range_and_new_regimes_are_not_codes(extra):
     read(one_series([*np.linspace(0.1, 95, 200), *extra]))
+
+
+def test_a_thirteenth_month_is_the_years_average():
+    text = "date,a\n" + "".join(f"{y}M{m:02},{m}.5\n" for y in (2011, 2012) for m in range(1, 14))
+    with pytest.raises(ValueError, match=r"2011M13.*frequency='M'"):
+        read(text)
+    assert read(text, frequency="M")["a"].tolist() == [m + 0.5 for m in range(1, 13)] * 2
+    assert read(text, frequency="Y")["a"].tolist() == [13.5] * 2
+
+
+def test_a_column_for_the_year_may_stand_among_quarters_that_run_across():
+    text = ",2011,,,,,2012,,,,\n,Q1,Q2,Q3,Q4,Year,Q1,Q2,Q3,Q4,Year\ngdp,1,2,3,4,10,5,6,7,8,26\n"
+    with pytest.raises(ValueError, match="frequency='Q'"):
+        read(text)
+    assert read(text, frequency="Q")["gdp"].tolist() == list(range(1, 9))
+    assert read(text, frequency="Y")["gdp"].tolist() == [10, 26]
+
+
+@pytest.mark.parametrize("years", [",,2011,,,,2012,,", ",,,2011,,,,2012,"])
+def test_years_may_be_centred_above_their_quarters(years):
+    data = read(f"{years}\n,Q1,Q2,Q3,Q4,Q1,Q2,Q3,Q4\ngdp,1,2,3,4,5,6,7,8\n")
+    assert data.index.equals(pd.period_range("2011Q1", "2012Q4", freq="Q"))
+    assert data["gdp"].tolist() == list(range(1, 9))

@@ -151,3 +151,12 @@ def test_an_xml_workbook_may_not_declare_entities():
     text = workbook(data=ROWS).replace("\n", '<!DOCTYPE Workbook [<!ENTITY a "b">]>')
     with pytest.raises(ValueError, match="document type"):
         read_data(text.encode())
+
+
+def test_matrices_that_one_list_of_names_fits_are_chosen_by_sheet():
+    matrices = {"data": DATA.to_numpy(), "other": 2 * DATA.to_numpy()}
+    savemat(file := io.BytesIO(), {**matrices, "dates": YEARS, "names": np.array(["a", "b"], object)})
+    with pytest.raises(ValueError, match=r"data \(4 rows\).*other.*sheet="):
+        read_data(file.getvalue())
+    same(read_data(file.getvalue(), sheet="data"))
+    same(read_data(file.getvalue(), sheet="other"), 2 * DATA)
