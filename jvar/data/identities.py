@@ -27,6 +27,9 @@ _SPARE_ROWS = 6
 _PATIENCE = 3
 # In a very wide table, a series is compared with this many on either side of it.
 _NEIGHBOURS = 500
+# A copy must agree in this many distinct values, since dummies and floors agree by chance.
+_FEWEST_COPIED = 10
+_LONGEST_LAG = 12
 
 
 class Identity(NamedTuple):
@@ -51,14 +54,15 @@ def identities(data: pd.DataFrame, exog: pd.DataFrame | None = None) -> list[Ide
 
     An identity is Δxⱼ = c + Σ aᵢ Δxᵢ + Σ bᵢ xᵢ, on the rows that have all its series. The second sum finds
     a spread in levels beside the differences of its rates. Of the series that weigh much in it, the one to
-    drop has the fewest values, or is the more coarsely rounded of a pair, or else comes last.
+    drop has the fewest values, or is the more coarsely rounded of a pair, or else comes last. Rounded and
+    lagged copies are also sought in levels.
 
     Args:
         data: A row for each date and a column for each series, with NaN where a value is missing.
         exog: Series on the same rows that may take part, but are never the one to drop.
     """
     frame = data if exog is None else pd.concat([data, exog], axis=1)
-    values = frame.to_numpy(dtype=float)
+    values = given = frame.to_numpy(dtype=float)
     seen = ~np.isnan(values)
     size = np.abs(values).max(axis=0, where=seen, initial=0.0)
     tolerances = [_tolerance(column[~np.isnan(column)]) for column in values.T]
@@ -76,7 +80,46 @@ def identities(data: pd.DataFrame, exog: pd.DataFrame | None = None) -> list[Ide
             drop = _most_dispensable(values, {c: weight for c, weight in weights.items() if c < own})
             kept[drop] = False
             found[drop] = Identity(tuple(names[c] for c in sorted(weights)), names[drop], unexplained)
+    for copy in reversed(range(len(names))):
+        # The past of an exogenous series is not in the model, so only the fit's own series count as lagged.
+        for lag in range(_LONGEST_LAG + 1 if copy < own else 1):
+            allowed = (
+                kept
+                & (np.arange(len(names)) != copy)
+                & ((np.arange(len(names)) < own) | (copy < own and not lag))
+            )
+            if kept[copy] and (match := _original(given, copy, np.flatnonzero(allowed), lag)) is not None:
+                drop = copy if copy < own else match[0]
+                kept[drop] = False
+                found[drop] = Identity(
+                    tuple(names[c] for c in sorted((copy, match[0]))), names[drop], match[1]
+                )
     return [found[column] for column in sorted(found)]
+
+
+def _original(values: np.ndarray, copy: int, others: np.ndarray, lag: int) -> tuple[int, float] | None:
+    """The series that `copy` repeats `lag` rows later, up to its rounding, and the share left over.
+
+    Levels are compared, because coarse rounding leaves little of a smooth series' changes.
+    """
+    rows = lag + np.flatnonzero(~np.isnan(values[lag:, copy]))
+    own = values[rows, copy]
+    if len(np.unique(own)) < _FEWEST_COPIED or np.abs(own).max() >= 1e15:
+        return None
+    reach = _step(own) / 2 + 1e-12 * np.abs(own).max()
+    for row in rows[[0, len(rows) // 2, -1]]:
+        others = others[~(np.abs(values[row - lag, others] - values[row, copy]) > reach)]
+    for other in others:
+        both = ~np.isnan(values[rows - lag, other])
+        errors = (values[rows - lag, other] - own)[both]
+        if len(np.unique(own[both])) >= _FEWEST_COPIED and np.abs(errors).max() <= reach:
+            return int(other), float(np.diff(errors).std() / (np.diff(own[both]).std() or 1.0))
+    return None
+
+
+def _step(values: np.ndarray) -> float:
+    """The unit of the last decimal, or 0 if the values are not rounded."""
+    return next((10.0**-places for places in range(7) if (values.round(places) == values).all()), 0.0)
 
 
 def identity_warning(found: list[Identity]) -> str:
@@ -101,7 +144,7 @@ def _tolerance(values: np.ndarray) -> float:
     if len(values) < 3 or not 1e-15 < np.abs(values).max() < 1e15:
         return _NEAR
     size = np.abs(values).max()
-    step = next((10.0**-places for places in range(7) if (values.round(places) == values).all()), 0.0)
+    step = _step(values)
     usual = size * _usual_change(np.diff(values) / size)
     # The difference of two rounding errors has a standard deviation of step / √6.
     allowed = 1.3 * step / math.sqrt(6) / usual if usual else 0.0

@@ -114,3 +114,16 @@ def test_twenty_series_in_levels_through_the_pandemic_draw_no_warning(shared):
     logs = np.log(levels[[*logged.split(), "CES0600000008", "OILPRICEx", "S&P 500"]])
     data = logs.join(levels[["UNRATE", "FEDFUNDS", "GS10", "BAA10YM"]])
     assert found(data) == found(data["2010":"2020Q2"]) == []
+
+
+def test_a_smooth_series_is_named_beside_its_coarsely_rounded_copy():
+    logs = DATA / 100 + 0.004 * np.arange(len(DATA))[:, None]
+    assert found(logs.assign(z=logs.x2.round(2))) == [("z", {"x2"})]
+    assert found(logs.assign(z=logs.x2.round(2)).iloc[:, ::-1]) == [("z", {"x2"})]
+    assert found(logs.round(2)) == []
+
+
+@pytest.mark.parametrize("lag", [1, 4, 12])
+def test_a_lagged_copy_is_named(lag):
+    assert found(DATA.assign(z=DATA.x2.shift(lag))) == [("z", {"x2"})]
+    assert found(DATA, DATA[["x2"]].shift(lag).add_prefix("past ")) == []
