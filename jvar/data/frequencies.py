@@ -13,19 +13,37 @@ from jvar.settings import SettingError
 # Each frequency's periods in a year, its adjective and its noun.
 _SLOWER = {"M": (12, "monthly", "month"), "Q": (4, "quarterly", "quarter"), "Y": (1, "annual", "year")}
 _FEWEST_VALUES = 4
+# A series that moves in any row rarely moves this often, and only ever as a period begins.
+_FEWEST_MOVES = 6
 
 
 def slower_series(frame: pd.DataFrame) -> dict[str, str]:
-    """The series that have one value in a month, a quarter or a year of several rows, with "M", "Q" or "Y"."""
+    """The series that have one value in a month, a quarter or a year of several rows, with "M", "Q" or "Y".
+
+    The other rows are empty, or repeat the value.
+    """
     per_year = periods_per_year(frame.index) or 0
     found = {}
     for unit in (unit for unit, (count, *_) in _SLOWER.items() if 2 * count < per_year):
         periods = np.asarray(pd.PeriodIndex(frame.index, freq=unit).astype("int64"))
-        for name, missing in zip(frame.columns, frame.isna().to_numpy().T, strict=True):
-            steps = np.diff(np.sort(periods[~missing]))
-            if len(steps) + 1 >= _FEWEST_VALUES and steps.min() > 0 and np.mean(steps == 1) >= 0.75:
+        for name, values in zip(frame.columns, frame.to_numpy(dtype=float).T, strict=True):
+            seen = ~np.isnan(values)
+            steps = np.diff(np.sort(periods[seen]))
+            alone = len(steps) + 1 >= _FEWEST_VALUES and steps.min() > 0 and np.mean(steps == 1) >= 0.75
+            if alone or _repeats(values[seen], periods[seen]):
                 found[str(name)] = unit
     return found
+
+
+def _repeats(values: np.ndarray, periods: np.ndarray) -> bool:
+    """Whether a series, or the one that it is the difference of, moves as most periods begin and never within one."""
+    begins = periods[1:] != periods[:-1]
+    if begins.all() or len(np.unique(values)) < _FEWEST_VALUES:
+        return False
+    return any(
+        not moves[~begins].any() and moves.sum() >= max(_FEWEST_MOVES, 0.75 * begins.sum())
+        for moves in (values[1:] != values[:-1], values[1:] != 0)
+    )
 
 
 def frequency_advice(slower: Mapping[str, str], index: pd.Index) -> str:
@@ -42,7 +60,7 @@ def frequency_advice(slower: Mapping[str, str], index: pd.Index) -> str:
     period, rows = _SLOWER[slowest][2], frequency_name(index)
     return (
         f"{' and '.join(looks)}, but the rows are {rows}. A fit takes each value for one row's, and not for the whole "
-        f"{period}'s, so it gets the timing and the variance wrong; and differences between rows are all missing. "
+        f"{period}'s, so it gets the timing and the variance wrong; and differences between rows are missing or zero. "
         f"Drop {'it' if len(slower) == 1 else 'them'}, or average all series by {period}: "
         f'data.groupby(pd.PeriodIndex(data.index, freq="{slowest}")).mean().'
     )

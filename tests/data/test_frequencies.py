@@ -75,3 +75,15 @@ def test_rows_that_do_not_say_which_days_they_cover_are_refused():
         sum_to_periods(events(d20050108=1.0), pd.date_range("2005-01-03", periods=10, freq="7D"))
     with pytest.raises(ValueError, match="without dates"):
         sum_to_periods(pd.DataFrame({"z": [1.0, 2.0]}), MONTHS)
+
+
+def test_a_value_repeated_through_its_period_is_told_from_a_rate_that_stays_put():
+    months = noise(pd.period_range("2001-02", periods=120, freq="M"))
+    repeated = {unit: months.groupby(months.index.asfreq(unit)).transform("first") for unit in "QY"}
+    rates = {
+        "rate": (months.round() / 4).cumsum(),
+        "rare": (months * (months.index.month == 4) * (months.index.year % 2)).cumsum(),
+        "january": 1.0 * (months.index.month == 1),
+    }
+    data = pd.DataFrame({"all": months, **repeated, **rates})
+    assert slower_series(data) == slower_series(data.diff()) == {"Q": "Q", "Y": "Y"}
