@@ -10,7 +10,14 @@ import pandas as pd
 
 from jvar.data.calendars import breaks, to_periods
 from jvar.data.date_cells import NUMBER, ORDERS, Parts, cell_readings
-from jvar.data.day_counts import ORIGINS, could_be_day_counts, count_advice, from_day_counts, steps_by_periods
+from jvar.data.day_counts import (
+    ORIGINS,
+    could_be_day_counts,
+    count_advice,
+    doubt_of_years,
+    from_day_counts,
+    steps_by_periods,
+)
 from jvar.settings import SettingError, setting
 
 
@@ -241,6 +248,8 @@ def _from_numbers(cells: list[str], values: np.ndarray, frequency: str | None) -
     low, high = values.min(), values.max()
     if low >= 1000 and high < 2201:
         if whole:
+            if len(values) > 2 and (doubt := doubt_of_years(values)):
+                warnings.warn(doubt, stacklevel=4)
             return pd.PeriodIndex.from_ordinals(values.astype(int) - 1970, freq="Y")
         fractions = [cell.partition(".")[2] for cell in cells]
         if "1" not in fractions and "01" not in fractions:

@@ -42,6 +42,24 @@ def steps_by_periods(values: np.ndarray) -> bool:
     return any(len(some) >= max(2, 0.9 * len(steps)) and np.ptp(some) > 0 for some in fitting)
 
 
+def doubt_of_years(values: np.ndarray) -> str | None:
+    """A warning if whole numbers that are read as years skip as weeks do, or lie where few annual data do."""
+    distinct = np.unique(values)
+    by_weeks = len(distinct) >= 10 and len(set((distinct % 7).tolist())) in (1, 5)
+    if (
+        not by_weeks
+        and distinct[0] >= 1600
+        and distinct[0] <= datetime.date.today().year
+        and distinct[-1] <= 2100
+    ):
+        return None
+    return (
+        f"The dates were read as the years {distinct[0]:g} to {distinct[-1]:g}. If they count days, pass the year "
+        f"that they count from as {setting('origin', to='read_data')}; if they are years, write them like "
+        f"{distinct[0]:g}Y to confirm that."
+    )
+
+
 def count_advice(values: np.ndarray) -> str:
     """A sentence on what numbers that were not read as dates may count. It is empty if they can count nothing."""
     if not len(values) or not np.isfinite(values).all() or (values % 1).any():

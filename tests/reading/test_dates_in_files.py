@@ -205,3 +205,14 @@ def test_refused_numbers_are_quoted_as_written_and_without_a_cure_that_fails(num
     with pytest.raises(ValueError, match=message) as caught:
         read_data(written(numbers))
     assert "origin" not in str(caught.value)
+
+
+@pytest.mark.parametrize(("start", "frequency"), [("1965", "B"), ("1965", "W"), ("1963", "D")])
+def test_days_that_may_be_years_are_not_read_as_years_without_a_word(start, frequency):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        read_data(counted(pd.date_range(start, periods=30, freq=frequency), 1960))
+    assert any("read as the years" in str(one.message) and "origin=" in str(one.message) for one in caught)
+
+
+def test_early_years_can_be_confirmed():
+    assert read_data(written(["1270Y", "1271Y", "1272Y"])).index[0].year == 1270
