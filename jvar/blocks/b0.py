@@ -24,7 +24,7 @@ def update_b0(
 ) -> Float[Array, "series series"]:
     """Draw each row of B₀ exactly, given the others, under the prior N(eᵢ, I) for row i.
 
-    Row i has the density |det B₀|ᵀ N(b; P⁻¹eᵢ, P⁻¹), with P = I + Σ exp(-hᵢₜ)εₜεₜᵀ. The determinant is
+    Row i has a density proportional to abs(det B₀)^T N(b; P⁻¹eᵢ, P⁻¹), with P = I + Σ exp(-hᵢₜ)εₜεₜᵀ. The determinant is
     proportional to cᵀb, where c is column i of B₀⁻¹. So cᵀb is drawn first, and the rest of b is Gaussian
     (Waggoner and Zha 2003; Villani 2009).
 

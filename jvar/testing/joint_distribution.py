@@ -27,7 +27,7 @@ class JointTest:
     """What `joint_distribution_test` found. It is true if the sampler passed, and prints in plain words.
 
     Attributes:
-        scores: The |z| of every statistic, largest first.
+        scores: The absolute z-score of every statistic, largest first.
         limit: What they all stay under if the sampler is right, but for the chance of a false alarm.
         lost: The number of chains that overflowed. One in 500 may, and is left out; more are a failure.
     """
@@ -38,7 +38,7 @@ class JointTest:
 
     @property
     def passed(self) -> bool:
-        """Whether every |z| is under the limit."""
+        """Whether every score is under the limit."""
         return bool(self.scores.iloc[0] < self.limit)
 
     def __bool__(self) -> bool:
