@@ -25,12 +25,13 @@ class Mixture(NamedTuple):
     log_square: Path
     mean: Path
     precision: Path
+    rows: Float[Array, " time"]
     correction: Float[Array, " series"]
 
     def correction_at(self, path: Path) -> Float[Array, " series"]:
         """The correction at another h."""
         each = log_correction(self.log_square - path, self.mean)
-        return jnp.where(self.precision > 0, each, 0.0).sum(axis=0)
+        return jnp.where(self.rows[:, None] > 0, each, 0.0).sum(axis=0)
 
 
 def draw_mixture(key: PRNGKeyArray, path: Path, shocks: Path, offset: Array | None, rows: Array) -> Mixture:
@@ -41,7 +42,7 @@ def draw_mixture(key: PRNGKeyArray, path: Path, shocks: Path, offset: Array | No
     else:
         log_square = log(square + offset)
     mean, precision = draw_component(key, log_square - path)
-    mixture = Mixture(log_square, mean, rows[:, None] * precision, jnp.zeros(()))
+    mixture = Mixture(log_square, mean, rows[:, None] * precision, rows, jnp.zeros(()))
     return mixture._replace(correction=mixture.correction_at(path))
 
 
@@ -136,7 +137,8 @@ def update_log_variance(
     accepted = log(random.uniform(accept_key, mu.shape)) < correction - mixture.correction
     # A rejection must not hide shocks that are not finite, nor parameters that allow no stationary path.
     sound = ~jnp.isnan(mixture.correction) & (jnp.abs(phi) < 1) & (sigma > 0) & jnp.isfinite(mu)
-    path = jnp.where(sound, jnp.where(accepted, proposal, path), jnp.nan)
+    # XLA computes a division once, and would repeat a bare selection, with all its random numbers, for each use.
+    path = jnp.where(accepted, proposal, path) / jnp.where(sound, 1.0, jnp.nan)
     mixture = mixture._replace(correction=jnp.where(accepted, correction, mixture.correction))
     return (path, mixture) if with_mixture else path
 

@@ -155,8 +155,7 @@ def _update_centred(key: PRNGKeyArray, process: Process, priors: _Priors, rows: 
     precision = (1 - phi**2 + (count - 1) * (1 - phi) ** 2) / variance + priors.mu[1] ** -2
     score = ((1 - phi**2) * first + (1 - phi) * (after_sum - phi * before_sum)) / variance
     score += (priors.mu[0] - process.mu) / priors.mu[1] ** 2
-    step = score / precision + random.normal(mu_key, phi.shape) / jnp.sqrt(precision)
-    mu = process.mu + jnp.where(priors.free_level, step, 0.0)
+    mu = _draw_normal(process.mu, score, precision, random.normal(mu_key, phi.shape), priors.free_level)
     return Process(process.log_variance, mu, phi, jnp.sqrt(variance))
 
 
@@ -177,9 +176,8 @@ def _update_uncentred(key: PRNGKeyArray, process: Process, priors: _Priors, mixt
     # σ² ~ s·χ²₁ is σ ~ N(0, s) with a sign that the model does not see.
     sigma_precision = square + 1 / priors.sigma - slope * cross
     noise = random.normal(noise_key, (2, len(total)))
-    sigma = (sigma_score - slope * level_score) / sigma_precision + noise[0] / jnp.sqrt(sigma_precision)
-    step = (level_score - cross * sigma) / total + noise[1] / jnp.sqrt(total)
-    mu = process.mu + jnp.where(priors.free_level, step, 0.0)
+    sigma = _draw_normal(0.0, sigma_score - slope * level_score, sigma_precision, noise[0])
+    mu = _draw_normal(process.mu, level_score - cross * sigma, total, noise[1], priors.free_level)
     proposal = Process(mu + sigma * path, mu, process.phi, jnp.abs(sigma))
 
     log_ratio = mixture.correction_at(proposal.log_variance) - mixture.correction
@@ -193,6 +191,14 @@ def _update_uncentred(key: PRNGKeyArray, process: Process, priors: _Priors, mixt
         log_ratio += log_excess(sigma) - log_excess(process.sigma)
     accepted = log(random.uniform(accept_key, mu.shape)) < log_ratio
     return Process(*(jnp.where(accepted, new, old) for new, old in zip(proposal, process, strict=True)))
+
+
+def _draw_normal(
+    centre: ArrayLike, score: Array, precision: Array, noise: Array, free: ArrayLike = True
+) -> Array:
+    """Where `free`, a draw from N(centre + score/precision, 1/precision); elsewhere `centre`."""
+    # The division comes last because XLA computes one only once, but repeats other steps for each date of a path.
+    return (centre * precision + jnp.where(free, score + noise * jnp.sqrt(precision), 0.0)) / precision
 
 
 def _log_phi_prior(phi: Array, priors: _Priors) -> Array:

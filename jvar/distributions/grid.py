@@ -37,5 +37,8 @@ def update_on_grid(
     step = width * (0.3 + 0.5 * spacing)
     points = current + (np.arange(_POINTS).reshape(-1, *[1] * current.ndim) - place) * step
     height = log_density(points)
-    chosen = pick_category(choice, jnp.where(jnp.isnan(height), -jnp.inf, height))
-    return jnp.where(jnp.isnan(height).all(axis=0), jnp.nan, current + (chosen - place) * step)
+    height = jnp.where(jnp.isnan(height), -jnp.inf, height)
+    # Where no point has a density the arguments are broken, and a finite result would hide that.
+    return jnp.where(
+        height.max(axis=0) > -jnp.inf, current + (pick_category(choice, height) - place) * step, jnp.nan
+    )
