@@ -194,7 +194,7 @@ def _update_uncentred(key: PRNGKeyArray, process: Process, priors: _Priors, mixt
 
 
 def _draw_normal(
-    centre: ArrayLike, score: Array, precision: Array, noise: Array, free: ArrayLike = True
+    centre: Array | float, score: Array, precision: Array, noise: Array, free: ArrayLike = True
 ) -> Array:
     """Where `free`, a draw from N(centre + score/precision, 1/precision); elsewhere `centre`."""
     # The division comes last because XLA computes one only once, but repeats other steps for each date of a path.
