@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 import jvar
+from jvar import settings
 from jvar.cli.flags import Flags
 from jvar.evaluation.store import WindowStore
 from jvar.sampling.cache import keep_compilations
@@ -14,7 +15,7 @@ distributed = pytest.importorskip("distributed")
 MODELS = {"rw": jvar.RandomWalk(), "sv": SV_MODEL}
 
 
-def loopback(**settings):
+def loopback(**options):
     return distributed.LocalCluster(
         host="127.0.0.1",
         protocol="tcp",
@@ -22,7 +23,7 @@ def loopback(**settings):
         threads_per_worker=1,
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        **settings,
+        **options,
     )
 
 
@@ -35,7 +36,8 @@ def test_a_cluster_gives_the_same_results():
 def test_a_worker_words_a_failure_for_whoever_sent_the_window(monkeypatch):
     def refuse(*_):
         # A worker on another machine knows nothing of the sender's program.
-        monkeypatch.setattr("jvar.settings._of_program", None)
+        # The end of `spelled_by` undoes this; monkeypatch would put the flags back for later tests.
+        settings._of_program = None
         raise ValueError(f"Raise {setting('draws')}.")
 
     monkeypatch.setattr("jvar.evaluation.window.score_benchmark", refuse)
