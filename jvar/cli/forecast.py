@@ -50,7 +50,7 @@ def forecast(
         store: What `jvar fit` wrote.
         horizon: The number of dates to forecast.
         series: The series to forecast. By default all, of which the screen and the chart show twelve.
-        units: model, level, annualized or yoy, for all series or as NAME=UNITS. Growth is in percent.
+        units: model, level, change, annualized or yoy, for all series or as NAME=UNITS. Growth is in percent.
         exog: A file with the future values of the exogenous series, if the model has any.
         scenario: A CSV or Excel file of conditions: dates in the first column and a column for each series,
             empty where free; or the columns series, date and value, and optionally until, sd and units.

@@ -34,7 +34,7 @@ def report(
         output: The page. By default, the store's name with .html, in the current folder.
         series: The series that get panels of their own. By default, the first twelve. Tables cover all.
         horizon: The number of dates to forecast.
-        units: The forecasts' units: model, level, annualized or yoy, for all series or as NAME=UNITS.
+        units: The forecasts' units: model, level, change, annualized or yoy, for all series or as NAME=UNITS.
         exog: A file with the future values of the exogenous series, if the model has any.
         title: The page's heading. By default, the store's name.
         paths: The number of paths for each draw. By default, as many as `jvar forecast` takes.

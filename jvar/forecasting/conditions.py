@@ -32,7 +32,7 @@ class Condition:
         value: The value, in `units`.
         sd: With 0 the value holds in every path. Otherwise it is a reading with an error of this standard
             deviation, which the forecast weighs against its own view.
-        units: "model", "level", "annualized" or "yoy"; by default the forecast's `condition_units`.
+        units: "model", "level", "change", "annualized" or "yoy"; by default the forecast's `condition_units`.
 
     Example:
         >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
@@ -156,6 +156,8 @@ def _linearize(
     weights[converter.past + first : converter.past + last + 1] = 1 / (last + 1 - first)
     if converter.logged and converter.lag:
         weights -= np.roll(weights, -converter.lag)
+    elif converter.change:
+        weights -= np.roll(weights, -1)
     target, slope = _on_base(condition, converter)
     return LinearCondition(condition, converter, weights, target, condition.sd * slope)
 
@@ -224,12 +226,13 @@ def _require_linear(condition: Condition, converter: UnitConverter, average: boo
         linear = converter.lag == 1 and not average
         cure = 'give it in "model" units, or as "annualized" growth date by date'
     else:
-        linear = converter.logged or not converter.lag
+        linear = not converter.change if converter.logged else not converter.lag
         cure = 'give it in "level" units'
     if not linear:
+        cure += "" if converter.logged else f", or fit {converter.name} in logarithms"
         raise ValueError(
             f'The condition on {condition} cannot be imposed in "{converter.unit}" units, which are not linear '
-            f'in a series transformed by "{converter.transform}"; {cure}, or fit {converter.name} in logarithms.'
+            f'in a series transformed by "{converter.transform}"; {cure}.'
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from jvar.data.dates import listing
-from jvar.forecasting.units import UnitChoice, UnitConverter, history, named_units, units_of
+from jvar.forecasting.units import UnitChoice, UnitConverter, history, named_units, units_of, warn_of_rates
 from jvar.results.batches import DrawChoice, SeriesChoice, map_draws, select_draws, select_series
 from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
@@ -38,7 +38,9 @@ def imputed(
     fit = judged_draws(fit, draws)
     names, _ = select_series(fit, series)
     stated = named_units(panel_of(fit), units, "units")
-    return _last_rows(fit, {name: stated.get(name, "model") for name in names}, len(data_dates(fit)))
+    shown = {name: stated.get(name, "model") for name in names}
+    warn_of_rates(panel_of(fit), shown)
+    return _last_rows(fit, shown, len(data_dates(fit)))
 
 
 def ragged_edge(fit: Fit, paths: xr.DataArray) -> dict[str, xr.DataArray]:

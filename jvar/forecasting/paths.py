@@ -11,7 +11,7 @@ from jvar.data.panel import future_exog
 from jvar.forecasting.alterations import with_first_values
 from jvar.forecasting.conditioning import Scenario
 from jvar.forecasting.conditions import Conditions, linear_conditions
-from jvar.forecasting.units import UnitChoice, UnitConverter, named_units
+from jvar.forecasting.units import UnitChoice, UnitConverter, named_units, warn_of_rates
 from jvar.results.batches import (
     Batch,
     DrawChoice,
@@ -59,8 +59,9 @@ def forecast(
         conditions: A DataFrame by future date, NaN where free; a `Condition`, which can also be an average or
             have a standard deviation; or a list of these. They hold jointly over the whole path. They move
             the shocks, and do not reweight the draws or their future volatility.
-        units: "model" (the default), "level", "annualized" or "yoy", or a mapping of these by name. Growth
-            rates are compounded percentages. The result records them by name in `attrs["units"]`.
+        units: "model" (the default), "level", "change", "annualized" or "yoy", or a mapping of these by name.
+            "change" is from the date before, in points. Growth rates are compounded percentages. The
+            result records them by name in `attrs["units"]`.
         condition_units: The units of the conditions, likewise. A series that the fit transformed needs them.
         exog: The exogenous series on the future dates, if the fit has any.
         seed: A path's random numbers depend on the seed, its chain, its draw and its place among that draw's
@@ -93,6 +94,7 @@ def forecast(
     future = future_exog(panel, exog, dates)
     stated = named_units(panel, units, "units")
     converters = [UnitConverter(panel, name, stated.get(name, "model")) for name in names]
+    warn_of_rates(panel, {converter.name: converter.unit for converter in converters})
     wanted = linear_conditions(panel, dates, conditions, condition_units)
     scenario = Scenario(wanted) if wanted else None
     if scenario is not None:

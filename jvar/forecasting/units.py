@@ -1,5 +1,6 @@
-"""The model's series as levels or growth rates, path by path."""
+"""The model's series as levels, changes or growth rates, path by path."""
 
+import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
-from jvar.data.dates import frequency_name, periods_per_year
+from jvar.data.dates import frequency_name, listing, periods_per_year
 from jvar.data.names import select_names
 from jvar.data.panel import Panel
 from jvar.data.transforms import forward, lost_rows
@@ -19,12 +20,18 @@ from jvar.settings import require_choice, setting
 UNITS = {
     "model": "model units",
     "level": "level",
+    "change": "change in points",
     "annualized": "% annualized",
     "yoy": "% year on year",
 }
 """The units, and how tables and plots name them."""
 
+GROWTH = ("annualized", "yoy")
+"""The units that are percentages of an earlier level."""
+
 UnitChoice = str | Mapping[str, str] | None
+
+_LARGEST_RATE = 100
 
 
 def named_units(panel: Panel, units: UnitChoice | pd.Series, argument: str) -> dict[str, str]:
@@ -39,6 +46,26 @@ def named_units(panel: Panel, units: UnitChoice | pd.Series, argument: str) -> d
         select_names(known, str(name), f"series that {argument} can name")
         require_choice(argument, unit, tuple(UNITS), subject=f"{argument} of {name}")
     return {str(name): unit for name, unit in units.items()}
+
+
+def warn_of_rates(panel: Panel, units: Mapping[str, str]) -> None:
+    """Warn of growth rates of series that look like rates: not in logarithms, and never beyond 100."""
+    if panel.levels is None or panel.transforms is None:
+        return
+    rates = [
+        name
+        for name, unit in units.items()
+        if unit in GROWTH
+        and panel.transforms[name] in ("level", "diff", "diff2")
+        and panel.levels[name].abs().max() <= _LARGEST_RATE
+    ]
+    if rates:
+        warnings.warn(
+            f"The growth of {listing(rates)} is in percent of the level, so a rate that falls from 5 to 4 shows "
+            f'as -20%. For a rate, ask for "level" or "change" (in points), as in '
+            f"{setting('units', {rates[0]: 'change'})}.",
+            stacklevel=3,
+        )
 
 
 def units_of(paths: xr.DataArray) -> dict[str, str]:
@@ -61,7 +88,8 @@ class UnitConverter:
     The model's value is the difference of some `order` of a base: the level, its logarithm or, under
     "pctdiff", its rate of change. A base path has `past` dates of the sample and then the future ones.
     `back` is the number of the sample's last dates on which the unit itself must be defined. A `future` may
-    hold several consecutive paths for each draw of the `data`.
+    hold several consecutive paths for each draw of the `data`. `lag` is 0 unless the unit is a growth rate, and
+    `change` says that the unit is the level less that of the date before.
     """
 
     def __init__(self, panel: Panel, name: str, unit: str, back: int = 0) -> None:
@@ -70,6 +98,7 @@ class UnitConverter:
         self.logged, self.compounded = self.transform.startswith("log"), self.transform == "pctdiff"
         self.order = lost_rows(self.transform) - self.compounded
         self.lag, self.power = _growth_terms(panel.data.index, unit)
+        self.change = unit == "change"
         self._rows = len(panel.data)
         base = forward(self._levels, "log" if self.logged else "level")
         if self.compounded:
@@ -85,8 +114,7 @@ class UnitConverter:
 
     def observed(self) -> Float[np.ndarray, " date"]:
         """The data in this unit."""
-        values = self._growth(forward(self._levels, "log")) if self.lag else self._levels
-        return values[-self._rows :]
+        return self._of_levels(self._levels)[-self._rows :]
 
     def convert(
         self, data: Float[np.ndarray, "draw date series"], future: Float[np.ndarray, "path horizon series"]
@@ -101,11 +129,8 @@ class UnitConverter:
         base = self.base(data, future)
         with np.errstate(over="ignore", invalid="ignore"):
             if self.logged:
-                values = self._growth(base) if self.lag else np.exp(base)
-            else:
-                levels = self._compound(base) if self.compounded else base
-                values = self._growth(forward(levels, "log")) if self.lag else levels
-        return values
+                return self._growth(base) if self.lag else self._of_levels(np.exp(base))
+            return self._of_levels(self._compound(base) if self.compounded else base)
 
     def base(
         self, data: Float[np.ndarray, "draw date series"], future: Float[np.ndarray, "path horizon series"]
@@ -146,6 +171,11 @@ class UnitConverter:
             levels[:, date] = levels[:, date - 1] * (1 + rates[:, date])
         return levels
 
+    def _of_levels(self, levels: np.ndarray) -> np.ndarray:
+        if self.lag:
+            return self._growth(forward(levels, "log"))
+        return forward(levels, "diff") if self.change else levels
+
     def _growth(self, logs: np.ndarray) -> np.ndarray:
         growth = np.full(logs.shape, np.nan)
         growth[..., self.lag :] = 100 * np.expm1(
@@ -170,7 +200,7 @@ def _source(panel: Panel, name: str, unit: str) -> tuple[str, np.ndarray]:
 
 def _growth_terms(dates: pd.Index, unit: str) -> tuple[int, int]:
     """The lag and power in 100((xₜ/xₜ₋ₗ)ᵖ - 1). The lag is 0 if the unit is not a growth rate."""
-    if unit in ("model", "level"):
+    if unit not in GROWTH:
         return 0, 1
     per_year = periods_per_year(dates)
     if per_year is None:

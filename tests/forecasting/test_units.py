@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -20,6 +22,8 @@ NEXT = {
 
 
 def in_units(level, unit, per_year=4):
+    if unit == "change":
+        return level.diff()
     if unit == "annualized":
         return 100 * ((level / level.shift(1)) ** per_year - 1)
     return 100 * (level / level.shift(per_year) - 1) if unit == "yoy" else level
@@ -44,9 +48,20 @@ def test_each_path_continues_its_own_edge_in_every_unit(transform, freq, per_yea
     data.iloc[len(data) - ragged :, 0] = np.nan
     fit = level_fit(transform, data, draws=3)
     level = continued(fit, 2, 6)
-    for unit in ("level", "annualized", "yoy"):
+    for unit in ("level", "change", "annualized", "yoy"):
         expected = in_units(level, unit, per_year).iloc[-6:]
         np.testing.assert_allclose(jvar.forecast(fit, 6, units=unit)[0, 2, :, 0], expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("transform", TRANSFORMS)
+def test_nowcasts_and_history_of_changes_join_the_levels(transform):
+    data = levels()
+    data.iloc[-2:, 0] = np.nan
+    fit = level_fit(transform, data, draws=3)
+    table = jvar.forecast_table(fit, jvar.forecast(fit, 1, units="change", draws=[2]), [0.5]).loc["a"]
+    np.testing.assert_allclose(table["50%"], continued(fit, 2, 1).diff().iloc[-3:], atol=1e-8)
+    seen = history(fit, jvar.forecast(fit, 1, units="change"))["a"]
+    np.testing.assert_allclose(seen, data["a"].diff().loc[seen.index])
 
 
 def test_a_hole_in_the_levels_is_bridged_by_each_draws_changes():
@@ -95,6 +110,43 @@ def test_growth_of_a_series_that_is_not_positive_is_nan_with_a_warning():
         paths = jvar.forecast(level_fit("diff", data), 2, units="annualized")
     assert paths.sel(series="a").isnull().all()
     assert paths.sel(series="b").notnull().all()
+
+
+def rate_fit(transform="diff"):
+    data = levels()
+    data["a"] /= 20
+    return level_fit(transform, data)
+
+
+@pytest.mark.parametrize("unit", ["yoy", "annualized"])
+def test_the_growth_of_a_rate_is_remarked_on_and_that_of_a_quantity_is_not(unit):
+    with pytest.warns(UserWarning, match="growth of a is in percent of the level.*'a': 'change'"):
+        jvar.forecast(rate_fit(), 2, units=unit)
+    with pytest.warns(UserWarning, match="growth of a is"):
+        jvar.imputed(rate_fit(), units=unit)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        jvar.forecast(rate_fit(), 2, units=unit, series="b")
+        jvar.forecast(rate_fit("logdiff"), 2, units=unit)
+        jvar.forecast(level_fit("diff"), 2, units=unit)
+
+
+@pytest.mark.parametrize("transform", ["level", "diff", "diff2"])
+def test_conditions_on_changes_hold_in_the_levels(transform):
+    fit = level_fit(transform)
+    conditions = [
+        jvar.Condition("a", "2010Q1", -0.01, units="change"),
+        jvar.Condition("a", ("2010Q3", "2010Q4"), 0.02, units="change"),
+    ]
+    with warnings.catch_warnings(action="ignore"):
+        level = jvar.forecast(fit, 4, conditions=conditions, units="level").to_numpy()[0, :, :, 0]
+    np.testing.assert_allclose(level[:, 0] - fit.levels["a"].iloc[-1], -0.01)
+    np.testing.assert_allclose(level[:, 3] - level[:, 1], 0.04)
+
+
+@pytest.mark.parametrize("transform", ["log", "logdiff", "pctdiff"])
+def test_a_condition_on_a_change_that_is_not_linear_is_refused(transform):
+    with pytest.raises(ValueError, match="not linear"):
+        jvar.forecast(level_fit(transform), 2, conditions=jvar.Condition("a", "2010Q1", 1, units="change"))
 
 
 def test_data_that_may_be_changes_do_not_pass_for_levels():
