@@ -27,6 +27,7 @@ def forecast(
     /,
     *,
     horizon: int = 8,
+    frequency: str | None = None,
     series: Words = None,
     units: Words = None,
     exog: Path | None = None,
@@ -49,8 +50,10 @@ def forecast(
     Args:
         store: What `jvar fit` wrote.
         horizon: The number of dates to forecast.
+        frequency: Q or Y, for the calendar quarters or years that those dates complete, from average levels.
         series: The series to forecast. By default all, of which the screen and the chart show twelve.
         units: model, level, change, annualized or yoy, for all series or as NAME=UNITS. Growth is in percent.
+            Years also have q4q4.
         exog: A file with the future values of the exogenous series, if the model has any.
         scenario: A CSV or Excel file of conditions: dates in the first column and a column for each series,
             empty where free; or the columns series, date and value, and optionally until, sd and units.
@@ -77,6 +80,7 @@ def forecast(
         "draws": draws,
         "paths": enough_paths(fit, horizon, draws) if paths is None else paths,
         "seed": seed,
+        "frequency": frequency and frequency.upper(),
     }
     if scenario is None:
         simulated, baseline = jvar.forecast(fit, horizon, **shared), None
@@ -93,6 +97,10 @@ def forecast(
     if plot is not None:
         _draw(fit, simulated, baseline, shared["series"], plot)
     _print(table, None if series else _MOST_PRINTED, mcse)
+    if frequency:
+        print(
+            "Each period is an average of its rows, and changes and growth rates are those of average levels."
+        )
     count = simulated.sizes["chain"] * simulated.sizes["draw"]
     print(f"Simulated {count:,} paths, {shared['paths']} for each draw.\n{rounding_note(mcse)}")
     for path in filter(None, (output, plot)):
@@ -118,7 +126,7 @@ def _print(table: pd.DataFrame, most: int | None, mcse: bool) -> None:
         rows = table.loc[name]
         unit, numbers = rows["units"].iloc[0], numbers_text(rows, mcse)
         numbers.index = [
-            label(date) + " nowcast" * (kind == "nowcast") for date, kind in rows["kind"].items()
+            label(date) + f" {kind}" * (kind != "forecast") for date, kind in rows["kind"].items()
         ]
         if unit == "model units" and "transformation" in rows:
             unit = f"{unit}: {rows['transformation'].iloc[0]}"

@@ -46,8 +46,11 @@ def imputed(
 def ragged_edge(fit: Fit, paths: xr.DataArray) -> dict[str, xr.DataArray]:
     """For each series of a forecast that ends early, its draws since its last known value.
 
-    They have the dimensions and units of `paths`, and one value for each posterior draw behind those.
+    They have the dimensions and units of `paths`, and one value for each posterior draw behind those. A forecast
+    of calendar periods has no such edge, since it starts with what is not published.
     """
+    if "frequency" in paths.attrs:
+        return {}
     units, gappy = units_of(paths), {name for name, values in panel_of(fit).data.items() if values.hasnans}
     unknown = history(fit, paths).isna().iloc[::-1].cummin().sum()
     counts = {name: int(count) for name, count in unknown.items() if count and name in gappy}

@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from jvar.data.dates import future_dates, label, span
+from jvar.data.dates import label, span
 from jvar.forecasting.alterations import warn_if_altered
 from jvar.forecasting.nowcasts import ragged_edge
+from jvar.forecasting.periods import periods_of
 from jvar.forecasting.tables import checked_paths, quantile_table, scenario_table
+from jvar.forecasting.units import calendar_history, first_date, units_of
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import forecast_dates, panel_of
 
 
 def forecast_table(
@@ -36,7 +39,8 @@ def forecast_table(
 
     Returns:
         A row for each series and date, with the columns of `quantile_table`, or with a baseline those of
-        `scenario_table`. `kind` is "nowcast" or "forecast". If the fit transformed its data,
+        `scenario_table`. `kind` is "nowcast" or "forecast", or "data" for a calendar period that is
+        published for this series and not for another. If the fit transformed its data,
         `transformation` says what model units are.
 
     Example:
@@ -49,7 +53,7 @@ def forecast_table(
         ['nowcast', 'forecast', 'forecast']
     """
     paths = checked_paths(paths)
-    _require_future(fit, paths.indexes["time"])
+    _require_future(fit, paths)
     shares = [] if quantiles is None else [quantiles]
 
     def tabulate(draws: xr.DataArray, beside: xr.DataArray | None, kind: str) -> pd.DataFrame:
@@ -58,6 +62,8 @@ def forecast_table(
         return scenario_table(draws, beside, *shares, mcse=mcse).assign(kind=kind)
 
     forecasts = tabulate(paths, baseline, "forecast")
+    if frequency := paths.attrs.get("frequency"):
+        forecasts["kind"] = _period_kinds(fit, paths, frequency)
     # Conditions do not revise the nowcast, so a scenario shares its baseline's.
     nowcasts = [
         tabulate(edge, None if baseline is None else edge, "nowcast")
@@ -73,8 +79,16 @@ def forecast_table(
     return rows.assign(transformation=rows.index.get_level_values("series").map(fit.transforms))
 
 
-def _require_future(fit: Fit, dates: pd.Index) -> None:
-    following = future_dates(fit.data.index, 1)[0]
+def _period_kinds(fit: Fit, paths: xr.DataArray, frequency: str) -> np.ndarray:
+    """What each series' value in each calendar period is, series by series."""
+    periods = paths.indexes["time"]
+    published = calendar_history(panel_of(fit), units_of(paths), frequency).reindex(periods).notna()
+    past = periods < periods_of(forecast_dates(fit, 1), frequency)[0]
+    return np.where(published.T, "data", np.where(past, "nowcast", "forecast")).ravel()
+
+
+def _require_future(fit: Fit, paths: xr.DataArray) -> None:
+    following, dates = first_date(fit, paths), paths.indexes["time"]
     if following not in dates[:1]:
         raise ValueError(
             f"The paths run from {span(dates)}, but a forecast from this fit starts at {label(following)}; "

@@ -11,7 +11,7 @@ from jvar.data.panel import future_exog
 from jvar.forecasting.alterations import with_first_values
 from jvar.forecasting.conditioning import Scenario
 from jvar.forecasting.conditions import Conditions, linear_conditions
-from jvar.forecasting.units import UnitChoice, UnitConverter, named_units, warn_of_rates
+from jvar.forecasting.units import GROWTH, UnitChoice, UnitConverter, reporting
 from jvar.results.batches import (
     Batch,
     DrawChoice,
@@ -47,6 +47,7 @@ def forecast(
     series: SeriesChoice = None,
     draws: DrawChoice = None,
     paths: int = 1,
+    frequency: str | None = None,
 ) -> xr.DataArray:
     """Simulated paths of the next `horizon` dates, as (chain, draw, time, series).
 
@@ -70,6 +71,10 @@ def forecast(
         draws: The number of draws to use from each chain, or their positions.
         paths: The number of paths for each posterior draw. The `draw` axis is that many times as long, and
             path k of draw d has the label d × paths + k.
+        frequency: "Q" or "Y" gives calendar quarters or years, from the first that is not wholly published to
+            the last that `horizon` rows complete. "level" is then the average level, joined to the data path by
+            path, and changes and growth rates are those of that average. By year, "q4q4" is the growth between
+            last quarters. Conditions stay on the dates of the data.
 
     Example:
         >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
@@ -92,9 +97,8 @@ def forecast(
     )
     dates = forecast_dates(fit, horizon)
     future = future_exog(panel, exog, dates)
-    stated = named_units(panel, units, "units")
-    converters = [UnitConverter(panel, name, stated.get(name, "model")) for name in names]
-    warn_of_rates(panel, {converter.name: converter.unit for converter in converters})
+    reported, converters = reporting(panel, names, units, dates, frequency)
+    work_bytes += 32 * paths * max(converter.past for converter in converters) * bool(frequency)
     wanted = linear_conditions(panel, dates, conditions, condition_units)
     scenario = Scenario(wanted) if wanted else None
     if scenario is not None:
@@ -108,7 +112,7 @@ def forecast(
         data, values = view.data, values.reshape(-1, horizon, view.count)
         return np.stack([converter.convert(data, values) for converter in converters], axis=-1)
 
-    coords = {"time": dates.rename("time"), "series": names}
+    coords = {"time": reported.rename("time"), "series": names}
     cure = (
         f"choose fewer with {setting('series')} or {setting('draws')}"
         if paths == 1
@@ -119,6 +123,7 @@ def forecast(
         scenario.report_distance(draw_count(fit) * paths)
     _report_undefined(fit, result.to_numpy(), converters)
     result = result.assign_attrs(units={converter.name: converter.unit for converter in converters})
+    result = result.assign_attrs(frequency=frequency) if frequency else result
     return with_first_values(result if paths == 1 else result.assign_attrs(paths=paths))
 
 
@@ -144,7 +149,7 @@ def _report_undefined(fit: Fit, values: np.ndarray, converters: list[UnitConvert
     if not faults:
         return
     # A series in logarithms has positive levels, so its growth can fail only by overflow.
-    signed = [converter.name for converter in faults if converter.lag and not converter.logged]
+    signed = [converter.name for converter in faults if converter.unit in GROWTH and not converter.logged]
     overflowed = faulty @ np.array([converter.name not in signed for converter in converters])
     named = listing([f"{converter.name} ({100 * share:.3g}%)" for converter, share in faults.items()])
     text = f"Some paths of {named} are not finite."

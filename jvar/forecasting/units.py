@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,11 @@ from jvar.data.dates import frequency_name, listing, periods_per_year
 from jvar.data.names import select_names
 from jvar.data.panel import Panel
 from jvar.data.transforms import forward, lost_rows
+from jvar.forecasting.periods import Averages, Periods, first_open, periods_of
 from jvar.results.batches import select_series
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import data_dates, panel_of
-from jvar.settings import require_choice, setting
+from jvar.results.fitted_data import data_dates, forecast_dates, panel_of
+from jvar.settings import SettingError, require_choice, setting
 
 UNITS = {
     "model": "model units",
@@ -23,10 +25,11 @@ UNITS = {
     "change": "change in points",
     "annualized": "% annualized",
     "yoy": "% year on year",
+    "q4q4": "% Q4 on Q4",
 }
 """The units, and how tables and plots name them."""
 
-GROWTH = ("annualized", "yoy")
+GROWTH = ("annualized", "yoy", "q4q4")
 """The units that are percentages of an earlier level."""
 
 UnitChoice = str | Mapping[str, str] | None
@@ -34,8 +37,24 @@ UnitChoice = str | Mapping[str, str] | None
 _LARGEST_RATE = 100
 
 
-def named_units(panel: Panel, units: UnitChoice | pd.Series, argument: str) -> dict[str, str]:
+def named_units(
+    panel: Panel, units: UnitChoice | pd.Series, argument: str, frequency: str | None = None
+) -> dict[str, str]:
     """The units of each series that `units` covers: every series, if it is one word."""
+    named = _by_name(panel, units, argument)
+    if frequency != "Y" and "q4q4" in named.values():
+        raise _only_for_years(argument)
+    return named
+
+
+def _only_for_years(argument: str) -> SettingError:
+    return SettingError(
+        argument,
+        f'"q4q4" is a unit of calendar years, as in a forecast with {setting("frequency", "Y")}; use "yoy" here.',
+    )
+
+
+def _by_name(panel: Panel, units: UnitChoice | pd.Series, argument: str) -> dict[str, str]:
     known = list(panel.data.columns)
     if units is None:
         return {}
@@ -48,7 +67,7 @@ def named_units(panel: Panel, units: UnitChoice | pd.Series, argument: str) -> d
     return {str(name): unit for name, unit in units.items()}
 
 
-def warn_of_rates(panel: Panel, units: Mapping[str, str]) -> None:
+def warn_of_rates(panel: Panel, units: Mapping[str, str], stacklevel: int = 3) -> None:
     """Warn of growth rates of series that look like rates: not in logarithms, and never beyond 100."""
     if panel.levels is None or panel.transforms is None:
         return
@@ -64,7 +83,7 @@ def warn_of_rates(panel: Panel, units: Mapping[str, str]) -> None:
             f"The growth of {listing(rates)} is in percent of the level, so a rate that falls from 5 to 4 shows "
             f'as -20%. For a rate, ask for "level" or "change" (in points), as in '
             f"{setting('units', {rates[0]: 'change'})}.",
-            stacklevel=3,
+            stacklevel=stacklevel,
         )
 
 
@@ -75,11 +94,45 @@ def units_of(paths: xr.DataArray) -> dict[str, str]:
 
 
 def history(fit: Fit, paths: xr.DataArray) -> pd.DataFrame:
-    """The observed data of the series of `paths`, in the same units, with NaN where they are unknown."""
+    """The observed data of the series of `paths`, in the same units, with NaN where they are unknown.
+
+    For a forecast of calendar periods they are those periods' values, up to the first one of that forecast.
+    """
     units = units_of(paths)
     select_series(fit, list(units))
+    if frequency := paths.attrs.get("frequency"):
+        table = calendar_history(panel_of(fit), units, frequency)
+        return table.loc[table.index < first_date(fit, paths)]
     columns = {name: UnitConverter(panel_of(fit), name, unit).observed() for name, unit in units.items()}
     return pd.DataFrame(columns, index=data_dates(fit))
+
+
+def calendar_history(panel: Panel, units: Mapping[str, str], frequency: str) -> pd.DataFrame:
+    """Every calendar period that the data touch, with NaN where a value is not wholly published."""
+    periods, columns = periods_of(panel.data.index, frequency).unique(), {}
+    for name, unit in units.items():
+        dates = panel.data.index if unit == "model" or panel.levels is None else panel.levels.index
+        columns[name] = Averages(dates, periods, frequency, unit)(_source(panel, name, unit)[1])
+    return pd.DataFrame(columns, index=periods)
+
+
+def first_date(fit: Fit, paths: xr.DataArray) -> Any:
+    """The date or calendar period at which a whole forecast of this kind starts."""
+    frequency = paths.attrs.get("frequency")
+    return first_open(panel_of(fit), frequency) if frequency else forecast_dates(fit, 1)[0]
+
+
+def reporting(
+    panel: Panel, names: list[str], units: UnitChoice, dates: pd.Index, frequency: str | None
+) -> tuple[pd.Index, list["UnitConverter"]]:
+    """The dates or periods that a forecast over `dates` reports, and a converter for each series."""
+    periods = None if frequency is None else Periods(panel, dates, frequency)
+    stated = named_units(panel, units, "units", frequency)
+    shown = {name: stated.get(name, "model") for name in names}
+    warn_of_rates(panel, shown, stacklevel=4)
+    if periods is None:
+        return dates, [UnitConverter(panel, name, unit) for name, unit in shown.items()]
+    return periods.index, [PeriodConverter(panel, name, unit, periods) for name, unit in shown.items()]
 
 
 class UnitConverter:
@@ -184,6 +237,22 @@ class UnitConverter:
         return growth
 
 
+class PeriodConverter(UnitConverter):
+    """Puts one series into one unit of calendar periods, by way of each path's levels."""
+
+    def __init__(self, panel: Panel, name: str, unit: str, periods: Periods) -> None:
+        _source(panel, name, unit)
+        super().__init__(panel, name, "model" if unit == "model" else "level", periods.back)
+        self.unit, self._count = unit, len(periods.rows)
+        self._averages = Averages(periods.rows, periods.index, periods.frequency, unit)
+
+    def convert(
+        self, data: Float[np.ndarray, "draw date series"], future: Float[np.ndarray, "path horizon series"]
+    ) -> Float[np.ndarray, "path period"]:
+        """Each period's value, from the data and from the path's own values where the data end."""
+        return self._averages(self.whole_path(data, future)[:, -self._count :])
+
+
 def _source(panel: Panel, name: str, unit: str) -> tuple[str, np.ndarray]:
     """The transformation to undo, and the values that it was applied to."""
     if unit == "model":
@@ -202,6 +271,8 @@ def _growth_terms(dates: pd.Index, unit: str) -> tuple[int, int]:
     """The lag and power in 100((xₜ/xₜ₋ₗ)ᵖ - 1). The lag is 0 if the unit is not a growth rate."""
     if unit not in GROWTH:
         return 0, 1
+    if unit == "q4q4":
+        raise _only_for_years("units")
     per_year = periods_per_year(dates)
     if per_year is None:
         raise ValueError(

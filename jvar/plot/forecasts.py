@@ -13,12 +13,14 @@ from jvar.data.names import select_names
 from jvar.forecasting import units
 from jvar.forecasting.alterations import warn_if_altered
 from jvar.forecasting.nowcasts import ragged_edge
+from jvar.forecasting.periods import PERIOD_NAMES
 from jvar.forecasting.tables import checked_paths
 from jvar.plot import style
+from jvar.plot.extremes import CLIPPED_TEXT, clip_extremes
 from jvar.plot.selection import leading
 from jvar.results.batches import SeriesChoice, select_draws
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import forecast_dates
+from jvar.results.fitted_data import panel_of
 from jvar.settings import require_count
 
 NOWCAST_TEXT = " Circles are nowcasts of missing values."
@@ -31,6 +33,7 @@ def fan(
     *,
     history: int | None = None,
     bands: Sequence[float] = style.BANDS,
+    clip: bool = True,
 ) -> Figure:
     """A forecast's median and bands, after the recent data in the same units.
 
@@ -43,6 +46,7 @@ def fan(
         series: The series to draw. By default all of `paths`, or the first twelve.
         history: The number of past dates to show. By default four times the horizon, and at least 20.
         bands: The share of the paths within each band.
+        clip: Leave extreme dates of the data, such as 2020Q2, off the scale, and mark them at its edge.
 
     Example:
         >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
@@ -57,21 +61,46 @@ def fan(
     history = max(4 * len(dates), 20) if history is None else history
     require_count("history", history)
     past = units.history(fit, paths).iloc[-history:]
-    following = forecast_dates(fit, 1)[0]
-    if dates.dtype.kind != past.index.dtype.kind or dates[0] < following:
+    following = units.first_date(fit, paths)
+    if past.empty:
+        raise ValueError(
+            "The data hold no calendar period before the forecast's; draw it without a frequency."
+        )
+    if _kind(dates) != _kind(past.index) or dates[0] < following:
         raise ValueError(
             "The paths do not come after the fit's data; pass the fit that they were forecast from."
         )
     warn_if_altered(paths)
     edges = ragged_edge(fit, paths)
-    text = f"Data (black) and forecast (blue): {style.bands_text(bands)}.{NOWCAST_TEXT * bool(edges)}{note}"
+    text = f"Data (black) and forecast (blue): {style.bands_text(bands)}.{NOWCAST_TEXT * bool(edges)}"
     figure, axes = style.panels(names)
+    published, clipped = _published(fit, paths), False
     for ax, (name, unit) in zip(axes, units.units_of(paths).items(), strict=True):
         seen, draws = past.loc[:, name], style.pooled(paths.sel(series=name))
         _draw(ax, seen, edges.get(name), dates, draws, bands, dates[0] == following)
+        if published is not None:
+            late = published.loc[past.index[-1] :, name]
+            ax.plot(style.positions(late.index), late.to_numpy(), color=style.INK, linewidth=1.1)
+        clipped |= clip and clip_extremes(ax, seen)
         ax.set_ylabel(unit_text(fit, name, unit), fontsize=8)
-    style.caption(figure, text)
+    style.caption(figure, text + calendar_text(paths) + CLIPPED_TEXT * clipped + note)
     return figure
+
+
+def calendar_text(paths: xr.DataArray) -> str:
+    """A sentence for the caption of a forecast of calendar periods."""
+    frequency = paths.attrs.get("frequency")
+    return f" Calendar {PERIOD_NAMES[frequency]}s, from average levels." if frequency else ""
+
+
+def _kind(dates: pd.Index) -> str:
+    return dates.freqstr if isinstance(dates, pd.PeriodIndex) else dates.dtype.kind
+
+
+def _published(fit: Fit, paths: xr.DataArray) -> pd.DataFrame | None:
+    """The data by calendar period. Some series may have published the first periods of the forecast."""
+    frequency = paths.attrs.get("frequency")
+    return units.calendar_history(panel_of(fit), units.units_of(paths), frequency) if frequency else None
 
 
 def _draw(

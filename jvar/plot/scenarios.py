@@ -13,7 +13,8 @@ from jvar.forecasting.alterations import warn_if_altered
 from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.tables import checked_paths, comparable, stacked
 from jvar.plot import style
-from jvar.plot.forecasts import NOWCAST_TEXT, lead_in, mark_nowcasts, unit_text, widened
+from jvar.plot.extremes import CLIPPED_TEXT, clip_extremes
+from jvar.plot.forecasts import NOWCAST_TEXT, calendar_text, lead_in, mark_nowcasts, unit_text, widened
 from jvar.plot.selection import leading
 from jvar.results.batches import SeriesChoice, select_draws
 from jvar.results.fit import Fit
@@ -54,7 +55,11 @@ def scenario(
     history = max(2 * len(dates), 12) if history is None else history
     require_count("history", history)
     past = units.history(fit, scenario).iloc[-history:]
-    if not dates.equals(forecast_dates(fit, len(dates))):
+    first = units.first_date(fit, scenario)
+    calendar = "frequency" in scenario.attrs
+    if not dates.equals(
+        pd.period_range(first, periods=len(dates)) if calendar else forecast_dates(fit, len(dates))
+    ):
         raise ValueError(
             "The paths do not start where the fit's data end; pass whole forecasts, and the fit they came from."
         )
@@ -73,6 +78,8 @@ def scenario(
         ax.axvline(before[-1], color=style.GREY, linewidth=0.6, linestyle=":")
         ax.set_ylabel(unit_text(fit, name, unit), fontsize=8)
         style.date_axis(ax, past.index.append(dates))
+    clipped = [clip_extremes(ax, past.loc[:, name]) for ax, name in zip(axes, shown, strict=True)]
+    text += calendar_text(scenario) + CLIPPED_TEXT * any(clipped)
     style.caption(figure, text + NOWCAST_TEXT * bool(edges) + note)
     return figure
 
