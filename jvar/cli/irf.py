@@ -10,13 +10,14 @@ from cyclopts import Parameter
 import jvar
 from jvar.cli.identification import SchemeOptions
 from jvar.cli.messages import warn_unless_converged
-from jvar.cli.options import Words, split_names
+from jvar.cli.options import Words, by_name, split_names
 from jvar.cli.outputs import check_outputs, save_chart
 from jvar.cli.printing import numbers_text, rounding_note
 from jvar.data.writing import write_table
 from jvar.forecasting.tables import QUANTILES
 from jvar.results.store import load
 from jvar.settings import require_number
+from jvar.structural.exogenous import cause_text
 from jvar.structural.scaling import Scale
 
 _MOST_PRINTED = 16
@@ -30,8 +31,10 @@ def irf(
     series: Words = None,
     shocks: Words = None,
     at: str | None = None,
+    units: Words = None,
     cumulative: Words = None,
     scale: str | None = None,
+    exog: Words = None,
     quantiles: Annotated[list[float] | None, Parameter(consume_multiple=True)] = None,
     output: Annotated[Path | None, Parameter(alias="-o")] = None,
     plot: Path | None = None,
@@ -48,9 +51,14 @@ def irf(
         series: The series that respond. By default, all.
         shocks: The shocks. By default, all.
         at: The date whose volatility is used. By default, the last.
+        units: model, level, change, annualized or yoy, for all series or as NAME=UNITS. A series in logarithms
+            responds in percent of its level, or in points of its growth.
         cumulative: Sum the responses of these series over horizons. Alone, or with `all`, it means all series.
         scale: SERIES=SIZE makes each shock move that series by so much on impact, and SIZE alone the series
             that it is named after, or the --target. By default, shocks are of one standard deviation.
+            Sizes are in the series' --units.
+        exog: Respond to these exogenous series in place of shocks. NAME rises by 1 for one period, NAME=10 by 10,
+            and NAME=10,10,5 along that path.
         quantiles: The table's quantiles, such as 0.1 0.5 0.9.
         output: Also write the table, with all digits, to this .csv or .xlsx file.
         plot: Also draw the responses, to this .png, .pdf or .svg file.
@@ -72,6 +80,8 @@ def irf(
         at=at,
         series=split_names(series, known),
         shocks=split_names(shocks, identify.shock_names(fit)),
+        units=by_name(units, known, "--units"),
+        exog=_changes(exog, [] if fit.exog is None else list(fit.exog.columns)),
         cumulative=_summed(cumulative, known),
         scale=_scale(scale),
         draws=draws,
@@ -105,13 +115,32 @@ def _scale(text: str | None) -> Scale:
         raise ValueError(f"--scale takes SERIES=SIZE or SIZE, such as rate=0.25, not {text!r}.") from None
 
 
+def _changes(words: list[str] | None, known: list[str]) -> dict[str, list[float]] | None:
+    if words is None:
+        return None
+    changes = {}
+    for word in words:
+        name, _, path = (word, "", "1") if word in known or "=" not in word else word.rpartition("=")
+        if name in changes:
+            raise ValueError(f"--exog names {name} twice; give each series one change.")
+        try:
+            changes[name] = [float(value) for value in path.split(",")]
+        except ValueError:
+            raise ValueError(
+                f"--exog takes NAME, NAME=SIZE or a path such as oil=10,10,5, not {word!r}."
+            ) from None
+    return changes
+
+
 def _print(responses: xr.DataArray, shares: list[float], most: int | None, mcse: bool) -> None:
     for name, value in responses.attrs.items():
-        print(f"{name}: {value:.4g}" if isinstance(value, float) else f"{name}: {value}")
+        if name != "units":
+            print(f"{name}: {value:.4g}" if isinstance(value, float) else f"{name}: {value}")
     pairs = list(product(responses.get_index("shock"), responses.get_index("series")))
     for shock, series in pairs[:most]:
         rows = jvar.response_table(responses.sel(shock=[shock], series=[series]), shares, mcse=True)
-        print(f"\n{rows['kind'].iloc[0].capitalize()} of {series} to the shock {shock}")
+        unit = f" ({rows['units'].iloc[0]})" if "units" in rows else ""
+        print(f"\n{rows['kind'].iloc[0].capitalize()} of {series}{unit} to {cause_text(responses, shock)}")
         numbers = numbers_text(rows, mcse, fading=True).droplevel(["shock", "series"]).reset_index()
         print(numbers.to_string(index=False))
     print(f"\n{rounding_note(mcse)}")

@@ -19,6 +19,7 @@ from jvar.plot.selection import MOST_SERIES, leading
 from jvar.results.batches import SeriesChoice
 from jvar.settings import setting
 from jvar.structural.base import OTHER
+from jvar.structural.exogenous import cause_text
 
 _MOST_SHOCKS = 8
 _LONGEST_LABEL = 26
@@ -53,14 +54,15 @@ def irf(
     text, names, causes = style.bands_text(bands), _series_titles(responses), _labels(responses, "shock")
     if len(causes) == 1:
         figure, axes = style.panels(names)
-        figure.suptitle(style.literal(f"Responses to the shock {causes[0]}"), fontsize=11)
+        _label_units(axes, responses)
+        figure.suptitle(style.literal(f"Responses to {cause_text(responses, causes[0])}"), fontsize=11)
     else:
         figure, table = style.grid(len(names), len(causes), size=(2.5, 1.8), sharex=True, sharey="row")
         axes = list(table.flat)
         for ax, cause in zip(table[0], causes, strict=True):
             ax.set_title(f"Shock: {style.literal(cause, _LONGEST_LABEL)}", fontsize=10)
-        for ax, name in zip(table[:, 0], names, strict=True):
-            ax.set_ylabel(style.literal(name, _LONGEST_LABEL), fontsize=9)
+        for ax, name, unit in zip(table[:, 0], names, _units(responses), strict=True):
+            ax.set_ylabel(f"{style.literal(name, _LONGEST_LABEL)}\n{unit}".strip(), fontsize=9)
     horizons, draws = responses["horizon"].to_numpy(), style.pooled(responses)
     for ax, cell in zip(axes, draws.reshape(*draws.shape[:2], -1).transpose(2, 0, 1), strict=True):
         ax.axhline(0, color=style.INK, linewidth=0.6)
@@ -95,6 +97,7 @@ def fevd(shares: xr.DataArray, series: SeriesChoice = None, shocks: SeriesChoice
     groups = _groups(_labels(shares, "shock"), shocks, mean)
     layers = {name: mean[..., places].sum(axis=2) for name, places in groups.items()}
     figure, axes = style.panels(_series_titles(shares))
+    _label_units(axes, shares, "share in {}")
     horizons, colours = shares["horizon"].to_numpy(), _colours(layers)
     for place, ax in enumerate(axes):
         bottom = np.zeros(len(horizons))
@@ -143,6 +146,7 @@ def historical_decomposition(
     if baseline:
         groups = {"baseline": np.array([*np.flatnonzero(given), *groups.pop("baseline", ())], int)} | groups
     figure, axes = style.panels(_labels(parts, "series"), size=(5.2, 2.6))
+    _label_units(axes, parts)
     dates, colours = parts.get_index("time"), _colours(groups)
     for ax, own in zip(axes, np.moveaxis(draws, 2, 0), strict=True):
         layers = {name: _median_of_sum(own, places) for name, places in groups.items()}
@@ -274,6 +278,16 @@ def _series_titles(result: xr.DataArray) -> list[str]:
     names = _labels(result, "series")
     summed = np.broadcast_to(result.coords.get("cumulated", False), len(names))
     return [f"{name}, cumulated" if flag else name for name, flag in zip(names, summed, strict=True)]
+
+
+def _units(result: xr.DataArray) -> list[str]:
+    """What each series measures, or empty text where the result does not say."""
+    return np.broadcast_to(result.coords.get("units", ""), result.sizes["series"]).tolist()
+
+
+def _label_units(axes: Sequence[Axes], result: xr.DataArray, form: str = "{}") -> None:
+    for ax, unit in zip(axes, _units(result), strict=True):
+        ax.set_ylabel(unit and form.format(unit), fontsize=8)
 
 
 def _origin(result: xr.DataArray | xr.Dataset) -> str:

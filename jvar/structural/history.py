@@ -8,6 +8,7 @@ import xarray as xr
 from jaxtyping import Float
 
 from jvar.data.names import select_names
+from jvar.forecasting.units import UnitChoice
 from jvar.results.batches import DrawChoice, SeriesChoice, select_series
 from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
@@ -23,6 +24,8 @@ from jvar.results.fitted_data import (
 from jvar.results.recursion import propagate
 from jvar.results.view import DrawView
 from jvar.structural.base import OTHER, Identification, Structure, gather, require_scheme, with_labels
+from jvar.structural.contributions import SourceConverter
+from jvar.structural.measures import Measures
 from jvar.structural.overflow import quiet_overflow
 from jvar.structural.triangular import Recursive
 
@@ -77,6 +80,7 @@ def historical_decomposition(
     at: Date | None = None,
     series: SeriesChoice = None,
     shocks: SeriesChoice = None,
+    units: UnitChoice = None,
     draws: DrawChoice = None,
     seed: int = 0,
 ) -> xr.DataArray:
@@ -92,6 +96,9 @@ def historical_decomposition(
         at: Matters only to `Signs`: the date at which rotations are drawn, by default the last.
         series: The series to return; by default all.
         shocks: The shocks that are sources of their own; by default all.
+        units: As in `irf`. The sources sum to the data in those units, with growth compounded as in `forecast`,
+            and with 100 times the logarithm for the "level" or "change" of a series in logarithms. Growth is NaN on
+            dates whose earlier level the data lack.
         draws: The number of draws to use from each chain, or their positions.
         seed: For the schemes that draw random numbers, `Signs` and `Proxy`.
 
@@ -108,6 +115,12 @@ def historical_decomposition(
     partial = identify.leaves_other(fit) or len(chosen) < len(identify.shock_names(fit))
     given = ["initial", "deterministic"] + ["exogenous"] * (panel_of(fit).exog is not None)
     sources = with_labels(chosen, [OTHER] * partial + given)
+    measures = Measures(fit, units).checked(names)
+    converters = {
+        place: SourceConverter(panel_of(fit), name, measures[name], fit.model.lags)
+        for place, name in enumerate(names)
+        if measures[name].unit != "model"
+    }
     tolerance, inexact = _INEXACT * series_spread(fit)[rows], []
 
     @quiet_overflow()
@@ -123,6 +136,8 @@ def historical_decomposition(
         parts = propagate(view.lag_coef_over(view.sample), forcing, first_rows)[:, :, rows]
         error = parts.sum(axis=3) - view.data[:, fit.model.lags :, rows]
         inexact.extend(~(np.abs(error) <= tolerance).all(axis=(1, 2)))
+        for place, converter in converters.items():
+            parts[:, :, place] = converter.convert(view.data, parts[:, :, place], sources.index("initial"))
         return parts
 
     coords = {"time": fitted_dates(fit).rename("time"), "series": names, "source": sources}
@@ -135,7 +150,7 @@ def historical_decomposition(
             "summing to the data; use jvar.drop_explosive(fit).",
             stacklevel=2,
         )
-    return _keep_date_if_used(result, identify)
+    return _keep_date_if_used(measures.mark(result), identify)
 
 
 def _keep_date_if_used(result: xr.DataArray, identify: Identification) -> xr.DataArray:

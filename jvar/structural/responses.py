@@ -1,24 +1,23 @@
 """Impulse responses and variance decompositions."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import xarray as xr
 
 from jvar.data.names import select_names
-from jvar.results.batches import DrawChoice, SeriesChoice, select_series
+from jvar.forecasting.units import UnitChoice
+from jvar.results.batches import DrawChoice, SeriesChoice, map_draws, select_series
 from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import Date, fitted_position, series_names
+from jvar.results.fitted_data import Date, fitted_position, panel_of, series_names
 from jvar.results.recursion import moving_average_rows, respond
-from jvar.settings import SettingError, require_count
+from jvar.results.view import DrawView
+from jvar.settings import SettingError, require_count, setting
 from jvar.structural.base import OTHER, Identification, Structure, gather, require_scheme, with_labels
+from jvar.structural.exogenous import EXOGENOUS, ExogenousChanges, Impulses
+from jvar.structural.measures import Cumulative, Measures
 from jvar.structural.overflow import finite_or_nan, quiet_overflow, report_overflow
 from jvar.structural.scaling import Scale, Scaling
 from jvar.structural.triangular import Recursive
-
-Cumulative = bool | str | Sequence[str]
-"""All series, none, or those named."""
 
 
 def irf(
@@ -29,14 +28,17 @@ def irf(
     at: Date | None = None,
     series: SeriesChoice = None,
     shocks: SeriesChoice = None,
+    units: UnitChoice = None,
     cumulative: Cumulative = False,
     scale: Scale = None,
+    exog: Impulses | None = None,
     draws: DrawChoice = None,
     seed: int = 0,
 ) -> xr.DataArray:
-    """Responses at horizons 0 to `horizon`, as (chain, draw, horizon, series, shock), in the units of `fit.data`.
+    """Responses at horizons 0 to `horizon`, as (chain, draw, horizon, series, shock).
 
     The response at step s is ΨₛS, where Ψ₀ = I, Ψₛ = B₁Ψₛ₋₁ + … + BₚΨₛ₋ₚ, and S is the shocks' impact.
+    If the fit has transformations, the coordinate `units` says what each series' response measures.
 
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.
@@ -44,10 +46,16 @@ def irf(
         identify: How the shocks are identified.
         at: The date whose covariance is used, without its outliers; by default the last.
         series, shocks, draws: Compute only these.
-        cumulative: Sum the responses over horizons, for all series or for those named.
+        units: "model" (the default, those of `fit.data`), "level", "change", "annualized" or "yoy", or a mapping
+            of these by name. For a series in logarithms they are 100 times the response of the log level or of
+            its difference: percent of the level, or points of growth. Other series keep their own units.
+        cumulative: Sum the model's responses over horizons, for all series or for those named.
         scale: By default shocks are of one standard deviation. `("rate", 0.25)` makes each move that series
             by 0.25 on impact, and a number alone does so for the series that the shock is named after, or
-            for the `target` of a `Proxy`. A mapping gives either by shock.
+            for the `target` of a `Proxy`. A mapping gives either by shock. Sizes are in the series' `units`.
+        exog: Respond to exogenous series in place of shocks. A name raises that series by 1 for one period,
+            `{"oil": 10}` by 10, and `{"oil": [10, 10, 5]}` along that path, after which it is back at its baseline.
+            `{"embargo": {"oil": 10, "gas": 4}}` moves several together.
         seed: For the schemes that draw random numbers, `Signs` and `Proxy`.
 
     Example:
@@ -60,23 +68,30 @@ def irf(
     require_count("horizon", horizon, minimum=0)
     require_scheme(identify)
     names, rows = select_series(fit, series)
-    chosen, columns = select_names(identify.shock_names(fit), shocks, "shocks")
-    summed = np.isin(names, cumulated_names(fit, cumulative))
-    position, scaling = fitted_position(fit, at), Scaling(fit, identify, chosen, scale)
+    position, measures = fitted_position(fit, at), Measures(fit, units, cumulative).checked(names)
+    if exog is not None:
+        _require_no_shocks(identify, shocks, scale)
+        result = _exogenous_responses(fit, horizon, exog, position, names, measures)
+        report_overflow(result)
+        return measures.mark(result)
+    known = identify.shock_names(fit)
+    _refuse_exogenous(fit, known, shocks)
+    chosen, columns = select_names(known, shocks, "shocks")
+    scaling = Scaling(fit, identify, chosen, scale, measures)
 
     @quiet_overflow()
     def compute(structure: Structure) -> np.ndarray:
         view = structure.view
         sd = np.linalg.norm(view.root(position), axis=2)
         impact = scaling.rescale(structure.impact(position)[:, :, columns], sd)
-        return _cumulate(respond(view.lag_coef(position), impact, rows, horizon + 1), summed)
+        return measures.convert(names, respond(view.lag_coef(position), impact, rows, horizon + 1))
 
     count = len(series_names(fit))
     work = 32 * count * (count + (horizon + 1) * min(len(names), len(chosen)))
     coords = {"horizon": np.arange(horizon + 1), "series": names, "shock": chosen}
     result = gather(fit, identify, position, seed, compute, "irf", coords, work)
     report_overflow(result)
-    return _mark_cumulated(result, summed).assign_attrs(scale=scaling.report())
+    return measures.mark(result).assign_attrs(scale=scaling.report())
 
 
 def fevd(
@@ -87,6 +102,7 @@ def fevd(
     at: Date | None = None,
     series: SeriesChoice = None,
     shocks: SeriesChoice = None,
+    units: UnitChoice = None,
     cumulative: Cumulative = False,
     draws: DrawChoice = None,
     seed: int = 0,
@@ -95,7 +111,8 @@ def fevd(
 
     Horizons run from 1, which is the impact alone, to `horizon`. The covariance stays as it is at the date
     `at`. What the scheme leaves unidentified is the shock `other`. Shares are of the whole variance,
-    whichever `shocks` are chosen. The arguments are those of `irf`.
+    whichever `shocks` are chosen. The arguments are those of `irf`: with `units`, the shares are those
+    of the variance of the level, its change or its growth, in logarithms if the series is.
 
     Shock j's share of series i at horizon h is Σₛ (ΨₛS)ᵢⱼ² / Σₛ (ΨₛΣΨₛᵀ)ᵢᵢ, over the steps s below h.
 
@@ -111,13 +128,12 @@ def fevd(
     names, rows = select_series(fit, series)
     known = with_labels(identify.shock_names(fit), [OTHER] * identify.leaves_other(fit))
     chosen, columns = select_names(known, shocks, "shocks")
-    summed = np.isin(names, cumulated_names(fit, cumulative))
-    position = fitted_position(fit, at)
+    position, measures = fitted_position(fit, at), Measures(fit, units, cumulative).checked(names)
 
     @quiet_overflow()
     def compute(structure: Structure) -> np.ndarray:
         view = structure.view
-        psi = _cumulate(moving_average_rows(view.lag_coef(position), rows, horizon), summed)
+        psi = measures.convert(names, moving_average_rows(view.lag_coef(position), rows, horizon))
         total = np.square(psi @ view.root(position)[:, None]).sum(axis=3, keepdims=True).cumsum(axis=1)
         explained = np.square(psi @ structure.impact(position)[:, None]).cumsum(axis=1)
         shares = identify.shares(explained / finite_or_nan(total))
@@ -129,24 +145,44 @@ def fevd(
     work = 40 * count * (count + horizon * len(names))
     result = gather(fit, identify, position, seed, compute, "fevd", coords, work)
     report_overflow(result)
-    return _mark_cumulated(result, summed)
+    return measures.mark(result, shares=True)
 
 
-def cumulated_names(fit: Fit, cumulative: Cumulative) -> list[str]:
-    """The series that a `cumulative` argument means."""
-    if isinstance(cumulative, bool | np.bool_):
-        return series_names(fit) if cumulative else []
-    if not hasattr(cumulative, "__len__"):
+def _exogenous_responses(
+    fit: Fit, horizon: int, exog: Impulses, position: int, series: SeriesChoice, measures: Measures
+) -> xr.DataArray:
+    names, rows = select_series(fit, series)
+    changes = ExogenousChanges(fit, exog, horizon + 1)
+
+    @quiet_overflow()
+    def compute(view: DrawView) -> np.ndarray:
+        return measures.convert(names, changes.responses(view, position)[:, :, rows])
+
+    coords = {"horizon": np.arange(horizon + 1), "series": names, "shock": changes.names}
+    work = 32 * len(series_names(fit)) * (horizon + 1) * len(changes.names)
+    result = map_draws(fit, compute, "irf", coords, work_bytes=work)
+    return result.assign_attrs(identification=EXOGENOUS, scale=changes.text)
+
+
+def _require_no_shocks(identify: Identification, shocks: SeriesChoice, scale: Scale) -> None:
+    given = {
+        "identify": identify not in (Recursive(), Recursive([...])),
+        "shocks": shocks is not None,
+        "scale": scale is not None,
+    }
+    if clash := [name for name, used in given.items() if used]:
         raise SettingError(
-            "cumulative", f"cumulative must be True, False or names of series, not {cumulative!r}."
+            clash[0],
+            f"{setting('exog')} says which exogenous series move and by how much, so {setting(clash[0])} does not "
+            "apply; leave one out.",
         )
-    return select_series(fit, cumulative)[0] if len(cumulative) else []
 
 
-def _cumulate(responses: np.ndarray, summed: np.ndarray) -> np.ndarray:
-    responses[:, :, summed] = responses[:, :, summed].cumsum(axis=1)
-    return responses
-
-
-def _mark_cumulated(result: xr.DataArray, summed: np.ndarray) -> xr.DataArray:
-    return result.assign_coords(cumulated=("series", summed)) if summed.any() else result
+def _refuse_exogenous(fit: Fit, known: list[str], shocks: SeriesChoice) -> None:
+    exog = panel_of(fit).exog
+    for name in [shocks] if isinstance(shocks, str) else [] if shocks is None else shocks:
+        if exog is not None and name in exog.columns and name not in known:
+            raise SettingError(
+                "shocks",
+                f"{name} is an exogenous series; for the responses to it, use {setting('exog', name)}.",
+            )

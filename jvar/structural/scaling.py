@@ -15,6 +15,7 @@ from jvar.results.fitted_data import series_names
 from jvar.settings import require_number, setting
 from jvar.structural.algebra import NEGLIGIBLE
 from jvar.structural.base import Identification
+from jvar.structural.measures import Measures
 
 Size = float | tuple[str, float]
 Scale = Size | Mapping[str, Size] | None
@@ -25,12 +26,15 @@ _DOUBTFUL = 0.025
 class Scaling:
     """Rescales batches of impacts, and counts how often that reverses a shock."""
 
-    def __init__(self, fit: Fit, identify: Identification, shocks: list[str], scale: Scale) -> None:
+    def __init__(
+        self, fit: Fit, identify: Identification, shocks: list[str], scale: Scale, measures: Measures
+    ) -> None:
         sizes = scale if isinstance(scale, Mapping) else {} if scale is None else dict.fromkeys(shocks, scale)
         if sizes:
             select_names(shocks, list(sizes), "chosen shocks, which are what scale maps")
         self._series, self._shocks = series_names(fit), shocks
         self._targets = {shock: _target(fit, identify, shock, size) for shock, size in sizes.items()}
+        self._measures = measures.checked([series for series, _ in self._targets.values()])
         self._reversed, self._draws = dict.fromkeys(sizes, 0), 0
 
     def rescale(
@@ -46,7 +50,7 @@ class Scaling:
                     f"The shock {shock!r} does not move {series} on impact, so it cannot be scaled by it; scale "
                     f"by another series, or choose the shocks with {setting('shocks')}."
                 )
-            factor[:, column] = size / impact[:, row, column]
+            factor[:, column] = size / (self._measures[series].factor * impact[:, row, column])
             self._reversed[shock] += int(np.sum(factor[:, column] < 0))
         return impact * factor[:, None]
 
@@ -59,9 +63,16 @@ class Scaling:
                     "the draws, so scaling by it divides by numbers near zero; scale by another series.",
                     stacklevel=3,
                 )
-        sizes = [f"{shock} moves {series} by {size:g}" for shock, (series, size) in self._targets.items()]
+        sizes = [
+            f"{shock} moves {series} by {size:g}{self._unit_text(series)}"
+            for shock, (series, size) in self._targets.items()
+        ]
         rest = "one standard deviation" if not sizes else "others of one standard deviation"
         return "; ".join(sizes + [rest] * (len(sizes) < len(self._shocks)))
+
+    def _unit_text(self, series: str) -> str:
+        label = self._measures[series].label
+        return f" ({label})" if label not in ("", "level") else ""
 
 
 def _target(fit: Fit, identify: Identification, shock: str, size: Any) -> tuple[str, float]:

@@ -15,7 +15,7 @@ from jvar.results.view import DrawView
 from jvar.settings import require_count
 from jvar.structural.algebra import triangularize
 from jvar.structural.base import Identification, Identified, fixed_directions, report_explosive
-from jvar.structural.responses import Cumulative, cumulated_names
+from jvar.structural.measures import Cumulative, Measures
 from jvar.structural.restrictions import LONG_RUN, Horizons, Sign, SignRestriction, parse
 from jvar.structural.rotations import Responses, Rotations, draw_rotations, steps_needed
 
@@ -133,7 +133,7 @@ class Signs(Identification):
             series_spread(fit) if fit.model.standardize else np.ones(view.count),
             series_names(fit),
             self._cells,
-            cumulated_names(fit, self._cumulative),
+            [name for name, one in Measures(fit, None, self._cumulative).items() if one.cumulated],
         )
         draw, attempt = np.divmod(np.arange(view.size * _ATTEMPTS), _ATTEMPTS)
         found = draw_rotations(

@@ -11,8 +11,8 @@ from jvar.data.names import select_names
 from jvar.forecasting.tables import MCSE, QUANTILES
 from jvar.results.monte_carlo import quantile_noise, standard_error
 from jvar.settings import SettingError, require_number
+from jvar.structural.measures import Cumulative, summed_label
 from jvar.structural.overflow import quiet_overflow
-from jvar.structural.responses import Cumulative
 
 _DRAWS, _ROWS = ["chain", "draw"], ["shock", "series", "horizon"]
 _KINDS = np.array(["response", "cumulated response", "twice cumulated response"])
@@ -31,14 +31,15 @@ def response_table(
         responses: What `irf` returned, or a selection from it. The table cannot tell that they were summed
             afterwards, as by `.cumsum("horizon")`; use `cumulative` instead, so that `kind` is right.
         quantiles: Shares between 0 and 1.
-        cumulative: Sum the responses over horizons, for all series or for those named. After the same
-            setting of `irf`, this gives the level of a series that was differenced twice.
+        cumulative: Sum the responses over horizons, for all series or for those named. After `units="level"` in
+            `irf`, this gives the total gain or loss up to each horizon.
         mcse: Add the Monte Carlo error of each number, as in `quantile_table`. It counts the copies among
             the resampled draws of `Signs`.
 
     Returns:
         A row for each shock, series and horizon, and a column for each quantile, such as `5%`. `kind` is
-        "response", "cumulated response" or "twice cumulated response".
+        "response", "cumulated response" or "twice cumulated response". If the fit has transformations, `units`
+        says what the row measures, after any sums.
 
     Example:
         >>> data = jvar.example_data()[["unemp", "tbilrate"]]
@@ -63,6 +64,12 @@ def response_table(
     summed = np.broadcast_to(responses.coords.get("cumulated", False), responses.sizes["series"])
     kinds = _KINDS[summed.astype(int) + again].repeat(responses.sizes["horizon"])
     table.insert(0, "kind", np.tile(kinds, responses.sizes["shock"]))
+    if "units" in responses.coords:
+        labels = np.broadcast_to(responses["units"], responses.sizes["series"]).tolist()
+        labels = [summed_label(label) if more else label for label, more in zip(labels, again, strict=True)]
+        table.insert(
+            1, "units", np.tile(np.repeat(labels, responses.sizes["horizon"]), responses.sizes["shock"])
+        )
     return table
 
 
