@@ -2,13 +2,13 @@
 
 import itertools
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
+from jvar.distributions.platforms import cpu_barrier
 
 WEIGHT = np.array([0.00609, 0.04775, 0.13057, 0.20674, 0.22715, 0.18842, 0.12047, 0.05591, 0.01575, 0.00115])
 MEAN = np.array(
@@ -55,11 +55,11 @@ def log_correction(gap: Array, mean: Array) -> Array:
 
 def _in_one_row(values: Array) -> Array:
     """Flatten short rows. XLA vectorises along the last axis only, and would undo a bare reshape."""
-    return values if values.shape[-1] >= _SHORT_ROW else jax.lax.optimization_barrier(values.ravel())
+    return values if values.shape[-1] >= _SHORT_ROW else cpu_barrier(values.ravel())
 
 
 def _in_shape(values: Array, shape: tuple[int, ...]) -> Array:
-    return values if values.shape == shape else jax.lax.optimization_barrier(values).reshape(shape)
+    return values if values.shape == shape else cpu_barrier(values).reshape(shape)
 
 
 def _log_density(gap: Array, component: int) -> Array:

@@ -14,6 +14,8 @@ from jax.custom_batching import sequential_vmap
 from jax.lax import linalg
 from jaxtyping import Array, Float
 
+from jvar.distributions.platforms import by_platform
+
 _TINY = 5
 
 
@@ -77,4 +79,4 @@ def _each(function: Callable[..., Array], matrix: Array, *vectors: Array) -> Arr
     batched, in_turn = function, sequential_vmap(function)
     for _ in matrix.shape[:-2]:
         batched, in_turn = jax.vmap(batched), jax.vmap(in_turn)
-    return jax.lax.platform_dependent(matrix, *vectors, cpu=in_turn, default=batched)
+    return by_platform(matrix, *vectors, cpu=in_turn, gpu=batched)

@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
 
 from jvar.distributions import random
 from jvar.distributions.dense import solve_factored
 from jvar.distributions.elementary import log
 from jvar.distributions.gaussian import factor_posterior
+from jvar.distributions.platforms import by_platform
 from jvar.regression.base import BATCH_BYTES, Alternative, Solver
+from jvar.regression.scan import Offers, Scanned
+from jvar.regression.scan_kernel import scan_regressors
 from jvar.regression.selection import largest
 
 
@@ -87,32 +90,13 @@ class Collapsed(Solver):
         variance = jnp.where(accepted, factor.alternative, factor.variance)
         return _draw_largest(factor, design, weighted, scanned, variance), accepted
 
-    def _scan(
-        self, factor: _Factor, design: Array, residual: Array, current: Array
-    ) -> tuple[
-        Float[Array, "equation regressor"], Bool[Array, "equation regressor"], Float[Array, "equation time"]
-    ]:
-        """The new coefficients, where the alternative was accepted, and the new residuals times their weights."""
+    def _scan(self, factor: _Factor, design: Array, residual: Array, current: Array) -> Scanned:
         dtype = jnp.float32 if self.single_precision else residual.dtype
-        weight = factor.weight.astype(dtype)
         kept = factor.variance / (1 + factor.variance * factor.information)
         proposed = factor.alternative / (1 + factor.alternative * factor.information)
-
-        def visit(weighted: Array, column: tuple[Array, ...]) -> tuple[Array, tuple[Array, Array]]:
-            x, old, information, kept, proposed, threshold, noise = column
-            score = (weighted @ x).astype(old.dtype) + information * old
-            accepted = score**2 * (proposed - kept) > threshold
-            posterior_variance = jnp.where(accepted, proposed, kept)
-            new = posterior_variance * score + jnp.sqrt(posterior_variance) * noise
-            return weighted - weight * x * (new - old).astype(dtype)[:, None], (new, accepted)
-
-        columns = current, factor.information, kept, proposed, factor.threshold, factor.noise
-        start = (factor.weight * residual).astype(dtype)
-        # Arithmetic that XLA fuses with a transposition is not vectorised.
-        columns = jax.lax.optimization_barrier([part.T for part in jax.lax.optimization_barrier(columns)])
-        weighted, moved = jax.lax.scan(visit, start, (design.astype(dtype), *columns))
-        new, accepted = jax.lax.optimization_barrier([part.T for part in moved])
-        return new, accepted, weighted
+        offers = Offers(current, factor.information, kept, proposed, factor.threshold, factor.noise)
+        paths = (part.astype(dtype) for part in (design, factor.weight, factor.weight * residual))
+        return scan_regressors(*paths, offers=offers)
 
 
 def _draw_largest(factor: _Factor, design: Array, weighted: Array, current: Array, variance: Array) -> Array:
@@ -126,10 +110,10 @@ def _draw_largest(factor: _Factor, design: Array, weighted: Array, current: Arra
         return scaled @ scaled.T, columns @ weighted
 
     # A CPU does best to finish one equation while its columns are in the cache.
-    gram, score = jax.lax.platform_dependent(
+    gram, score = by_platform(
         (chosen, jnp.sqrt(factor.weight), weighted),
         cpu=lambda equations: jax.lax.map(moments, equations),
-        default=jax.vmap(moments),
+        gpu=jax.vmap(moments),
     )
     score += jnp.einsum("eij,ej->ei", gram, old)
     new = sd * solve_factored(factor_posterior(gram, sd), sd * score, factor.joint_noise)

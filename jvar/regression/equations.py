@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from jvar.distributions import random
+from jvar.distributions.platforms import cpu_barrier
 from jvar.regression.base import Alternative, Solver
 
 Update = tuple[Float[Array, "equation regressor"], Array | None]
@@ -19,7 +20,7 @@ def equation_weights(
     """The precision of each equation's error, given the errors of all the others."""
     if rotation is None:
         # The weights arrive transposed, and arithmetic that XLA fuses with a transposition is not vectorised.
-        return jax.lax.optimization_barrier(weight)
+        return cpu_barrier(weight)
     return jnp.square(rotation).T @ weight
 
 

@@ -4,6 +4,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jvar.distributions.platforms import by_platform
+
 # With fewer rows than this, or on a GPU, `top_k` is the quicker way.
 _MANY_ROWS = 24
 
@@ -31,4 +33,4 @@ def largest(values: Float[Array, "row column"], count: int) -> Int[Array, "row c
         return jax.lax.bitcast_convert_type(found, jnp.int32).T & place
 
     values = values.astype(jnp.float32)
-    return sort(values) if rows < _MANY_ROWS else jax.lax.platform_dependent(values, cpu=peel, default=sort)
+    return sort(values) if rows < _MANY_ROWS else by_platform(values, cpu=peel, gpu=sort)
