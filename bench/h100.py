@@ -47,21 +47,23 @@ def cards(count: int = 1) -> list[Any]:
     ).devices
 
 
-def compile_traced(trace: Callable[[], Any], count: int = 1) -> Any:
-    """Compile what `trace` lowers, as if `cards(count)` were this machine's. Autotuning needs a card, and is off."""
-    with jax.sharding.use_abstract_mesh(jax.sharding.Mesh(np.array(cards(count)), ("device",)).abstract_mesh):
-        lowered = trace()
+def compile_lowered(lowered: Any, **options: Any) -> Any:
+    """Compile what was lowered for `cards`. Autotuning needs a real card, and is off."""
     toolkit = importlib.util.find_spec("nvidia.cuda_nvcc").submodule_search_locations[0]
-    return lowered.compile({"xla_gpu_autotune_level": 0, "xla_gpu_cuda_data_dir": toolkit})
+    return lowered.compile({"xla_gpu_autotune_level": 0, "xla_gpu_cuda_data_dir": toolkit} | options)
 
 
-def compile_chains(function: Callable[..., Any], arguments: tuple[Any, ...], chains: int) -> Any:
-    """Compile `function` under `vmap` for one H100. `arguments` have the shapes and types of one chain's."""
+def compile_chains(
+    function: Callable[..., Any], arguments: tuple[Any, ...], chains: int, **options: Any
+) -> Any:
+    """Compile `function` under `vmap` for one H100, with cuBLAS as in `fit`. `arguments` are like one chain's."""
     there = jax.sharding.SingleDeviceSharding(cards()[0])
     shapes = jax.tree.map(
         lambda leaf: jax.ShapeDtypeStruct((chains, *leaf.shape), leaf.dtype, sharding=there), arguments
     )
-    return compile_traced(lambda: jax.jit(jax.vmap(function)).lower(*shapes))
+    with jax.sharding.use_abstract_mesh(jax.sharding.Mesh(np.array(cards()), ("device",)).abstract_mesh):
+        lowered = jax.jit(jax.vmap(function)).lower(*shapes)
+    return compile_lowered(lowered, **{"xla_gpu_enable_triton_gemm": False} | options)
 
 
 def launches(program: str) -> int:

@@ -24,6 +24,7 @@ from jvar.results.fingerprint import fingerprint
 from jvar.results.fit import Fit, Run
 from jvar.results.folders import StorePath, local_path
 from jvar.results.model_json import call_text
+from jvar.results.short_chains import starts_for
 from jvar.sampling.binding import Options
 from jvar.sampling.chains import sampling_context
 from jvar.sampling.choice import SOLVERS
@@ -69,8 +70,9 @@ def fit(
             `draws` draws, so memory does not grow. A run in `store` goes on from where it is, with
             its own `burn` and `thin` and all its draws.
         minutes: How long such a run may take, by default 30. After that it returns what it has, with a warning.
-        chains: The number of chains, which start apart and run side by side: 4, or as many as `init` has.
-        seed: The same seed repeats a run bit for bit, on the same machine, versions and devices.
+        chains: The number of chains, which start apart and run side by side: 4, or as many as `init` has. From 32
+            on they share 16 starting points, so that `diagnose` can judge them even if they are short.
+        seed: The same seed repeats a run bit for bit on a CPU, with the same machine and versions. On a GPU it need not.
         solver: "precision", "bhattacharya", "collapsed", "joint", or "auto" to choose by the model and the data.
             All give the same posterior. `ConjugateMinnesota` has a direct sampler, and ignores this. It can also be a
             `jvar.regression.Solver` of your own.
@@ -108,7 +110,9 @@ def fit(
     require_choice("single_precision", single_precision, (True, False))
     require_choice("keep_local", keep_local, (True, False))
     panel, asked_burn = checked_panel(model, data, transforms, exog), int(burn)
+    starts = starts_for(chains) if init is None else 0
     if store is not None and (stored := stored_run(local_path(store), model)):
+        starts = stored[0].starts
         # "auto" goes on with the solver that began the store, which another version may have chosen.
         if (
             solver == "auto"
@@ -136,6 +140,7 @@ def fit(
             sweep=None if sweep in (None, Sweep()) else call_text(sweep, shorten=False),
             init=None if start is None else fingerprint(start.checkpoint.arrays),
             until=int(draws) if until else 0,
+            starts=starts,
         )
         carried = {} if start is None else _carried(sampler, start, run.chains)
         require_agreement(

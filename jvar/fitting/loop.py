@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 
+import jax
 import numpy as np
 from jaxtyping import PyTree
 
@@ -18,7 +19,11 @@ CHUNK_SECONDS = 2.0
 
 MOST_SWEEPS = 2**31
 
-_RECORD_BYTES, _MOST_SLOTS = 2**25, 512
+# The records of one chunk: the bytes of a chain's and of all chains', and their number.
+_RECORD_BYTES, _ALL_RECORD_BYTES, _MOST_SLOTS = 2**25, 2**31, 512
+
+# Hundreds of chains take seconds to store. Chunks then grow to last four times as long, up to half a minute.
+_MOST_STRETCH = 15
 
 
 class SamplingError(RuntimeError):
@@ -47,12 +52,14 @@ def sample(
     The run stops early with the first chunk that ends after `deadline`, a time of `time.monotonic`.
     """
     chains = SharedChains(sampler.kernel, sampler.problem, run.stream, run.chains)
-    states = chains.start()._replace(**carried or {}) if states is None else states
+    states = chains.start(run.starts)._replace(**carried or {}) if states is None else states
     total = run.burn + draws * run.thin
-    slots = min(max(_RECORD_BYTES // sampler.record_bytes, 1), _MOST_SLOTS)
+    slots = min(
+        max(min(_RECORD_BYTES, _ALL_RECORD_BYTES // run.chains) // sampler.record_bytes, 1), _MOST_SLOTS
+    )
     if done < total:
         # A chunk of no sweeps compiles the sampler once, before the chains' threads each try to.
-        chains.advance(states, done, np.zeros(slots, np.int32), 0)
+        states = chains.advance(states, done, np.zeros(slots, np.int32), 0)[0]
     budget, failure = 2, None
     while done < total:
         report(done)
@@ -60,24 +67,25 @@ def sample(
         started = time.perf_counter()
         moved, records, sound = chains.advance(states, done, steps, kept)
         elapsed = time.perf_counter() - started
-        if moved.fault.any():
+        if (fault := np.asarray(moved.fault)).any():
             if failure:
                 break
             # The chunk is run again as far as its last sound sweep, so that every draw before the fault is kept.
-            failure, total = _fault(sampler, moved.fault, sound), int(sound.min())
+            failure, total = _fault(sampler, fault, sound), int(sound.min())
             continue
         states, done = moved, done + int(steps.sum())
         finished = sampler.finish(records, reference) if kept else {}
         if kept and reference is None:
             reference = {name: values[:, 0].copy() for name, values in finished.items()}
         sink.append(finished, sampler.checkpoint(done, states))
-        budget = int(from_leader(np.clip(CHUNK_SECONDS / elapsed, 1 / steps.sum(), 16) * steps.sum() + 0.5))
+        seconds = CHUNK_SECONDS * np.clip(2 * (time.perf_counter() - started - elapsed), 1, _MOST_STRETCH)
+        budget = int(from_leader(np.clip(seconds / elapsed, 1 / steps.sum(), 16) * steps.sum() + 0.5))
         if not failure and from_leader(np.asarray(time.monotonic() >= deadline)):
             break
     report(done)
     if failure:
         raise failure
-    return states
+    return jax.device_get(states)
 
 
 def _plan(done: int, stop: int, run: Run, slots: int) -> tuple[np.ndarray, int]:

@@ -74,7 +74,7 @@ class MemoryKeeper:
             self.run, self.count = run, len(kept)
 
     def checkpoint(self) -> Checkpoint | None:
-        return self._checkpoint
+        return self._checkpoint and self._checkpoint.on_host()
 
     def first_draw(self) -> dict[str, np.ndarray]:
         return {name: array[:, 0].copy() for name, array in self._arrays.items()}
@@ -83,4 +83,4 @@ class MemoryKeeper:
         posterior = self._sampler.posterior(
             {name: array[:, : self.count] for name, array in self._arrays.items()}
         )
-        return Fit(self._sampler.model, posterior, self._sampler.panel, self.run, self._checkpoint)
+        return Fit(self._sampler.model, posterior, self._sampler.panel, self.run, self.checkpoint())

@@ -38,7 +38,7 @@ class StoreKeeper:
             with writing(self._path):
                 if added:
                     self._store.write(slice(None), self.count, draws, added)
-                self._store.commit(self.count + added, checkpoint)
+                self._store.commit(self.count + added, checkpoint.on_host())
 
         lead(write)
         self.count += added

@@ -16,6 +16,7 @@ from jvar.results.batches import draw_shape
 from jvar.results.convergence import ESS_LIMIT, FEWEST_DRAWS, RHAT_LIMIT, passes, passing
 from jvar.results.fit import Fit
 from jvar.results.model_json import call_text
+from jvar.results.short_chains import note_on_nesting
 from jvar.results.stability import EXPLOSIVE
 from jvar.settings import Code, setting
 
@@ -48,7 +49,7 @@ def verdict(
     )
     formats = {"worst R-hat": "{:.3f}".format, "least ESS": "{:.0f}".format, "median ESS": "{:.0f}".format}
     body = by_quantity.rename_axis(None).to_string(formatters=formats)  # pyright: ignore
-    notes = [*_of_movement(fit, movement, spread), _of_roots(roots)]
+    notes = [*_of_movement(fit, movement, spread), _of_roots(roots), *note_on_nesting(fit)]
     if chains == 1:
         notes.append("One chain cannot show that it is stuck in one region; run several.")
     return "\n\n".join([*map(_wrapped, head), body, *map(_wrapped, notes)])

@@ -22,6 +22,10 @@ class Checkpoint(NamedTuple):
         """The number of chains."""
         return len(next(iter(self.arrays.values())))
 
+    def on_host(self) -> "Checkpoint":
+        """The same in NumPy. While a run goes on, its arrays may be on a GPU."""
+        return Checkpoint(self.sweeps, {name: np.asarray(one) for name, one in self.arrays.items()})
+
     def to_rows(self) -> tuple[np.ndarray, dict[str, Any]]:
         """A row for each chain, and how to read it. Double precision holds the integers and booleans exactly."""
         rows = np.hstack([one.reshape(len(one), one[0].size).astype(float) for one in self.arrays.values()])

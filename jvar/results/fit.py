@@ -18,6 +18,7 @@ class Run:
 
     `sweep` is the call that builds an edited sweep, and `init` the fingerprint of the states that the run started from.
     `until` is the number of draws of a run that chooses `burn` and `thin` itself, and otherwise 0.
+    `starts` is the number of starting points that many chains take in turn, and 0 if each chain has its own.
     """
 
     chains: int
@@ -30,6 +31,7 @@ class Run:
     sweep: str | None = None
     init: str | None = None
     until: int = 0
+    starts: int = 0
 
     @property
     def stream(self) -> int:

@@ -1,7 +1,6 @@
 """Running chains side by side on this process's devices or cores."""
 
 import functools
-import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from jvar.sampling.chunk import run_chunk, start_chain
 from jvar.sampling.compiler import cpu_options
+from jvar.sampling.devices import DeviceChains
 from jvar.sampling.interrupts import heeding_ctrl_c
 from jvar.sampling.kernel import Kernel
 
@@ -28,14 +28,6 @@ _prepare = jax.jit(lambda kernel, problem: kernel.prepare(problem), static_argnu
 @functools.cache
 def _run_on_cpu(one_thread: bool) -> Callable[..., Any]:
     return jax.jit(run_chunk, static_argnums=0, compiler_options=cpu_options(one_thread))
-
-
-@functools.lru_cache(maxsize=32)
-def _run_on_devices(kernel: Kernel, devices: tuple[Any, ...]) -> Callable[..., Any]:
-    axes = (None, None, None, None, 0, 0)
-    return jax.pmap(
-        jax.vmap(functools.partial(run_chunk, kernel), in_axes=axes), in_axes=axes, devices=devices
-    )
 
 
 def core_count() -> int:
@@ -58,33 +50,36 @@ def sampling_context() -> Iterator[None]:
 
 
 class Chains:
-    """Some chains of one kernel, to be used inside `sampling_context`. States are NumPy, by chain.
+    """Some chains of one kernel, to be used inside `sampling_context`. States are arrays by chain.
 
-    With several devices or an accelerator, `pmap` spreads the chains over devices and `vmap` within each.
+    With several devices or an accelerator, `DeviceChains` runs them, and the states that it returns may be there.
     JAX presents a CPU as one device, and that can change only before JAX is first used; there, each chain
     runs in a thread, which uses every core however the chains divide among them.
     """
 
     def __init__(self, kernel: Kernel, problem: PyTree, seed: int, numbers: Sequence[int]) -> None:
         self._kernel, self._seed, self._numbers = kernel, np.int64(seed), np.asarray(numbers, np.int32)
-        self._devices = tuple(jax.local_devices())
-        self._threaded = len(self._devices) == 1 and self._devices[0].platform == "cpu"
         self._problem = jax.device_put(problem)
         self._small = sum(np.size(leaf) for leaf in jax.tree.leaves(problem)) < _SMALL
         self._prepared = _prepare(kernel, self._problem)
+        devices = tuple(jax.local_devices())
+        self._spread = (
+            None if _is_one_cpu(devices) else DeviceChains(kernel, self._prepared, self._numbers, devices)
+        )
 
-    def start(self) -> PyTree:
-        """Dispersed starting states."""
-        return _stack([_start(self._kernel, self._problem, self._seed, number) for number in self._numbers])
+    def start(self, starts: int = 0) -> PyTree:
+        """Dispersed starting states. With `starts`, there are only that many, which the chains take in turn."""
+        numbers = self._numbers % np.int32(starts) if starts else self._numbers
+        states = {number: _start(self._kernel, self._problem, self._seed, number) for number in set(numbers)}
+        return _stack([states[number] for number in numbers])
 
     def advance(
         self, states: PyTree, done: int, steps: np.ndarray, kept: int
     ) -> tuple[PyTree, PyTree, np.ndarray]:
         """`run_chunk` for every chain, with the records of the first `kept` slots."""
+        if self._spread is not None:
+            return self._spread.advance(states, self._seed, np.int32(done), steps, kept)
         shared = self._prepared, self._seed, np.int32(done)
-        if not self._threaded:
-            states, records, sound = self._advance_on_devices((*shared, steps), states)
-            return states, jax.tree.map(lambda leaf: leaf[:, :kept], records), sound
 
         def run(position: int, steps: np.ndarray = steps) -> PyTree:
             state = jax.tree.map(lambda leaf: leaf[position], states)
@@ -101,15 +96,9 @@ class Chains:
         with ThreadPoolExecutor(cores if count % cores == 0 else min(count, 4 * cores)) as pool:
             return _stack(list(pool.map(run, range(count))))
 
-    def _advance_on_devices(self, shared: tuple[PyTree, ...], states: PyTree) -> PyTree:
-        count = len(self._numbers)
-        each = math.ceil(count / len(self._devices))
-        devices = self._devices[: math.ceil(count / each)]
-        # Copies of the first chains fill the last device, and are dropped.
-        places = np.arange(len(devices) * each).reshape(len(devices), each) % count
-        spread = jax.tree.map(lambda leaf: leaf[places], (self._numbers, states))
-        outputs = jax.device_get(_run_on_devices(self._kernel, devices)(*shared, *spread))
-        return jax.tree.map(lambda leaf: leaf.reshape(places.size, *leaf.shape[2:])[:count], outputs)
+
+def _is_one_cpu(devices: tuple[Any, ...]) -> bool:
+    return len(devices) == 1 and devices[0].platform == "cpu"
 
 
 def _stack(trees: list[PyTree]) -> PyTree:

@@ -11,6 +11,7 @@ from jvar.error_models.base import ErrorModel
 from jvar.priors.base import Layout, Prior
 from jvar.regression import Bhattacharya, Collapsed, Precision, Solver
 from jvar.regression.autoregression import autoregression_residuals
+from jvar.regression.scan_kernel import has_kernel
 from jvar.settings import SettingError, require_choice, setting
 
 SOLVERS = ("auto", "precision", "bhattacharya", "collapsed", "joint")
@@ -27,6 +28,9 @@ _RIDGE = 0.12
 
 # Beside the joint draw the error model is cheap, and it is what mixes most slowly then.
 _PASSES = 4
+
+# Without its kernel, the collapsed scan of a GPU has about five launches for each step, and an exact solver 20 an equation.
+_MOST_PLAIN_STEPS = 1000
 
 
 class Plan(NamedTuple):
@@ -78,6 +82,8 @@ def choose_plan(
         and _has_ridge(layout.series, errors._volatility_changes)
     )
     single = solvers[_fastest(prior, context, layout.mask.shape, rows + padding, regressors, joint)]
+    if isinstance(single, Collapsed) and _scan_is_slow(errors, count, rows + padding, regressors):
+        single = solvers[_exact(rows + padding, regressors)]
     if not joint:
         return Plan(single)
     if count > _MOST_JOINT_SERIES:
@@ -122,4 +128,19 @@ def _fastest(
     pays = joint or prior.has_spike or regressors >= _COLLAPSE_FROM
     if pays and jax.eval_shape(propose, jax.random.key(0), context) is not None:
         return "collapsed"
+    return _exact(rows, regressors)
+
+
+def _exact(rows: int, regressors: int) -> str:
     return "precision" if regressors <= rows else "bhattacharya"
+
+
+def _scan_is_slow(errors: ErrorModel, count: int, rows: int, regressors: int) -> bool:
+    """Whether an accelerator would launch kernels for each coefficient of the model, one after the other."""
+    in_turn = errors._correlated and not errors.factor_count
+    return (
+        jax.default_backend() != "cpu"
+        and in_turn
+        and count * regressors > _MOST_PLAIN_STEPS
+        and not has_kernel(regressors, rows, float)
+    )

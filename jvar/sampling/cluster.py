@@ -68,18 +68,23 @@ class SharedChains:
         # Shares must be equal to be gathered, so the last ones may repeat the first chains.
         self._mine = (jax.process_index() * each + np.arange(each)) % count
         self._local = Chains(kernel, problem, seed, self._mine.tolist())
+        self._latest: tuple[PyTree, PyTree] = None, None
 
-    def start(self) -> PyTree:
-        """Dispersed starting states."""
-        return self._join(self._local.start())
+    def start(self, starts: int = 0) -> PyTree:
+        """See `Chains.start`."""
+        return self._join(self._local.start(starts))
 
     def advance(
         self, states: PyTree, done: int, steps: np.ndarray, kept: int
     ) -> tuple[PyTree, PyTree, np.ndarray]:
         """See `Chains.advance`."""
-        return self._join(
-            self._local.advance(jax.tree.map(lambda leaf: leaf[self._mine], states), done, steps, kept)
-        )
+        # States that the last call returned are still on this process's devices.
+        returned, mine = self._latest
+        if states is not returned:
+            mine = jax.tree.map(lambda leaf: np.asarray(leaf)[self._mine], states)
+        mine, records, sound = self._local.advance(mine, done, steps, kept)
+        self._latest = self._join(mine), mine
+        return self._latest[0], *self._join((records, sound))
 
     def _join(self, tree: PyTree) -> PyTree:
         if jax.process_count() == 1:
