@@ -48,9 +48,12 @@ from jvar.results.stability import drop_explosive
 from jvar.results.store import load, save
 from jvar.settings import SettingError
 from jvar.simulation import simulate
+from jvar.structural.bounds import Bound
 from jvar.structural.generalized import Generalized
 from jvar.structural.history import historical_decomposition, structural_shocks
 from jvar.structural.latent import Factors, Heteroskedastic
+from jvar.structural.max_share import MaxShare
+from jvar.structural.narratives import Narrative
 from jvar.structural.proxy import Proxy
 from jvar.structural.responses import fevd, irf
 from jvar.structural.signs import Signs
@@ -72,6 +75,7 @@ __all__ = [
     "SSVS",
     "SV",
     "VAR",
+    "Bound",
     "CholeskySV",
     "Condition",
     "ConjugateMinnesota",
@@ -86,8 +90,10 @@ __all__ = [
     "Heteroskedastic",
     "Horseshoe",
     "LongRun",
+    "MaxShare",
     "Minnesota",
     "MinnesotaHorseshoe",
+    "Narrative",
     "Normal",
     "NormalGamma",
     "OrderInvariantSV",

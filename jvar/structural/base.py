@@ -60,7 +60,7 @@ class Identification(abc.ABC):
     """
 
     uncorrelated: ClassVar[bool] = True
-    anchored: ClassVar[bool] = False
+    anchored: bool = False
 
     @abc.abstractmethod
     def shock_names(self, fit: Fit) -> list[str]:
@@ -102,8 +102,8 @@ def require_scheme(identify: Any) -> None:
     if not isinstance(identify, Identification):
         raise SettingError(
             "identify",
-            "identify must be Recursive(), LongRun(), Generalized(), Signs(…), Proxy(…), Heteroskedastic() "
-            f"or Factors(), with its parentheses, not {identify!r}.",
+            "identify must be Recursive(), LongRun(), Generalized(), Signs(…), Proxy(…), MaxShare(…), "
+            f"Heteroskedastic() or Factors(), with its parentheses, not {identify!r}.",
         )
 
 

@@ -50,7 +50,8 @@ def structural_shocks(
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.
         identify: How the shocks are identified.
-        at: Matters only to `Signs`: the date at which rotations are drawn, by default the last.
+        at: The date at which `Signs`, `MaxShare` and a `Proxy` of several instruments find the shocks' directions,
+            by default the last. Other schemes ignore it.
         shocks: The shocks to return; by default all.
         draws: The number of draws to use from each chain, or their positions.
         seed: For the schemes that draw random numbers, `Signs` and `Proxy`.
@@ -93,7 +94,8 @@ def historical_decomposition(
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.
         identify: How the shocks are identified.
-        at: Matters only to `Signs`: the date at which rotations are drawn, by default the last.
+        at: The date at which `Signs`, `MaxShare` and a `Proxy` of several instruments find the shocks' directions,
+            by default the last. Other schemes ignore it.
         series: The series to return; by default all.
         shocks: The shocks that are sources of their own; by default all.
         units: As in `irf`. The sources sum to the data in those units, with growth compounded as in `forecast`,

@@ -26,8 +26,12 @@ class SignRestriction(NamedTuple):
 
     def __str__(self) -> str:
         verb = ("lowers", "does not move", "raises")[self.sign + 1]
-        when = "in the long run" if self.horizon == LONG_RUN else f"at horizon {self.horizon}"
-        return f"{self.shock!r} {verb} {self.series} {when}"
+        return f"{self.shock!r} {verb} {self.series} {horizon_text(self.horizon)}"
+
+
+def horizon_text(horizon: Any) -> str:
+    """A horizon, for a message."""
+    return "in the long run" if horizon == LONG_RUN else f"at horizon {horizon}"
 
 
 def parse(restrictions: Any, horizons: Any) -> dict[str, list[SignRestriction]]:
@@ -41,21 +45,19 @@ def parse(restrictions: Any, horizons: Any) -> dict[str, list[SignRestriction]]:
             'Signs needs a mapping from shocks to series to signs, like {"demand": {"gdp": "+", "prices": "+"}}, '
             f"not {restrictions!r}."
         )
+    default = default_horizons(horizons)
+    return {str(shock): _of_shock(str(shock), stated, default) for shock, stated in restrictions.items()}
+
+
+def default_horizons(horizons: Any) -> list[Any]:
+    """The horizons that an argument `horizons` means."""
     if isinstance(horizons, Real) and horizons != 0:
         raise SettingError(
             "horizons",
             f"horizons={horizons} is ambiguous; write range({horizons}) for the first {horizons}, starting "
             f"with the impact, or [{horizons}] for that one alone.",
         )
-    default = _horizons(horizons)
-    parsed = {str(shock): _of_shock(str(shock), stated, default) for shock, stated in restrictions.items()}
-    seen: dict[frozenset, str] = {}
-    for shock, cells in parsed.items():
-        if (twin := seen.setdefault(frozenset(cell[1:] for cell in cells), shock)) != shock:
-            raise ValueError(
-                f"{twin!r} and {shock!r} have the same restrictions; add one that tells them apart."
-            )
-    return parsed
+    return _horizons(horizons)
 
 
 def _of_shock(shock: str, stated: Mapping, default: list[Any]) -> list[SignRestriction]:

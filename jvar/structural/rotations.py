@@ -11,16 +11,18 @@ weight has the closed form √det(Dβ Dβᵀ) / Πⱼ √det(ZⱼPⱼZⱼᵀ), w
 projects off the earlier columns.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import copy
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jvar.results.recursion import moving_average_rows, respond
 from jvar.results.streams import Streams
 from jvar.structural.algebra import NEGLIGIBLE, long_run_multiplier, unit_rows
 from jvar.structural.cone import search_cone
+from jvar.structural.measures import Measure
 from jvar.structural.restrictions import LONG_RUN, SignRestriction
 
 
@@ -34,19 +36,27 @@ class Responses:
         unit: Float[np.ndarray, " series"],
         series: list[str],
         cells: Sequence[SignRestriction],
-        cumulated: Sequence[str],
+        measures: Mapping[str, Measure],
     ) -> None:
         self.lag_coef, self.lower, self.unit = lag_coef, lower, unit
         names = list(dict.fromkeys(cell.series for cell in cells))
         rows = np.array([series.index(name) for name in names])
         responses = moving_average_rows(lag_coef, rows, steps_needed(cells)) @ lower[:, None]
-        self._paths = {
-            name: responses[:, :, row].cumsum(axis=1) if name in cumulated else responses[:, :, row]
-            for row, name in enumerate(names)
-        }
+        self._paths = {name: measures[name].of(responses[:, :, row]) for row, name in enumerate(names)}
         self._series = series
         needed = any(cell.horizon == LONG_RUN for cell in cells)
         self.long_run = long_run_multiplier(lag_coef, unit) @ lower if needed else np.zeros_like(lower)
+
+    def take(self, draws: Int[np.ndarray, " chosen"]) -> Self:
+        """The responses of some of the draws, which may repeat."""
+        chosen = copy.copy(self)
+        chosen.lag_coef, chosen.lower, chosen.long_run = (
+            self.lag_coef[draws],
+            self.lower[draws],
+            self.long_run[draws],
+        )
+        chosen._paths = {name: path[draws] for name, path in self._paths.items()}
+        return chosen
 
     def row(self, series: str, horizon: int | str) -> Float[np.ndarray, "draw series"]:
         """The r such that the series' response to the shock with column q is r·q."""
@@ -77,17 +87,26 @@ def steps_needed(cells: Sequence[SignRestriction]) -> int:
 
 
 def draw_rotations(
-    streams: Streams, responses: Responses, shocks: Sequence[Sequence[SignRestriction]], tries: int
+    streams: Streams,
+    responses: Responses,
+    shocks: Sequence[Sequence[SignRestriction]],
+    tries: int,
+    guides: Sequence[Float[np.ndarray, "draw row series"]],
 ) -> Rotations:
-    """One weighted rotation for each draw, with a column for each of `shocks`. A failure has weight zero."""
+    """One weighted rotation for each draw, with a column for each of `shocks`. A failure has weight zero.
+
+    Each shock's `guides` are more rows r for which r·q must be positive.
+    """
     size, count, _ = responses.lower.shape
     columns, probability, depth = np.zeros((size, count, len(shocks))), np.ones(size), [0] * len(shocks)
     alive = np.arange(size)
     for shock, cells in enumerate(shocks):
         zeros = unit_rows(responses.rows([cell for cell in cells if not cell.sign])[alive])
         basis = _complement(np.concatenate([columns[alive, :, :shock], zeros.mT], axis=2), cells[0].shock)
-        signs = unit_rows(responses.rows([cell for cell in cells if cell.sign])[alive])
-        cone = search_cone(streams.branch("column", shock).take(alive), signs @ basis, tries)
+        signs = np.concatenate([responses.rows([cell for cell in cells if cell.sign]), guides[shock]], axis=1)
+        cone = search_cone(
+            streams.branch("column", shock).take(alive), unit_rows(signs[alive]) @ basis, tries
+        )
         columns[alive, :, shock] = (basis @ unit_rows(cone.direction)[..., None])[..., 0]
         probability[alive] *= cone.probability
         alive, depth[shock] = alive[cone.probability > 0], cone.depth

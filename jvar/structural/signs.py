@@ -1,26 +1,31 @@
-"""Shocks identified by sign and zero restrictions."""
+"""Shocks identified by sign and zero restrictions, with any bounds and narratives."""
 
 import warnings
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
-from jvar.results.batches import batches, draw_shape, select_series
+from jvar.data.names import select_names
+from jvar.forecasting.units import UnitChoice
+from jvar.results.batches import draw_shape, select_series
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import series_names, series_spread
+from jvar.results.fitted_data import series_names
 from jvar.results.resampling import effective_size, resample, resampled_view
-from jvar.results.streams import Streams
-from jvar.results.view import DrawView
-from jvar.settings import require_count
-from jvar.structural.algebra import triangularize
+from jvar.settings import SettingError, require_count
 from jvar.structural.base import Identification, Identified, fixed_directions, report_explosive
+from jvar.structural.bounds import Bound, limits_of
+from jvar.structural.episodes import claims_of
 from jvar.structural.measures import Cumulative, Measures
+from jvar.structural.narratives import Narrative
 from jvar.structural.restrictions import LONG_RUN, Horizons, Sign, SignRestriction, parse
-from jvar.structural.rotations import Responses, Rotations, draw_rotations, steps_needed
+from jvar.structural.search import Found, Search
 
 # Several rotations for each draw of the posterior even out the weights, which raises the effective size.
-_ATTEMPTS = 8
+_ROTATIONS, _ROTATIONS_IF_CHECKED = 8, 32
+
+_Extra = TypeVar("_Extra", Bound, Narrative)
 
 
 class Signs(Identification):
@@ -35,9 +40,16 @@ class Signs(Identification):
         restrictions: By shock and then by series, "+", "-" or 0, which holds at all of `horizons`; or a
             mapping from horizons to those, like `{0: 0, range(1, 5): "-", "long run": 0}`.
         horizons: Such as `range(6)`, for the impact and five more steps. By default the impact alone.
+        narrative: What is known of the shocks at particular dates, as `Narrative`s. Draws that agree are
+            weighted by one over the chance that fresh shocks would.
+        bounds: Limits on the size or the ratio of responses, as `Bound`s.
+        units: The units of the responses that are restricted, as in `irf`.
         cumulative: The series whose cumulated responses are restricted, or True for all. "long run" always
-            means the sum of all responses.
-        tries: The most directions to try for one column of one rotation.
+            means the sum of all the model's responses.
+        tries: The most directions to try for one column of one rotation, and the most fresh shocks to draw for the
+            weight of one narrative.
+        rotations: The number of rotations for each draw of the fit, of which one is kept. By default 8, or 32 with
+            narratives or with bounds on sizes, which reject some. More raise `ess`.
 
     Example:
         >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
@@ -54,20 +66,36 @@ class Signs(Identification):
         restrictions: Mapping[str, Mapping[str, Sign | Mapping[Horizons, Sign]]],
         horizons: Iterable[int | str] = (0,),
         *,
+        narrative: Narrative | Sequence[Narrative] = (),
+        bounds: Bound | Sequence[Bound] = (),
+        units: UnitChoice = None,
         cumulative: Cumulative = False,
         tries: int = 10_000,
+        rotations: int | None = None,
     ) -> None:
         require_count("tries", tries)
         self._stated, self._cumulative, self._tries = parse(restrictions, horizons), cumulative, tries
+        self._narratives, self._units = _listed("narrative", narrative, Narrative, list(self._stated)), units
+        self._bounds = _listed("bounds", bounds, Bound, list(self._stated))
+        self._limits = [
+            limit for bound in self._bounds for limit in limits_of(bound, self._stated[bound.shock])
+        ]
+        checked = self._narratives or any(bound.per is None for bound in self._bounds)
+        self._rotations = (
+            (_ROTATIONS_IF_CHECKED if checked else _ROTATIONS) if rotations is None else rotations
+        )
+        require_count("rotations", self._rotations)
+        self._require_distinct()
         # A column with many zeros must be drawn while few others constrain it.
         self._shocks = sorted(self._stated.values(), key=_zero_count, reverse=True)
         self._cells = [cell for cells in self._shocks for cell in cells]
 
     def __repr__(self) -> str:
-        return f"Signs({len(self._cells)} restrictions on {', '.join(self._stated)})"
+        count = len(self._cells) + len(self._bounds) + len(self._narratives)
+        return f"Signs({count} restrictions on {', '.join(self._stated)})"
 
     def shock_names(self, fit: Fit) -> list[str]:
-        select_series(fit, list(dict.fromkeys(cell.series for cell in self._cells)))
+        select_series(fit, list(dict.fromkeys(cell.series for cell in (*self._cells, *self._limits))))
         count = len(series_names(fit))
         if len(self._shocks) > count:
             raise ValueError(
@@ -84,12 +112,15 @@ class Signs(Identification):
 
     def apply(self, fit: Fit, position: int, seed: int) -> Identified:
         shape = draw_shape(fit)
-        attrs = report_explosive(fit) if any(cell.horizon == LONG_RUN for cell in self._cells) else {}
-        found = self._search(fit, position, seed)
+        lasting = any(cell.horizon == LONG_RUN for cell in (*self._cells, *self._limits))
+        attrs, drawn = report_explosive(fit) if lasting else {}, [cells[0].shock for cells in self._shocks]
+        measures = self._measures(fit)
+        claims = claims_of(fit, self._narratives, drawn, measures)
+        search = Search(fit, self._shocks, self._limits, claims, measures, self._rotations, self._tries)
+        found = search.run(position, seed)
         weight = np.exp(found.log_weight - found.log_weight.max())
         sources = resample(np.random.default_rng([seed, 1]), weight).reshape(shape)
-        drawn = [cells[0].shock for cells in self._shocks]
-        directions = found.columns[..., [drawn.index(shock) for shock in self._stated]][sources]
+        directions = found.impact[..., [drawn.index(shock) for shock in self._stated]][sources]
         coords = {
             f"source_{dim}": (("chain", "draw"), fit.posterior[dim].to_numpy()[places])
             for dim, places in zip(("chain", "draw"), np.unravel_index(sources, shape), strict=True)
@@ -102,72 +133,55 @@ class Signs(Identification):
             coords,
         )
 
-    def _search(self, fit: Fit, position: int, seed: int) -> Rotations:
-        """A weighted impact for each draw, chain by chain."""
-        count = len(series_names(fit))
-        work = (
-            8
-            * _ATTEMPTS
-            * count
-            * ((fit.model.lags + 4) * count + 3 * len(self._cells) * steps_needed(self._cells))
-        )
-        parts = [
-            self._search_draws(fit, batch.view, batch.streams(seed), position) for batch in batches(fit, work)
-        ]
-        impact, log_weight, probability, depths = zip(*parts, strict=True)
-        deepest = np.max(depths, axis=0).tolist()
-        for cells, depth in zip(self._shocks, deepest, strict=True):
-            _require_met([cell for cell in cells if cell.sign], depth)
-        return Rotations(
-            np.concatenate(impact), np.concatenate(log_weight), np.concatenate(probability), deepest
-        )
+    def _measures(self, fit: Fit) -> Measures:
+        measures = Measures(fit, self._units, self._cumulative)
+        lasting = [cell.series for cell in self._cells if cell.horizon == LONG_RUN]
+        bounded = [limit for limit in self._limits if limit.horizon == LONG_RUN]
+        sized = [one.series for limit in bounded for one in (limit, limit.divisor) if one is not None]
+        for name in lasting + sized:
+            # Only where the unit's response settles at that sum does the restriction say what it seems to.
+            measure = measures[name]
+            if measure.unit != "model" and (name in sized or measure.net_sums != 1):
+                raise SettingError(
+                    "units",
+                    f'"{LONG_RUN}" is the sum of the responses of {name} as the model sees it, and not its response in '
+                    f'"{measure.unit}" units; restrict a distant horizon, or leave {name} out of the units of Signs.',
+                )
+        return measures
 
-    def _search_draws(self, fit: Fit, view: DrawView, streams: Streams, position: int) -> Rotations:
-        """For each draw one of its attempts, chosen by weight, with their total weight."""
-        from scipy.special import logsumexp
+    def _require_distinct(self) -> None:
+        seen: dict[frozenset, str] = {}
+        for shock, cells in self._stated.items():
+            extras = [
+                repr(replace(one, shock=""))
+                for one in (*self._bounds, *self._narratives)
+                if one.shock == shock
+            ]
+            if (twin := seen.setdefault(frozenset([*(cell[1:] for cell in cells), *extras]), shock)) != shock:
+                raise ValueError(
+                    f"{twin!r} and {shock!r} have the same restrictions; add one that tells them apart."
+                )
 
-        lower = triangularize(view.root(position))
-        responses = Responses(
-            view.lag_coef(position).repeat(_ATTEMPTS, axis=0),
-            lower.repeat(_ATTEMPTS, axis=0),
-            series_spread(fit) if fit.model.standardize else np.ones(view.count),
-            series_names(fit),
-            self._cells,
-            [name for name, one in Measures(fit, None, self._cumulative).items() if one.cumulated],
-        )
-        draw, attempt = np.divmod(np.arange(view.size * _ATTEMPTS), _ATTEMPTS)
-        found = draw_rotations(
-            streams.take(draw).branch("rotations", attempt), responses, self._shocks, self._tries
-        )
-        log_weight = found.log_weight.reshape(-1, _ATTEMPTS)
-        gumbel = -np.log(-np.log(streams.branch("attempt").random(log_weight.shape)))
-        chosen = np.argmax(log_weight + gumbel, axis=1)
-        return Rotations(
-            lower @ found.columns[_ATTEMPTS * np.arange(view.size) + chosen],
-            np.asarray(logsumexp(log_weight, axis=1)),
-            found.probability.reshape(-1, _ATTEMPTS).mean(axis=1),
-            found.depth,
-        )
+
+def _listed(name: str, given: Any, kind: type[_Extra], shocks: list[str]) -> list[_Extra]:
+    listed = list(given) if isinstance(given, list | tuple) else [given]
+    for one in listed:
+        if not isinstance(one, kind):
+            raise SettingError(name, f"{name} must be a list of jvar.{kind.__name__}(…), and holds {one!r}.")
+        select_names(shocks, str(one.shock), "shocks of Signs")
+    return listed
 
 
 def _zero_count(cells: list[SignRestriction]) -> int:
     return sum(not cell.sign for cell in cells)
 
 
-def _require_met(signs: list[SignRestriction], depth: int) -> None:
-    if depth < len(signs):
-        raise ValueError(
-            f"No rotation was accepted in any draw: the restriction that {signs[depth]} was never met together "
-            "with the zeros and the restrictions before it. Drop or loosen it, or raise tries= in Signs."
-        )
-
-
-def _report_search(found: Rotations, weight: np.ndarray) -> dict[str, Any]:
+def _report_search(found: Found, weight: np.ndarray) -> dict[str, Any]:
     ess, accepted = effective_size(weight), int(np.isfinite(found.log_weight).sum())
     if ess < min(len(weight) / 4, 200):
         warnings.warn(
             f"The restrictions were met in {accepted} of {len(weight)} draws, whose weights leave an effective "
-            f"sample of only {ess:.0f}; use more draws, fewer restrictions, or more tries= in Signs.",
+            f"sample of only {ess:.0f}; use more draws, fewer restrictions, or more rotations= or tries= in Signs.",
             stacklevel=5,
         )
     return {"acceptance_rate": float(found.probability.mean()), "accepted": accepted, "ess": ess}

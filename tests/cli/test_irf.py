@@ -7,6 +7,7 @@ import pytest
 import jvar
 from jvar.cli import main
 from jvar.cli.identification import SchemeOptions
+from tests.fits import given_fit
 from tests.structural.known import explosive_fit, random_fit
 
 SIGNS = """
@@ -15,6 +16,24 @@ horizons = "0-1"
 a = "+"
 b = { 0 = 0 }
 "=A1" = { "1-2" = "-" }
+"""
+NARRATIVE = """
+rotations = 64
+[shocks.demand]
+a = "+"
+[[narrative]]
+shock = "demand"
+dates = { first = "2005Q1", last = "2005Q2" }
+series = "a"
+[[narrative]]
+shock = "demand"
+dates = 2007-02-15
+sign = "-"
+[[bounds]]
+shock = "demand"
+series = "b"
+per = "a"
+below = 1
 """
 
 
@@ -26,10 +45,15 @@ def fit(tmp_path, monkeypatch):
     (tmp_path / "signs.toml").write_text(SIGNS)
     (tmp_path / "stray.toml").write_text("horizon = 3\n" + SIGNS)
     fit.data["a"].rename("z").to_csv("z.csv")
+    fit.data[["b", "a"]].add_prefix("z").to_csv("two.csv")
+    (tmp_path / "narrative.toml").write_text(NARRATIVE)
+    (tmp_path / "undated.toml").write_text(NARRATIVE.replace("dates = 2007-02-15", ""))
+    (tmp_path / "misspelt.toml").write_text(NARRATIVE.replace("below", "belo"))
+    (tmp_path / "listed.toml").write_text(NARRATIVE.replace("2007-02-15", '["2007Q1", "2008Q1"]'))
     return fit
 
 
-@pytest.mark.filterwarnings("ignore:.*effective sample")
+@pytest.mark.filterwarnings("ignore:.*effective sample", "ignore:.*is the reverse", "ignore:.*are weak")
 @pytest.mark.parametrize(
     ("flags", "options"),
     [
@@ -63,12 +87,54 @@ def fit(tmp_path, monkeypatch):
                 "identify": jvar.Signs({"demand": {"a": "+", "b": {0: 0}, "=A1": {(1, 2): "-"}}}, [0, 1])
             },
         ),
+        (
+            "--signs narrative.toml",
+            lambda fit: {
+                "identify": jvar.Signs(
+                    {"demand": {"a": "+"}},
+                    narrative=[
+                        jvar.Narrative("demand", ("2005Q1", "2005Q2"), series="a"),
+                        jvar.Narrative("demand", "2007Q1", "-"),
+                    ],
+                    bounds=jvar.Bound("demand", "b", per="a", below=1),
+                    rotations=64,
+                )
+            },
+        ),
+        (
+            "--instrument two.csv --target b,a --triangular equations",
+            lambda fit: {
+                "identify": jvar.Proxy(fit.data[["b", "a"]], target=["b", "a"], triangular="equations")
+            },
+        ),
+        ("--max-share b --share-horizon 8", lambda fit: {"identify": jvar.MaxShare("b", 8)}),
+        (
+            "--max-share b --share-horizon 1-8 --share-zero a",
+            lambda fit: {"identify": jvar.MaxShare("b", range(1, 9), zero="a")},
+        ),
+        ("--max-share a --share-periods 6 32", lambda fit: {"identify": jvar.MaxShare("a", periods=(6, 32))}),
     ],
 )
 def test_the_table_holds_the_librarys_quantiles(fit, flags, options):
     assert main(["irf", "store", "--horizon", "3", "-o", "out.csv", *flags.split()]) == 0
     expected = jvar.irf(fit, 3, **options(fit)).quantile(0.16, ["chain", "draw"])
     np.testing.assert_allclose(pd.read_csv("out.csv")["16%"], expected.T.to_numpy().ravel(), atol=1e-12)
+
+
+def test_responses_to_an_exogenous_series_are_printed_and_written_in_their_units(tmp_path, capsys):
+    base = random_fit("wishart")
+    values = {
+        "coef": np.full((3, 5), 0.1),
+        "covariance": np.eye(3),
+        "exog": base.data[["a"]].add_prefix("z") ** 2,
+    }
+    jvar.save(given_fit(np.exp(base.data), 1, transforms="logdiff", **values), tmp_path / "store")
+    flags = f"--exog za=2,1 --units level --horizon 1 --series b -o {tmp_path / 'out.csv'}"
+    assert main(["irf", str(tmp_path / "store"), *flags.split()]) == 0
+    assert "Response of b (% of level) to a change in za" in capsys.readouterr().out
+    table = pd.read_csv(tmp_path / "out.csv")
+    np.testing.assert_allclose(table["50%"], [20, 20 + 10 + 6])
+    assert set(table["units"]) == {"% of level"}
 
 
 def test_errors_are_shown_and_written_on_request(fit, capsys):
@@ -101,6 +167,17 @@ def test_the_output_names_the_date_and_keeps_names_as_text(fit, capsys, tmp_path
         ("--signs z.csv", "not valid TOML"),
         ("--signs stray.toml", "did you mean horizons"),
         ("--instrument z.csv -o z.csv", "is an input"),
+        ("--signs undated.toml", "gives shock and dates"),
+        ("--signs misspelt.toml", "did you mean below"),
+        ("--signs listed.toml", "first = "),
+        ("--instrument two.csv", "2 columns, and --target names 0"),
+        ("--max-share a", "--share-horizon"),
+        ("--identify max-share", "needs a series"),
+        ("--share-periods 6 32", "--share-periods does not apply"),
+        ("--max-share a --share-horizon soon", "whole number"),
+        ("--exog oil", "no exogenous series"),
+        ("--exog oil=up", "NAME=SIZE"),
+        ("--units level", "--transform"),
         ("--scale big", "SERIES=SIZE"),
         ("--quantiles 50", "--quantiles"),
         ("--plot out.txt", ".png"),

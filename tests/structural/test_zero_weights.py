@@ -7,6 +7,7 @@ from scipy.stats import ortho_group
 
 import jvar
 from jvar.results.streams import Streams
+from jvar.structural.measures import Measure
 from jvar.structural.restrictions import parse
 from jvar.structural.rotations import Responses, draw_rotations, log_zero_weight
 from tests.structural.known import IMPACT, assert_same_moments, exact_fit, true_responses
@@ -80,8 +81,12 @@ def test_weights_are_proportional_to_those_from_the_numerical_volume_element(zer
     lag_coef = rng.normal(0, 0.2, (size, 4, 8))
     lower = np.tril(rng.normal(0, 0.5, (size, 4, 4)), -1) + np.eye(4) * rng.uniform(0.5, 2, (size, 1, 4))
     cells = [cell for cells in shocks for cell in cells]
-    responses = Responses(lag_coef, lower, np.ones(4), SERIES, cells, cumulated)
-    columns = draw_rotations(Streams.seeded(0, np.arange(size)), responses, shocks, 100).columns
+    measures = {name: Measure(sums=int(name in cumulated)) for name in SERIES}
+    responses, guides = (
+        Responses(lag_coef, lower, np.ones(4), SERIES, cells, measures),
+        [lower[:, :0]] * len(shocks),
+    )
+    columns = draw_rotations(Streams.seeded(0, np.arange(size)), responses, shocks, 100, guides).columns
     expected = [
         log_weight_by_definition(coef, root @ np.hstack([known, null_space(known.T)]), shocks, cumulated)
         for coef, root, known in zip(lag_coef, lower, columns, strict=True)
