@@ -24,7 +24,10 @@ def assert_maximises(responses, share, free=np.eye(3)):  # noqa: B008
     def column(x):
         return free @ x / np.linalg.norm(free @ x)
 
-    best = minimize(lambda x: -share(column(x)), np.ones(free.shape[1]), jac="3-point", tol=1e-9)
+    # The length of x does not matter, and the penalty keeps the search from wandering along it.
+    best = minimize(
+        lambda x: (x @ x - 1) ** 2 - share(column(x)), np.ones(free.shape[1]), jac="3-point", tol=1e-9
+    )
     impact, expected = responses.to_numpy()[0, 0, 0, :, 0], IMPACT @ column(best.x)
     np.testing.assert_allclose(impact, expected * np.sign(impact @ expected), atol=1e-4)
     assert responses.attrs["share"] == pytest.approx(-best.fun, abs=1e-5)
