@@ -1,12 +1,19 @@
 import os
 from pathlib import Path
 
+import jax
 import pytest
 
-from jvar.sampling.cache import keep_compilations
-
 os.environ.setdefault("MPLBACKEND", "Agg")
-keep_compilations()
+
+# Compilations are kept in the checkout, and never in the user's own cache. The tests' subprocesses inherit this.
+_KEPT = Path(__file__).parents[1] / ".pytest_cache"
+os.environ["JVAR_CACHE_DIR"] = str(_KEPT / "jvar")
+# JAX's cache serves what the tests compile themselves.
+jax.config.update(
+    "jax_compilation_cache_dir", os.environ.get("JAX_COMPILATION_CACHE_DIR", str(_KEPT / "jax"))
+)
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
 @pytest.fixture(scope="session")

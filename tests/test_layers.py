@@ -131,7 +131,7 @@ def test_benchmarks_and_replications_use_only_public_names(script):
 @pytest.mark.parametrize(
     "source",
     [
-        "from jvar.sampling.cache import keep_compilations",
+        "from jvar.sampling.cache import read",
         "from jvar.sampling import chains",
         "from jvar import results",
         "import jvar.fitting.loop",

@@ -9,7 +9,6 @@ from cyclopts import App, Parameter
 from jvar import ConvergenceWarning, SamplingError, __version__
 from jvar.cli.flags import Flags
 from jvar.cli.messages import say, show_warning
-from jvar.sampling.cache import keep_compilations
 from jvar.sampling.interrupts import heeding_ctrl_c
 from jvar.settings import spelled_by
 
@@ -33,7 +32,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.simplefilter("always", ConvergenceWarning)
         try:
             with heeding_ctrl_c():
-                keep_compilations()
                 app = _app()
                 with spelled_by(Flags.of(app, words[0] if words and words[0] in _COMMANDS else "fit")):
                     return app(words) or 0

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jvar.conjugate.posterior import HYPERPARAMETERS, LogHyper, Regression, log_marginal_likelihood
+from jvar.sampling.program import compiled
 
 # The gamma priors of Giannone, Lenza and Primiceri, who state them by mode and standard deviation.
 _MODE, _SD = np.array([0.2, 1.0, 1.0]), np.array([0.4, 1.0, 1.0])
@@ -44,8 +45,13 @@ def log_density(position: Float[Any, " sampled"], hyper: Hyper, regression: Regr
     return log_posterior(log_hyper, hyper.learned, regression) + jnp.sum(log_hyper * hyper.learned)
 
 
-_slope = jax.jit(jax.value_and_grad(log_posterior))
-_height = jax.jit(log_density)
+@compiled
+def _slope(log_hyper: LogHyper, learned: Bool[Any, "3"], regression: Regression) -> tuple[Array, Array]:
+    return jax.value_and_grad(log_posterior)(log_hyper, learned, regression)
+
+
+_height = compiled(log_density)
+_likelihood = compiled(log_marginal_likelihood)
 
 
 def find_hyperparameters(stated: Mapping[str, float | None], sample: bool, regression: Regression) -> Hyper:
@@ -69,7 +75,7 @@ def log_evidence(hyper: Hyper, regression: Regression) -> float:
     """
     size = hyper.spread.shape[1]
     if not size:
-        return float(jax.jit(log_marginal_likelihood)(hyper.centre, regression))
+        return float(_likelihood(hyper.centre, regression))
     arguments = jax.device_put((hyper, regression))
     heights: dict[tuple[int, ...], float] = {}
     pending, top = [(0,) * size], -np.inf
@@ -107,7 +113,7 @@ def _maximise(start: np.ndarray, learned: np.ndarray, regression: Regression) ->
     return mode
 
 
-@jax.jit
+@compiled
 def _climb(start: Array, learned: Array, regression: Regression) -> Array:
     with jax.ensure_compile_time_eval():
         import optax

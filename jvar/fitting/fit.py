@@ -29,6 +29,7 @@ from jvar.sampling.binding import Options
 from jvar.sampling.chains import sampling_context
 from jvar.sampling.choice import SOLVERS
 from jvar.sampling.cluster import is_leader, require_agreement
+from jvar.sampling.program import retrace_foreign_code
 from jvar.sampling.sweep import Sweep
 from jvar.settings import SettingError, require_choice, require_count, require_number, require_seed, setting
 
@@ -129,6 +130,7 @@ def fit(
             f"raise {setting('draws')}.",
             stacklevel=2,
         )
+    retrace_foreign_code()
     with sampling_context():
         sampler = make_sampler(model, panel, Options(solver, sweep, single_precision, keep_local))
         start = None if init is None else start_of(init, model, panel)

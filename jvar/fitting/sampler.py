@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -22,6 +21,7 @@ from jvar.results.model_json import call_text
 from jvar.results.schema import Schema, declared_schema, in_standard_form, labelled_posterior, regressor_names
 from jvar.sampling.binding import Options
 from jvar.sampling.choice import built_in_solvers
+from jvar.sampling.chunk import START
 from jvar.sampling.kernel import Kernel
 from jvar.sampling.state import State, by_name, from_names
 from jvar.sampling.sweep import Sweep
@@ -129,7 +129,7 @@ def make_sampler(model: VAR, panel: Panel, options: Options = Options()) -> Samp
         raise SettingError("sweep", f"sweep must be a jvar.sampling.Sweep, not {options.sweep!r}.")
     series, regressors = list(panel.data.columns), regressor_names(model, panel)
     kernel, problem, solver, labels, _ = bind(model, panel, options)
-    state = jax.eval_shape(kernel.init, jax.random.key(0), problem)
+    state = START.shapes(kernel, problem, np.int64(0), np.int32(0))
     variables = kernel.variables(state, problem)
     lagged = regressors[: model.lags * len(series)]
     labels = labels | {"equation": series, "regressor": regressors, "lagged": lagged, "series": series}

@@ -1,8 +1,7 @@
 """Running chains side by side on this process's devices or cores."""
 
 import functools
-import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
@@ -12,27 +11,14 @@ import numpy as np
 from jaxtyping import PyTree
 from threadpoolctl import ThreadpoolController
 
-from jvar.sampling.chunk import run_chunk, start_chain
-from jvar.sampling.compiler import cpu_options
+from jvar.sampling.chunk import PREPARE, RUN, RUN_ON_ONE_THREAD, START
 from jvar.sampling.devices import DeviceChains
 from jvar.sampling.interrupts import heeding_ctrl_c
 from jvar.sampling.kernel import Kernel
+from jvar.sampling.surroundings import core_count
 
 # A problem of fewer numbers than this, about 15 series with 4 lags, gains nothing from XLA's threads.
 _SMALL = 20_000
-
-_start = jax.jit(start_chain, static_argnums=0)
-_prepare = jax.jit(lambda kernel, problem: kernel.prepare(problem), static_argnums=0)
-
-
-@functools.cache
-def _run_on_cpu(one_thread: bool) -> Callable[..., Any]:
-    return jax.jit(run_chunk, static_argnums=0, compiler_options=cpu_options(one_thread))
-
-
-def core_count() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @functools.cache
@@ -60,8 +46,9 @@ class Chains:
     def __init__(self, kernel: Kernel, problem: PyTree, seed: int, numbers: Sequence[int]) -> None:
         self._kernel, self._seed, self._numbers = kernel, np.int64(seed), np.asarray(numbers, np.int32)
         self._problem = jax.device_put(problem)
-        self._small = sum(np.size(leaf) for leaf in jax.tree.leaves(problem)) < _SMALL
-        self._prepared = _prepare(kernel, self._problem)
+        small = sum(np.size(leaf) for leaf in jax.tree.leaves(problem)) < _SMALL
+        self._run = RUN_ON_ONE_THREAD if small else RUN
+        self._prepared = PREPARE(kernel, self._problem)
         devices = tuple(jax.local_devices())
         self._spread = (
             None if _is_one_cpu(devices) else DeviceChains(kernel, self._prepared, self._numbers, devices)
@@ -70,7 +57,7 @@ class Chains:
     def start(self, starts: int = 0) -> PyTree:
         """Dispersed starting states. With `starts`, there are only that many, which the chains take in turn."""
         numbers = self._numbers % np.int32(starts) if starts else self._numbers
-        states = {number: _start(self._kernel, self._problem, self._seed, number) for number in set(numbers)}
+        states = {number: START(self._kernel, self._problem, self._seed, number) for number in set(numbers)}
         return _stack([states[number] for number in numbers])
 
     def advance(
@@ -86,7 +73,7 @@ class Chains:
             # Double precision is a setting of each thread.
             with jax.enable_x64(True):
                 state, records, sound = jax.device_get(
-                    _run_on_cpu(self._small)(self._kernel, *shared, steps, self._numbers[position], state)
+                    self._run(self._kernel, *shared, steps, self._numbers[position], state)
                 )
             return state, jax.tree.map(lambda leaf: leaf[:kept], records), sound
 

@@ -12,6 +12,7 @@ from jvar.priors.base import Layout, Prior
 from jvar.regression import Bhattacharya, Collapsed, Precision, Solver
 from jvar.regression.autoregression import autoregression_residuals
 from jvar.regression.scan_kernel import has_kernel
+from jvar.sampling.program import Program
 from jvar.settings import SettingError, require_choice, setting
 
 SOLVERS = ("auto", "precision", "bhattacharya", "collapsed", "joint")
@@ -115,18 +116,23 @@ def _has_ridge(series: np.ndarray, volatile: bool) -> bool:
     return bool(np.linalg.eigvalsh(residual.T @ residual)[0] < _RIDGE)
 
 
+def _proposes(static: tuple[Prior, tuple[int, ...]], context: PyTree) -> list[None]:
+    """A list that is empty unless the prior offers the collapsed solver other scales."""
+    (prior, lagged), key = static, jax.random.key(0)
+    return [] if prior.propose(key, prior.init(key, context), context, jnp.ones(lagged)) is None else [None]
+
+
+_PROPOSES = Program(_proposes)
+
+
 def _fastest(
     prior: Prior, context: PyTree, lagged: tuple[int, ...], rows: int, regressors: int, joint: bool
 ) -> str:
     if prior.holds_fixed:
         return "precision"
-
-    def propose(key: jax.Array, context: PyTree) -> object:
-        return prior.propose(key, prior.init(key, context), context, jnp.ones(lagged))
-
     # The joint draw does what an exact solver is better at, which is to move collinear regressors together.
     pays = joint or prior.has_spike or regressors >= _COLLAPSE_FROM
-    if pays and jax.eval_shape(propose, jax.random.key(0), context) is not None:
+    if pays and _PROPOSES.shapes((prior, lagged), context):
         return "collapsed"
     return _exact(rows, regressors)
 

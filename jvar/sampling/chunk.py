@@ -1,10 +1,12 @@
-"""The two compiled functions: a chain's start, and a chunk of its sweeps."""
+"""The compiled functions: a chain's start, what its sweeps share, and a chunk of its sweeps."""
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Int, PRNGKeyArray, PyTree
 
+from jvar.sampling.compiler import FAST, FAST_ON_ONE_THREAD, RUN_ONCE
 from jvar.sampling.kernel import Kernel
+from jvar.sampling.program import Program
 from jvar.variances.base import Record
 
 
@@ -47,3 +49,8 @@ def run_chunk(
 
     (state, _, sound), records = jax.lax.scan(slot, (state, done, done), steps)
     return state, records, sound
+
+
+START = Program(start_chain, RUN_ONCE)
+PREPARE = Program(Kernel.prepare)
+RUN, RUN_ON_ONE_THREAD = Program(run_chunk, FAST), Program(run_chunk, FAST_ON_ONE_THREAD)

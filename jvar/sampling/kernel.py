@@ -1,7 +1,6 @@
 """A sequence of blocks as one Markov kernel."""
 
 import dataclasses
-import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +13,7 @@ from jaxtyping import PRNGKeyArray, PyTree
 from jvar.change import Change
 from jvar.distributions import random
 from jvar.sampling.block import Block
+from jvar.sampling.program import Program
 from jvar.sampling.state import State, by_name, from_names, state_type
 from jvar.variances.base import Record
 
@@ -72,10 +72,8 @@ class Kernel(eqx.Module):
     def variables(self, like: State, problem: Any) -> dict[str, tuple[tuple[str, ...], jax.ShapeDtypeStruct]]:
         """The declared dimensions and the shape of each recorded variable. Refuses a name that two parts use."""
         found, source = {}, {}
-        for block in self.owners:
-            for name, shaped in jax.eval_shape(
-                functools.partial(type(block).record, block), like, problem
-            ).items():
+        for block, record in zip(self.owners, _RECORDS.shapes(self, like, problem), strict=True):
+            for name, shaped in record.items():
                 if name in source:
                     raise ValueError(
                         f"{source[name]} and {block._title} both record {name!r}, and one would overwrite the "
@@ -113,6 +111,13 @@ class Kernel(eqx.Module):
     def faulty_move(self, fault: int) -> str:
         """The name of the move that a state's `fault` points to."""
         return self.moves[fault - 1].name
+
+
+def _records(kernel: Kernel, state: State, problem: Any) -> list[Record]:
+    return [block.record(state, problem) for block in kernel.owners]
+
+
+_RECORDS = Program(_records)
 
 
 def _require_same_form(block: Block, new: State, state: State) -> None:

@@ -8,7 +8,8 @@ from scipy import stats
 import jvar
 from jvar.evaluation import execution, reduction
 from jvar.fitting import loop
-from jvar.sampling import chains
+from jvar.sampling import program
+from jvar.sampling.chunk import run_chunk
 from tests.evaluation.results import CONSTANT_MODEL, SV_MODEL, quiet, reference
 from tests.fits import small_data
 
@@ -55,14 +56,11 @@ def test_neither_the_clock_nor_other_models_change_the_scores(monkeypatch):
     xr.testing.assert_equal(quiet({"sv": SV_MODEL}), reference().sel(model=["sv"]))
 
 
-def compilations():
-    return sum(chains._run_on_cpu(small)._cache_size() for small in (True, False))
-
-
-def test_one_compilation_serves_all_windows():
-    before = compilations()
+def test_one_compilation_serves_all_windows(monkeypatch):
+    used, run = set(), program._Instance.run
+    monkeypatch.setattr(program._Instance, "run", lambda one, leaves: used.add(one) or run(one, leaves))
     quiet({"constant": CONSTANT_MODEL}, start="1979Q2", end="1980Q3")
-    assert compilations() <= before + 1
+    assert [one._program.function for one in used].count(run_chunk) == 1
 
 
 def test_rolling_windows_forget_older_rows_and_follow_the_units():

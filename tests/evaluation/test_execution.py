@@ -6,7 +6,6 @@ import jvar
 from jvar import settings
 from jvar.cli.flags import Flags
 from jvar.evaluation.store import WindowStore
-from jvar.sampling.cache import keep_compilations
 from jvar.settings import setting, spelled_by
 from tests.evaluation.results import SV_MODEL, quiet, reference
 
@@ -52,7 +51,6 @@ def test_a_worker_words_a_failure_for_whoever_sent_the_window(monkeypatch):
 def test_killing_a_worker_within_a_block_changes_nothing(tmp_path, monkeypatch):
     expected, save, killed = reference(), WindowStore.save, []
     with loopback(processes=True) as cluster, distributed.Client(cluster) as client:
-        client.run(keep_compilations)
         pids = {nanny.worker_address: nanny.pid for nanny in cluster.workers.values()}
 
         submit, futures = client.submit, {}

@@ -18,9 +18,7 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals a
 
 PREAMBLE = """
 import sys, jax, jvar
-from jvar.sampling.cache import keep_compilations
 from tests.fitting.cases import *
-keep_compilations()
 """
 
 
@@ -62,16 +60,28 @@ def test_importing_starts_no_backend_and_neither_it_nor_a_fit_changes_a_setting(
     finish(start(code, preamble=""))
 
 
-def test_a_second_process_finds_every_compilation_on_disk(tmp_path):
-    code = """
+@pytest.mark.quick
+@pytest.mark.parametrize(
+    "model",
+    [
+        "jvar.VAR(2, prior=jvar.Normal(0.5), errors=jvar.FactorSV(0, jvar.Constant()))",
+        pytest.param("jvar.VAR(2, prior=jvar.ConjugateMinnesota())", marks=pytest.mark.slow),
+        pytest.param("jvar.VAR(2, prior=jvar.DirichletLaplace())", marks=pytest.mark.slow),
+    ],
+)
+def test_a_second_process_neither_traces_nor_compiles_and_has_the_same_draws(tmp_path, model):
+    code = f"""
         events = []
-        jax.monitoring.register_event_listener(lambda event, **_: events.append(event))
-        jvar.fit(PLAIN, DATA * int(sys.argv[1]), draws=int(sys.argv[1]), **RUN)
-        print(sum(event.endswith("cache_misses") for event in events))
+        jax.monitoring.register_event_duration_secs_listener(lambda event, _, **of: events.append((event, of)))
+        other = [jvar.fit({model}, DATA * 2, draws=2, **RUN) for _ in range(int(sys.argv[1]))]
+        fit = jvar.fit({model}, DATA, draws=3, **RUN)
+        work = [event for event, of in events if "/compile/" in event and of["fun_name"] != "_instance"]
+        print(len(work), fit.posterior["coef"].to_numpy().tobytes().hex())
     """
-    first, second = (int(finish(start(code, n, JAX_COMPILATION_CACHE_DIR=str(tmp_path)))) for n in (2, 3))
-    assert first > 0
-    assert second == 0
+    folders = {"JVAR_CACHE_DIR": str(tmp_path), "JAX_COMPILATION_CACHE_DIR": ""}
+    first, second = (finish(start(code, n, PYTHONHASHSEED=str(n), **folders)).split() for n in (0, 1))
+    assert int(first[0]) > 0
+    assert second == ["0", first[1]]
 
 
 @pytest.mark.parametrize("model", ["PLAIN", pytest.param("FACTOR", marks=pytest.mark.slow)])
