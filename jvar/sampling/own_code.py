@@ -3,6 +3,7 @@
 The files alone would not do: they may have been edited since the import, and a function may have been replaced.
 """
 
+import collections
 import dataclasses
 import functools
 import hashlib
@@ -26,8 +27,11 @@ _LIBRARIES = {
 _PLAIN = type(None), type(...), bool, int, float, complex, str, bytes, range, slice
 
 # Objects from these modules are annotations, or the machinery of classes and threads.
-_INERT = "_abc", "_collections", "_contextvars", "_thread", "collections.abc", "dataclasses", "re", "typing"
-_INERT_TYPES = types.GenericAlias, types.UnionType, types.GetSetDescriptorType, types.MemberDescriptorType
+_INERT = "_abc", "_contextvars", "_thread", "collections.abc", "dataclasses", "re", "typing"
+_INERT_TYPES = (
+    *(types.GenericAlias, types.UnionType, types.GetSetDescriptorType, types.MemberDescriptorType),
+    type(vars(collections.namedtuple("Any", "field"))["field"]),
+)
 
 # These keep programs and take no part in them. Their variables change as they work.
 _KEEPERS = __name__, "jvar.sampling.program"
@@ -150,7 +154,7 @@ class _Walk:
         members = [
             (name, self.describe(member))
             for name, member in sorted(vars(kind).items())
-            if not name.startswith("__") or callable(member)
+            if not name.startswith("__") or (callable(member) and not name.startswith("__annotate"))
         ]
         return kind.__qualname__, self._each(*kind.__bases__), members
 

@@ -129,7 +129,7 @@ class _Instance:
             return None
         # On an accelerator, a trace depends on what the device was found to be able to do.
         if cache.is_on() and default_device().platform == "cpu":
-            with contextlib.suppress(ForeignError, OSError):
+            with contextlib.suppress(ForeignError, OSError, ValueError):
                 code = digest_code([self._program.function, *dict.fromkeys(classes)])
                 return digest(call, code, self._program.wishes, digest_surroundings())
         return None

@@ -60,13 +60,16 @@ def test_importing_starts_no_backend_and_neither_it_nor_a_fit_changes_a_setting(
     finish(start(code, preamble=""))
 
 
-@pytest.mark.quick
 @pytest.mark.parametrize(
     "model",
     [
-        "jvar.VAR(2, prior=jvar.Normal(0.5), errors=jvar.FactorSV(0, jvar.Constant()))",
-        pytest.param("jvar.VAR(2, prior=jvar.ConjugateMinnesota())", marks=pytest.mark.slow),
-        pytest.param("jvar.VAR(2, prior=jvar.DirichletLaplace())", marks=pytest.mark.slow),
+        pytest.param("PLAIN", marks=pytest.mark.quick),
+        pytest.param(
+            "jvar.VAR(2, prior=jvar.ConjugateMinnesota(), errors=jvar.Wishart())", marks=pytest.mark.slow
+        ),
+        pytest.param(
+            "jvar.VAR(2, prior=jvar.DirichletLaplace(), errors=jvar.FactorSV())", marks=pytest.mark.slow
+        ),
     ],
 )
 def test_a_second_process_neither_traces_nor_compiles_and_has_the_same_draws(tmp_path, model):
