@@ -28,6 +28,7 @@ from jvar.forecasting.nowcasts import imputed
 from jvar.forecasting.outlook import forecast_table
 from jvar.forecasting.paths import forecast
 from jvar.forecasting.scenario_files import read_scenario
+from jvar.forecasting.shock_sizes import scenario_shocks
 from jvar.forecasting.tables import probability, quantile_table, scenario_table
 from jvar.forecasting.tilting import tilt
 from jvar.model import VAR
@@ -49,6 +50,7 @@ from jvar.results.store import load, save
 from jvar.settings import SettingError
 from jvar.simulation import simulate
 from jvar.structural.bounds import Bound
+from jvar.structural.counterfactuals import counterfactual
 from jvar.structural.generalized import Generalized
 from jvar.structural.history import historical_decomposition, structural_shocks
 from jvar.structural.latent import Factors, Heteroskedastic
@@ -107,6 +109,7 @@ __all__ = [
     "backtest",
     "compare",
     "connectedness",
+    "counterfactual",
     "covariance",
     "diagnose",
     "drop_explosive",
@@ -138,6 +141,7 @@ __all__ = [
     "residuals",
     "response_table",
     "save",
+    "scenario_shocks",
     "scenario_table",
     "seasonal_dummies",
     "simulate",

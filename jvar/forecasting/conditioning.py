@@ -1,170 +1,263 @@
 """Imposing conditions on simulated paths, jointly over all dates."""
 
 import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
 
 from jvar.data.dates import listing
-from jvar.forecasting.conditions import LinearCondition
+from jvar.forecasting.drivers import ChosenShocks, Drivers, Levers
+from jvar.forecasting.least_shifts import NEGLIGIBLE, Factored, Unmet, factor, shift_by_gram, stuck_text
+from jvar.forecasting.shock_sizes import shock_record
+from jvar.forecasting.targets import Targets
+from jvar.forecasting.truncated import OutOfReach, draw_truncated
 from jvar.results.memory import require_memory
-from jvar.results.recursion import moving_average_by_step, propagate
+from jvar.results.recursion import propagate
 from jvar.results.streams import Streams
 from jvar.results.view import DrawView
+from jvar.settings import setting
 
-_FAR = 10
-_IMPROBABLE, _MOST_STRAINED = 1e-12, 0.05
+FAR = 10
+"""The standard deviations beyond which a condition is probably in the wrong units."""
+
+WILD, MOST_STRAINED = 25, 0.05
+"""The standard deviations beyond which a chosen shock is absurd, and the share of paths that may need such."""
+
+_IMPROBABLE = 1e-12
+_CHUNK_BYTES = 2**25
+
+
+class FreePaths(NamedTuple):
+    """Paths without conditions, and the standard normal shocks that made them, with their standard deviations."""
+
+    values: Float[np.ndarray, "draw path horizon series"]
+    shocks: Float[np.ndarray, "draw path horizon shock"]
+    shock_sd: Float[np.ndarray, "draw path horizon shock"]
 
 
 class Scenario:
-    """Conditions r on the standardised future shocks z: Gz + noise = r, where the noise has variance S.
+    """Conditions r on the standardised future shocks w that may move: Gw = r, less what the other shocks do.
 
-    Given a draw and its future variances, z + Gᵀ(GGᵀ + S)⁻¹(r - Gz - noise) is a draw of z given the
-    conditions, if z and the noise are free draws (Matheron's rule).
+    Given a draw, its future variances and the other shocks, w + G⁺(r - Gw) is a draw of w given the conditions,
+    if w is a free draw (Matheron's rule). The error of a reading is one more element of w. With chosen shocks
+    this is the scenario of Antolín-Díaz, Petrella and Rubio-Ramírez (2021). A path that is then outside a range
+    gets new values of the ranged quantities, from their truncated normal distribution.
     """
 
-    def __init__(self, conditions: list[LinearCondition]) -> None:
+    def __init__(self, targets: Targets, drivers: Drivers | None) -> None:
         from scipy.special import chdtri
 
-        self._conditions = conditions
-        weights = np.array([linear.future_weights for linear in conditions])
-        self._steps = int(np.flatnonzero(weights.any(axis=0))[-1]) + 1
-        self._weights = weights[:, : self._steps]
-        self._columns, self._row = np.unique(
-            [one.converter.column for one in conditions], return_inverse=True
-        )
-        self._sd = np.array([linear.sd for linear in conditions])
-        self._implied = self._find_implied()
-        self._kept = [number for number in range(len(conditions)) if number not in self._implied]
-        self._far = np.zeros(len(conditions), dtype=int)
+        self._targets, self._drivers = targets, drivers
+        self._used = targets.equal + targets.ranged
         # For targets drawn from the forecast itself, the gap to a free path has twice the forecast's variance,
         # so the squared norm of the shift, their Mahalanobis distance, is 2χ², or less with noisy targets.
-        self._longest_shift = 2 * chdtri(len(self._kept), _IMPROBABLE)
+        self._longest_shift = 2 * chdtri(len(self._used), _IMPROBABLE)
+        self._far, self._missed = np.zeros((2, len(targets)), dtype=int)
         self._strained = 0
+        self._needed: list[np.ndarray] = []
+        self._totals: list[np.ndarray] = []
 
-    def work_bytes(self, shocks: int) -> int:
-        """The memory that `impose` needs for one draw with so many shocks. It refuses more than there is."""
-        size = 32 * len(self._sd) * (self._steps * shocks + len(self._sd))
-        require_memory(size, f"Imposing {len(self._sd)} conditions", "give fewer, or on earlier dates")
+    def work_bytes(self, view: DrawView) -> int:
+        """The memory that `impose` needs for one path of a draw like these. It refuses more than there is."""
+        count, steps = len(self._targets), self._targets.steps
+        size = 32 * count * (steps * view.shock_count + count)
+        if self._drivers is not None:
+            size += (
+                24 * steps * view.shock_count * (view.shock_count - view.count + len(self._drivers.names) + 1)
+            )
+        require_memory(size, f"Imposing {count} conditions", "give fewer, or on earlier dates")
         return size
 
-    def impose(
-        self,
-        view: DrawView,
-        streams: Streams,
-        free: Float[np.ndarray, "draw path horizon series"],
-        shock_sd: Float[np.ndarray, "draw path horizon shock"],
-    ) -> Float[np.ndarray, "draw path horizon series"]:
-        """The `free` paths, moved so that they meet the conditions."""
-        gap, size = self._gap(view.data, free)
-        unit_effects = self._unit_effects(view)
-        shift, spread = np.zeros(shock_sd.shape), np.empty(gap.shape)
-        for path in range(free.shape[1]):
-            gap[:, path] -= self._sd * streams.branch("readings", path).standard_normal(gap[:, path].shape)
-            effects = (unit_effects * shock_sd[:, path, None, : self._steps]).reshape(*gap[:, path].shape, -1)
-            spread[:, path] = np.sqrt(np.einsum("drs,drs->dr", effects, effects) + self._sd**2)
-            shocks = self._solve(effects, gap[:, path], spread[:, path])
-            shift[:, path, : self._steps] = shocks.reshape(view.size, self._steps, -1)
-        errors = np.moveaxis((shift * shock_sd) @ view.impact.mT[:, None], 1, 3)
-        paths = free + np.moveaxis(propagate(view.lag_coef_over(view.ahead(free.shape[2])), errors), 3, 1)
-        self._check(self._gap(view.data, paths)[0], 1e-7 * spread + 1e-12 * size)
-        self._far += np.sum(np.abs(gap) > _FAR * spread, axis=(0, 1))
-        self._strained += int(np.sum(np.sum(shift**2, axis=(2, 3)) > self._longest_shift))
-        return paths
+    def require_room(self, paths: int) -> None:
+        """Refuse to keep the sizes of more shocks than fit in memory."""
+        count = 1 if self._drivers is None else len(self._drivers.names)
+        cure = f"choose fewer with {setting('shocks')}, {setting('draws')} or {setting('paths')}"
+        require_memory(
+            24 * paths * self._targets.steps * count, f"Measuring {count} shocks in {paths:,} paths", cure
+        )
 
-    def report_distance(self, paths: int) -> None:
-        """Warn of targets far from most of the `paths` so far, as in the wrong units, or out of reach of some."""
+    def impose(
+        self, view: DrawView, streams: Streams, free: FreePaths, impact: Callable[[], np.ndarray] | None
+    ) -> Float[np.ndarray, "draw path horizon series"]:
+        """The `free` paths, moved so that they meet the conditions. `impact` gives that of any chosen shocks."""
+        chosen = ChosenShocks(view, impact(), self._drivers.own) if self._drivers and impact else None
+        targets, (size, paths, horizon, _) = self._targets, free.values.shape
+        steps, direction = targets.steps, view.impact if chosen is None else chosen.direction
+        shocks, shock_sd = free.shocks[:, :, :steps], free.shock_sd[:, :, :steps]
+        responses = targets.responses(view, view.ahead(steps))
+        of_all = targets.effects(responses, view.impact)
+        unit = of_all if chosen is None else targets.effects(responses, direction)
+        of_all = of_all.reshape(size, len(targets), -1).mT
+        spread = np.sqrt((shock_sd**2).reshape(size, paths, -1) @ of_all**2 + targets.sd**2)
+        value, magnitude = self._measure(view, free.values)
+        mean = value - (shock_sd * shocks).reshape(size, paths, -1) @ of_all
+        amounts, needed = np.zeros((size, paths, horizon, direction.shape[2])), []
+        chunk = max(_CHUNK_BYTES // (size * self.work_bytes(view)), 1)
+        for part in np.split(np.arange(paths), range(chunk, paths, chunk)):
+            own = shock_sd[:, part], shocks[:, part]
+            levers = Levers(*own) if chosen is None else chosen.levers(*own)
+            of_paths = streams.take(np.arange(size).repeat(len(part))), np.tile(part, size)
+            shift, expected = self._shifts(
+                levers, unit, *of_paths, *(one[:, part] for one in (value, mean, spread))
+            )
+            amounts[:, part, :steps] = levers.amounts(shift)
+            self._totals.append(np.linalg.norm(expected, axis=(2, 3)).ravel())
+            if chosen is None:
+                self._strained += int(np.sum(np.sum(shift**2, axis=(2, 3)) > self._longest_shift))
+                needed.append(np.linalg.norm(expected, axis=3, keepdims=True))
+            else:
+                self._strained += int(np.sum(np.abs(levers.sizes(shift)).max(axis=(2, 3)) > WILD))
+                needed.append(levers.sizes(expected))
+        self._needed.append(np.concatenate(needed, axis=1).reshape(size * paths, steps, -1))
+        errors = np.moveaxis(amounts @ direction.mT[:, None], 1, 3)
+        moved = free.values + np.moveaxis(propagate(view.lag_coef_over(view.ahead(horizon)), errors), 3, 1)
+        self._check(self._measure(view, moved)[0], magnitude, spread)
+        self._far += np.sum(np.abs(targets.gap(value)) > FAR * spread, axis=(0, 1))
+        return moved
+
+    def report(self, dates: pd.Index) -> dict[str, Any]:
+        """The record of the shocks so far, for the paths' `attrs`, after any warnings."""
+        needed, total = np.concatenate(self._needed), np.concatenate(self._totals)
+        if self._drivers is not None and self._missed.any():
+            report_rounding(self._targets, self._missed / len(needed), self._drivers.names, "paths")
+        self._warn(len(needed))
+        if self._drivers is None:
+            return shock_record(needed, total, dates)
+        return shock_record(needed, total, dates, self._drivers.names, self._drivers.scheme)
+
+    def _warn(self, paths: int) -> None:
+        """Of targets far from most of the `paths`, as in the wrong units, or out of reach of some."""
+        names = self._targets.names
         if far := np.flatnonzero(self._far > paths / 2).tolist():
             warnings.warn(
-                f"The scenario puts {self._names(far)} over {_FAR} standard deviations from the baseline; "
+                f"The scenario puts {names(far)} over {FAR} standard deviations from the baseline; "
                 "check the units. Growth rates are in percent, and model units are not multiplied by 100.",
-                stacklevel=3,
+                stacklevel=4,
             )
-        elif self._strained > _MOST_STRAINED * paths:
+        elif self._strained > MOST_STRAINED * paths and self._drivers is not None:
+            warnings.warn(
+                f"The scenario needs shocks to {listing(self._drivers.names)} of over {WILD} standard deviations in "
+                f"{self._strained / paths:.0%} of the paths, to meet {names(self._used)} whatever the other shocks "
+                "do. Those paths count in full, and widen the bands of other series. Let more shocks move, or "
+                "give the conditions a standard deviation, as in jvar.Condition(..., sd=).",
+                stacklevel=4,
+            )
+        elif self._strained > MOST_STRAINED * paths:
             warnings.warn(
                 f"The scenario needs wildly improbable shocks in {self._strained / paths:.0%} of the paths, to "
-                f"meet {self._names(self._kept)}. Conditions do not reweight the draws, so those paths count in "
+                f"meet {names(self._used)}. Conditions do not reweight the draws, so those paths count in "
                 "full, and the bands of other series may be too wide. Give the conditions a standard deviation, "
                 "as in jvar.Condition(..., sd=), or reweight a forecast without conditions by jvar.tilt.",
-                stacklevel=3,
+                stacklevel=4,
             )
 
-    def _find_implied(self) -> dict[int, list[int]]:
-        """The exact conditions whose values earlier ones decide, and which ones those are."""
-        implied, independent = {}, {row: [] for row in self._row}
-        for number in np.flatnonzero(self._sd == 0):
-            earlier, weights = independent[self._row[number]], self._weights[number]
-            shares = np.linalg.lstsq(self._weights[earlier].T, weights)[0]
-            if np.linalg.norm(weights - shares @ self._weights[earlier]) < 1e-9 * np.linalg.norm(weights):
-                implied[int(number)] = [earlier[place] for place in np.flatnonzero(np.abs(shares) > 1e-9)]
-            else:
-                earlier.append(number)
-        return implied
+    def _measure(self, view: DrawView, paths: np.ndarray) -> list[Float[np.ndarray, "draw path condition"]]:
+        found = self._targets.measure(view.data, paths.reshape(-1, *paths.shape[2:]))
+        return [one.reshape(*paths.shape[:2], -1) for one in found]
 
-    def _gap(self, data: np.ndarray, paths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """How far each path is from each target, and the size of the terms, on which rounding depends."""
-        shape, paths = (*paths.shape[:2], len(self._sd)), paths.reshape(-1, *paths.shape[2:])
-        gap, size = np.empty((2, len(paths), len(self._sd)))
-        for number, linear in enumerate(self._conditions):
-            terms = linear.terms(data, paths)
-            gap[:, number], size[:, number] = linear.target - terms.sum(1), np.abs(terms).sum(1)
-            if np.isnan(gap[:, number]).any():
-                raise ValueError(
-                    f"The condition on {linear.condition} cannot be computed: it reaches back before "
-                    "the data, or explosive draws overflow; start it later, or use jvar.drop_explosive."
-                )
-        return gap.reshape(shape), size.reshape(shape)
+    def _shifts(
+        self, levers: Levers, unit: np.ndarray, streams: Streams, labels: np.ndarray, *by_path: np.ndarray
+    ) -> tuple[Float[np.ndarray, "draw path step shock"], Float[np.ndarray, "draw path step shock"]]:
+        """The shift of each path's w, and the part of it that does not undo the path's own shocks.
 
-    def _unit_effects(self, view: DrawView) -> Float[np.ndarray, "draw condition step shock"]:
-        """G for shocks of variance 1. It needs only the conditioned series' rows of the moving-average matrices."""
-        from scipy.linalg import hankel
+        `by_path` are the conditioned quantities in the free paths, their means, and their standard deviations.
+        """
+        targets, equal = self._targets, self._targets.equal
+        value, mean, spread = (one.reshape(len(labels), -1) for one in by_path)
+        effects, free = levers.effects(unit).reshape(*value.shape, -1), levers.free.reshape(len(labels), -1)
+        effects /= spread[..., None]
+        if self._drivers is not None and (idle := np.linalg.norm(effects, axis=2) <= NEGLIGIBLE).any():
+            raise self._unmet(list(range(len(targets))), effects, idle)
+        if targets.sd.any():
+            noise = streams.branch("readings", labels).standard_normal(value.shape)
+            effects, free = (
+                targets.with_readings(effects, spread),
+                np.hstack([free, noise[:, targets.sd > 0]]),
+            )
+            value = value + targets.sd * noise
+        gaps = np.stack([targets.gap(one) / spread for one in (value, mean)], axis=2)[:, equal]
+        fixed = effects if equal == list(range(len(targets))) else effects[:, equal]
+        try:
+            factored = factor(fixed) if self._drivers is not None or targets.ranged else None
+            shifts = shift_by_gram(fixed, gaps) if factored is None else factored.shift(gaps)
+        except Unmet as error:
+            raise self._unmet(equal, fixed, error.stuck) from None
+        if factored is not None and (ranged := targets.ranged):
+            effects, spread = effects[:, ranged], spread[:, ranged]
+            value = value[:, ranged] + spread * (effects @ shifts[..., :1])[..., 0]
+            bounds = [(end[ranged] - value) / spread for end in (targets.lower, targets.upper)]
+            shifts += self._into_ranges(streams.branch("ranges", labels), effects, factored, free, *bounds)
+        shift, expected = np.moveaxis(shifts[:, : levers.free[0, 0].size], 2, 0)
+        return shift.reshape(levers.free.shape), expected.reshape(levers.free.shape)
 
-        steps = self._steps
-        psi = moving_average_by_step(view.lag_coef_over(view.ahead(steps)), self._columns, steps)
-        responses = (psi.reshape(view.size, -1, view.count) @ view.impact).reshape(*psi.shape[:4], -1)
-        effects = np.zeros((view.size, len(self._sd), steps, view.shock_count))
-        for number, (weights, row) in enumerate(zip(self._weights, self._row, strict=True)):
-            # A shock at step s meets the weight of step s + a through the response of age a.
-            if responses.shape[1] == 1:
-                effects[:, number] = hankel(weights) @ responses[:, 0, :, row]
-                continue
-            for step in np.flatnonzero(weights):
-                effects[:, number, : step + 1] += weights[step] * responses[:, step, step::-1, row]
-        return effects
+    def _into_ranges(
+        self,
+        streams: Streams,
+        effects: Float[np.ndarray, "path range shock"],
+        fixed: Factored,
+        free: Float[np.ndarray, "path shock"],
+        lower: Float[np.ndarray, "path range"],
+        upper: Float[np.ndarray, "path range"],
+    ) -> Float[np.ndarray, "path shock 1"]:
+        """A further shift, which keeps the `fixed` conditions, and whose effects lie within these bounds.
 
-    def _solve(self, effects: np.ndarray, gap: np.ndarray, spread: np.ndarray) -> np.ndarray:
-        """Gᵀ(GGᵀ + S)⁻¹gap, with each condition scaled to variance 1 so that units do not matter."""
-        spread = spread[:, self._kept, None]
-        effects, gap = effects[:, self._kept] / spread, gap[:, self._kept, None] / spread
-        noise = (self._sd[self._kept, None] / spread) ** 2
-        gram = effects @ effects.transpose(0, 2, 1) + noise * np.eye(len(self._kept))
-        shocks = np.zeros((len(gap), effects.shape[2], 1))
-        # GGᵀ squares the condition number of G; a second pass over what is left wins the digits back.
-        for _ in range(2):
-            try:
-                multipliers = np.linalg.solve(gram, gap)
-            except np.linalg.LinAlgError:
-                raise self._unreachable(self._kept) from None
-            step = effects.transpose(0, 2, 1) @ multipliers
-            shocks, gap = shocks + step, gap - effects @ step - noise * multipliers
-        return shocks
-
-    def _check(self, gap: np.ndarray, tolerance: np.ndarray) -> None:
-        missed = np.flatnonzero(~(np.abs(gap) <= tolerance).all(axis=(0, 1)) & (self._sd == 0)).tolist()
-        if imposed := [number for number in missed if number not in self._implied]:
-            raise self._unreachable(imposed)
-        if missed:
+        A path that is in its ranges already stays, as the first proposal of a rejection sampler would.
+        """
+        shift = np.zeros((*free.shape, 1))
+        rows = np.flatnonzero(((lower > NEGLIGIBLE) | (upper < -NEGLIGIBLE)).any(axis=1))
+        if not len(rows):
+            return shift
+        size = np.linalg.norm(effects[rows], axis=2)
+        left = fixed.left_of(effects)[rows] / size[..., None]
+        now = (left @ free[rows, :, None])[..., 0]
+        try:
+            drawn = draw_truncated(
+                streams.take(rows), left @ left.mT, now + lower[rows] / size, now + upper[rows] / size
+            )
+        except OutOfReach as error:
+            ranges = self._targets.names([self._targets.ranged[place] for place in error.elements])
+            by = "" if self._drivers is None else f" by shocks to {listing(self._drivers.names)}"
             raise ValueError(
-                f"The condition on {self._names(missed[:1])} contradicts "
-                f"{self._names(self._implied[missed[0]])}, which already fix its value; drop one of them, or "
-                "give it a standard deviation."
-            )
+                f"The range of {ranges} cannot be met{by} together with the other conditions, which leave it no "
+                f"room, or next to none, in some paths; widen or drop it{', or let more shocks move' * bool(by)}."
+            ) from None
+        shift[rows] = shift_by_gram(left, (drawn - now)[..., None], ridge=1e-14)
+        return shift
+
+    def _check(self, *by_path: Float[np.ndarray, "draw path condition"]) -> None:
+        missed = self._targets.missed(*(one.reshape(-1, len(self._targets)) for one in by_path)).sum(axis=0)
+        if self._drivers is None and missed.any():
+            raise self._unreachable([number for number in self._used if missed[number]])
+        self._missed += missed
+
+    def _unmet(self, numbers: list[int], effects: np.ndarray, stuck: np.ndarray) -> ValueError:
+        if self._drivers is None:
+            return self._unreachable(numbers)
+        names = [self._targets.names([number]) for number in numbers]
+        return ValueError(
+            f"{stuck_text(names, effects, stuck, listing(self._drivers.names))}. Drop the condition, move it to a "
+            f"later date, or name more {setting('shocks')}."
+        )
 
     def _unreachable(self, numbers: list[int]) -> ValueError:
         return ValueError(
-            f"The conditions on {self._names(numbers)} cannot be met together: in some draws these series "
+            f"The conditions on {self._targets.names(numbers)} cannot be met together: in some draws these series "
             "move as one, or explode. Drop some, give them a standard deviation, or use jvar.drop_explosive."
         )
 
-    def _names(self, numbers: list[int]) -> str:
-        return listing([str(self._conditions[number].condition) for number in numbers])
+
+def report_rounding(
+    targets: Targets, shares: Float[np.ndarray, " condition"], shocks: list[str], of: str
+) -> None:
+    """Refuse conditions that many paths miss because the chosen shocks explode, and warn if only a few do."""
+    text = (
+        f"In {100 * shares.max():.2g}% of the {of}, shocks to {listing(shocks)} cannot meet "
+        f"{targets.names(np.flatnonzero(shares).tolist())}: their first effect is so small that each must undo the "
+        f"last, and they explode. Give conditions on fewer dates, or name more {setting('shocks')}."
+    )
+    if shares.max() > MOST_STRAINED:
+        raise ValueError(text)
+    warnings.warn(text, stacklevel=4)

@@ -10,6 +10,7 @@ from jvar.data.dates import label, span
 from jvar.forecasting.alterations import warn_if_altered
 from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.periods import periods_of
+from jvar.forecasting.shock_sizes import with_shocks
 from jvar.forecasting.tables import checked_paths, quantile_table, scenario_table
 from jvar.forecasting.units import calendar_history, first_date, units_of
 from jvar.results.fit import Fit
@@ -41,7 +42,7 @@ def forecast_table(
         A row for each series and date, with the columns of `quantile_table`, or with a baseline those of
         `scenario_table`. `kind` is "nowcast" or "forecast", or "data" for a calendar period that is
         published for this series and not for another. If the fit transformed its data,
-        `transformation` says what model units are.
+        `transformation` says what model units are. A scenario's `shocks` are those of `scenario_table`.
 
     Example:
         >>> data = jvar.example_data()[["unemp", "tbilrate"]]
@@ -73,7 +74,7 @@ def forecast_table(
         warn_if_altered(paths)
     rows = pd.concat([*nowcasts, forecasts])
     places = forecasts.index.unique("series").get_indexer(rows.index.get_level_values("series"))
-    rows = rows.iloc[np.argsort(places, kind="stable")]
+    rows = with_shocks(rows.iloc[np.argsort(places, kind="stable")], paths)
     if not fit.transforms:
         return rows
     return rows.assign(transformation=rows.index.get_level_values("series").map(fit.transforms))

@@ -1,5 +1,6 @@
 """Simulated paths of the future."""
 
+import math
 import warnings
 
 import numpy as np
@@ -9,8 +10,11 @@ from jaxtyping import Float
 from jvar.data.dates import listing
 from jvar.data.panel import future_exog
 from jvar.forecasting.alterations import with_first_values
-from jvar.forecasting.conditioning import Scenario
-from jvar.forecasting.conditions import Conditions, linear_conditions
+from jvar.forecasting.conditioning import FreePaths, Scenario
+from jvar.forecasting.conditions import Conditions
+from jvar.forecasting.drivers import Scheme, require_drivers
+from jvar.forecasting.linearizing import Timeline, linear_conditions
+from jvar.forecasting.targets import Targets
 from jvar.forecasting.units import GROWTH, UnitChoice, UnitConverter, reporting
 from jvar.results.batches import (
     Batch,
@@ -40,6 +44,8 @@ def forecast(
     horizon: int,
     *,
     conditions: Conditions | None = None,
+    identify: Scheme | None = None,
+    shocks: SeriesChoice = None,
     units: UnitChoice = None,
     condition_units: UnitChoice = None,
     exog: Table | None = None,
@@ -57,9 +63,15 @@ def forecast(
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.
         horizon: The number of dates.
-        conditions: A DataFrame by future date, NaN where free; a `Condition`, which can also be an average or
-            have a standard deviation; or a list of these. They hold jointly over the whole path. They move
-            the shocks, and do not reweight the draws or their future volatility.
+        conditions: A DataFrame by future date, NaN where free; a `Condition`, which can also be an average, a
+            range or a sum of series, or have a standard deviation; or a list of these. They hold jointly over the
+            whole path. They move the shocks, and do not reweight the draws or their future volatility.
+            `jvar.scenario_shocks` says how far.
+        identify: A scheme of identification, such as `jvar.Recursive()`, so that only its `shocks` move to meet
+            the conditions. Without one, all shocks move. A scheme that reweights the draws, as `Signs` does,
+            does so without conditions too: give it to the baseline as well.
+        shocks: The names of the shocks that move; by default all that the scheme identifies. They keep their
+            directions of the last date, which are those of `jvar.irf`.
         units: "model" (the default), "level", "change", "annualized" or "yoy", or a mapping of these by name.
             "change" is from the date before, in points. Growth rates are compounded percentages. The
             result records them by name in `attrs["units"]`.
@@ -82,11 +94,14 @@ def forecast(
         >>> jvar.forecast(fit, 8, paths=5).shape
         (2, 500, 8, 3)
         >>> scenario = jvar.forecast(fit, 8, conditions={"y1": {"1980Q2": 1.0}})
+        >>> cut = {"y3": {"1980Q1": -1.0}}
+        >>> policy = jvar.forecast(fit, 8, conditions=cut, identify=jvar.Recursive(), shocks="y3")
     """
     fit = judged_draws(fit, draws)
     require_count("horizon", horizon)
     require_count("paths", paths)
     require_seed(seed)
+    require_drivers(identify, shocks)
     panel, (names, _) = panel_of(fit), select_series(fit, series)
     work_bytes = 64 * horizon * paths * len(series_names(fit))
     what = "One path" if paths == 1 else f"One draw's {paths} paths"
@@ -99,28 +114,38 @@ def forecast(
     future = future_exog(panel, exog, dates)
     reported, converters = reporting(panel, names, units, dates, frequency)
     work_bytes += 32 * paths * max(converter.past for converter in converters) * bool(frequency)
-    wanted = linear_conditions(panel, dates, conditions, condition_units)
-    scenario = Scenario(wanted) if wanted else None
-    if scenario is not None:
-        work_bytes += scenario.work_bytes(first_draw(fit).shock_count)
-
-    def compute(batch: Batch) -> np.ndarray:
-        view, streams = batch.view, batch.streams(seed)
-        values, shock_sd = simulate_paths(view, streams, future, paths)
-        if scenario is not None:
-            values = scenario.impose(view, streams, values, shock_sd)
-        data, values = view.data, values.reshape(-1, horizon, view.count)
-        return np.stack([converter.convert(data, values) for converter in converters], axis=-1)
-
-    coords = {"time": reported.rename("time"), "series": names}
+    wanted = linear_conditions(Timeline(panel, dates), conditions, condition_units)
     cure = (
         f"choose fewer with {setting('series')} or {setting('draws')}"
         if paths == 1
         else f"choose fewer with {setting('series')}, {setting('draws')} or {setting('paths')}"
     )
-    result = map_batches(fit, compute, "forecast", coords, work_bytes=work_bytes, cure=cure, paths=paths)
+    chains, count = draw_shape(fit)
+    shape = chains, count * paths, len(reported), len(names)
+    require_memory(8 * math.prod(shape), f"The result, forecast of shape {shape},", cure)
+    drivers = None if identify is None else identify.drivers(fit, shocks, seed)
+    scenario = Scenario(Targets(wanted, horizon), drivers) if wanted else None
     if scenario is not None:
-        scenario.report_distance(draw_count(fit) * paths)
+        work_bytes += scenario.work_bytes(first_draw(fit))
+        scenario.require_room(draw_count(fit) * paths)
+
+    def compute(batch: Batch) -> np.ndarray:
+        view, impact = (batch.view, None) if drivers is None else drivers.of_batch(batch)
+        streams = batch.streams(seed)
+        free = simulate_paths(view, streams, future, paths)
+        values = free.values if scenario is None else scenario.impose(view, streams, free, impact)
+        data, values = view.data, values.reshape(-1, horizon, view.count)
+        return np.stack([converter.convert(data, values) for converter in converters], axis=-1)
+
+    coords = {"time": reported.rename("time"), "series": names}
+    result = map_batches(fit, compute, "forecast", coords, work_bytes=work_bytes, cure=cure, paths=paths)
+    if drivers is not None:
+        sources = {
+            name: (dims, values.repeat(paths, axis=1)) for name, (dims, values) in drivers.coords.items()
+        }
+        result = result.assign_coords(sources).assign_attrs(identification=drivers.scheme, **drivers.attrs)
+    if scenario is not None:
+        result = result.assign_attrs(shocks=scenario.report(dates))
     _report_undefined(fit, result.to_numpy(), converters)
     result = result.assign_attrs(units={converter.name: converter.unit for converter in converters})
     result = result.assign_attrs(frequency=frequency) if frequency else result
@@ -129,8 +154,8 @@ def forecast(
 
 def simulate_paths(
     view: DrawView, streams: Streams, exog: Float[np.ndarray, "horizon exog"], paths: int
-) -> tuple[Float[np.ndarray, "draw path horizon series"], Float[np.ndarray, "draw path horizon shock"]]:
-    """Free paths in the model's units, and the standard deviations of the shocks that made them."""
+) -> FreePaths:
+    """Paths without conditions, in the model's units."""
     horizon, dates = len(exog), view.ahead(len(exog))
     shock_sd, shocks = np.empty((2, view.size, paths, horizon, view.shock_count))
     for path in range(paths):
@@ -139,7 +164,7 @@ def simulate_paths(
     errors = (shock_sd * shocks).reshape(view.size, paths * horizon, -1) @ view.impact.mT
     forcing = errors.reshape(view.size, paths, horizon, -1) + view.deterministic(dates, exog)[:, None]
     values = propagate(view.lag_coef_over(dates), np.moveaxis(forcing, 1, 3), view.data[..., None])
-    return np.moveaxis(values, 3, 1), shock_sd
+    return FreePaths(np.moveaxis(values, 3, 1), shocks, shock_sd)
 
 
 def _report_undefined(fit: Fit, values: np.ndarray, converters: list[UnitConverter]) -> None:

@@ -16,7 +16,8 @@ from jvar.reading.formats import read_grid
 from jvar.reading.grid import MAX_BYTES, Grid, text_of
 from jvar.reading.numerals import parse_numbers
 
-_LIST_COLUMNS = ["series", "date", "value", "until", "sd", "units"]
+_LIST_COLUMNS = ["series", "date", "value", "until", "sd", "units", "above", "below"]
+_NUMBERS = "value", "above", "below"
 # In a number format, a quoted or escaped % is only a label, and does not multiply by 100.
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 
@@ -28,7 +29,8 @@ def read_scenario(
 
     Either the first column holds dates and each other one a series, empty where it is free; or each row is a
     condition, in the columns `series`, `date` and `value`, and optionally `until` (for the average from
-    `date` to it), `sd` and `units`. The first layout may be transposed, with the dates across. Cells of an
+    `date` to it), `sd` and `units`. A row can have `above` or `below`, or both, in place of its value. In either
+    layout a series can be a sum, such as `long - short`. The first may be transposed, with the dates across. Cells of an
     .xlsx file that are formatted as percentages are refused, since 2% is stored as 0.02.
 
     Args:
@@ -52,7 +54,7 @@ def read_scenario(
     if _dates_across(names[1:], [text_of(cell) for cell in cells[1:, 0]]):
         cells, places = cells.T, names[1:]
         names = ["", *(text_of(cell) for cell in cells[0, 1:])]
-    is_list = {"series", "value"} <= {name.lower() for name in names}
+    is_list = "series" in (lowered := {name.lower() for name in names}) and bool(lowered & set(_NUMBERS))
     names = [name.lower() for name in names] if is_list else names
     if "" in names[1:] or len(set(names)) < len(names):
         raise ValueError(f"The scenario's columns are called {names}; give each a name of its own.")
@@ -118,20 +120,19 @@ def _from_table(columns: dict[str, list], places: list[str], separator: str | No
 def _from_list(columns: dict[str, list], places: list[str], separator: str | None) -> list[Condition]:
     select_names(_LIST_COLUMNS, list(columns), "columns that a list of conditions can have")
     columns = {name: [""] * len(places) for name in _LIST_COLUMNS} | columns
-    numbers = parse_numbers({name: columns[name] for name in ("value", "sd")}, places, None, separator)
-    names, dates, _ = (_texts(columns, name, places) for name in _LIST_COLUMNS[:3])
-    return [
-        Condition(
-            name,
-            (date, text_of(until)) if until != "" else date,
-            float(value),
-            sd=0.0 if np.isnan(sd) else float(sd),
-            units=text_of(unit).lower() or None,
-        )
-        for name, date, until, unit, value, sd in zip(
-            names, dates, columns["until"], columns["units"], numbers["value"], numbers["sd"], strict=True
-        )
-    ]
+    numbers = parse_numbers({name: columns[name] for name in (*_NUMBERS, "sd")}, places, None, separator)
+    names, dates = (_texts(columns, name, places) for name in ("series", "date"))
+    conditions = []
+    for row, place in enumerate(places):
+        given = {name: float(column[row]) for name, column in numbers.items() if not np.isnan(column[row])}
+        if given.keys().isdisjoint(_NUMBERS):
+            raise ValueError(
+                f"The scenario has no value on {place}; fill it in, or give a range by above and below."
+            )
+        until, unit = text_of(columns["until"][row]), text_of(columns["units"][row]).lower()
+        when = (dates[row], until) if until else dates[row]
+        conditions.append(Condition(names[row], when, units=unit or None, **given))
+    return conditions
 
 
 def _texts(columns: dict[str, list], name: str, places: list[str]) -> list[str]:

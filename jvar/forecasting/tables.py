@@ -1,6 +1,7 @@
 """Tables of simulated paths: quantiles, a scenario beside its baseline, and the probabilities of events."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from jaxtyping import Float
 
 from jvar.data.dates import span
 from jvar.data.names import select_names
+from jvar.forecasting.shock_sizes import with_shocks
 from jvar.forecasting.units import UNITS, units_of
 from jvar.results.batches import SeriesChoice
 from jvar.results.monte_carlo import QuantileNoise, difference_error, quantile_noise, standard_error
@@ -56,6 +58,14 @@ def comparable(scenario: Any, baseline: Any, series: SeriesChoice) -> tuple[xr.D
                 f'{name} is in "{unit}" units in the scenario and in "{other}" units in the baseline; '
                 f"forecast both with the same {setting('units')}."
             )
+    if scenario.name == baseline.name and ("source_draw" in scenario.coords) != (
+        "source_draw" in baseline.coords
+    ):
+        warnings.warn(
+            "Only one of the scenario and the baseline has its draws reweighted by a scheme of identification, so "
+            f"their difference is not the effect of the shocks alone; give both the same {setting('identify')}.",
+            stacklevel=3,
+        )
     return scenario, baseline
 
 
@@ -113,7 +123,7 @@ def quantile_table(
         errors = [standard_error(path_noise(paths, name, shares)) for name in units]
         table[list(table.columns + MCSE)] = np.vstack(errors)
     table.insert(0, "units", np.repeat([UNITS[unit] for unit in units.values()], len(dates)))
-    return table
+    return with_shocks(table, paths, column=False)
 
 
 def scenario_table(
@@ -125,6 +135,9 @@ def scenario_table(
     mcse: bool = False,
 ) -> pd.DataFrame:
     """By series and date: the medians `baseline` and `scenario`, their `difference`, the scenario's quantiles.
+
+    For a forecast under conditions, the column `shocks` says which shocks moved on each date and how far, as
+    `jvar.scenario_shocks` does, and `attrs["shocks"]` sums that up in a sentence.
 
     Args:
         scenario: A forecast under conditions, or the paths of a tilt.
@@ -141,7 +154,7 @@ def scenario_table(
         >>> baseline = jvar.forecast(fit, 4)
         >>> scenario = jvar.forecast(fit, 4, conditions={"y1": {"1980Q2": 1.0}})
         >>> list(jvar.scenario_table(scenario, baseline))
-        ['units', 'baseline', 'scenario', 'difference', '5%', '95%']
+        ['units', 'baseline', 'scenario', 'difference', '5%', '95%', 'shocks']
     """
     scenario, baseline = comparable(scenario, baseline, series)
     table = quantile_table(scenario, quantiles, mcse=mcse)
@@ -154,7 +167,7 @@ def scenario_table(
         start = len(table.columns) - np.size(quantiles)
         for place, name in enumerate(["baseline", "scenario", "difference"]):
             table.insert(start + place, name + MCSE, errors[:, place])
-    return table
+    return with_shocks(table, scenario)
 
 
 def _median_errors(scenario: xr.DataArray, baseline: xr.DataArray, name: str) -> Float[np.ndarray, "time 3"]:

@@ -74,7 +74,10 @@ def tilt(paths: xr.DataArray, mean: Table, *, sd: Table | None = None, seed: int
     values = paths.to_numpy()[np.unravel_index(chosen, paths.shape[:2])].reshape(paths.shape)
     coords = [(dim, paths[dim].to_numpy()) for dim in ("chain", "draw")]
     labelled = xr.DataArray(weights.reshape(paths.shape[:2]), coords=coords, name="weight")
-    return Tilt(carry_over(paths, paths.copy(data=values)), labelled, effective)
+    tilted = paths.copy(data=values)
+    if "shocks" in paths.attrs:
+        tilted = tilted.assign_attrs(shocks=paths.attrs["shocks"] | {"tilted": True})
+    return Tilt(carry_over(paths, tilted), labelled, effective)
 
 
 def _moments(

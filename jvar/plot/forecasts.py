@@ -14,6 +14,7 @@ from jvar.forecasting import units
 from jvar.forecasting.alterations import warn_if_altered
 from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.periods import PERIOD_NAMES
+from jvar.forecasting.shock_sizes import shocks_sentence
 from jvar.forecasting.tables import checked_paths
 from jvar.plot import style
 from jvar.plot.extremes import CLIPPED_TEXT, clip_extremes
@@ -83,8 +84,13 @@ def fan(
             ax.plot(style.positions(late.index), late.to_numpy(), color=style.INK, linewidth=1.1)
         clipped |= clip and clip_extremes(ax, seen)
         ax.set_ylabel(unit_text(fit, name, unit), fontsize=8)
-    style.caption(figure, text + calendar_text(paths) + CLIPPED_TEXT * clipped + note)
+    style.caption(figure, text + calendar_text(paths) + CLIPPED_TEXT * clipped + note + shocks_text(paths))
     return figure
+
+
+def shocks_text(paths: xr.DataArray) -> str:
+    """A line for the caption of a scenario, on the shocks that moved."""
+    return f"\n{sentence}" if (sentence := shocks_sentence(paths)) else ""
 
 
 def calendar_text(paths: xr.DataArray) -> str:

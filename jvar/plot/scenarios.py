@@ -14,7 +14,15 @@ from jvar.forecasting.nowcasts import ragged_edge
 from jvar.forecasting.tables import checked_paths, comparable, stacked
 from jvar.plot import style
 from jvar.plot.extremes import CLIPPED_TEXT, clip_extremes
-from jvar.plot.forecasts import NOWCAST_TEXT, calendar_text, lead_in, mark_nowcasts, unit_text, widened
+from jvar.plot.forecasts import (
+    NOWCAST_TEXT,
+    calendar_text,
+    lead_in,
+    mark_nowcasts,
+    shocks_text,
+    unit_text,
+    widened,
+)
 from jvar.plot.selection import leading
 from jvar.results.batches import SeriesChoice, select_draws
 from jvar.results.fit import Fit
@@ -80,7 +88,7 @@ def scenario(
         style.date_axis(ax, past.index.append(dates))
     clipped = [clip_extremes(ax, past.loc[:, name]) for ax, name in zip(axes, shown, strict=True)]
     text += calendar_text(scenario) + CLIPPED_TEXT * any(clipped)
-    style.caption(figure, text + NOWCAST_TEXT * bool(edges) + note)
+    style.caption(figure, text + NOWCAST_TEXT * bool(edges) + note + shocks_text(scenario))
     return figure
 
 

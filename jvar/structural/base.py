@@ -13,9 +13,11 @@ import xarray as xr
 from jaxtyping import Float
 
 from jvar.data.dates import label
-from jvar.results.batches import Batch, draw_shape, map_batches
+from jvar.data.names import select_names
+from jvar.forecasting.drivers import Drivers
+from jvar.results.batches import Batch, SeriesChoice, draw_shape, map_batches
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import fitted_dates, series_names
+from jvar.results.fitted_data import fitted_dates, fitted_position, series_names
 from jvar.results.memory import require_memory
 from jvar.results.stability import is_explosive
 from jvar.results.view import DrawView
@@ -69,6 +71,37 @@ class Identification(abc.ABC):
     @abc.abstractmethod
     def apply(self, fit: Fit, position: int, seed: int) -> Identified:
         """Identify the shocks, at one position in time if the scheme needs one."""
+
+    def own_shocks(self, fit: Fit) -> np.ndarray | None:
+        """The shocks' positions among the error model's own, where the residuals alone do not reveal them."""
+        return None
+
+    def movable(self, fit: Fit, shocks: SeriesChoice) -> tuple[list[str], np.ndarray]:
+        """The names and positions of the `shocks` that are to meet some conditions."""
+        names, columns = select_names(self.shock_names(fit), shocks, "shocks")
+        if len(names) > 1 and not self.uncorrelated:
+            raise SettingError(
+                "shocks",
+                f"The shocks of {type(self).__name__}() overlap, so only one can move; name it with "
+                f"{setting('shocks')}, or use a scheme with uncorrelated shocks, such as Recursive().",
+            )
+        return names, columns
+
+    def drivers(self, fit: Fit, shocks: SeriesChoice, seed: int) -> Drivers:
+        """The `shocks` that drive a forecast's scenario, identified at the last date."""
+        (names, columns), last, own = (
+            self.movable(fit, shocks),
+            fitted_position(fit, None),
+            self.own_shocks(fit),
+        )
+        found = self.apply(fit, last, seed)
+
+        def of_batch(batch: Batch) -> tuple[DrawView, Callable[[], np.ndarray]]:
+            structure = found.structure(batch)
+            return structure.view, lambda: structure.impact(last)[..., columns]
+
+        own = None if own is None else own[columns]
+        return Drivers(type(self).__name__, names, of_batch, own, found.attrs, found.coords)
 
     def leaves_other(self, fit: Fit) -> bool:
         """Whether part of the errors belongs to no identified shock."""

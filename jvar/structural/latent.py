@@ -7,6 +7,7 @@ import numpy as np
 
 from jvar.results.error_shocks import factor_names, has_b0, mean_log_variance, shock_labels
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import series_names
 from jvar.results.view import DrawView
 from jvar.settings import Code, setting
 from jvar.structural.base import Identification, Identified, by_rule
@@ -74,6 +75,9 @@ class Factors(Identification):
 
     def apply(self, fit: Fit, position: int, seed: int) -> Identified:
         return Identified(by_rule(lambda view, at: view.root(at)[:, :, view.count :]))
+
+    def own_shocks(self, fit: Fit) -> np.ndarray:
+        return len(series_names(fit)) + np.arange(fit.model.errors.factor_count)
 
     def leaves_other(self, fit: Fit) -> bool:
         return True
