@@ -16,15 +16,18 @@ import jvar
 
 @dataclass(frozen=True, eq=False)
 class Timer:
-    """Times one chain of a model. `settings` are further arguments of `fit`."""
+    """Times `chains` of a model together. `settings` are further arguments of `fit`."""
 
     model: jvar.VAR
     data: pd.DataFrame
     settings: dict[str, object] = field(default_factory=dict)
+    chains: int = 1
 
     def fit(self, burn: int = 0) -> jvar.Fit:
         """One draw after so many sweeps. The first call compiles."""
-        return jvar.fit(self.model, self.data, draws=1, burn=burn, chains=1, progress=False, **self.settings)
+        return jvar.fit(
+            self.model, self.data, draws=1, burn=burn, chains=self.chains, progress=False, **self.settings
+        )
 
     def fit_seconds(self, burn: int = 0) -> np.ndarray:
         """The wall and processor time of that fit."""

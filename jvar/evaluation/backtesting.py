@@ -81,7 +81,7 @@ def backtest(
         chains: The number of chains.
         paths: The paths of future volatility for each draw.
         intervals: The probabilities of the central intervals whose coverage is recorded.
-        seed: The same seed repeats a backtest bit for bit, on the same kind of machine and versions.
+        seed: The same seed repeats a backtest bit for bit, on the same kind of CPU and versions.
         solver: As in `fit`.
         store: A folder for finished windows. The same call again resumes, and may add models.
         client: A `distributed.Client`, to run blocks side by side on a Dask cluster.

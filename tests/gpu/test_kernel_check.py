@@ -71,6 +71,15 @@ def test_a_device_that_cannot_compile_the_kernel_gets_one_warning_and_the_plain_
     np.testing.assert_allclose(found, jax.jit(move)(jax.random.key(0)), rtol=1e-10)
 
 
+def test_a_process_with_a_gpu_can_still_run_the_step_on_its_cpu(monkeypatch):
+    monkeypatch.setattr(scan_kernel, "has_kernel", lambda *_: True)
+    both = traced()
+    assert "pallas_call" in str(both.jaxpr)
+    found = both.lower().compile()(jax.random.key(0))
+    monkeypatch.undo()
+    np.testing.assert_allclose(found, jax.jit(move)(jax.random.key(0)), rtol=1e-10)
+
+
 def test_the_switch_leaves_out_the_kernel_and_its_check(monkeypatch):
     monkeypatch.setenv("JVAR_GPU_KERNEL", "0")
     assert "pallas_call" not in str(traced().jaxpr)
