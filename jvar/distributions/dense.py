@@ -65,6 +65,13 @@ def inverse(matrix: Float[Array, "*batch k k"]) -> Float[Array, "*batch k k"]:
     return _each(jnp.linalg.inv, matrix)
 
 
+def inverse_root(root: Float[Array, "*batch k k"]) -> Float[Array, "*batch k k"]:
+    """The inverse of a lower triangle."""
+    return _each(
+        lambda one: linalg.triangular_solve(one, jnp.eye(len(one)), left_side=True, lower=True), root
+    )
+
+
 def eigenvectors(matrix: Float[Array, "*batch k k"]) -> Float[Array, "*batch k k"]:
     """Those of a symmetric matrix, as columns, in rising order of their eigenvalues."""
     return _each(lambda one: jnp.linalg.eigh(one)[1], matrix)

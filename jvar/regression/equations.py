@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from jvar.distributions import random
-from jvar.distributions.platforms import cpu_barrier
+from jvar.distributions.platforms import by_platform, cpu_barrier
 from jvar.regression.base import Alternative, Solver
 
 Update = tuple[Float[Array, "equation regressor"], Array | None]
@@ -57,7 +57,7 @@ def solve_equations(
         new, accepted = solver.update(
             jax.tree.map(lambda leaf: leaf[None], factor), design, error[None], current[None]
         )
-        shocks -= jnp.outer(column, regressors @ (new[0] - current))
+        shocks -= jnp.outer(column, _fitted(regressors, new[0] - current))
         return shocks, (new[0], None if accepted is None else accepted[0])
 
     def in_turn(shocks: Array, key: Array, batch: tuple[PyTree, ...]) -> tuple[Array, Update]:
@@ -68,6 +68,11 @@ def solve_equations(
     return _scan_batches(
         in_turn, rotation @ errors, key, (weight, variance, alternative, rotation.T, current), limit
     )
+
+
+def _fitted(regressors: Array, coef: Array) -> Float[Array, " time"]:
+    # A GPU fuses a sum with the steps around it, and would give a product a launch of its own.
+    return by_platform(regressors, coef, cpu=jnp.matmul, gpu=lambda x, b: jnp.sum(x * b, axis=1))
 
 
 def _conditional_error(
