@@ -41,6 +41,7 @@ from jvar.priors.ssvs import SSVS
 from jvar.reading.fred import fred_codes, read_fred
 from jvar.reading.levels import read_levels
 from jvar.reading.reader import read_data
+from jvar.report.writing import write_report
 from jvar.results.convergence import ConvergenceWarning
 from jvar.results.export import to_arviz
 from jvar.results.fit import Fit
@@ -150,6 +151,7 @@ __all__ = [
     "to_arviz",
     "trend",
     "volatility",
+    "write_report",
     "write_table",
 ]
 

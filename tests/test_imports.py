@@ -4,7 +4,7 @@ import sys
 import pytest
 
 SLOW_TO_IMPORT = {
-    *("arviz", "arviz_stats", "blackjax", "cyclopts", "distributed", "matplotlib"),
+    *("arviz", "arviz_stats", "blackjax", "cyclopts", "distributed", "jinja2", "matplotlib"),
     *("openpyxl", "optax", "python_calamine", "rdata", "rich", "scipy", "zarr"),
 }
 

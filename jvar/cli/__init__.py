@@ -20,7 +20,7 @@ _COMMANDS = {
     "forecast": "Forecast from a store.",
     "irf": "Compute impulse responses from a store.",
     "backtest": "Compare models by their forecasts of the past.",
-    "report": "Write one HTML page on a store.",
+    "report": "Write a report on a store, or run a whole round from a TOML file.",
 }
 
 

@@ -1,15 +1,20 @@
 """jvar fit"""
 
+import dataclasses
 from pathlib import Path
 from typing import Annotated, Any
 
+import pandas as pd
 from cyclopts import Group, Parameter
 
 import jvar
 from jvar.cli.data_options import DataOptions, read_exog
 from jvar.cli.model_options import ModelOptions
+from jvar.data.selection import Selection
 from jvar.fitting.resumption import stored_run
+from jvar.report.concerns import noting
 from jvar.results.folders import local_path
+from jvar.results.origin import Origin, record_origin
 
 _DRAWS = 1000
 _RUN = Parameter(group=Group("Run", sort_key=1.5))
@@ -56,7 +61,8 @@ def fit(
         keep_local: Also keep each lag coefficient's prior variance.
         progress: Show a progress bar. By default, in a terminal.
     """
-    selection = (data or DataOptions()).read(file)
+    with noting() as warned:
+        selection = (data or DataOptions()).read(file)
     store = store or Path(f"{file.stem}.zarr")
     built = (model or ModelOptions()).build(selection.data.columns)
     given = {
@@ -68,20 +74,33 @@ def fit(
         "chains": chains,
         "seed": seed,
     }
-    result = jvar.fit(
-        built,
-        selection.data,
-        transforms=selection.transforms,
-        exog=read_exog(exog),
-        **_run_settings({name: value for name, value in given.items() if value is not None}, store, built),
-        solver=solver,
-        store=store,
-        progress=progress,
-        single_precision=single_precision,
-        keep_local=keep_local,
-    )
+    run = {name: value for name, value in given.items() if value is not None}
+    run |= {
+        "solver": solver,
+        "progress": progress,
+        "single_precision": single_precision,
+        "keep_local": keep_local,
+    }
+    result = fit_and_record(built, selection, Origin(file.name, tuple(warned)), store, read_exog(exog), run)
     print(f"{result}\n\nThe draws are in {store}.\n", flush=True)
     print(jvar.diagnose(result))
+
+
+def fit_and_record(
+    model: jvar.VAR,
+    selection: Selection,
+    origin: Origin,
+    store: Path,
+    exog: pd.DataFrame | None,
+    run: dict[str, Any],
+) -> jvar.Fit:
+    """Fit a model into a store, which also records where the data came from. `run` holds the settings that were given."""
+    settings = _run_settings(run, store, model)
+    result = jvar.fit(
+        model, selection.data, transforms=selection.transforms, exog=exog, store=store, **settings
+    )
+    record_origin(local_path(store), origin)
+    return dataclasses.replace(result, _origin=origin)
 
 
 def _run_settings(given: dict[str, Any], store: Path, model: jvar.VAR) -> dict[str, Any]:

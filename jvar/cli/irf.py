@@ -81,9 +81,9 @@ def irf(
         series=split_names(series, known),
         shocks=split_names(shocks, identify.shock_names(fit)),
         units=by_name(units, known, "--units"),
-        exog=_changes(exog, [] if fit.exog is None else list(fit.exog.columns)),
-        cumulative=_summed(cumulative, known),
-        scale=_scale(scale),
+        exog=exogenous_changes(exog, [] if fit.exog is None else list(fit.exog.columns)),
+        cumulative=summed_series(cumulative, known),
+        scale=parse_scale(scale),
         draws=draws,
         seed=seed,
     )
@@ -98,14 +98,16 @@ def irf(
         print(f"Wrote {path}.")
 
 
-def _summed(words: list[str] | None, known: list[str]) -> list[str]:
+def summed_series(words: list[str] | None, known: list[str]) -> list[str]:
+    """The series that --cumulative means."""
     if words is None:
         return []
     names = split_names(words, known)
     return known if not names or (names == ["all"] and "all" not in known) else names
 
 
-def _scale(text: str | None) -> Scale:
+def parse_scale(text: str | None) -> Scale:
+    """The size that --scale gives."""
     if text is None:
         return None
     series, _, size = text.rpartition("=")
@@ -115,7 +117,8 @@ def _scale(text: str | None) -> Scale:
         raise ValueError(f"--scale takes SERIES=SIZE or SIZE, such as rate=0.25, not {text!r}.") from None
 
 
-def _changes(words: list[str] | None, known: list[str]) -> dict[str, list[float]] | None:
+def exogenous_changes(words: list[str] | None, known: list[str]) -> dict[str, list[float]] | None:
+    """The paths that --exog gives."""
     if words is None:
         return None
     changes = {}

@@ -1,8 +1,9 @@
 """jvar report"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
+import pandas as pd
 from cyclopts import Parameter
 
 import jvar
@@ -10,8 +11,10 @@ from jvar.cli.data_options import read_exog
 from jvar.cli.messages import say
 from jvar.cli.options import Words, by_name, split_names
 from jvar.cli.outputs import require_writable
-from jvar.forecasting.enough_paths import enough_paths
-from jvar.report.sections import render
+from jvar.cli.round_file import RoundFile
+from jvar.cli.toml_tables import flag_types
+from jvar.data.names import select_names
+from jvar.results.fit import Fit
 
 
 def report(
@@ -19,37 +22,111 @@ def report(
     /,
     *,
     output: Annotated[Path | None, Parameter(alias="-o")] = None,
+    workbook: Path | None = None,
     series: Words = None,
-    horizon: int = 8,
+    horizon: int | None = None,
     units: Words = None,
+    annual_units: Words = None,
+    labels: Words = None,
+    previous: Path | None = None,
     exog: Path | None = None,
     title: str | None = None,
     paths: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
 ) -> None:
-    """Write one self-contained HTML page: model, data, convergence, forecasts, volatility and coefficients.
+    """Write a report for a committee: one self-contained HTML page, and its tables as an Excel workbook.
+
+    It has tables by calendar year and by quarter, fans, the change from the previous round, and then the model and
+    its diagnostics. A round's TOML file also fits the model, and adds scenarios and responses. Its first lines take
+    the options below; [data], [model] and [run] those of jvar fit, and [data] also file; each [scenarios.NAME] file
+    or conditions, condition-units and shocks; each [responses.NAME] the options of jvar irf; and [identification]
+    their scheme. Options given here replace the file's.
 
     Args:
-        store: What `jvar fit` wrote.
-        output: The page. By default, the store's name with .html, in the current folder.
-        series: The series that get panels of their own. By default, the first twelve. Tables cover all.
-        horizon: The number of dates to forecast.
-        units: The forecasts' units: model, level, change, annualized or yoy, for all series or as NAME=UNITS.
+        store: What `jvar fit` wrote, or a round's .toml file, in which paths are relative to its folder.
+        output: The page, by default in the current folder: the store's name with .html, or the round's name and its
+            last date.
+        workbook: The workbook. By default, the page's name with .xlsx.
+        series: The series that come first, get panels and are shown in scenarios. By default, the first twelve.
+        horizon: The number of dates to forecast. By default two years, and then to the end of a calendar year.
+        units: model, level, change, annualized or yoy, for all series or as NAME=UNITS. By default, growth in percent
+            for series in logarithms, and levels for others.
+        annual_units: The units of calendar years, which can also be q4q4. By default they follow from --units.
+        labels: Readable names, as "NAME=Some text".
+        previous: The workbook or the store of the previous round. A round's file finds its latest earlier workbook.
         exog: A file with the future values of the exogenous series, if the model has any.
-        title: The page's heading. By default, the store's name.
+        title: The page's heading. By default, the name of the store or round.
         paths: The number of paths for each draw. By default, as many as `jvar forecast` takes.
-        seed: The seed of the forecasts.
+        seed: The seed of the forecasts; by default 0.
     """
-    fit, name = jvar.load(store), store.resolve().stem
-    known, output = list(fit.data.columns), output or Path(f"{name}.html")
-    require_writable(output, [exog])
-    simulated = None
-    if fit.exog is not None and exog is None:
-        say("Warning: the page has no forecasts; give the exogenous series' future values with --exog.")
+    flags = {name: value for name, value in locals().items() if value is not None}
+    if store.suffix.lower() == ".toml":
+        del flags["store"]
+        fit, settings = _of_round(store, flags)
     else:
-        paths = enough_paths(fit, horizon) if paths is None else paths
-        simulated = jvar.forecast(
-            fit, horizon, units=by_name(units, known, "--units"), exog=read_exog(exog), paths=paths, seed=seed
+        fit, name = jvar.load(store), store.resolve().stem
+        settings = _settings(
+            {"output": Path(f"{name}.html"), "title": name} | flags, list(fit.data.columns), []
         )
-    output.write_text(render(fit, simulated, title or name, split_names(series, known)), encoding="utf-8")
-    print(f"Wrote {output}.")
+    written = jvar.write_report(fit, settings.pop("output"), **settings)
+    print(f"Wrote {' and '.join(map(str, written))}.")
+
+
+def _of_round(path: Path, flags: dict[str, Any]) -> tuple[Fit, dict[str, Any]]:
+    """A round's fit, and the arguments of its report. The file is checked before the model is fitted."""
+    kinds = flag_types(report) | {"previous": Path | bool, "workbook": Path | bool}
+    file = RoundFile.read(path, {name: kind for name, kind in kinds.items() if name != "return"})
+    flags = file.flags | flags
+
+    def settings_for(known: list[str], inputs: list[Path]) -> dict[str, Any]:
+        found = _settings(flags, known, [path, *inputs])
+        exogenous = [] if found["exog"] is None else list(found["exog"].columns)
+        return found | {"scenarios": file.scenarios(known), "responses": file.responses(known, exogenous)}
+
+    folder = flags.get("output", Path("here")).parent
+    if "store" in flags:
+        fit = jvar.load(flags["store"])
+        settings = settings_for(list(fit.data.columns), [])
+    else:
+        selection, origin, source = file.read_data()
+        settings = settings_for(list(selection.data.columns), [source])
+        fit = file.fit(selection, origin, settings["exog"], folder)
+    dates = fit.data.index
+    if isinstance(previous := settings.get("previous", True), bool):
+        settings["previous"] = _latest_workbook(file, dates, folder) if previous else None
+    name = file.name_at(dates[-1])
+    return fit, {"output": Path(f"{name}.html"), "title": name} | settings
+
+
+def _settings(flags: dict[str, Any], known: list[str], inputs: list[Path]) -> dict[str, Any]:
+    """The arguments of `write_report`, and the page as `output`."""
+    for name in ("output", "workbook"):
+        if isinstance(flags.get(name), Path):
+            require_writable(flags[name], [*inputs, flags.get("exog")])
+    series = split_names(flags.get("series"), known)
+    return {name: value for name, value in flags.items() if name != "store"} | {
+        "series": series and select_names(known, series, "series")[0],
+        "units": by_name(flags.get("units"), known, "--units"),
+        "annual_units": by_name(flags.get("annual_units"), known, "--annual-units"),
+        "labels": dict(_label(word, known) for word in flags.get("labels", ())),
+        "exog": read_exog(flags.get("exog")),
+    }
+
+
+def _label(word: str, known: list[str]) -> tuple[str, str]:
+    """Both a name and its label may hold commas and equals signs."""
+    if "=" not in word:
+        raise ValueError(f'--labels takes NAME=TEXT in quotes, such as "GDPC1=Real GDP", not {word!r}.')
+    name = max(
+        (name for name in known if word.startswith(f"{name}=")), key=len, default=word.partition("=")[0]
+    )
+    select_names(known, name, "series that can be given labels")
+    return name, word[len(name) + 1 :]
+
+
+def _latest_workbook(file: RoundFile, dates: pd.Index, folder: Path) -> Path | None:
+    for date in dates[-2::-1]:
+        if (path := folder / f"{file.name_at(date)}.xlsx").is_file():
+            say(f"The previous round is {path}; previous = false leaves it out.")
+            return path
+    return None

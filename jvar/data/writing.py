@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -57,20 +58,45 @@ def table_format(path: str | Path) -> str:
 def _cell(value: Any) -> Any:
     if isinstance(value, float) and not np.isfinite(value):
         return None if np.isnan(value) else float(value)
-    return value if isinstance(value, int | float | np.number) else label(value)
+    return value if isinstance(value, int | float | np.number | None) else label(value)
+
+
+def fill_sheet(
+    sheet: Any, rows: Sequence[Sequence[Any]], decimals: Sequence[int] | None = None, widest: int = 45
+) -> None:
+    """Put a header and rows into a sheet of openpyxl, in columns as wide as their contents, up to `widest` letters.
+
+    `decimals` are those that each row below the header shows. The cells keep every digit.
+    """
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+    from openpyxl.styles import Alignment, Font
+    from openpyxl.utils import get_column_letter
+
+    widths: dict[int, int] = {}
+    numeric = set()
+    for row, values in enumerate(rows, start=1):
+        for column, value in enumerate(map(_cell, values), start=1):
+            if isinstance(value, str) or value in (np.inf, -np.inf):
+                shown = ILLEGAL_CHARACTERS_RE.sub(" ", str(value))
+                sheet.cell(row, column, shown).data_type = "s"
+            elif value is not None:
+                shown, cell = f"{value:.9g}", sheet.cell(row, column, value)
+                numeric.add(column)
+                if decimals is not None:
+                    shown, cell.number_format = f"{value:.{decimals[row - 2]}f}", f"{0:.{decimals[row - 2]}f}"
+            else:
+                continue
+            widths[column] = max(widths.get(column, 0), len(shown))
+    for column, width in widths.items():
+        sheet.column_dimensions[get_column_letter(column)].width = min(max(width + 3, 9), widest)
+        header = sheet.cell(1, column)
+        header.font, header.alignment = Font(bold=True), Alignment("right" if column in numeric else "left")
+    sheet.freeze_panes = "A2"
 
 
 def _write_workbook(rows: list[list[Any]], path: str | Path) -> None:
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     book = Workbook()
-    sheet = book.worksheets[0]
-    for row, values in enumerate(rows, start=1):
-        for column, value in enumerate(values, start=1):
-            if isinstance(value, str) or value in (np.inf, -np.inf):
-                sheet.cell(row, column, ILLEGAL_CHARACTERS_RE.sub(" ", str(value))).data_type = "s"
-            else:
-                sheet.cell(row, column, value)
-    sheet.freeze_panes = "A2"
+    fill_sheet(book.worksheets[0], rows)
     book.save(path)

@@ -1,1 +1,1 @@
-"""One self-contained HTML page on a fit."""
+"""The report on a fit: one self-contained HTML page, and a workbook of its tables."""

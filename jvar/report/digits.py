@@ -57,3 +57,27 @@ def _without_zeros(text: str, decimals: int) -> str:
     """Without trailing zeros beyond `decimals`."""
     whole, _, fraction = text.partition(".")
     return f"{whole}.{fraction.rstrip('0').ljust(decimals, '0')}".removesuffix(".")
+
+
+def uniform_decimals(
+    widths: Float[np.ndarray, " row"], errors: Float[np.ndarray, " row"], extra: int
+) -> np.ndarray:
+    """The decimals of each row of a table: the same for all, unless the rows' scales are too far apart.
+
+    A row needs the decimals that show the first digit of its interval's width, and takes up to `extra` more if its
+    largest error is within one unit of the last. The table has the decimals of its median row. Rows that need more,
+    or whose error would then be over ten units, make another table.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        needed = np.nan_to_num(np.floor(1 - np.log10(widths)), posinf=0, neginf=0).clip(0)
+        supported = np.nan_to_num(np.floor(-np.log10(errors)), posinf=_MOST_DIGITS, neginf=0)
+    best, decimals = np.clip(supported, needed, needed + extra), np.full(len(widths), -1)
+    while (left := decimals < 0).any():
+        middle = np.quantile(best[left], 0.5, method="lower")
+        decimals[left & (needed <= middle) & (middle <= np.maximum(supported + 1, best))] = middle
+    return decimals
+
+
+def fixed_text(value: float, decimals: int) -> str:
+    """A number with these decimals, and a minus sign that is as wide as a digit."""
+    return _rounded(value, -decimals).replace("-", "−")

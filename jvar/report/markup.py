@@ -1,78 +1,122 @@
-"""The pieces of the page. Every function takes plain text, and escapes it."""
+"""The pieces of the page. They hold plain text, which the template `page.html` escapes."""
 
 import base64
 import io
-from html import escape
-from importlib.resources import files
+from collections.abc import Sequence
+from typing import NamedTuple
 
+import jinja2
 import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.figure import Figure
 
-_LONG_TABLE = 25
+
+class Text(NamedTuple):
+    """A paragraph. Its `kind` is "plain", "note", "good" or "bad", or else "heading" or "preformatted"."""
+
+    text: str
+    kind: str = "plain"
 
 
-def page(title: str, summary: list[str], sections: dict[str, list[str]], footer: str) -> str:
-    """The whole document, from pieces of markup. Its policy forbids the browser to fetch anything."""
-    links = "".join(f'<a href="#{escape(name.lower())}">{escape(name)}</a>' for name in sections)
-    body = "\n".join(
-        f'<section id="{escape(name.lower())}"><h2>{escape(name)}</h2>\n' + "\n".join(pieces) + "</section>"
-        for name, pieces in sections.items()
-    )
-    style, script = (
-        files("jvar.report").joinpath(name).read_text("utf-8") for name in ("page.css", "page.js")
-    )
-    return f"""<!doctype html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
-<title>{escape(title)}</title><style>{style}</style></head>
-<body><nav>{links}</nav><main><h1>{escape(title)}</h1>
-{"".join(summary)}
-{body}
-<footer>{escape(footer)}</footer></main><script>{script}</script></body></html>
-"""
+class Items(NamedTuple):
+    """A list."""
+
+    texts: Sequence[str]
 
 
-def paragraph(text: str, kind: str = "plain") -> str:
-    """A paragraph. `kind` is "plain", "good" or "bad"."""
-    return f'<p class="{kind}">{escape(text)}</p>'
+class Number(NamedTuple):
+    """A number as text. It is `rough` if its Monte Carlo error is over one unit of its last digit."""
+
+    text: str
+    rough: bool = False
 
 
-def preformatted(text: str) -> str:
-    """Text whose spacing matters."""
-    return f"<pre>{escape(text)}</pre>"
+class Cell(NamedTuple):
+    """A value, and under it in small type a remark or the two ends of an interval."""
+
+    main: Number
+    under: tuple[Number, ...] = ()
+    kind: str = ""
+
+    @property
+    def letters(self) -> float:
+        """About how wide it is."""
+        return max(len(self.main.text), 0.85 * len(" to ".join(one.text for one in self.under)))
 
 
-def folded(title: str, piece: str) -> str:
-    """A piece that opens on a click."""
-    return f"<details><summary>{escape(title)}</summary>{piece}</details>"
+class Row(NamedTuple):
+    """The cells of one series, whose `name` in the data may differ from its `label`."""
+
+    label: str
+    cells: list[Cell]
+    name: str = ""
+    units: str = ""
 
 
-def table(frame: pd.DataFrame) -> str:
+class Grid(NamedTuple):
     """A table with a row for each series. A long one scrolls under its header, and has a box to filter it."""
-    head = "".join(f'<th scope="col">{escape(str(name))}</th>' for name in ["Series", *frame.columns])
-    rows = "\n".join(
-        f'<tr><th scope="row">{escape(str(name))}</th>{"".join(map(_cell, cells))}</tr>'
-        for name, *cells in frame.itertuples()
-    )
-    # Some browsers hide their scroll bars, and the count is then the only sign of more rows.
-    search = f'<input type="search" placeholder="Find among {len(frame)} series" aria-label="Find a series">'
-    return (
-        f'<div class="table">{search * (len(frame) > _LONG_TABLE)}'
-        f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div></div>'
-    )
+
+    columns: list[str]
+    rows: list[Row]
+    of: str = "Series"
+    numeric: bool = False
 
 
-def picture(figure: Figure, description: str) -> str:
-    """A figure as an embedded image. The figure is closed."""
+class Picture(NamedTuple):
+    """An embedded PNG image."""
+
+    encoded: str
+    width: int
+    description: str
+
+
+class Folded(NamedTuple):
+    """Pieces that open on a click."""
+
+    title: str
+    pieces: Sequence["Piece"]
+
+
+Piece = Text | Items | Grid | Picture | Folded
+
+
+class Section(NamedTuple):
+    """A part of the page, with a link at the top."""
+
+    title: str
+    pieces: Sequence[Piece]
+
+
+def page(title: str, summary: Sequence[Piece], sections: Sequence[Section], footer: str) -> str:
+    """The whole document. Its policy forbids the browser to fetch anything."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("jvar.report", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["kind"] = lambda piece: type(piece).__name__
+    template = environment.get_template("page.html")
+    return template.render(title=title, summary=summary, sections=sections, footer=footer)
+
+
+def text_grid(frame: pd.DataFrame) -> Grid:
+    """A frame of text by series. What follows a line break in a cell goes under it."""
+    rows = [Row(str(name), [_text_cell(value) for value in values]) for name, *values in frame.itertuples()]
+    return Grid([str(name) for name in frame.columns], rows)
+
+
+def picture(figure: Figure, description: str) -> Picture:
+    """A figure as an image. The figure is closed."""
     image, width = io.BytesIO(), round(100 * figure.get_figwidth())
-    figure.savefig(image, format="png", dpi=130)
-    plt.close(figure)
-    encoded = base64.b64encode(image.getvalue()).decode()
-    return f'<figure><img width="{width}" alt="{escape(description)}" src="data:image/png;base64,{encoded}"></figure>'
+    try:
+        figure.savefig(image, format="png", dpi=130)
+    finally:
+        plt.close(figure)
+    return Picture(base64.b64encode(image.getvalue()).decode(), width, description)
 
 
-def _cell(value: object) -> str:
-    first, _, second = escape(str(value)).partition("\n")
-    return f"<td>{first}<small>{second}</small></td>" if second else f"<td>{first}</td>"
+def _text_cell(value: object) -> Cell:
+    first, _, second = str(value).partition("\n")
+    return Cell(Number(first), (Number(second),) if second else ())

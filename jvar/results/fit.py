@@ -9,6 +9,7 @@ from jvar.data.panel import Panel
 from jvar.model import VAR
 from jvar.results.checkpoint import Checkpoint
 from jvar.results.fingerprint import fingerprint
+from jvar.results.origin import Origin
 from jvar.results.summary import describe
 
 
@@ -67,6 +68,7 @@ class Fit:
     _checkpoint: Checkpoint | None = None
     # Selections of the draws share this set, so that a run is warned of only once.
     _notes: set[str] = field(default_factory=set)
+    _origin: Origin = field(default_factory=Origin)
 
     @property
     def data(self) -> pd.DataFrame:

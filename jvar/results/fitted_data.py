@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float
 from jvar.data.dates import future_dates, locate
 from jvar.data.panel import Panel
 from jvar.results.fit import Fit
+from jvar.results.origin import Origin
 
 Date = str | int | pd.Period | datetime.date | np.datetime64
 """A date as text, such as "2020Q2", or as an object. A whole number is a label, such as a year."""
@@ -22,6 +23,11 @@ Table = pd.DataFrame | pd.Series | Mapping | xr.DataArray | np.ndarray
 def panel_of(fit: Fit) -> Panel:
     """The data with their levels, transformations and exogenous series. They are not copies."""
     return fit._panel
+
+
+def origin_of(fit: Fit) -> Origin:
+    """The data's file and the warnings of reading it, if the fit's store recorded them."""
+    return fit._origin
 
 
 def series_names(fit: Fit) -> list[str]:

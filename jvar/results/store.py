@@ -29,6 +29,7 @@ from jvar.results.folders import (
     uninterrupted,
     writing,
 )
+from jvar.results.origin import read_origin, record_origin
 from jvar.results.schema import Schema, in_standard_form, labelled_posterior, schema_of
 from jvar.results.store_root import Facts, is_intact, read_facts, sealed
 from jvar.results.stored_arrays import create_array, keeping_every_chunk, lazy_variable, require_chunks
@@ -194,7 +195,9 @@ class Store:
         )
         if posterior.nbytes <= _EAGER_BYTES:
             posterior.load()
-        return Fit(model, posterior, panel, self.run, self._settled_checkpoint())
+        return Fit(
+            model, posterior, panel, self.run, self._settled_checkpoint(), _origin=read_origin(self._folder)
+        )
 
     def _reader(self) -> DrawReader:
         reader = DrawReader(self._folder, self._group, self._facts)
@@ -360,6 +363,7 @@ def save(fit: Fit, path: StorePath, *, overwrite: bool = False) -> None:
             for batch in batches(fit):
                 store.write(batch.chain, batch.draws.start, batch.records, batch.view.size)
             store.commit(sizes["draw"], fit._checkpoint)
+            record_origin(draft, fit._origin)
 
 
 def load(path: StorePath, *, types: Iterable[type] = ()) -> Fit:

@@ -97,7 +97,7 @@ class Measures(Mapping[str, Measure]):
         self._panel, self._names = panel_of(fit), series_names(fit)
         self._units, self._summed = (
             named_units(self._panel, units, "units"),
-            _cumulated_names(fit, cumulative),
+            cumulated_names(fit, cumulative),
         )
         self._known: dict[str, Measure] = {}
 
@@ -168,7 +168,8 @@ def summed_label(label: str) -> str:
     return label and _SUMS.get(label, f"sum of {label}")
 
 
-def _cumulated_names(fit: Fit, cumulative: Cumulative) -> list[str]:
+def cumulated_names(fit: Fit, cumulative: Cumulative) -> list[str]:
+    """The series that a `cumulative` argument means."""
     if isinstance(cumulative, bool | np.bool_):
         return series_names(fit) if cumulative else []
     if not hasattr(cumulative, "__len__"):

@@ -1,0 +1,198 @@
+"""A forecasting round as one TOML file: its data, model, report, scenarios and responses."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import jvar
+from jvar.cli import fit as fit_command
+from jvar.cli import irf as irf_command
+from jvar.cli.data_options import DataOptions, read_exog
+from jvar.cli.identification import SchemeOptions
+from jvar.cli.messages import say
+from jvar.cli.model_options import ModelOptions
+from jvar.cli.options import by_name, split_names
+from jvar.cli.toml_tables import as_table, flag_types, read_toml, settings_of, within
+from jvar.data.dates import label
+from jvar.data.names import select_names
+from jvar.data.panel import make_panel
+from jvar.data.selection import Selection
+from jvar.report.concerns import noting
+from jvar.results.fingerprint import fingerprint
+from jvar.results.fit import Fit
+from jvar.results.model_json import call_text
+from jvar.results.origin import Origin
+
+_TABLES = "data", "model", "run", "identification", "scenarios", "responses"
+_RUN = (
+    "store",
+    "draws",
+    "burn",
+    "thin",
+    "until",
+    "minutes",
+    "chains",
+    "seed",
+    "solver",
+    "single_precision",
+    "progress",
+)
+_LENGTHS = "draws", "until", "minutes", "progress"
+_SCENARIO = {
+    "file": Path,
+    "sheet": int | str,
+    "conditions": Any,
+    "condition_units": list[str],
+    "shocks": list[str],
+    "exog": Path,
+}
+_RESPONSES = "horizon", "series", "shocks", "at", "units", "cumulative", "scale", "exog", "draws"
+_CONDITION = "series", "date", "until", "value", "sd", "units", "above", "below"
+
+
+@dataclass(frozen=True)
+class RoundFile:
+    """A round's file, read and checked as far as it can be without the data.
+
+    Attributes:
+        flags: The settings above the first table, and the tables of units and labels, as flags of `jvar report`.
+        tables: The other tables.
+    """
+
+    path: Path
+    flags: dict[str, Any]
+    tables: dict[str, dict[str, Any]]
+
+    @classmethod
+    def read(cls, path: Path, flags: Mapping[str, Any]) -> "RoundFile":
+        """The file at `path`. `flags` are the types of the settings that it shares with the command."""
+        content = read_toml(path)
+        with within(str(path)):
+            found = settings_of(content, {**flags, **dict.fromkeys(_TABLES, Any)}, path.parent)
+            tables = {name: as_table(found.pop(name, {}), name) for name in _TABLES}
+        if bool(tables["data"]) == ("store" in found):
+            raise ValueError(
+                f'{path} needs either a table [data] with a line like file = "data.csv", or a line like '
+                'store = "fit.zarr" above its first table, and not both.'
+            )
+        if "store" in found and (tables["model"] or tables["run"]):
+            raise ValueError(
+                f"{path} names a store, so nothing is fitted; remove [model] and [run], or the store."
+            )
+        return cls(path, found, tables)
+
+    def read_data(self) -> tuple[Selection, Origin, Path]:
+        """The data, their origin and their file."""
+        with within(f"[data] of {self.path}"), noting() as warned:
+            options = self._settings(self.tables["data"], {"file": Path, **flag_types(DataOptions)})
+            if "file" not in options:
+                raise ValueError('No file is named; add a line like file = "data.csv".')
+            file = options.pop("file")
+            selection = DataOptions(**options).read(file)
+        return selection, Origin(file.name, tuple(warned)), file
+
+    def fit(self, selection: Selection, origin: Origin, exog: pd.DataFrame | None, folder: Path) -> Fit:
+        """The round's fit. Its store is named after all that decides it, so that only a new fit is sampled."""
+        with within(f"[model] of {self.path}"):
+            options = ModelOptions(**self._settings(self.tables["model"], flag_types(ModelOptions)))
+            model = options.build(selection.data.columns)
+        with within(f"[run] of {self.path}"):
+            run = self._settings(self.tables["run"], flag_types(fit_command.fit, _RUN))
+        if (store := run.pop("store", None)) is None:
+            panel = make_panel(selection.data, lags=model.lags, transforms=selection.transforms, exog=exog)
+            fixed = {name: value for name, value in run.items() if name not in _LENGTHS}
+            mark = fingerprint(
+                call_text(model, shorten=False), selection.data, panel.transforms, panel.exog, fixed
+            )
+            store = folder / f"{self.name_at(panel.data.index[-1])}-{mark[:6]}.zarr"
+        say(f"The draws are kept in {store}.")
+        return fit_command.fit_and_record(model, selection, origin, store, exog, run)
+
+    def name_at(self, date: Any) -> str:
+        """What the files of the round with data through this date are called."""
+        return f"{self.path.stem}-{label(date).replace(':', '')}"
+
+    def scenarios(self, known: list[str]) -> dict[str, dict[str, Any]]:
+        """The `scenarios` of `write_report`, for a fit with these series."""
+        found = {}
+        for title, table in self.tables["scenarios"].items():
+            with within(f"[scenarios.{title}] of {self.path}"):
+                own, scheme = self._with_scheme(as_table(table, "scenarios.NAME"), _SCENARIO)
+                if "sheet" in own and "file" not in own:
+                    raise ValueError("sheet belongs to a file of conditions; name that too.")
+                conditions = jvar.read_scenario(own["file"], sheet=own.get("sheet")) if "file" in own else []
+                found[title] = {
+                    "conditions": [*conditions, *_conditions(own.get("conditions", []))],
+                    "condition_units": by_name(own.get("condition_units"), known, "condition-units") or None,
+                }
+                if "exog" in own:
+                    found[title]["exog"] = read_exog(own["exog"])
+                if scheme or "shocks" in own:
+                    found[title] |= {"identify": self._scheme(scheme, known), "shocks": own.get("shocks")}
+        return found
+
+    def responses(self, known: list[str], exogenous: list[str]) -> dict[str, dict[str, Any]]:
+        """The `responses` of `write_report`, for a fit with these series."""
+        found = {}
+        for title, table in self.tables["responses"].items():
+            with within(f"[responses.{title}] of {self.path}"):
+                kinds = flag_types(irf_command.irf, _RESPONSES) | {"scale": list[str]}
+                own, scheme = self._with_scheme(as_table(table, "responses.NAME"), kinds)
+                readers = {
+                    "series": lambda words: select_names(known, split_names(words, known), "series")[0],
+                    "units": lambda words: by_name(words, known, "units"),
+                    "cumulative": lambda words: irf_command.summed_series(words, known),
+                    "scale": lambda words: irf_command.parse_scale(" ".join(words)),
+                    "exog": lambda words: irf_command.exogenous_changes(words, exogenous),
+                }
+                found[title] = {
+                    name: readers[name](one) if name in readers else one for name, one in own.items()
+                }
+                if scheme or "exog" not in own:
+                    found[title]["identify"] = self._scheme(scheme, known)
+        return found
+
+    def _settings(self, table: Mapping[str, Any], kinds: Mapping[str, Any]) -> dict[str, Any]:
+        return settings_of(table, kinds, self.path.parent)
+
+    def _with_scheme(
+        self, table: Mapping[str, Any], kinds: Mapping[str, Any]
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        """A table's own settings, and those of its identification."""
+        of_scheme = flag_types(SchemeOptions)
+        own = self._settings(table, {**kinds, **of_scheme})
+        scheme = {name: own.pop(name) for name in of_scheme if name in own}
+        return own, scheme
+
+    def _scheme(self, own: dict[str, Any], known: list[str]) -> Any:
+        """A table's own scheme, or else the round's."""
+        if own:
+            return SchemeOptions(**own).build(known)
+        with within("[identification]"):
+            return SchemeOptions(
+                **self._settings(self.tables["identification"], flag_types(SchemeOptions))
+            ).build(known)
+
+
+def _conditions(given: Any) -> list[Any]:
+    """A table of series by date, or a list of tables with the columns of a scenario's file."""
+    if isinstance(given, Mapping):
+        return [given]
+    if not isinstance(given, list) or not all(isinstance(one, Mapping) for one in given):
+        raise ValueError(
+            f"conditions must be like conditions.rate = {{2026Q1 = 3.5}}, or a list of tables, not {given!r}."
+        )
+    return [_condition(dict(one)) for one in given]
+
+
+def _condition(table: dict[str, Any]) -> jvar.Condition:
+    if not {"series", "date"} <= set(table):
+        raise ValueError(f"Each of a list of conditions needs its series and its date, unlike {table}.")
+    select_names(list(_CONDITION), list(table), "settings of a condition")
+    dates = [table.pop(name) for name in ("date", "until") if name in table]
+    dates = [one if isinstance(one, datetime.date) else str(one) for one in dates]
+    return jvar.Condition(table.pop("series"), (dates[0], dates[1]) if dates[1:] else dates[0], **table)

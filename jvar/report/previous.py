@@ -1,0 +1,76 @@
+"""The change from the previous round: the difference of two rounds' tables."""
+
+import os
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from jvar.data.dates import label, listing
+from jvar.forecasting.tables import MCSE
+from jvar.report import workbook
+from jvar.report.outlooks import MEDIAN, cells, outlook, simulate
+from jvar.report.plan import Plan
+from jvar.results.fit import Fit
+from jvar.results.fitted_data import data_dates
+from jvar.results.store import load
+from jvar.settings import SettingError, setting
+
+Previous = Fit | str | os.PathLike[str]
+"""A report's workbook, a store or a fit."""
+
+
+@dataclass(frozen=True)
+class Round:
+    """An earlier round: where it came from, in words, its last date of data, and its outlooks by calendar."""
+
+    origin: str
+    through: str
+    outlooks: dict[str, pd.DataFrame]
+
+
+def read_round(previous: Previous, plan: Plan) -> Round:
+    """The numbers that a workbook holds, or those that a fit gives under this report's settings."""
+    if isinstance(previous, Fit):
+        return _forecast_again(previous, plan, "an earlier fit, forecast again")
+    if not isinstance(previous, str | os.PathLike):
+        raise SettingError(
+            "previous",
+            f"previous must be a report's workbook, a store or a fit, not {type(previous).__name__}.",
+        )
+    path = Path(previous).expanduser()
+    if path.is_dir():
+        return _forecast_again(load(path), plan, f"{path.resolve().name}, forecast again")
+    return Round(path.name, *workbook.read_outlooks(path))
+
+
+def change(now: pd.DataFrame, before: pd.DataFrame) -> pd.DataFrame:
+    """The cells of this round's medians less the earlier ones, for the series and dates that both have."""
+    before = before.reindex(now.index)
+    unlike = before["units"].notna() & (before["units"] != now["units"])
+    if names := list(now.index[unlike].unique("series")):
+        warnings.warn(
+            f"The previous round has {listing(names)} in other units, so there is no change to show for them; give "
+            "both rounds the same units, or compare with the previous round's store.",
+            stacklevel=2,
+        )
+    table = cells(now).assign(
+        value=(now[MEDIAN] - before[MEDIAN]).mask(unlike),
+        error=np.hypot(now[MEDIAN + MCSE], before[MEDIAN + MCSE]),
+    )
+    known = table["value"].notna()
+    return table.loc[known.groupby("series").transform("any") & known.groupby("time").transform("any")]
+
+
+def _forecast_again(fit: Fit, plan: Plan, origin: str) -> Round:
+    if fit.exog is not None:
+        raise SettingError(
+            "previous",
+            "The previous round's fit does not hold the future values of its exogenous series; give that round's "
+            f"workbook as {setting('previous')}.",
+        )
+    earlier = plan.for_earlier(fit)
+    outlooks = {calendar.name: outlook(fit, simulate(earlier, calendar)) for calendar in earlier.calendars}
+    return Round(origin, label(data_dates(fit)[-1]), outlooks)

@@ -1,0 +1,69 @@
+"""A section on impulse responses."""
+
+import inspect
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from jvar import plot
+from jvar.data.names import select_names
+from jvar.report.baseline import Part
+from jvar.report.markup import picture
+from jvar.report.outlooks import Numbers, cells
+from jvar.report.pictures import labelled
+from jvar.report.plan import Plan
+from jvar.results.fitted_data import panel_of
+from jvar.settings import SettingError, setting
+from jvar.structural.measures import cumulated_names
+from jvar.structural.responses import irf
+from jvar.structural.tables import response_table
+
+_HORIZON, _MOST_SHOCKS, _MOST_COLUMNS = 20, 6, 6
+
+
+def response_part(plan: Plan, title: str, settings: Any) -> Part:
+    """A figure and a table for each shock. `settings` are keywords of `irf`."""
+    if not isinstance(settings, Mapping):
+        raise SettingError(
+            "responses", f"Each of responses must be a dictionary of irf's keywords, not {settings!r}."
+        )
+    if settings:
+        select_names(list(inspect.signature(irf).parameters)[1:], list(settings), "settings of responses")
+    own = {"horizon": _HORIZON, "series": plan.featured, "seed": plan.seed, **settings}
+    responses = irf(plan.fit, **own | {"units": _units(plan, settings)})
+    if responses.sizes["shock"] > _MOST_SHOCKS:
+        raise SettingError(
+            "shocks",
+            f"{responses.sizes['shock']} shocks are too many for one section; choose at most {_MOST_SHOCKS}, with "
+            f"{setting('shocks')}.",
+        )
+    part, names = Part(plan, f"Responses: {title}"), list(responses.get_index("series"))
+    for shock in responses.get_index("shock"):
+        one = responses.sel(shock=[shock])
+        figure = labelled(plot.irf(one, names), names, plan.labels)
+        part.pieces.append(picture(figure, f"Responses to {shock}"))
+        table = Numbers(
+            f"Responses to {shock}, by horizon",
+            f"Responses to {shock}",
+            _cells(response_table(one, mcse=True)),
+        )
+        step = max(-(-(len(table.dates) - 1) // (_MOST_COLUMNS - 1)), 1)
+        part.add(
+            table, "Medians, and under them 90% intervals. The impact is at 0.", dates=table.dates[::step]
+        )
+    return part
+
+
+def _units(plan: Plan, settings: Mapping[str, Any]) -> Any:
+    """Levels, for the series whose units the settings leave open."""
+    given = settings.get("units") or {}
+    if panel_of(plan.fit).transforms is None or not isinstance(given, Mapping):
+        return given
+    summed = cumulated_names(plan.fit, settings.get("cumulative", False))
+    return {name: "level" for name in plan.labels if name not in summed} | dict(given)
+
+
+def _cells(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.droplevel("shock").rename_axis(index={"horizon": "time"}).rename(index=str, level="time")
+    return cells(table.assign(units=table.get("units", table["kind"])), interval=True)
