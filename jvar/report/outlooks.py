@@ -71,7 +71,7 @@ def outlook(fit: Fit, paths: xr.DataArray, baseline: xr.DataArray | None = None)
     table = table.reindex(pd.MultiIndex.from_product([list(units), dates], names=["series", "time"]))
     observed = seen.reindex(dates).to_numpy().T.ravel()
     past = table["kind"].isna().to_numpy() | np.isfinite(observed)
-    for name in table.columns.drop(["units", "kind"]):
+    for name in table.select_dtypes("number"):
         exact = name.endswith(MCSE) or name == "difference"
         table[name] = np.where(past, 0 * observed if exact else observed, table[name])
     table["kind"] = table["kind"].mask(past, "data")

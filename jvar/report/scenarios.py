@@ -23,6 +23,10 @@ from jvar.results.fitted_data import panel_of
 from jvar.settings import SettingError
 
 _OF_THE_REPORT = "fit", "horizon", "units", "frequency", "series", "draws", "paths", "seed"
+_REWEIGHTED = (
+    "This scheme of identification reweights the draws. The baseline in this section has the same weights, so it can "
+    "differ from that of the forecasts above."
+)
 
 
 def scenario_part(plan: Plan, baseline: Baseline, title: str, given: Any) -> Part:
@@ -35,6 +39,11 @@ def scenario_part(plan: Plan, baseline: Baseline, title: str, given: Any) -> Par
     for calendar in plan.calendars:
         paths = forecast(plan.fit, plan.horizon, series=names, **plan.forecast_settings(calendar) | settings)
         before = baseline.paths[calendar.name].sel(series=names)
+        if reweighted := "source_draw" in paths.coords:
+            shared = {name: settings.get(name) for name in ("identify", "shocks")}
+            before = forecast(
+                plan.fit, plan.horizon, series=names, **plan.forecast_settings(calendar) | shared
+            )
         table = outlook(plan.fit, paths, before)
         # The baseline's intervals give the scale, since a condition leaves its own series none.
         widths = cells(baseline.outlooks[calendar.name])["width"]
@@ -43,6 +52,7 @@ def scenario_part(plan: Plan, baseline: Baseline, title: str, given: Any) -> Par
         ]
         if calendar.frequency is None:
             part.pieces.append(Items(_assumptions(plan, conditions, settings)))
+            part.pieces += [Text(_REWEIGHTED)] * reweighted
             if conditions:
                 _add_shocks(part, title, scenario_shocks(paths))
             figure = plot.scenario(plan.fit, paths, before, names, history=past_dates(plan) // 2)

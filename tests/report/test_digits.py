@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from jvar.report.digits import supported_text
+from jvar.report.digits import supported_text, uniform_decimals
 
 
 @pytest.mark.parametrize(
@@ -43,3 +43,18 @@ def test_exact_numbers_keep_their_digits_among_rough_ones():
 
 def test_numbers_of_unknown_error_keep_the_first_digit_of_their_range():
     assert supported_text(np.array([[101.23, 104.56]]), np.full((1, 2), np.nan)) == [["101", "105"]]
+
+
+@pytest.mark.parametrize(
+    ("widths", "errors", "decimals"),
+    [
+        ([8, 2, 3], [0.02, 0.004, 0.008], [1, 1, 1]),
+        ([8, 2, 3], [0.5, 0.2, 0.3], [0, 0, 0]),
+        ([8, 2, 250], [0.02, 0.004, 0.4], [1, 1, 1]),
+        ([8, 2, 2500], [0.02, 0.004, 4], [1, 1, 0]),
+        ([8, 2, 0.02], [0.02, 0.004, 0.00004], [1, 1, 3]),
+        ([8, np.nan, 0], [0, np.nan, 0], [1, 1, 1]),
+    ],
+)
+def test_a_table_has_one_number_of_decimals_but_for_rows_of_another_scale(widths, errors, decimals):
+    assert uniform_decimals(np.array(widths, float), np.array(errors, float), 1).tolist() == decimals
