@@ -1,5 +1,6 @@
 """jvar report"""
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,12 +9,16 @@ from cyclopts import Parameter
 
 import jvar
 from jvar.cli.data_options import read_exog
+from jvar.cli.fit import fit_and_record
 from jvar.cli.messages import say
 from jvar.cli.options import Words, by_name, split_names
 from jvar.cli.outputs import require_writable
 from jvar.cli.round_file import RoundFile
-from jvar.cli.toml_tables import flag_types
+from jvar.cli.toml_tables import flag_types, within
+from jvar.data.dates import future_dates
 from jvar.data.names import select_names
+from jvar.data.panel import Panel, make_panel
+from jvar.forecasting.linearizing import Timeline, linear_conditions
 from jvar.results.fit import Fit
 
 
@@ -90,12 +95,29 @@ def _of_round(path: Path, flags: dict[str, Any]) -> tuple[Fit, dict[str, Any]]:
     else:
         selection, origin, source = file.read_data()
         settings = settings_for(list(selection.data.columns), [source])
-        fit = file.fit(selection, origin, settings["exog"], folder)
+        model, exog = file.model(list(selection.data.columns)), settings["exog"]
+        panel = make_panel(selection.data, lags=model.lags, transforms=selection.transforms, exog=exog)
+        _check(file, panel, settings)
+        store, run = file.run(model, panel, folder)
+        say(f"The draws are kept in {store}.")
+        fit = fit_and_record(model, selection, origin, store, exog, run)
     dates = fit.data.index
     if isinstance(previous := settings.get("previous", True), bool):
         settings["previous"] = _latest_workbook(file, dates, folder) if previous else None
     name = file.name_at(dates[-1])
     return fit, {"output": Path(f"{name}.html"), "title": name} | settings
+
+
+def _check(file: RoundFile, panel: Panel, settings: dict[str, Any]) -> None:
+    """Refuse units and conditions that the report would, since a fit takes minutes."""
+    from jvar.report.plan import calendars_of, usual_horizon
+
+    horizon = settings.get("horizon", usual_horizon(panel))
+    calendars_of(panel, horizon, settings["units"], settings["annual_units"])
+    timeline = Timeline(panel, future_dates(panel.data.index, horizon))
+    for title, scenario in settings["scenarios"].items():
+        with within(f"[scenarios.{title}] of {file.path}"), warnings.catch_warnings(action="ignore"):
+            linear_conditions(timeline, scenario["conditions"], scenario["condition_units"])
 
 
 def _settings(flags: dict[str, Any], known: list[str], inputs: list[Path]) -> dict[str, Any]:

@@ -6,24 +6,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 import jvar
 from jvar.cli import fit as fit_command
 from jvar.cli import irf as irf_command
 from jvar.cli.data_options import DataOptions, read_exog
 from jvar.cli.identification import SchemeOptions
-from jvar.cli.messages import say
 from jvar.cli.model_options import ModelOptions
 from jvar.cli.options import by_name, split_names
 from jvar.cli.toml_tables import as_table, flag_types, read_toml, settings_of, within
 from jvar.data.dates import label
 from jvar.data.names import select_names
-from jvar.data.panel import make_panel
+from jvar.data.panel import Panel
 from jvar.data.selection import Selection
 from jvar.report.concerns import noting
 from jvar.results.fingerprint import fingerprint
-from jvar.results.fit import Fit
 from jvar.results.model_json import call_text
 from jvar.results.origin import Origin
 
@@ -95,22 +91,23 @@ class RoundFile:
             selection = DataOptions(**options).read(file)
         return selection, Origin(file.name, tuple(warned)), file
 
-    def fit(self, selection: Selection, origin: Origin, exog: pd.DataFrame | None, folder: Path) -> Fit:
-        """The round's fit. Its store is named after all that decides it, so that only a new fit is sampled."""
+    def model(self, series: list[str]) -> jvar.VAR:
+        """The model of these series."""
         with within(f"[model] of {self.path}"):
-            options = ModelOptions(**self._settings(self.tables["model"], flag_types(ModelOptions)))
-            model = options.build(selection.data.columns)
+            return ModelOptions(**self._settings(self.tables["model"], flag_types(ModelOptions))).build(
+                series
+            )
+
+    def run(self, model: jvar.VAR, panel: Panel, folder: Path) -> tuple[Path, dict[str, Any]]:
+        """The store and the settings of the run. The store is named after all that decides its draws."""
         with within(f"[run] of {self.path}"):
             run = self._settings(self.tables["run"], flag_types(fit_command.fit, _RUN))
-        if (store := run.pop("store", None)) is None:
-            panel = make_panel(selection.data, lags=model.lags, transforms=selection.transforms, exog=exog)
-            fixed = {name: value for name, value in run.items() if name not in _LENGTHS}
-            mark = fingerprint(
-                call_text(model, shorten=False), selection.data, panel.transforms, panel.exog, fixed
-            )
-            store = folder / f"{self.name_at(panel.data.index[-1])}-{mark[:6]}.zarr"
-        say(f"The draws are kept in {store}.")
-        return fit_command.fit_and_record(model, selection, origin, store, exog, run)
+        store = run.pop("store", None)
+        fixed = {name: value for name, value in run.items() if name not in _LENGTHS}
+        mark = fingerprint(
+            call_text(model, shorten=False), panel.data, panel.levels, panel.transforms, panel.exog, fixed
+        )
+        return store or folder / f"{self.name_at(panel.data.index[-1])}-{mark[:6]}.zarr", run
 
     def name_at(self, date: Any) -> str:
         """What the files of the round with data through this date are called."""

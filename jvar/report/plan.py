@@ -92,12 +92,11 @@ def make_plan(
 ) -> Plan:
     """A plan from the arguments of `write_report`."""
     panel, known = panel_of(fit), series_names(fit)
-    horizon = _usual_horizon(panel) if horizon is None else horizon
-    require_count("horizon", horizon)
+    horizon = usual_horizon(panel) if horizon is None else horizon
     featured = known[:MOST_SERIES] if series is None else select_series(fit, series)[0]
     words = _checked_labels(labels, known)
     words = {name: words.get(name, name) for name in [*featured, *known]}
-    calendars = _calendars(panel, horizon, units, annual_units)
+    calendars = calendars_of(panel, horizon, units, annual_units)
     paths = enough_paths(fit, horizon) if paths is None else paths
     return Plan(fit, horizon, words, featured, series is not None, calendars, exog, paths, seed)
 
@@ -107,7 +106,7 @@ def in_logs(panel: Panel, name: str) -> bool:
     return (panel.transforms or {}).get(name, "").startswith(("log", "pct"))
 
 
-def _usual_horizon(panel: Panel) -> int:
+def usual_horizon(panel: Panel) -> int:
     """Two years, and then to the end of a calendar year. Files of exogenous values may not reach so far."""
     dates = panel.data.index
     per_year = periods_per_year(dates) or 0
@@ -117,7 +116,9 @@ def _usual_horizon(panel: Panel) -> int:
     return int(np.sum(years <= years[2 * per_year - 1]))
 
 
-def _calendars(panel: Panel, horizon: int, units: UnitChoice, annual_units: UnitChoice) -> list[Calendar]:
+def calendars_of(panel: Panel, horizon: int, units: UnitChoice, annual_units: UnitChoice) -> list[Calendar]:
+    """The tables that these data and this horizon allow, with every series' units."""
+    require_count("horizon", horizon)
     dates = panel.data.index
     per_year, stated = periods_per_year(dates), named_units(panel, units, "units", "Y")
     if "q4q4" in stated.values():
