@@ -1,23 +1,26 @@
 """The restrictions of `Signs`, from a TOML file."""
 
+import copy
 import dataclasses
 import re
-import tomllib
 from pathlib import Path
 from typing import Any
 
 from jvar import Bound, Narrative, Signs
+from jvar.cli.toml_tables import read_toml
 from jvar.data.names import select_names
 
 _SETTINGS = ["horizons", "units", "cumulative", "tries", "rotations", "narrative", "bounds"]
 
 
 def read_signs(path: Path) -> Signs:
+    """The restrictions in a file."""
+    return signs_of(read_toml(path), path)
+
+
+def signs_of(table: dict[str, Any], path: Path) -> Signs:
     """A table `shocks.NAME` for each shock, any tables `[[narrative]]` and `[[bounds]]`, and settings above them."""
-    try:
-        settings = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except ValueError as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from None
+    settings = copy.deepcopy(table)
     shocks = settings.pop("shocks", None)
     if not isinstance(shocks, dict) or not all(isinstance(stated, dict) for stated in shocks.values()):
         raise ValueError(

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from jvar.cli.data_options import DataOptions, read_exog
 from jvar.cli.identification import SchemeOptions
 from jvar.cli.model_options import ModelOptions
 from jvar.cli.options import by_name, split_names
+from jvar.cli.restriction_files import signs_of
 from jvar.cli.toml_tables import as_table, flag_types, read_toml, settings_of, within
 from jvar.data.dates import label
 from jvar.data.names import select_names
@@ -22,6 +24,7 @@ from jvar.report.concerns import noting
 from jvar.results.fingerprint import fingerprint
 from jvar.results.model_json import call_text
 from jvar.results.origin import Origin
+from jvar.structural.base import Identification
 
 _TABLES = "data", "model", "run", "identification", "scenarios", "responses"
 _RUN = (
@@ -46,6 +49,7 @@ _SCENARIO = {
     "shocks": list[str],
     "exog": Path,
 }
+_SCHEME = flag_types(SchemeOptions) | {"signs": Path | dict}
 _RESPONSES = "horizon", "series", "shocks", "at", "units", "cumulative", "scale", "exog", "draws"
 _CONDITION = "series", "date", "until", "value", "sd", "units", "above", "below"
 
@@ -128,6 +132,8 @@ class RoundFile:
                 }
                 if "exog" in own:
                     found[title]["exog"] = read_exog(own["exog"])
+                elif not found[title]["conditions"]:
+                    raise ValueError("A scenario needs conditions, a file of them, or exog.")
                 if scheme or "shocks" in own:
                     found[title] |= {"identify": self._scheme(scheme, known), "shocks": own.get("shocks")}
         return found
@@ -160,19 +166,19 @@ class RoundFile:
         self, table: Mapping[str, Any], kinds: Mapping[str, Any]
     ) -> tuple[dict[str, Any], dict[str, Any]]:
         """A table's own settings, and those of its identification."""
-        of_scheme = flag_types(SchemeOptions)
-        own = self._settings(table, {**kinds, **of_scheme})
-        scheme = {name: own.pop(name) for name in of_scheme if name in own}
+        own = self._settings(table, {**kinds, **_SCHEME})
+        scheme = {name: own.pop(name) for name in _SCHEME if name in own}
         return own, scheme
 
-    def _scheme(self, own: dict[str, Any], known: list[str]) -> Any:
-        """A table's own scheme, or else the round's."""
-        if own:
-            return SchemeOptions(**own).build(known)
-        with within("[identification]"):
-            return SchemeOptions(
-                **self._settings(self.tables["identification"], flag_types(SchemeOptions))
-            ).build(known)
+    def _scheme(self, own: dict[str, Any], known: list[str]) -> Identification:
+        """A table's own scheme, or else the round's. Sign restrictions may be a table, in place of a file."""
+        with nullcontext() if own else within("[identification]"):
+            options = own or self._settings(self.tables["identification"], _SCHEME)
+            if not isinstance(signs := options.get("signs"), dict):
+                return SchemeOptions(**options).build(known)
+            if others := [name for name, one in options.items() if name != "signs" and one != "signs"]:
+                raise ValueError(f"{others[0]} does not apply to sign restrictions; leave one out.")
+            return signs_of(signs, self.path)
 
 
 def _conditions(given: Any) -> list[Any]:

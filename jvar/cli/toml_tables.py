@@ -11,6 +11,8 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 from jvar.data.names import select_names
 
 _WORDS = {
+    dict: "a table",
+    tuple: "a pair in brackets",
     bool: "true or false",
     int: "a whole number",
     float: "a number",
@@ -79,9 +81,14 @@ def _conform(name: str, value: Any, kind: Any, folder: Path) -> Any:
     for one in choices:
         if one is str and type(value) in (int, float, datetime.date):
             return str(value)
+        if get_origin(one) is tuple and isinstance(value, list) and len(value) == len(get_args(one)):
+            return tuple(_conform(name, *pair, folder) for pair in zip(value, get_args(one), strict=True))
         if get_origin(one) is list:
             return _words(name, value, get_args(one)[0], folder)
-    wanted = [_WORDS.get(one) or f"one of {', '.join(map(repr, get_args(one)))}" for one in choices]
+    wanted = [
+        _WORDS.get(get_origin(one) or one) or f"one of {', '.join(map(repr, get_args(one)))}"
+        for one in choices
+    ]
     raise ValueError(f"{name} must be {' or '.join(wanted)}, not {value!r}.")
 
 

@@ -25,7 +25,7 @@ def labelled(figure: Figure, names: list[str], labels: Mapping[str, str]) -> Fig
 def differences(cells: pd.DataFrame, labels: Mapping[str, str]) -> Figure:
     """A panel of bars for each series: the scenario's median less the baseline's, as in the table."""
     names = list(cells.index.unique("series"))
-    figure, axes = style.panels(names, size=(3.6, 1.8))
+    figure, axes = style.panels(names, size=(3.6, 2.0))
     for ax, name in zip(axes, names, strict=True):
         own = cells.loc[name]
         places, step = np.arange(len(own)), -(-len(own) // _MOST_TICKS)
@@ -35,7 +35,7 @@ def differences(cells: pd.DataFrame, labels: Mapping[str, str]) -> Figure:
             places, own["value"] - 2 * own["error"], own["value"] + 2 * own["error"], style.INK, linewidth=0.8
         )
         ax.set_xticks(places[::step], list(own.index[::step]))
-        ax.set_ylabel(own["units"].iloc[0], fontsize=8)
+        ax.set_ylabel(f"difference, {own['units'].iloc[0]}", fontsize=8)
     text = "The scenario's median less the baseline's. Whiskers show simulation noise (two standard errors)"
     style.caption(figure, f"{text}, and not the uncertainty of the effect.")
     return labelled(figure, names, labels)

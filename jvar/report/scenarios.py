@@ -9,7 +9,7 @@ import pandas as pd
 from jvar import plot
 from jvar.data.dates import label
 from jvar.data.names import select_names
-from jvar.forecasting.combinations import as_text
+from jvar.forecasting.combinations import as_text, weights_by_name
 from jvar.forecasting.conditions import Condition, listed
 from jvar.forecasting.paths import forecast
 from jvar.forecasting.shock_sizes import scenario_shocks
@@ -33,7 +33,7 @@ def scenario_part(plan: Plan, baseline: Baseline, title: str, given: Any) -> Par
     """What a scenario assumes, the shocks that it needs, and how it differs from the baseline."""
     settings, part = _keywords(given), Part(plan, f"Scenario: {title}")
     conditions = list(listed(settings.get("conditions") or [], plan.fit.data.index))
-    named = [one.series for one in conditions if isinstance(one.series, str) and one.series in plan.labels]
+    named = [name for one in conditions for name in weights_by_name(one.series, list(plan.labels))]
     names = list(dict.fromkeys([*plan.featured, *named]))
     tables = {}
     for calendar in plan.calendars:

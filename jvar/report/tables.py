@@ -1,26 +1,63 @@
 """Tables of text, with a row for each series."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from jvar.data.dates import label
+from jvar.forecasting.nowcasts import ragged_edge
+from jvar.forecasting.tables import path_noise
+from jvar.forecasting.units import history, units_of
+from jvar.plot.forecasts import unit_text
 from jvar.plot.parameters import series_units
+from jvar.plot.style import pooled
+from jvar.report.digits import supported_text
 from jvar.results.batches import batches, draw_count
 from jvar.results.fit import Fit
+from jvar.results.monte_carlo import standard_error
 
 _RANKS = ["Largest", "Second", "Third", "Fourth"]
+_MOST_DECIMALS = 8
+_SHARES = 0.05, 0.5, 0.95
+
+
+def forecast_overview(fit: Fit, paths: xr.DataArray, steps: Sequence[int] | None = None) -> pd.DataFrame:
+    """The last value or its nowcast, and at the given steps (from 0) the median over a line with the 90% interval.
+
+    Simulated numbers have the digits that their Monte Carlo error supports.
+    """
+    paths = paths if steps is None else paths.isel(time=list(steps))
+    last, edges, rows = history(fit, paths).iloc[-1], ragged_edge(fit, paths), {}
+    for name, unit in units_of(paths).items():
+        if name in edges:
+            latest = _intervals(edges[name][:, :, -1:], name, " (nowcast)")[0]
+        else:
+            latest = (
+                "–"
+                if np.isnan(last[name])
+                else _observed(last[name], pooled(paths.sel(series=name)[:, :, :1]))
+            )
+        rows[name] = [unit_text(fit, name, unit) or "as given", latest, *_intervals(paths, name)]
+    dates = [label(date) for date in [last.name, *paths.get_index("time")]]
+    return pd.DataFrame.from_dict(
+        rows, orient="index", columns=pd.Index(["Units", f"Last ({dates[0]})", *dates[1:]])
+    )
 
 
 def data_table(fit: Fit) -> pd.DataFrame:
     """Each series' transformation, span, gaps and moments, as the model sees it."""
+    decimals = int(np.clip(1 - np.floor(np.log10(fit.data.std().min())), 0, _MOST_DECIMALS))
     rows = {
         name: {
             "Transformation": (fit.transforms or {}).get(str(name), "none"),
             "First": label(values.first_valid_index()),
             "Last": label(values.last_valid_index()),
             "Missing": values.isna().sum(),
-            "Mean": f"{values.mean():.4g}",
-            "Standard deviation": f"{values.std():.4g}",
+            "Mean": f"{values.mean():z.{decimals}f}",
+            "Standard deviation": f"{values.std():.{decimals}f}",
         }
         for name, values in fit.data.items()
     }
@@ -51,3 +88,19 @@ def convergence_table(summaries: pd.DataFrame) -> pd.DataFrame:
             "Least effective draws": worst.loc[:, "ess"].map("{:.0f}".format),
         }
     )
+
+
+def _intervals(paths: xr.DataArray, name: str, remark: str = "") -> list[str]:
+    """For each date, the median over a line with the 90% interval."""
+    values = np.quantile(pooled(paths.sel(series=name)), _SHARES, axis=0).T
+    text = supported_text(values, standard_error(path_noise(paths, name, _SHARES)))
+    return [
+        median if median == "undefined" else f"{median}{remark}\n{low} to {high}"
+        for low, median, high in text
+    ]
+
+
+def _observed(value: float, following: np.ndarray) -> str:
+    """A value of the data, with the decimals that would give the next date's 90% interval three digits."""
+    width = np.ptp(np.quantile(following, [0.05, 0.95]))
+    return f"{value:z.{max(2 - math.floor(math.log10(width)), 0) if 0 < width < math.inf else 3}f}"

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import jvar
-from jvar.report.tables import coefficient_table
 from tests.fits import given_fit, small_data
 from tests.forecasting.models import level_fit, levels
 from tests.plot.drawn_fits import AWKWARD, factor_fit
@@ -188,6 +187,7 @@ def test_a_scenario_by_one_shock_differs_by_the_known_response_and_says_what_mov
     np.testing.assert_allclose(sheet("Responses to prices").iloc[0, 3:6].astype(float), [0, -1, 0], atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:invalid value")  # In the R-hat of these made-up draws.
 def test_a_scheme_that_reweights_the_draws_does_so_for_the_baseline_too(undrawn):
     coef = np.zeros((200, 2, 3))
     coef[:, 0, 2] = np.arange(200)
@@ -248,16 +248,6 @@ def test_a_refusal_names_its_cause_and_leaves_no_file(undrawn, options, cause):
     with pytest.raises(ValueError, match=cause):
         jvar.write_report(steady_fit(), **{"path": "r.html", "paths": 1, "horizon": 1} | options)
     assert len(list(Path().iterdir())) == 2
-
-
-def test_the_coefficient_table_ranks_by_standardised_size():
-    data = small_data() * [1, 100, 1, 1]
-    coef = np.zeros((4, 5))
-    coef[0, :2] = 0.3, -0.01
-    fit = given_fit(data, 1, draws=3, coef=coef, covariance=np.eye(4))
-    first, second = data.columns[:2]
-    size = -0.01 * data[second].std() / data[first].std()
-    assert list(coefficient_table(fit).iloc[0, :2]) == [f"{size:.2f}\n{second}.L1", f"0.30\n{first}.L1"]
 
 
 @pytest.mark.slow

@@ -10,7 +10,8 @@ import pytest
 
 import jvar
 from jvar.cli import main
-from tests.forecasting.models import levels
+from tests.fits import given_fit
+from tests.forecasting.models import levels, noise
 from tests.report.pages import Page
 from tests.report.test_page import sheet, steady_fit
 from tests.test_docs import ROOT, blocks
@@ -50,11 +51,16 @@ def test_the_next_round_is_the_same_command_and_new_labels_need_no_new_fit():
     np.testing.assert_allclose(sheet("Change by quarter", "round-2009Q4.xlsx")["2010Q2"], now - before)
 
 
-def test_a_store_keeps_its_source_and_the_warnings_of_reading_it(capsys):
+def test_a_store_keeps_its_source_and_the_warnings_of_reading_it(capsys, monkeypatch):
+    def fit(*_, store, **__):
+        jvar.save(steady_fit(), store)
+        return jvar.load(store)
+
+    monkeypatch.setattr(jvar, "fit", fit)
     data = levels()
     data.iloc[[5, 9, 20], 1] = 123456789
     save(data.assign(c=data["c"].mask(np.arange(40) == 3)))
-    command = "fit in/data.csv --balanced --missing 123456789 --prior conjugate --lags 1 --draws 9 --burn 9 --chains 1"
+    command = "fit in/data.csv --balanced --missing 123456789"
     assert main(command.split()) == 0
     assert "Warning: Dropped 2 series" in capsys.readouterr().err
     jvar.save(jvar.load("data.zarr"), "copy.zarr")
@@ -76,6 +82,36 @@ def test_a_round_on_a_store_reads_scenarios_and_schemes_from_their_files():
     assert sheet("Cut, by quarter", "round-2009Q4.xlsx").loc["b", "2010Q1"] == pytest.approx(1.5)
     responses = sheet("Responses to policy", "round-2009Q4.xlsx").query("Quantile == 'median'")
     np.testing.assert_allclose(responses.loc["b"].iloc[3:].astype(float), [0.5, 0.25, 0.125])
+
+
+def test_a_round_reaches_narratives_largest_shares_ranges_and_sums_without_other_files():
+    Path("in").mkdir()
+    fit = given_fit(noise().iloc[:, :2], 1, draws=30, coef=np.eye(2, 3) / 2, covariance=np.eye(2))
+    jvar.save(fit, "in/fit.zarr")
+    text = """
+        store = "fit.zarr"
+        horizon = 1
+        series = "a"
+        [identification.signs]
+        shocks.policy.b = "+"
+        narrative = [{ shock = "policy", dates = "2009Q4", sign = "+" }]
+        [scenarios.Spread]
+        shocks = "policy"
+        conditions = [{ series = "a - b", date = "2010Q1", above = 0.999, below = 1.001 }]
+        [responses.Policy]
+        horizon = 0
+        [responses.Cycle]
+        max-share = "a"
+        share-periods = [6, 32]
+        horizon = 1
+    """
+    assert run(text) == 0
+    page = Page(Path("round-2009Q4.html"))
+    assert "a - b: above 0.999 and below 1.001 in 2010Q1." in page.text
+    assert list(page.table("Spread: the shocks").index) == ["policy"]
+    assert list(page.table("Spread, by quarter").index) == ["a", "b"]
+    responses = sheet("Responses to max share", "round-2009Q4.xlsx")
+    np.testing.assert_allclose(responses.iloc[0, 3:].astype(float), [1, 0.5], atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -106,6 +142,7 @@ def test_a_fault_in_the_file_is_one_line_before_anything_is_fitted(text, cause, 
     assert [path.name for path in Path().iterdir()] == ["in"]
 
 
+@pytest.mark.examples
 def test_the_manuals_round_runs_on_a_stand_in_with_a_quick_model():
     content = tomllib.loads(MANUAL)
     names = content["data"]["series"]
