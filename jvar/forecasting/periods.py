@@ -60,7 +60,7 @@ class Periods:
 
     def __init__(self, panel: Panel, future: pd.Index, frequency: str) -> None:
         first, sample = first_open(panel, frequency), panel.data.index
-        beyond = periods_of(future_dates(sample, len(future) + 1), frequency)[-1]
+        beyond: Any = periods_of(future_dates(sample, len(future) + 1), frequency)[-1]
         if beyond == first:
             needed = np.sum(periods_of(future_dates(sample, 366), frequency) == first)
             raise SettingError(
@@ -68,7 +68,7 @@ class Periods:
                 f"The forecast ends at {label(future[-1])}, before the end of {first}. The horizon counts rows "
                 f"of the data; give at least {setting('horizon', needed)}.",
             )
-        self.frequency, self.index = frequency, pd.period_range(first, beyond)[:-1]
+        self.frequency, self.index = frequency, pd.period_range(first, beyond - 1)
         known = sample if panel.levels is None else panel.levels.index
         # One row more shows that the earliest period is whole, even if it starts after a holiday.
         self.back = min(

@@ -76,7 +76,7 @@ def warn_of_rates(panel: Panel, units: Mapping[str, str], stacklevel: int = 3) -
         for name, unit in units.items()
         if unit in GROWTH
         and panel.transforms[name] in ("level", "diff", "diff2")
-        and panel.levels[name].abs().max() <= _LARGEST_RATE
+        and np.nanmax(np.abs(panel.levels[name].to_numpy())) <= _LARGEST_RATE
     ]
     if rates:
         warnings.warn(

@@ -21,7 +21,7 @@ def decimals_by_series(table: Numbers) -> dict[str, int]:
     if table.decimals is not None:
         return dict.fromkeys(table.cells.index.unique("series"), table.decimals)
     cells = table.cells.replace([np.inf, -np.inf], np.nan)
-    rows = cells.assign(error=_errors(cells, "error"), size=cells["value"].abs()).groupby(
+    rows: Any = cells.assign(error=_errors(cells, "error"), size=cells["value"].abs()).groupby(
         "series", sort=False
     )
     # The first dates are the surest, and explosive draws can widen the last beyond all use.

@@ -4,6 +4,7 @@ import os
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,7 +50,7 @@ def read_round(previous: Previous, plan: Plan) -> Round:
 def change(now: pd.DataFrame, before: pd.DataFrame) -> pd.DataFrame:
     """The cells of this round's medians less the earlier ones, for the series and dates that both have."""
     before = before.reindex(now.index)
-    unlike = before["units"].notna() & (before["units"] != now["units"])
+    unlike: Any = before["units"].notna() & (before["units"] != now["units"])
     if names := list(now.index[unlike].unique("series")):
         warnings.warn(
             f"The previous round has {listing(names)} in other units, so there is no change to show for them; give "
@@ -60,7 +61,7 @@ def change(now: pd.DataFrame, before: pd.DataFrame) -> pd.DataFrame:
         value=(now[MEDIAN] - before[MEDIAN]).mask(unlike),
         error=np.hypot(now[MEDIAN + MCSE], before[MEDIAN + MCSE]),
     )
-    known = table["value"].notna()
+    known: Any = table["value"].notna()
     return table.loc[known.groupby("series").transform("any") & known.groupby("time").transform("any")]
 
 

@@ -40,7 +40,7 @@ def scenario_part(plan: Plan, baseline: Baseline, title: str, given: Any) -> Par
         paths = forecast(plan.fit, plan.horizon, series=names, **plan.forecast_settings(calendar) | settings)
         before = baseline.paths[calendar.name].sel(series=names)
         if reweighted := "source_draw" in paths.coords:
-            shared = {name: settings.get(name) for name in ("identify", "shocks")}
+            shared: dict[str, Any] = {name: settings.get(name) for name in ("identify", "shocks")}
             before = forecast(
                 plan.fit, plan.horizon, series=names, **plan.forecast_settings(calendar) | shared
             )

@@ -72,7 +72,7 @@ def read_outlooks(path: Path) -> tuple[str, dict[str, pd.DataFrame]]:
         pd.DataFrame(rows).reindex(columns=[header.index(name) for name in needed]).set_axis(needed, axis=1)
     )
     frame = frame.dropna(subset=_KEYS).astype(dict.fromkeys(_KEYS, str)).set_index(_KEYS)
-    numbers = frame.drop(columns="units").apply(pd.to_numeric, errors="coerce")
+    numbers: Any = frame.drop(columns="units").apply(pd.to_numeric, errors="coerce")
     if frame.index.has_duplicates or (numbers[MEDIAN].isna() & frame[MEDIAN].notna()).any():
         raise _unreadable(path, f'its sheet "{_BASELINE}" repeats a row, or has text among its medians')
     groups = numbers.assign(units=frame["units"]).groupby("by")
