@@ -24,7 +24,7 @@ _CONTESTED = 16
 def scan_regressors(design: Array, weight: Array, weighted: Array, offers: Offers) -> Scanned:
     """`scan_plainly`, by the kernel where that is compiled for CUDA and can be trusted."""
     arguments = design, weight, weighted, offers
-    if not (may_leave_cpu() and has_kernel(*design.shape, design.dtype)):
+    if not (may_leave_cpu() and has_kernel(len(design), design.shape[1], design.dtype)):
         return scan_plainly(*arguments)
     return jax.lax.platform_dependent(*arguments, cuda=scan_in_kernel, default=scan_plainly)
 
