@@ -212,5 +212,5 @@ def _by_frequency(
             np.eye(count) - polynomial.reshape(size, count, count), np.eye(count)[row]
         )
     transfer *= np.sqrt(weights * measure.gain(frequencies))[:, None]
-    terms = np.concatenate([transfer.real, transfer.imag], axis=1) @ (lower / unit[:, None])
+    terms = np.concatenate([np.real(transfer), np.imag(transfer)], axis=1) @ (lower / unit[:, None])
     return terms / np.linalg.norm(terms, axis=(1, 2), keepdims=True)

@@ -144,13 +144,15 @@ class Proxy(Identification):
         return dated_frame(self.instrument, index, index, "The instrument")
 
     def _usable(self, fit: Fit) -> tuple[np.ndarray, Float[np.ndarray, "time instrument"]]:
-        """The fitted dates on which any instrument can be used, and their standardised values, NaN where unknown."""
+        """The positions of the dates on which any instrument is used, and their standardised values, NaN if unknown."""
         dates, given = fitted_dates(fit), self._by_period(data_dates(fit))
         # Missing cells were drawn without sight of the instrument, and would dilute the covariance.
-        values = np.where(observed_cells(fit).all(axis=1)[:, None], given.reindex(dates).to_numpy(), np.nan)
+        values = np.where(
+            observed_cells(fit).all(axis=1, keepdims=True), given.reindex(dates).to_numpy(), np.nan
+        )
         for name, own in zip(given.columns, values.T, strict=True):
             _require_variation(f"The instrument {name}" if self._count > 1 else "The instrument", own, dates)
-        used = ~np.isnan(values).all(axis=1)
+        used = np.flatnonzero(~np.isnan(values).all(axis=1))
         values = (values[used] - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0)
         if np.linalg.matrix_rank(np.nan_to_num(values), rtol=1e-6) < self._count:
             raise ValueError(

@@ -49,23 +49,27 @@ def explosive_fit(root):
     return given_fit(exact_fit().data, 2, intercept=False, draws=20, coef=coef, covariance=IMPACT @ IMPACT.T)
 
 
-def least_squares(data, lags):
+def least_squares(data, lags, divisor=None):
     result = VAR(data.to_numpy()).fit(lags)
-    return result, given_fit(data, lags, coef=np.roll(result.params.T, -1, axis=1), covariance=result.sigma_u)
+    coef = np.roll(result.params.T, -1, axis=1)
+    covariance = result.sigma_u * result.df_resid / (divisor or result.df_resid)
+    return result, given_fit(data, lags, coef=coef, covariance=covariance)
 
 
-def flat_fit(data, lags, draws, seed=0):
+def flat_fit(data, lags, draws, seed=0, intercept=True):
     """Exact draws from the normal-inverse-Wishart posterior of a flat prior."""
     rng, values = np.random.default_rng(seed), data.to_numpy()
     y = values[lags:]
-    x = np.column_stack([values[lags - lag : -lag] for lag in range(1, lags + 1)] + [np.ones(len(y))])
+    x = np.column_stack(
+        [values[lags - lag : -lag] for lag in range(1, lags + 1)] + [np.ones(len(y))] * intercept
+    )
     estimate = np.linalg.lstsq(x, y)[0]
     root = np.linalg.cholesky((y - x @ estimate).T @ (y - x @ estimate))
     noise = rng.standard_normal((draws, len(y) - x.shape[1], y.shape[1]))
     covariance = root @ np.linalg.inv(noise.mT @ noise) @ root.T
     spread = np.linalg.inv(np.linalg.qr(x, mode="r")) @ rng.standard_normal((draws, *estimate.shape))
     coef = estimate.T + np.linalg.cholesky(covariance) @ spread.mT
-    return given_fit(data, lags, draws=draws, coef=coef, covariance=covariance)
+    return given_fit(data, lags, draws=draws, intercept=intercept, coef=coef, covariance=covariance)
 
 
 def random_fit(kind, *, count=3, lags=2, intercept=True, extras=False, unit=None, draws=3, names=None):

@@ -1,6 +1,7 @@
-"""Published results, from jvar's own sampler under a flat prior."""
+"""Published results, at least squares or under a flat prior. With `-s`, some print the manual's figures."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.tsa.api import VAR
 
@@ -56,3 +57,51 @@ def test_uhligs_tightening_has_an_ambiguous_effect_on_output(shared):
     assert ((rises > 0.05) & (rises < 0.95)).all()
     assert 0.16 < rises.sel(horizon=24) < 0.84
     assert (responses.sel(series="pi", horizon=60) < 0).mean() > 0.84
+
+
+def test_least_squares_gives_the_first_stage_of_gertler_and_karadi(shared):
+    data = jvar.read_data(shared / "data/studies/gertler_karadi_2015.csv")
+    instrument = data.pop("ff4_tc").loc["1991-01":]
+    fit, scheme = least_squares(data, 12)[1], jvar.Proxy(instrument, target="gs1")
+    attrs = jvar.irf(fit, 0, identify=scheme).attrs
+    residual = jvar.residuals(fit, series="gs1").squeeze().to_series()
+    slope = np.polyfit(instrument, residual.loc[instrument.index], 1)[0]
+    assert attrs["instrument_dates"] == 258
+    assert slope == pytest.approx(1.151, abs=0.0005)
+    assert attrs["first_stage_f"] == pytest.approx(21.5, abs=0.05)
+    assert attrs["robust_f"] == pytest.approx(17.50, abs=0.005)
+
+    responses = jvar.irf(flat_fit(data, 12, 1000), 24, identify=scheme, scale=0.2)
+    print(slope, attrs, responses.attrs, sep="\n")
+    assert (responses.sel(series="ebp", horizon=0) > 0).mean() > 0.84
+    assert (responses.sel(series="logip", horizon=24) < 0).mean() > 0.84
+
+
+def test_october_1979_makes_output_fall_as_antolin_diaz_and_rubio_ramirez_found(shared):
+    data = jvar.read_data(shared / "data/studies/antolin_diaz_rubio_ramirez_2018.csv")
+    fit, falls = flat_fit(data, 12, 1000, intercept=False), []
+    signs = {"tightening": {"fedfunds": "+", "gdpdef": "-", "cprindex": "-", "bognonbr": "-"}}
+    volcker = jvar.Narrative("tightening", "1979-10", "+", series="fedfunds", contribution="overwhelming")
+    for narrative in ([], [volcker]):
+        output = jvar.irf(fit, 24, identify=jvar.Signs(signs, range(6), narrative=narrative), series="gdpc1")
+        falls.append(float((output.sel(horizon=24) < 0).mean()))
+        print(falls[-1], 100 * np.quantile(output.sel(horizon=24), [0.16, 0.5, 0.84]), output.attrs)
+    assert 0.16 < falls[0] < 0.84 < falls[1]
+
+
+def test_least_squares_gives_the_business_cycle_shock_of_angeletos_collard_and_dellas(shared):
+    data = jvar.read_data(shared / "data/studies/acd_2020.csv").loc[:"2017Q1"]
+    published = pd.read_csv(shared / "data/studies/acd_2020_responses.csv").dropna(subset="irf")
+    published = published.pivot(index="h", columns="response", values="irf")[data.columns]
+    scheme = jvar.MaxShare("unemployment", periods=(6, 32))
+    fit = least_squares(data, 2, divisor=245)[1]
+    # With this divisor of the residuals' squares, the published responses are exactly those of a shock of size one.
+    recursive = jvar.irf(fit, 39).to_numpy().reshape(400, 10)
+    column = np.linalg.lstsq(recursive, published.to_numpy().ravel())[0]
+    assert column @ column == pytest.approx(1, abs=1e-9)
+    responses = jvar.irf(fit, 39, identify=scheme)
+    gap = abs(responses.squeeze().to_numpy() - published)
+    print(
+        gap.max(), responses.squeeze().to_pandas().iloc[[0, 2]].T, published.iloc[[0, 2]].T, responses.attrs
+    )
+    assert gap.shape == (40, 10) and (gap < 0.025).all(axis=None)
