@@ -292,7 +292,13 @@ def _label_units(axes: Sequence[Axes], result: xr.DataArray, form: str = "{}") -
 
 def _origin(result: xr.DataArray | xr.Dataset) -> str:
     """The scheme and the date, as far as the result still records them."""
-    texts = {"identification": " Identification: {}.", "at": " At {}.", "ess": " Effective sample: {:,.0f}."}
+    texts = {
+        "identification": " Identification: {}.",
+        "narratives": " Narratives: {}.",
+        "bounds": " Bounds: {}.",
+        "at": " At {}.",
+        "ess": " Effective sample: {:,.0f}.",
+    }
     return "".join(text.format(result.attrs[key]) for key, text in texts.items() if key in result.attrs)
 
 

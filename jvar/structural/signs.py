@@ -125,11 +125,12 @@ class Signs(Identification):
             f"source_{dim}": (("chain", "draw"), fit.posterior[dim].to_numpy()[places])
             for dim, places in zip(("chain", "draw"), np.unravel_index(sources, shape), strict=True)
         }
+        extras = {"narratives": self._narratives, "bounds": self._bounds}
         return Identified(
             lambda batch: fixed_directions(
                 resampled_view(fit, sources[batch.place]), directions[batch.place]
             ),
-            attrs | _report_search(found, weight),
+            attrs | _report_search(found, weight) | {name: len(one) for name, one in extras.items() if one},
             coords,
         )
 
