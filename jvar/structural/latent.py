@@ -69,7 +69,7 @@ class Factors(Identification):
             raise ValueError(
                 f"The factors of this {type(fit.model.errors).__name__} are not identified. Any rotation of factors "
                 "with constant variances fits equally well; refit with "
-                f"{setting('volatility', Code('SV()'))} or triangular=True."
+                f"{setting('volatility', Code('SV()'))} or FactorSV(triangular=True)."
             )
         return factor_names(fit)
 
