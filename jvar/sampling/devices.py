@@ -11,7 +11,9 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import PyTree
 
 from jvar.sampling.chunk import run_chunk
+from jvar.sampling.executables import find_or_compile
 from jvar.sampling.kernel import Kernel
+from jvar.sampling.program import era_of
 from jvar.settings import SettingError, setting
 
 GPU_OPTIONS = {"xla_gpu_enable_triton_gemm": False}
@@ -38,7 +40,7 @@ def lower_chunk(
         )
 
     count = len(devices) * turns * each
-    return _spread(kernel, devices, each).lower(
+    return _spread(kernel, devices, each, era_of(kernel)).lower(
         placed(shared, (), _ALL), placed(chain, (count,), _SHARED_OUT)
     )
 
@@ -89,9 +91,8 @@ class DeviceChains:
         while True:
             turns = math.ceil(self._each / each)
             each = math.ceil(self._each / turns)
-            compiled = lower_chunk(self._kernel, self._devices, shared, chain, each, turns).compile()
-            use = compiled.memory_analysis()
-            lasting, working = use.argument_size_in_bytes + use.output_size_in_bytes, use.temp_size_in_bytes
+            lowered = lower_chunk(self._kernel, self._devices, shared, chain, each, turns)
+            compiled, lasting, working = find_or_compile(lowered, GPU_OPTIONS, self._devices)
             if lasting + working <= free:
                 self._places = np.arange(len(self._devices) * turns * each) % len(self._numbers)
                 return compiled
@@ -111,7 +112,7 @@ def _sharding(devices: tuple[Any, ...], spec: PartitionSpec) -> NamedSharding:
 
 
 @functools.lru_cache(maxsize=32)
-def _spread(kernel: Kernel, devices: tuple[Any, ...], each: int) -> Any:
+def _spread(kernel: Kernel, devices: tuple[Any, ...], each: int, era: int) -> Any:
     def on_one(shared: PyTree, chains: PyTree) -> PyTree:
         def run(chain: PyTree) -> PyTree:
             return run_chunk(kernel, *shared, *chain)
@@ -122,7 +123,9 @@ def _spread(kernel: Kernel, devices: tuple[Any, ...], each: int) -> Any:
     on_all = jax.shard_map(
         on_one, mesh=mesh, in_specs=(_ALL, _SHARED_OUT), out_specs=_SHARED_OUT, check_vma=False
     )
-    return jax.jit(on_all, compiler_options=GPU_OPTIONS if devices[0].platform == "gpu" else None)
+    return jax.jit(
+        on_all, keep_unused=True, compiler_options=GPU_OPTIONS if devices[0].platform == "gpu" else None
+    )
 
 
 def _fetch(tree: PyTree, count: int) -> PyTree:

@@ -1,6 +1,7 @@
 """Executables in the cache, under a digest of the traced program. That key is right for anybody's code."""
 
 import contextlib
+import functools
 import pickle
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -76,6 +77,21 @@ def compile_and_keep(lowered: Any, key: str | None, options: Mapping[str, Any] |
         with contextlib.suppress(ValueError, TypeError, RuntimeError, pickle.PicklingError):
             cache.write(key, pickle.dumps((serialize(compiled)[0], *sizes)))
     return Executable(compiled, *sizes)
+
+
+def find_or_compile(lowered: Any, options: object, devices: Sequence[Any]) -> Executable:
+    """The executable of a program whose `jit` was given these `options`."""
+    # JAX may hand out again what it once read from its own cache, which then cannot be told from a compilation.
+    key = None if jax.config.values["jax_compilation_cache_dir"] else key_of(lowered, options, devices)
+    found = [] if key is None else _in_memory(key)
+    if not found:
+        found.append(load(key, lowered.in_tree, lowered.out_tree, devices) or compile_and_keep(lowered, key))
+    return found[0]
+
+
+@functools.lru_cache(maxsize=8)
+def _in_memory(key: str) -> list[Executable]:
+    return []
 
 
 @contextlib.contextmanager

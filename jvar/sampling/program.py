@@ -29,6 +29,15 @@ def retrace_foreign_code() -> None:
     _era[0] += 1
 
 
+def era_of(static: object) -> int:
+    """A number that changes when code that involves `static` must be traced again."""
+    try:
+        describe_value(static, [])
+    except ForeignError:
+        return _era[0]
+    return -1
+
+
 @dataclasses.dataclass(frozen=True)
 class Program:
     """Like `jax.jit(function, static_argnums=0)`, for a function at the top level of one of jvar's modules.

@@ -87,6 +87,20 @@ def test_a_second_process_neither_traces_nor_compiles_and_has_the_same_draws(tmp
     assert second == ["0", first[1]]
 
 
+@pytest.mark.slow
+def test_a_second_process_with_several_devices_does_not_compile_the_sampler(tmp_path):
+    code = """
+        events = []
+        jax.monitoring.register_event_duration_secs_listener(lambda event, _, **of: events.append((event, of)))
+        fit = jvar.fit(PLAIN, DATA, draws=3, **RUN)
+        names = [of["fun_name"] for event, of in events if "backend_compile" in event]
+        print(any("on_one" in name for name in names), fit.posterior["coef"].to_numpy().tobytes().hex())
+    """
+    settings = {"JVAR_CACHE_DIR": str(tmp_path), "JAX_COMPILATION_CACHE_DIR": "", "JAX_NUM_CPU_DEVICES": "3"}
+    first, second = (finish(start(code, **settings)).split() for _ in range(2))
+    assert (first[0], second) == ("True", ["False", first[1]])
+
+
 @pytest.mark.parametrize("model", ["PLAIN", pytest.param("FACTOR", marks=pytest.mark.slow)])
 def test_chains_that_do_not_divide_among_devices_are_the_same_chains(tmp_path, model):
     code = f"""
