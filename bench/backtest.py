@@ -16,7 +16,7 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
-from cases import Case, keep_compilations, require_shared, versions
+from cases import Case, require_shared, versions
 
 import jvar
 
@@ -80,8 +80,8 @@ def main() -> None:
     options = parser.parse_args()
     require_shared()
     warnings.simplefilter("ignore")
-    if options.cache:
-        keep_compilations()
+    if not options.cache:
+        jax.config.update("jax_enable_compilation_cache", False)
     case = Case(series=options.series, lags=options.lags, factors=options.factors)
     model, data = case.model(), case.data()
     series = list(data.columns[:: -(-options.series // 10)])

@@ -11,7 +11,6 @@ from pathlib import Path
 import jax
 import numpy as np
 import pandas as pd
-import platformdirs
 
 import jvar
 
@@ -99,13 +98,6 @@ def require_shared() -> None:
     if not (SHARED / "data").is_dir():
         print("Skipped: no third-party data. Set JVAR_SHARED to the folder that holds data/.")
         sys.exit(0)
-
-
-def keep_compilations() -> None:
-    """Turn on JAX's cache of compilations, in the folder that the command line uses unless one is already set."""
-    if not jax.config.jax_compilation_cache_dir:
-        jax.config.update("jax_compilation_cache_dir", str(platformdirs.user_cache_path("jvar") / "compiled"))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
 
 
 def core_count() -> int:

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from arviz_stats.base import array_stats
-from cases import Case, keep_compilations, require_shared, versions
+from cases import Case, require_shared, versions
 
 import jvar
 
@@ -84,7 +84,6 @@ def main() -> None:
     parser.add_argument("--save", type=Path, help="an .npz file for the records")
     options = parser.parse_args()
     require_shared()
-    keep_compilations()
     case = Case(options.series)
     print(f"{versions()}\n{case}; {options.solver}, floor {options.floor}", flush=True)
     records = run(case, options.solver, options.floor, options.chains, options.minutes)

@@ -6,14 +6,13 @@ uv run python bench/gaps.py [SERIES]
 import sys
 import warnings
 
-from cases import Case, keep_compilations, ragged_data, require_shared, versions
+from cases import Case, ragged_data, require_shared, versions
 from timing import Timer
 
 
 def main() -> None:
     """Time one chain on each panel. Filling the gaps keeps the shape, so the ratio is their cost alone."""
     require_shared()
-    keep_compilations()
     warnings.simplefilter("ignore")
     model, data = Case().model(), ragged_data(int(sys.argv[1]) if sys.argv[1:] else None)
     print(f"{versions()}\n{data.shape[1]} series, {len(data)} rows, {data.isna().sum().sum()} missing cells")

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
-from cases import Case, core_count, keep_compilations
+from cases import Case, core_count
 from timing import Timer
 
 import jvar
@@ -23,11 +23,18 @@ TIMED_MOVES = "error model", "prior", "coefficients"
 
 
 def sweep(
-    case: Case, solver: str, blocks: bool = False, single_precision: bool = False, seconds: float = 3.0
+    case: Case,
+    solver: str,
+    chains: int = 1,
+    blocks: bool = False,
+    single_precision: bool = False,
+    seconds: float = 3.0,
 ) -> dict[str, float | str]:
-    """The time of one chain's whole sweep in `fit`, and of compiling it without a cache."""
+    """The time in which `fit` takes every chain through a sweep, and of compiling it without a cache."""
     jax.config.update("jax_enable_compilation_cache", False)
-    timer = Timer(case.model(), case.data(), {"solver": solver, "single_precision": single_precision})
+    timer = Timer(
+        case.model(), case.data(), {"solver": solver, "chains": chains, "single_precision": single_precision}
+    )
     started = time.perf_counter()
     timer.fit()
     compiling = time.perf_counter() - started - timer.fit_seconds()[0]
@@ -67,7 +74,6 @@ def solver_of(fit: jvar.Fit) -> str:
 
 def mixing(case: Case, solver: str, burn: int, draws: int) -> dict[str, float | str]:
     """The ESS and R-hat of the predictive means with one chain on each core, and the seconds after compiling."""
-    keep_compilations()
     model, data = case.model(), case.data()
     jvar.fit(model, data, draws=1, burn=0, chains=core_count(), solver=solver, progress=False)
     started = time.perf_counter()
@@ -94,8 +100,7 @@ def summarise(means: np.ndarray, seconds: float, burn: int) -> dict[str, float]:
 
 
 def whole(case: Case, burn: int, draws: int, thin: int = 1, store: bool = False) -> dict[str, float | str]:
-    """A user's whole script: one chain, with the compilation cache on."""
-    keep_compilations()
+    """A user's whole script: one chain."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "fit.zarr" if store else None
         fit = jvar.fit(

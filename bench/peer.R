@@ -1,6 +1,6 @@
-# Runs one chain of bayesianVARs, for bench/speed.py.
+# Runs one chain of bayesianVARs, for the benchmarks.
 # Arguments: data.csv lags prior errors factors vignette burn draws seed output.csv
-# Prints the seconds of sampling, and writes each draw's one-step predictive means.
+# Prints the seconds of sampling, and unless the output is "" writes each draw's one-step predictive means.
 suppressMessages(library(bayesianVARs))
 a <- commandArgs(trailingOnly = TRUE)
 y <- as.matrix(read.csv(a[1]))
@@ -31,7 +31,9 @@ seconds <- system.time(
   )
 )[["elapsed"]]
 
-last <- c(t(y[nrow(y):(nrow(y) - lags + 1), , drop = FALSE]), 1)
-means <- t(matrix(last %*% matrix(fit$PHI, length(last)), ncol(y)))
-write.table(means, a[10], sep = ",", row.names = FALSE, col.names = FALSE)
+if (nzchar(a[10])) {
+  last <- c(t(y[nrow(y):(nrow(y) - lags + 1), , drop = FALSE]), 1)
+  means <- t(matrix(last %*% matrix(fit$PHI, length(last)), ncol(y)))
+  write.table(means, a[10], sep = ",", row.names = FALSE, col.names = FALSE)
+}
 cat(seconds, "\n")

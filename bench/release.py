@@ -42,13 +42,10 @@ def use_checkout(folder: Path) -> None:
     """Make a new process import that folder's jvar."""
     sys.path.insert(0, str(folder))
     warnings.simplefilter("ignore")
-    from cases import keep_compilations
-
     import jvar
 
     if Path(jvar.__file__).resolve().parents[1] != folder:
         raise RuntimeError(f"jvar was imported from {jvar.__file__}, and not from {folder}.")
-    keep_compilations()
 
 
 @cache

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from cases import Case
+from cases import Case, core_count
 from scipy.linalg import blas, lapack
 from threadpoolctl import threadpool_limits
 
@@ -49,8 +49,11 @@ def peer_version() -> str | None:
     return subprocess.run(["Rscript", "-e", code], capture_output=True, text=True).stdout or None
 
 
-def run_peer(case: Case, burn: int, draws: int, chains: int = 1) -> tuple[float, float, np.ndarray]:
-    """Seconds of sampling, seconds of the whole process, and predictive means (chain, draw, series)."""
+def run_peer(case: Case, burn: int, draws: int, means: bool = False) -> tuple[float, float, np.ndarray]:
+    """Run a process with one chain on each core.
+
+    Returns the seconds of sampling, those of the whole processes, and if asked predictive means (chain, draw, series).
+    """
     with tempfile.TemporaryDirectory() as folder:
         data = Path(folder) / "data.csv"
         case.data().to_csv(data, index=False)
@@ -67,7 +70,7 @@ def run_peer(case: Case, burn: int, draws: int, chains: int = 1) -> tuple[float,
                 burn,
                 draws,
                 chain,
-                output,
+                output if means else "",
             )
             command = ["Rscript", Path(__file__).with_name("peer.R"), *map(str, arguments)]
             # One thread of OpenBLAS is the peer's fastest setting.
@@ -75,15 +78,17 @@ def run_peer(case: Case, burn: int, draws: int, chains: int = 1) -> tuple[float,
             printed = subprocess.run(
                 command, stdout=subprocess.PIPE, text=True, check=True, env=environment
             ).stdout
-            return float(printed.split()[-1]), np.loadtxt(output, delimiter=",", ndmin=2)
+            return float(printed.split()[-1]), np.loadtxt(
+                output, delimiter=",", ndmin=2
+            ) if means else np.empty(0)
 
         started = time.perf_counter()
-        with ThreadPoolExecutor(chains) as pool:
-            seconds, means = zip(*pool.map(run, range(chains)), strict=True)
-        return max(seconds), time.perf_counter() - started, np.stack(means)
+        with ThreadPoolExecutor(core_count()) as pool:
+            seconds, found = zip(*pool.map(run, range(core_count())), strict=True)
+        return max(seconds), time.perf_counter() - started, np.stack(found)
 
 
 def peer_ms(case: Case, sweeps: int, repeats: int = 3) -> float:
-    """The peer's median time for one sweep. A short run is subtracted, so that its set-up is not counted."""
+    """The peer's median time for a sweep of a chain on each core. A short run is subtracted, so that its set-up is not counted."""
     differences = [run_peer(case, sweeps, 2)[0] - run_peer(case, 0, 2)[0] for _ in range(repeats)]
     return 1e3 * float(np.median(differences)) / sweeps

@@ -13,7 +13,7 @@ import time
 
 import numpy as np
 import pandas as pd
-from cases import Case, huge_data, keep_compilations, require_shared, versions
+from cases import Case, huge_data, require_shared, versions
 
 import jvar
 from jvar.data import future_dates
@@ -28,7 +28,6 @@ def main() -> int:
     parser.add_argument("--draws", type=int, default=200)
     options = parser.parse_args()
     require_shared()
-    keep_compilations()
     case, data = Case(options.series), huge_data()
     names = [*CONDITIONED, *data.columns.drop(list(CONDITIONED))][: options.series]
     data = data.loc[:, data.columns.isin(names)]

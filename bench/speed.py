@@ -2,7 +2,7 @@
 
     uv run python bench/speed.py [SECTION ...]
 
-Run it alone on the machine. The sections are listed by --help; with none, all but `smoke` run, which
+Run it alone on the machine. The sections are listed by --help; with none, all but `headline` and `smoke` run, which
 is slow. jvar runs on JAX's default device, and the other two on the CPU.
 """
 
@@ -17,7 +17,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
-from cases import PRIORS, VIGNETTE, Case, core_count, require_shared, versions
+from cases import PRIORS, Case, core_count, require_shared, versions
 from measure import summarise
 from rivals import baseline_ms, peer_ms, peer_version, run_peer
 
@@ -26,7 +26,6 @@ PEER = "bayesianVARs"
 COLUMNS = (
     *("case", "solver", "ms", "cpu ms", "error model", "prior", "coefficients", "× baseline", "× peer"),
     *(
-        "× peer, cpu",
         "ESS",
         "ESS/s",
         "ESS/s 10%",
@@ -56,7 +55,7 @@ def measure(task: str, case: Case, **settings: object) -> Row:
 def sweep_rows(
     case: Case, solvers: list[dict[str, object]], peer_sweeps: int, repeats: int = 3
 ) -> Iterator[Row]:
-    """One chain's sweep under each solver's settings, against the baseline and the peer."""
+    """A sweep under each solver's settings, against the baseline and the peer. Both packages run a chain on each core."""
     rivals = {}
     if case.errors == "factor":
         rivals["baseline"] = baseline_ms(case)
@@ -67,16 +66,16 @@ def sweep_rows(
         rivals["peer"] = peer_ms(peers_case, peer_sweeps, repeats)
         yield {"case": str(peers_case), "solver": PEER, "ms": rivals["peer"]}
     for settings in solvers:
-        row = measure("sweep", case, **settings)
+        row = measure("sweep", case, chains=core_count(), **settings)
         row |= {f"× {name}": ms / row["ms"] for name, ms in rivals.items()}
-        yield row | ({"× peer, cpu": rivals["peer"] / row["cpu ms"]} if "peer" in rivals else {})
+        yield row
 
 
 def mixing_rows(case: Case, solvers: list[str], burn: int, draws: int, peer: bool = True) -> Iterator[Row]:
     """Effective draws per second, with one chain on each core."""
     theirs = None
     if peer and peer_version():
-        seconds, _, means = run_peer(case, burn, draws, core_count())
+        seconds, _, means = run_peer(case, burn, draws, means=True)
         theirs = summarise(means, seconds, burn)
         yield {"case": str(case), "solver": PEER} | theirs
     for solver in solvers:
@@ -87,6 +86,12 @@ def mixing_rows(case: Case, solvers: list[str], burn: int, draws: int, peer: boo
                 "× peer ESS 10%": row["ESS/s 10%"] / theirs["ESS/s 10%"],
             }
         yield row
+
+
+def headline() -> Iterator[Row]:
+    """The two sweeps whose ratios the README gives."""
+    for case in (Case(), Case(50, prior="HS", errors="cholesky")):
+        yield from sweep_rows(case, [{"solver": "auto", "seconds": 2.0}], 10, repeats=1)
 
 
 def sweeps() -> Iterator[Row]:
@@ -115,18 +120,6 @@ def choice() -> Iterator[Row]:
         yield from mixing_rows(case, ["collapsed", "precision"], 500, 2000, peer=False)
 
 
-def vignette() -> Iterator[Row]:
-    """The whole process, for 12,000 sweeps of five series. jvar's first run fills the compilation cache."""
-    case = VIGNETTE
-    measure("whole", case, burn=0, draws=1)
-    row = measure("whole", case, burn=2000, draws=10000)
-    if peer_version():
-        seconds = run_peer(case, 2000, 10000)[1]
-        yield {"case": str(case), "solver": PEER, "process s": seconds}
-        row |= {"× peer": seconds / row["process s"]}
-    yield row
-
-
 def scale() -> Iterator[Row]:
     """Four times the series, ten times the rows, and 200 sweeps of 1,000 series into a store."""
     for series, rows in ((250, 224), (1000, 224), (50, 224), (50, 2240)):
@@ -149,13 +142,13 @@ def smoke() -> Iterator[Row]:
 
 def main() -> None:
     """Run the chosen sections. Each row is shown as it comes, and the table at the end."""
-    sections = {section.__name__: section for section in (sweeps, ess, choice, vignette, scale, grid, smoke)}
+    sections = {section.__name__: section for section in (headline, sweeps, ess, choice, scale, grid, smoke)}
     listing = "\n".join(f"  {name:9} {section.__doc__}" for name, section in sections.items())
     parser = argparse.ArgumentParser(
         description=__doc__, epilog=listing, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("sections", nargs="*", metavar="SECTION")
-    chosen = parser.parse_args().sections or [name for name in sections if name != "smoke"]
+    chosen = parser.parse_args().sections or [name for name in sections if name not in ("headline", "smoke")]
     if unknown := set(chosen) - set(sections):
         parser.error(f"there is no section {unknown.pop()!r}; choose from {', '.join(sections)}")
     require_shared()

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
-from cases import huge_data, keep_compilations, require_shared, versions
+from cases import huge_data, require_shared, versions
 
 import jvar
 
@@ -107,7 +107,6 @@ def main() -> int:
     options = parser.parse_args()
     if (options.store is None) != (options.sampling_seconds is None):
         parser.error("--store and --sampling-seconds go together")
-    keep_compilations()
     require_shared()
     print(versions())
     large, medium, draws = (12, 12, 60) if options.small else (215, 35, 1000)

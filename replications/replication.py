@@ -67,20 +67,12 @@ def make_parser(description: str | None, parts: Iterable[str]) -> argparse.Argum
     return parser
 
 
-def keep_compilations() -> None:
-    """Turn on JAX's cache of compilations, in the folder that the command line uses unless one is already set."""
-    if not jax.config.jax_compilation_cache_dir:
-        jax.config.update("jax_compilation_cache_dir", str(platformdirs.user_cache_path("jvar") / "compiled"))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-
-
 def start(parser: argparse.ArgumentParser, name: str) -> tuple[argparse.Namespace, Results]:
     """The options given, and this replication's results. With --report, no parts are left to run."""
     options = parser.parse_args()
     if unknown := [part for part in options.parts if part not in options.known]:
         parser.error(f"there is no part {unknown[0]}; choose from {', '.join(options.known)}")
     options.parts = [] if options.report else options.parts or options.known
-    keep_compilations()
     if options.small:
         # A small run is nearly all compilation.
         jax.config.update("jax_disable_most_optimizations", True)

@@ -23,7 +23,7 @@ VARIANCE = np.array(
 # would let h ignore the shock. Only the first component, which pulls h up, is allowed there.
 RIGHT_EDGE = 3.5
 
-_SHORT_ROW = 32
+_SHORT_ROW, _MANY = 32, 8192
 
 
 def draw_component(key: PRNGKeyArray, gap: Array) -> tuple[Array, Array]:
@@ -62,11 +62,15 @@ def _in_shape(values: Array, shape: tuple[int, ...]) -> Array:
     return values if values.shape == shape else cpu_barrier(values).reshape(shape)
 
 
-def _log_density(gap: Array, component: int) -> Array:
+def _log_density(gap: Array, component: int | np.ndarray) -> Array:
     weight, mean, variance = WEIGHT[component], MEAN[component], VARIANCE[component]
     return np.log(weight / np.sqrt(variance)) - jnp.square(gap - mean) * (0.5 / variance)
 
 
 def _relative_densities(gap: Array) -> list[Array]:
     """Each other component over the widest, which is the largest in both tails, so that nothing underflows."""
-    return [exp(_log_density(gap, component) - _log_density(gap, -1)) for component in range(len(MEAN) - 1)]
+    if gap.size > _MANY:
+        return [exp(_log_density(gap, one) - _log_density(gap, -1)) for one in range(len(MEAN) - 1)]
+    # One loop for all components compiles sooner than one for each.
+    others = np.arange(len(MEAN) - 1).reshape(-1, *[1] * gap.ndim)
+    return list(cpu_barrier(exp(_log_density(gap, others) - _log_density(gap, -1))))

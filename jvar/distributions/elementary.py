@@ -15,6 +15,9 @@ from jaxtyping import Array, ArrayLike
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _SMALLEST = float(np.finfo(np.float64).tiny)
 
+# For so few numbers XLA's logarithm costs little, and compiles much sooner.
+_FEW = 64
+
 # log 2 in two parts. The first has few enough digits that its multiples are exact.
 _LOG_TWO = 0.693145751953125, 1.4286068203094173e-06
 _PADE = [math.comb(6, power) / math.perm(12, power) for power in range(7)]
@@ -23,7 +26,8 @@ _PADE = [math.comb(6, power) / math.perm(12, power) for power in range(7)]
 @jax.jit
 def log(x: ArrayLike) -> Array:
     """`jnp.log` in double precision, to within rounding."""
-    return _log(jnp.asarray(x, jnp.float64))
+    x = jnp.asarray(x, jnp.float64)
+    return jnp.log(x) if x.size <= _FEW else _log(x)
 
 
 @jax.jit

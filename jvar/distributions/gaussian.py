@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jvar.distributions.dense import cholesky, solve_factored
+from jvar.distributions.platforms import cpu_barrier
 
 
 def factor_posterior(
@@ -25,7 +26,8 @@ def draw_regression(
     sd: Float[Array, "batch k"],
 ) -> Float[Array, "batch k"]:
     """Draw the coefficients of small weighted regressions that share regressors, under priors N(0, sd²)."""
-    root = factor_posterior(weighted_gram(regressors, weight), sd)
+    # XLA would fold a transposition of the weights into the product, and then take a slow route.
+    root = factor_posterior(weighted_gram(regressors, cpu_barrier(weight)), sd)
     return sd * solve_factored(root, sd * ((weight * response) @ regressors), noise)
 
 

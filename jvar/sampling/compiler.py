@@ -7,18 +7,24 @@ import numpy as np
 
 Wishes = tuple[tuple[str, int | str], ...]
 
-FAST: Wishes = (
+_ANY_SIZE: Wishes = (
     # XLA holds back to 256 bits even where the processor has more.
     ("xla_cpu_prefer_vector_width", 512),
     # This order reuses buffers, which leaves XLA fewer small steps to hand from thread to thread.
     ("xla_cpu_scheduler_type", "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"),
 )
 
-# In a small model, waking a second thread takes longer than the work that it is given.
+# This pass drops optimisation barriers before loops are fused. Without it they keep code from being repeated.
+_DROP_BARRIERS = "cse_barrier_expander"
+
+FAST: Wishes = (*_ANY_SIZE, ("xla_disable_hlo_passes", _DROP_BARRIERS))
+
+# In a small model, waking a second thread takes longer than the work that it is given. Its sums are short, and
+# taking them in stages only adds loops to compile.
 FAST_ON_ONE_THREAD: Wishes = (
-    *FAST,
+    *_ANY_SIZE,
     ("xla_cpu_multi_thread_eigen", False),
-    ("xla_disable_hlo_passes", "cpu-parallel-task-assigner"),
+    ("xla_disable_hlo_passes", f"{_DROP_BARRIERS},cpu-parallel-task-assigner,tree_reduction_rewriter"),
 )
 
 # Code that runs once takes far longer to optimise than to run.
