@@ -32,9 +32,7 @@ def sweep(
 ) -> dict[str, float | str]:
     """The time in which `fit` takes every chain through a sweep, and of compiling it without a cache."""
     jax.config.update("jax_enable_compilation_cache", False)
-    timer = Timer(
-        case.model(), case.data(), {"solver": solver, "chains": chains, "single_precision": single_precision}
-    )
+    timer = Timer(case.model(), case.data(), {"solver": solver, "single_precision": single_precision}, chains)
     started = time.perf_counter()
     timer.fit()
     compiling = time.perf_counter() - started - timer.fit_seconds()[0]

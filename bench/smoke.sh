@@ -8,11 +8,8 @@ run speed smoke
 run convergence --series 4 --minutes 0.01
 run mixing six --seeds 1 --minutes 0.01
 run gaps 4
-<<<<<<< HEAD
 run gpu huge --small --rehearse --chains 2
-=======
 run startup . --small
->>>>>>> 0f5800f (Make random numbers apart from their uses, which shortens compilations and small sweeps)
 run release . --small gaps
 run scenario --series 6 --draws 50
 run structural --small

@@ -38,13 +38,8 @@ def key_of(lowered: Any, options: object, devices: Sequence[Any]) -> str | None:
         constants = [describe_value(np.asarray(one), []) for one in lowered._lowering.const_args]
     except (AttributeError, TypeError, ForeignError):
         return None
-    forms = [form_of(leaf) for leaf in jax.tree.leaves((lowered.in_avals, lowered.out_info))]
+    forms = [(leaf.shape, leaf.dtype) for leaf in jax.tree.leaves((lowered.args_info, lowered.out_info))]
     return digest(text, constants, forms, options, [one.id for one in devices], digest_surroundings())
-
-
-def form_of(array: Any) -> tuple[Any, ...]:
-    """What a trace knows of an array."""
-    return array.shape, array.dtype, array.weak_type
 
 
 def load(key: str | None, in_tree: Any, out_tree: Any, devices: Sequence[Any]) -> Executable | None:

@@ -78,7 +78,7 @@ def compiled(function: Callable[..., PyTree]) -> Callable[..., PyTree]:
 def _instance(program: Program, static: Hashable, arguments: tuple[PyTree, ...]) -> "_Instance":
     """JAX remembers this result, so it tells calls apart just as `jit` does, and `jax.clear_caches` frees it."""
     leaves, tree = jax.tree.flatten(arguments)
-    return _Instance(program, static, tree, [executables.form_of(jax.typeof(leaf)) for leaf in leaves])
+    return _Instance(program, static, tree, [_form(jax.typeof(leaf)) for leaf in leaves])
 
 
 class _Outline(NamedTuple):
@@ -168,7 +168,7 @@ class _Instance:
 
         flat.__name__ = self._program.function.__name__
         self._traced = jax.jit(flat, keep_unused=True).trace(*map(_shaped, self._forms))
-        self._outline = _Outline(trees[0], [executables.form_of(result) for result in self._traced.out_info])
+        self._outline = _Outline(trees[0], [_form(result) for result in self._traced.out_info])
 
     def _first_run(self, leaves: list[Any]) -> list[Any] | None:
         """Find or make the executable. One from the cache is tried at once, and its results are returned."""
@@ -177,7 +177,7 @@ class _Instance:
             if self._traced is None:
                 self._trace()
             lowered, device, wishes = self._traced.lower(), default_device(), self._program.wishes
-            key = executables.key_of(lowered, wishes, [device])
+            key = executables.key_of(lowered, (wishes, self._forms), [device])
             if key is None or key != self._executable_key:
                 results = self._try_kept(key, leaves)
                 if results is None:
@@ -199,6 +199,10 @@ class _Instance:
             return None
         self._executable = kept.run
         return results
+
+
+def _form(array: Any) -> tuple[Any, ...]:
+    return array.shape, array.dtype, array.weak_type
 
 
 def _shaped(form: tuple[Any, ...]) -> jax.ShapeDtypeStruct:

@@ -87,11 +87,11 @@ def test_a_change_to_own_code_is_seen_and_does_not_outlast_itself(work, module, 
 
 def test_a_trace_that_jax_remembers_is_not_filed_under_newer_code(work, monkeypatch):
     function, arguments = compiled(elementary.polynomial), ([1.0, 2.0], np.ones(2))
-    function(*arguments), elementary.log(np.ones(3))
+    function(*arguments), elementary.log(np.ones(100))
     monkeypatch.setattr(elementary, "_SMALLEST", 2.0)
-    assert compiled(elementary.log)(np.ones(3))[0] == 0
+    assert compiled(elementary.log)(np.ones(100))[0] == 0
     new_process()
-    assert compiled(elementary.log)(np.ones(3))[0] == -np.inf
+    assert compiled(elementary.log)(np.ones(100))[0] == -np.inf
 
 
 def test_an_edited_file_is_traced_again_but_the_same_program_is_not_compiled_again(work, monkeypatch):
