@@ -1,8 +1,7 @@
 """jvar backtest"""
 
 import inspect
-import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from jvar.cli.data_options import DataOptions, read_exog
 from jvar.cli.model_options import ModelOptions
 from jvar.cli.options import Words, split_names
 from jvar.cli.outputs import save_chart
+from jvar.cli.toml_tables import as_table, read_toml
 from jvar.data.names import select_names
 from jvar.data.writing import write_table
 from jvar.evaluation.benchmarks import AR, Benchmark, RandomWalk
@@ -79,36 +79,27 @@ def backtest(
 
 def _read_settings(file: Path) -> dict[str, Any]:
     """The arguments of `jvar.backtest` that a TOML file gives."""
-    try:
-        table = tomllib.loads(file.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise ValueError(f"{file} is not valid TOML: {error}. Dates and other text need quotes.") from None
+    table = read_toml(file)
     settings = {name.replace("-", "_"): value for name, value in table.items()}
     if absent := [name for name in ("start", "data", "models") if name not in settings]:
         raise ValueError(f"{file} lacks {' and '.join(absent)}; jvar backtest --help says what it needs.")
     known = [name for name in inspect.signature(jvar.backtest).parameters if name not in _NOT_IN_FILES]
     select_names(known, list(settings), "settings of a backtest")
-    options = _table(settings["data"], "data")
+    options = as_table(settings["data"], "data")
     if "file" not in options:
         raise ValueError(f'The table [data] of {file} names no file; add a line like file = "data.csv".')
     path = file.parent / str(options.pop("file"))
     selection = DataOptions.from_table(options).read(path)
     names, models, columns = list(selection.data.columns), {}, {}
-    for name, one in _table(settings["models"], "models").items():
+    for name, one in as_table(settings["models"], "models").items():
         try:
-            models[name], columns[name] = _model(_table(one, f"models.{name}"), names)
+            models[name], columns[name] = _model(as_table(one, f"models.{name}"), names)
         except ValueError as error:
             error.add_note(f"That is in [models.{name}] of {file}.")
             raise
     paths = {name: file.parent / str(settings[name]) for name in ("store", "exog") if name in settings}
     read = {"data": selection.data, "transforms": selection.transforms, "exog": read_exog(paths.get("exog"))}
     return settings | paths | read | {"models": models, "columns": columns}
-
-
-def _table(value: Any, name: str) -> dict[str, Any]:
-    if not isinstance(value, Mapping):
-        raise ValueError(f"{name} must be a table; put its settings under a line [{name}].")
-    return dict(value)
 
 
 def _model(options: dict[str, Any], names: Sequence[str]) -> tuple[VAR | Benchmark, list[str]]:

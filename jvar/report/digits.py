@@ -7,6 +7,8 @@ from jaxtyping import Float
 
 _MOST_DIGITS = 10
 _COARSEST = 30
+# Rates and percentages with narrower intervals than this are of no use as whole numbers.
+_WIDE = 30
 
 
 def supported_text(
@@ -64,14 +66,15 @@ def uniform_decimals(
 ) -> np.ndarray:
     """The decimals of each row of a table: the same for all, unless the rows' scales are too far apart.
 
-    A row needs the decimals that show the first digit of its interval's width, and takes up to `extra` more if its
-    largest error is within one unit of the last. The table has the decimals of its median row. Rows that need more,
-    or whose error would then be over ten units, make another table.
+    A row needs the decimals that show the first digit of its interval's width, and one unless that is wide.
+    It takes up to `extra` more if its largest error is within one unit of the last. The table has the decimals
+    of its median row. Rows that need more, or whose error would then be over ten units, make another table.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         needed = np.nan_to_num(np.floor(1 - np.log10(widths)), posinf=0, neginf=0).clip(0)
         supported = np.nan_to_num(np.floor(-np.log10(errors)), posinf=_MOST_DIGITS, neginf=0)
-    best, decimals = np.clip(supported, needed, needed + extra), np.full(len(widths), -1)
+    most, needed = needed + extra, np.maximum(needed, widths < _WIDE)
+    best, decimals = np.clip(supported, needed, most), np.full(len(widths), -1)
     while (left := decimals < 0).any():
         middle = np.quantile(best[left], 0.5, method="lower")
         decimals[left & (needed <= middle) & (middle <= np.maximum(supported + 1, best))] = middle
