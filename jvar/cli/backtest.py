@@ -12,7 +12,7 @@ import xarray as xr
 import jvar
 from jvar.cli.data_options import DataOptions, read_exog
 from jvar.cli.model_options import ModelOptions
-from jvar.cli.options import Words, split_names
+from jvar.cli.options import Words, by_name, split_names
 from jvar.cli.outputs import save_chart
 from jvar.cli.toml_tables import as_table, read_toml
 from jvar.data.names import select_names
@@ -34,6 +34,7 @@ def backtest(
     store: Path | None = None,
     scheduler: str | None = None,
     series: Words = None,
+    units: Words = None,
     draws: int | None = None,
     burn: int | None = None,
     chains: int | None = None,
@@ -44,8 +45,8 @@ def backtest(
 
     The TOML file gives start, the first date forecast, and any other settings of jvar.backtest. Its table
     `data` has the data's file and the data options of jvar fit. Each table `models.NAME` has the model
-    options of jvar fit and perhaps columns, or else type = "ar" or "random-walk". The first model is the
-    benchmark. Options given here replace the file's. The same command again resumes an interrupted run.
+    options of jvar fit, or else type = "ar" or "random-walk", and perhaps its own columns and transform. The
+    first model is the benchmark. Options given here replace the file's. The same command again resumes an interrupted run.
 
     Args:
         file: The TOML file. Paths in it are relative to its folder.
@@ -53,6 +54,7 @@ def backtest(
         store: The folder for finished windows. By default, windows within --out.
         scheduler: The address of a Dask scheduler to run on.
         series: The series to score. By default, those that every model has.
+        units: The units of the scores: model, level, change, annualized or yoy, for all series or as NAME=UNITS.
         draws: The draws to score in each chain and window.
         burn: The sweeps to discard in the first window of each block.
         chains: The number of chains.
@@ -64,6 +66,7 @@ def backtest(
     arguments: dict[str, Any] = {"store": out / "windows", **_read_settings(file)}
     arguments |= {name: value for name, value in flags.items() if value is not None}
     arguments["series"] = split_names(arguments.get("series"), arguments["data"].columns)
+    arguments["units"] = by_name(units or arguments.get("units"), list(arguments["data"].columns), "--units")
     with _connect(scheduler) as client:
         out.mkdir(parents=True, exist_ok=True)
         try:
@@ -90,15 +93,21 @@ def _read_settings(file: Path) -> dict[str, Any]:
         raise ValueError(f'The table [data] of {file} names no file; add a line like file = "data.csv".')
     path = file.parent / str(options.pop("file"))
     selection = DataOptions.from_table(options).read(path)
-    names, models, columns = list(selection.data.columns), {}, {}
+    names, models, columns, own = list(selection.data.columns), {}, {}, {}
     for name, one in as_table(settings["models"], "models").items():
         try:
-            models[name], columns[name] = _model(as_table(one, f"models.{name}"), names)
+            options = as_table(one, f"models.{name}")
+            if "transform" in options:
+                own[name] = by_name(options.pop("transform"), names, "transform")
+            models[name], columns[name] = _model(options, names)
         except ValueError as error:
             error.add_note(f"That is in [models.{name}] of {file}.")
             raise
     paths = {name: file.parent / str(settings[name]) for name in ("store", "exog") if name in settings}
-    read = {"data": selection.data, "transforms": selection.transforms, "exog": read_exog(paths.get("exog"))}
+    transforms = selection.transforms
+    if own:
+        transforms = {name: (transforms or {}) | own.get(name, {}) for name in models}
+    read = {"data": selection.data, "transforms": transforms, "exog": read_exog(paths.get("exog"))}
     return settings | paths | read | {"models": models, "columns": columns}
 
 
@@ -109,11 +118,11 @@ def _model(options: dict[str, Any], names: Sequence[str]) -> tuple[VAR | Benchma
             return ModelOptions.from_table(options).build(columns), columns
         case "ar", [] | ["lags"]:
             return AR(**options), columns
-        case "random-walk", []:
-            return RandomWalk(), columns
+        case "random-walk", [] | ["drift"]:
+            return RandomWalk(**options), columns
         case ("ar" | "random-walk") as kind, keys:
             raise ValueError(
-                f'A model of type "{kind}" cannot take {", ".join(keys)}; only "ar" has a setting, lags.'
+                f'A model of type "{kind}" cannot take {", ".join(keys)}; "ar" has lags, and "random-walk" has drift.'
             )
         case kind, _:
             raise ValueError(f'type must be "var", "ar" or "random-walk", not {kind!r}.')
@@ -156,6 +165,10 @@ def _summary(result: xr.Dataset, table: pd.DataFrame) -> str:
     models, names = working_models(result), list(result.indexes["series"][:_MOST_PRINTED])
     joint = table.loc[JOINT, ["origins", "log_score", "log_score_mcse", "log_score_gain", "log_score_p"]]
     crps = table["crps_ratio"].unstack("model").loc[names, models]
+    if "units" in table:
+        crps.insert(
+            0, "units", table["units"].groupby("series").first()[crps.index.get_level_values("series")].array
+        )
     joint_text, crps_text = (one.to_string(float_format="{:.3f}".format, na_rep="") for one in (joint, crps))
     return (
         f"Mean joint log scores, and gains over {models[0]} (higher is better):\n{joint_text}\n\n"

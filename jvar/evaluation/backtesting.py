@@ -13,15 +13,16 @@ from jvar.data.dates import Date
 from jvar.data.frames import TableLike
 from jvar.data.frequencies import frequency_advice, slower_series
 from jvar.data.identities import identities, identity_warning
-from jvar.data.transforms import Transforms
 from jvar.evaluation.benchmarks import Benchmark
 from jvar.evaluation.execution import Job, run_here, run_on_cluster
+from jvar.evaluation.own_transforms import TransformsByModel
 from jvar.evaluation.plan import Plan, make_plan
 from jvar.evaluation.result import assemble, concerns
 from jvar.evaluation.store import WindowStore
 from jvar.evaluation.window import Outcome, Settings
 from jvar.fitting.progress import counting_bar, remark
 from jvar.fitting.sampler import warn_of_persistence
+from jvar.forecasting.units import UnitChoice
 from jvar.model import VAR
 from jvar.results.batches import SeriesChoice
 from jvar.results.folders import StorePath, exclusive, local_path
@@ -44,7 +45,8 @@ def backtest(
     series: SeriesChoice = None,
     columns: Mapping[str, Sequence[str]] | None = None,
     window: int | None = None,
-    transforms: Transforms | None = None,
+    transforms: TransformsByModel | None = None,
+    units: UnitChoice = None,
     exog: TableLike | None = None,
     draws: int = 1000,
     burn: int = 1000,
@@ -71,7 +73,11 @@ def backtest(
         series: The series to score; by default those that every model has.
         columns: The series that a model uses, by its name; all of them for a model left out.
         window: The rows in a rolling window, lags included. By default windows expand.
-        transforms: As in `fit`. Forecasts and scores are those of the transformed series.
+        transforms: As in `fit`. A key that names a model gives that model its own, for all its series or by name:
+            `{"gdp": "logdiff", "levels": {"gdp": "log"}}`.
+        units: The units of the forecasts and of all scores, as in `forecast`. By default they are those of the
+            transformed series, which must then be the same in every model. A series in logarithms can be scored
+            as a "level" or as growth, and any other as a "level" or a "change".
         exog: Exogenous series for every VAR. Their later values count as known at each origin.
         draws: The draws to score in each chain and window.
         burn: The sweeps to discard in the first window of a block, and after a surprise in the data.
@@ -108,7 +114,7 @@ def backtest(
             "client", f"client must be a distributed.Client, such as Client(address), not {client!r}."
         )
     folder = None if store is None else local_path(store)
-    plan = make_plan(models, data, start, end, series, columns, transforms, exog, _checked(settings))
+    plan = make_plan(models, data, start, end, series, columns, transforms, units, exog, _checked(settings))
     cells = len(plan.models) * len(plan.origins) * horizon * len(plan.series)
     require_memory(
         256 * cells,
@@ -150,7 +156,7 @@ def _check_first_windows(plan: Plan) -> None:
     """Give each model the warnings that `fit` would give it on its first window."""
     for name, model in plan.models.items():
         if isinstance(model, VAR):
-            first = plan.data.loc[:, plan.columns[name]].iloc[plan.lost[name] : plan.origins[0] + 1]
+            first = plan.data[name].iloc[plan.lost(name) : plan.origins[0] + 1]
             first = first.tail(plan.settings.window or len(first))
             if slower := slower_series(first):
                 warnings.warn(f"{name}: {frequency_advice(slower, first.index)}", stacklevel=3)

@@ -1,6 +1,7 @@
 """The simple forecasts that a model has to beat."""
 
 import abc
+import dataclasses
 
 import equinox as eqx
 import numpy as np
@@ -8,10 +9,12 @@ import pandas as pd
 from jaxtyping import Float
 
 from jvar.data.dates import span
+from jvar.data.transforms import lost_rows
+from jvar.evaluation.measures import Measures, Reporting
 from jvar.evaluation.tally import SEGMENTS, Scores, Tally
-from jvar.forecasting.predictive import Components
+from jvar.forecasting.predictive import Components, filtered
 from jvar.results.recursion import moving_average_rows, propagate
-from jvar.settings import require_count
+from jvar.settings import ADDED, require_choice, require_count
 
 _DRAWS = 4000
 
@@ -37,18 +40,33 @@ class Benchmark(eqx.Module):
 class RandomWalk(Benchmark):
     """A benchmark for `backtest`: each series stays at its last value, after any transformation.
 
-    yₜ = yₜ₋₁ + εₜ, with a constant variance σ² under the prior p(σ²) ∝ 1/σ².
+    yₜ = c + yₜ₋₁ + εₜ, with a constant variance σ² under the prior p(σ²) ∝ 1/σ².
+
+    Args:
+        drift: Estimate c under a flat prior, as for a series in logarithms that trends. Otherwise c is 0.
 
     Example:
         >>> result = jvar.backtest({"walk": jvar.RandomWalk()}, jvar.simulate(3, 80).data, start="1979Q1")
     """
+
+    drift: bool = dataclasses.field(default=False, metadata=ADDED)
+
+    def __check_init__(self) -> None:
+        require_choice("drift", self.drift, (False, True))
 
     @property
     def _order(self) -> int:
         return 1
 
     def _draw(self, rng: np.random.Generator, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.tile([1.0, 0.0], (_DRAWS, 1)), _draw_variance(rng, rows[:, 0] - rows[:, 1], 0)
+        change = rows[:, 0] - rows[:, 1]
+        if not self.drift:
+            return np.tile([1.0, 0.0], (_DRAWS, 1)), _draw_variance(rng, change, 0)
+        if len(change) > 1 and np.ptp(change) <= 1e-14 * np.abs(rows).max():
+            raise ValueError("it is constant, or a straight line")
+        variance = _draw_variance(rng, change - change.mean(), 1)
+        drift = change.mean() + np.sqrt(variance / len(change)) * rng.standard_normal(_DRAWS)
+        return np.column_stack([np.ones(_DRAWS), drift]), variance
 
 
 class AR(Benchmark):
@@ -87,7 +105,11 @@ class AR(Benchmark):
 
 
 def score_benchmark(
-    model: Benchmark, history: pd.DataFrame, actual: Float[np.ndarray, "horizon series"], seed: int
+    model: Benchmark,
+    history: pd.DataFrame,
+    actual: Float[np.ndarray, "horizon series"],
+    seed: int,
+    reporting: Reporting | None = None,
 ) -> Scores:
     """The scores of a benchmark's forecasts of each column of `history`."""
     mean, variance = np.empty((2, _DRAWS, *actual.shape))
@@ -96,11 +118,11 @@ def score_benchmark(
         rng = np.random.default_rng([seed, *str(name).encode()])
         try:
             mean[..., column], variance[..., column] = _forecast(
-                model, rng, history[name].to_numpy(), len(actual)
+                model, rng, history.loc[:, [name]], len(actual), reporting
             )
         except ValueError as error:
             raise ValueError(f"{name} cannot be forecast from {span(history.index)}: {error}.") from None
-    tally = Tally(actual, SEGMENTS)
+    tally = Tally(actual, SEGMENTS, None if reporting is None else reporting.link)
     for segment, part in enumerate(np.split(np.arange(_DRAWS), SEGMENTS)):
         tally.add(segment, Components(mean[part], variance[None, part], np.zeros((len(part), len(actual)))))
     scores = tally.scores()
@@ -114,10 +136,14 @@ def score_benchmark(
 
 
 def _forecast(
-    model: Benchmark, rng: np.random.Generator, values: np.ndarray, horizon: int
+    model: Benchmark,
+    rng: np.random.Generator,
+    history: pd.DataFrame,
+    horizon: int,
+    reporting: Reporting | None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each draw's means and variances. The draws rest on the dates that are observed with all their lags."""
-    order = model._order
+    order, values = model._order, history.to_numpy()[:, 0]
     if len(values) <= order or not len(complete := _complete_rows(values, order + 1)):
         raise ValueError("it has too few values")
     coef, variance = model._draw(rng, values[complete[:, None] - np.arange(order + 1)])
@@ -126,14 +152,43 @@ def _forecast(
     state = values[None, last + 1 - order : last + 1, None]
     since = values[last + 1 :]
     # Steps after the last observed value need no filter.
-    filtered = len(since) - int(np.isnan(since[::-1]).cumprod().sum())
-    for value in since[:filtered]:
+    seen = len(since) - int(np.isnan(since[::-1]).cumprod().sum())
+    for value in since[:seen]:
         state = _filter_step(slopes, intercept, state, value)
-    steps = len(since) - filtered + horizon
+    steps = len(since) - seen + horizon
     paths = _continue(slopes, intercept, state, steps)
-    unforeseen = np.cumsum(moving_average_rows(slopes, np.array([0]), steps)[..., 0, 0] ** 2, axis=1)
+    psi = moving_average_rows(slopes, np.array([0]), steps)
+    if reporting is not None and reporting.units[history.columns[0]] != "model":
+        paths, psi = _in_units(reporting, history, horizon, paths, psi)
+    unforeseen = np.cumsum(psi[..., 0, 0] ** 2, axis=1)
     spread = unforeseen + np.sum(paths[..., 1:] ** 2, axis=2)
     return paths[:, -horizon:, 0], variance[:, None] * spread[:, -horizon:]
+
+
+def _in_units(
+    reporting: Reporting,
+    history: pd.DataFrame,
+    horizon: int,
+    paths: Float[np.ndarray, "draw step column"],
+    psi: Float[np.ndarray, "draw age 1 1"],
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `paths` of `_continue` and the responses `psi`, for the Gaussian behind the reported values.
+
+    The changes are summed from the last date at which enough levels are known. Just after a gap, that date's own
+    change is missing. The errors until then still move the later changes, and so join the root of the paths.
+    """
+    (name,) = history.columns
+    levels = reporting.levels[name].loc[history.index[0] :].to_numpy()
+    known = _complete_rows(levels, max(lost_rows(reporting.transforms[name]), 1))[-1] + 1
+    data, steps = history.iloc[:known], len(history) - known + horizon
+    measures, passed = Measures(reporting, [name], data, steps), paths.shape[1] - steps
+    earlier = [psi[:, age : age + steps, 0] for age in range(1, passed + 1)]
+    root = np.concatenate([paths[:, passed:, 1:], *earlier], axis=2)
+    # Gaps before then reach only growth rates whose actual values are unknown too.
+    filled = data.interpolate(limit_direction="both").to_numpy()[None]
+    mean = measures.mean(filled, paths[:, passed:, :1])
+    root = filtered(root[:, None, :, None], measures.filter)[:, 0, :, 0]
+    return np.concatenate([mean, root], axis=2), filtered(psi[:, None, :steps], measures.filter)[:, 0]
 
 
 def _continue(

@@ -19,7 +19,8 @@ def compare(result: xr.Dataset, benchmark: str | None = None) -> pd.DataFrame:
     a score, so that no model gains by failing. A positive `log_score_gain`, and a `crps_ratio` or
     `rmse_ratio` below one, beat the benchmark. The columns that end in `_p` are two-sided p-values of
     Diebold-Mariano tests, `log_score_mcse` is the Monte Carlo error of the mean log score, and
-    `coverage_90` is the share of outcomes within the central 90% interval.
+    `coverage_90` is the share of outcomes within the central 90% interval. A backtest with `units` has them
+    in the first column.
 
     Args:
         result: What `jvar.backtest` returned.
@@ -54,7 +55,10 @@ def compare(result: xr.Dataset, benchmark: str | None = None) -> pd.DataFrame:
     # Levels in the order of the rows let pandas select from them without sorting.
     codes = np.indices([len(level) for level in labels]).reshape(3, -1)
     index = pd.MultiIndex(levels=labels, codes=list(codes), names=["series", "horizon", "model"])
-    return pd.concat(joint + marginal).set_axis(index, axis=0)
+    table = pd.concat(joint + marginal).set_axis(index, axis=0)
+    if "units" in result.coords:
+        table.insert(0, "units", index.get_level_values("series").map(result["units"].to_series()))
+    return table
 
 
 def diebold_mariano(difference: np.ndarray, horizon: int) -> float:

@@ -9,9 +9,13 @@ import pandas as pd
 from jvar.data.dates import label, listing, locate, regular_index
 from jvar.data.frames import as_frame, dated_frame
 from jvar.data.names import select_names
-from jvar.data.transforms import checked_transforms, lost_rows, transform_frame
+from jvar.data.panel import Panel
+from jvar.data.transforms import lost_rows, transform_frame
 from jvar.evaluation.benchmarks import Benchmark
+from jvar.evaluation.measures import Reporting
+from jvar.evaluation.own_transforms import scoring_units, transforms_by_model
 from jvar.evaluation.window import Settings, Window
+from jvar.forecasting.units import UnitChoice, UnitConverter
 from jvar.model import VAR, own_lag_means
 from jvar.results.batches import SeriesChoice
 from jvar.settings import SettingError, setting
@@ -19,37 +23,51 @@ from jvar.settings import SettingError, setting
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A checked backtest. `data` is in the models' units, and `origins` are positions in it.
+    """A checked backtest. `origins` are positions among the rows of `levels`, which are the data as given.
 
-    `data` keeps every row, so that positions and seeds do not depend on which models take part. `lost` is
-    the number of first rows that each model loses to the differencing of its own series.
+    Every frame keeps every row, so that positions and seeds do not depend on which models take part.
+
+    Attributes:
+        transforms: Each model's series, with their transformations.
+        data: Each model's series after those.
+        actual: The scored series, in their `units`.
+        units: By scored series, or None if all are scored as the models have them.
     """
 
     models: dict[str, VAR | Benchmark]
-    columns: dict[str, list[str]]
-    lost: dict[str, int]
-    series: list[str]
-    data: pd.DataFrame
+    transforms: dict[str, dict[str, str]]
+    levels: pd.DataFrame
+    data: dict[str, pd.DataFrame]
+    actual: pd.DataFrame
+    units: dict[str, str] | None
     exog: pd.DataFrame | None
     origins: range
     settings: Settings
 
+    @property
+    def series(self) -> list[str]:
+        """The names of the scored series."""
+        return list(self.actual.columns)
+
+    def lost(self, name: str) -> int:
+        """The number of first rows that a model loses to the differencing of its own series."""
+        return max(map(lost_rows, self.transforms[name].values()))
+
     def blocks(self, name: str) -> list[list[Window]]:
         """A model's windows, in the runs within which each starts from the one before."""
-        settings, own, scored = (
-            self.settings,
-            self.data.loc[:, self.columns[name]],
-            self.data.loc[:, self.series],
-        )
+        settings, levels, lost = self.settings, self.levels.loc[:, self.series], self.lost(name)
         # There is always a row of padding, on which spare missing cells can lie.
         pad_to = (settings.window or self.origins[-1] + 1) + 1
         windows = []
         for origin in self.origins:
-            first = self.lost[name] if settings.window is None else origin + 1 - settings.window
+            first = lost if settings.window is None else origin + 1 - settings.window
             end = origin + 1 + settings.horizon
-            history, actual = own.iloc[first : origin + 1], scored.iloc[origin + 1 : end]
+            history, actual = self.data[name].iloc[first : origin + 1], self.actual.iloc[origin + 1 : end]
             exog = None if self.exog is None else self.exog.iloc[first:end]
-            windows.append(Window(name, self.models[name], origin, history, actual, exog, pad_to, settings))
+            model, reporting = self.models[name], None
+            if self.units is not None:
+                reporting = Reporting(levels.iloc[: origin + 1], self.transforms[name], self.units)
+            windows.append(Window(name, model, origin, history, actual, exog, pad_to, settings, reporting))
         return [windows[start : start + settings.block] for start in range(0, len(windows), settings.block)]
 
 
@@ -61,6 +79,7 @@ def make_plan(
     series: SeriesChoice,
     columns: Any,
     transforms: Any,
+    units: UnitChoice,
     exog: Any,
     settings: Settings,
 ) -> Plan:
@@ -71,14 +90,22 @@ def make_plan(
     known = list(given.columns)
     columns = _columns(models, columns, known)
     series = _scored(series, columns, known)
-    used = [name for name in known if any(name in own for own in columns.values())]
-    names = checked_transforms({} if transforms is None else transforms, given, used)
+    own = transforms_by_model(transforms, columns, given)
     # A transformed value depends on earlier levels only, so all windows can be transformed at once.
-    frame = transform_frame(given.loc[:, used], names)
-    lost = {model: max(lost_rows(names[name]) for name in own) for model, own in columns.items()}
-    exog = None if exog is None else dated_frame(exog, given.index, given.index, "exog").reindex(frame.index)
-    origins = _origins(frame.index, start, end, max(lost.values()), settings)
-    return Plan(dict(models), columns, lost, series, frame, exog, origins, settings)
+    frames = {model: transform_frame(given.loc[:, columns[model]], own[model]) for model in models}
+    first = next(iter(models))
+    panel = Panel(
+        frames[first].reindex(columns=known), *((None, None) if transforms is None else (given, own[first]))
+    )
+    shown = scoring_units(panel, units, series, own)
+    actual = pd.DataFrame(
+        {name: UnitConverter(panel, name, unit).observed() for name, unit in shown.items()}, given.index
+    )
+    exog = None if exog is None else dated_frame(exog, given.index, given.index, "exog").reindex(given.index)
+    lost = max(lost_rows(one) for names in own.values() for one in names.values())
+    origins = _origins(given.index, start, end, lost, settings)
+    stated = None if set(shown.values()) == {"model"} else shown
+    return Plan(dict(models), own, given, frames, actual, stated, exog, origins, settings)
 
 
 def _check_models(models: Any) -> None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from jvar.evaluation.measures import Link, Measures
 from jvar.evaluation.tally import SEGMENTS, Average, Scores, Tally
 from jvar.fitting.sampler import Sampler
 from jvar.forecasting.predictive import Components, Outcomes, SingularForecast, component_bytes, components
@@ -23,12 +24,17 @@ _LONGEST_PIECE = 100
 
 
 class Target(NamedTuple):
-    """What is forecast. `exog` covers every step from the fitted data on, and `actual` the last of them."""
+    """What is forecast. `exog` covers every step from the fitted data on, and `actual` the last of them.
+
+    In reporting units, `measures` and `link` lead from the model's series to `actual`.
+    """
 
     actual: Float[np.ndarray, "horizon chosen"]
     columns: Int[np.ndarray, " chosen"]
     exog: Float[np.ndarray, "step exog"]
     paths: int
+    measures: Measures | None = None
+    link: Link | None = None
 
 
 class _Piece(NamedTuple):
@@ -50,7 +56,10 @@ class ScoreSink:
         self._segments = min(draws, math.ceil(SEGMENTS / run.chains))
         (horizon, chosen), steps = target.actual.shape, len(target.exog)
         names = [f"horizon {step + 1}" for step in range(horizon)]
-        self._outcomes = Outcomes(target.actual, np.arange(steps - horizon, steps), target.columns, names)
+        actual = target.actual if target.link is None else target.link.gaussian(target.actual)
+        self._outcomes = Outcomes(
+            actual, np.arange(steps - horizon, steps), target.columns, names, target.measures
+        )
         one = sampler.schema.draw_bytes + component_bytes(
             sampler.panel.data.shape[1], steps, chosen, target.paths
         )
@@ -63,7 +72,7 @@ class ScoreSink:
         self._pieces = deque(_plan_pieces(draws, self._segments))
         # For each chain, the groups' means, variances, joint densities and summaries, all with the draw first.
         self._waiting: list[list[list[np.ndarray]]] = [[] for _ in range(run.chains)]
-        self._tally = Tally(target.actual, self._segments * run.chains)
+        self._tally = Tally(target.actual, self._segments * run.chains, target.link)
         self._summaries = Average(self._segments * run.chains, (2, chosen))
 
     def append(self, draws: Mapping[str, np.ndarray], checkpoint: Checkpoint) -> None:

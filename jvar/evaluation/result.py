@@ -11,6 +11,7 @@ from jvar.data.dates import label
 from jvar.data.names import select_names
 from jvar.evaluation.plan import Plan
 from jvar.evaluation.window import Outcome
+from jvar.forecasting.units import UNITS
 from jvar.results.convergence import ESS_LIMIT
 from jvar.results.model_json import call_text
 from jvar.settings import SettingError, setting
@@ -40,20 +41,24 @@ def assemble(plan: Plan, outcomes: Mapping[tuple[str, int], Outcome], intervals:
             for name, values in outcomes[model, origin].scores.items():
                 arrays[name][(row, column, *map(slice, values.shape))] = values
     failures = [[outcomes[model, origin].failure for origin in plan.origins] for model in plan.models]
-    actual = np.pad(
-        plan.data.loc[:, plan.series].to_numpy(), [(0, len(steps)), (0, 0)], constant_values=np.nan
-    )
+    actual = np.pad(plan.actual.to_numpy(), [(0, len(steps)), (0, 0)], constant_values=np.nan)
     result = xr.Dataset(
         {name: (("model", "origin", *dims), arrays[name]) for name, dims in _DIMS.items()},
         coords={
             "model": list(plan.models),
-            "origin": plan.data.index[plan.origins.start : plan.origins.stop].rename("origin"),  # pyright: ignore
+            "origin": plan.actual.index[plan.origins.start : plan.origins.stop].rename("origin"),  # pyright: ignore
             "horizon": steps,
             "series": plan.series,
             "interval": np.array(intervals, float),
         },
         attrs={"models": "\n".join(f"{name}: {call_text(model)}" for name, model in plan.models.items())},
     )
+    if plan.units is not None:
+        own = {model: [names[name] for name in plan.series] for model, names in plan.transforms.items()}
+        result = result.assign_coords(
+            units=("series", [UNITS[unit] for unit in plan.units.values()]),
+            transformation=(("model", "series"), list(own.values())),
+        )
     return result.assign(
         covered=(abs(result["pit"] - 0.5) <= result["interval"] / 2).where(result["pit"].notnull()),
         actual=(("origin", "horizon", "series"), actual[np.array(plan.origins)[:, None] + steps]),

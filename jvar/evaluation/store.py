@@ -152,13 +152,14 @@ def _from_format_1(saved: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def _manifest(plan: Plan) -> dict[str, Any]:
-    dates = plan.data.index
+    dates = plan.actual.index
     return dataclasses.asdict(plan.settings) | {
         "format_version": FORMAT_VERSION,
         "start": label(dates[plan.origins[0] + 1]),
         "end": label(dates[plan.origins[-1] + 1]),
         "series": plan.series,
-        "data": frame_fingerprint(plan.data.loc[:, plan.series]),
+        "data": frame_fingerprint(plan.actual),
+        "units": plan.units or "model",
         "exog": None if plan.exog is None else frame_fingerprint(plan.exog),
     }
 
@@ -166,10 +167,12 @@ def _manifest(plan: Plan) -> dict[str, Any]:
 def _require_same(path: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
     if stored.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise ValueError(f"{path} was not written by this version of jvar; upgrade, or choose another path.")
+    stored = {"units": "model"} | stored
+    other_units = stored["units"] != wanted["units"]
     differing = [
         f"other {name}" if name in ("data", "exog") else setting(name, stored.get(name))
         for name, value in wanted.items()
-        if stored.get(name) != value and name != "format_version"
+        if stored.get(name) != value and name not in ("format_version", *(["data"] if other_units else []))
     ]
     if differing:
         raise ValueError(
@@ -179,5 +182,7 @@ def _require_same(path: Path, stored: dict[str, Any], wanted: dict[str, Any]) ->
 
 
 def _model_fingerprint(plan: Plan, name: str) -> str:
-    own = plan.data.loc[:, plan.columns[name]].iloc[plan.lost[name] :]
-    return fingerprint(model_json.encode(plan.models[name]), own)
+    own = plan.data[name].iloc[plan.lost(name) :]
+    # In reporting units the scores also depend on how the model's series lead back to the levels.
+    way_back = [] if plan.units is None else [plan.transforms[name], plan.levels.loc[:, plan.series]]
+    return fingerprint(model_json.encode(plan.models[name]), own, *way_back)

@@ -3,12 +3,17 @@
 import numpy as np
 from jaxtyping import Float
 
+from jvar.evaluation.measures import Link
 from jvar.forecasting.predictive import Components, LogMean, log_mean
 
 SEGMENTS = 20
 """Draws are summed in about this many runs of consecutive ones, whose scatter gives the Monte Carlo error."""
 
 Scores = dict[str, np.ndarray]
+
+# Under stochastic volatility an exponential has so heavy a tail that its CRPS is infinite. So there, a component
+# counts as no wider than this in logarithms, at which one standard deviation is a factor of twenty.
+_WIDEST = 3.0
 
 
 class Average:
@@ -56,10 +61,20 @@ class Tally:
 
     CRPS is E|X - y| - E|X - X'|/2. Both terms have closed forms given components, and X' comes from the
     group of draws that was added before, so groups should come from different chains in turn.
+
+    With a `link`, the components are those of its Gaussian, and `actual` and the scores are in reported units.
+    The forecast is then the reported value of the Gaussian's mean, since an exponential may have no mean.
     """
 
-    def __init__(self, actual: Float[np.ndarray, "horizon series"], segments: int) -> None:
-        self._missing, self._actual = np.isnan(actual), np.nan_to_num(actual)
+    def __init__(
+        self, actual: Float[np.ndarray, "horizon series"], segments: int, link: Link | None = None
+    ) -> None:
+        self._link = link or Link(
+            np.zeros(actual.shape[1], bool), np.ones(actual.shape[1]), np.zeros(actual.shape[1])
+        )
+        self._missing, self._reported = np.isnan(actual), actual
+        self._actual = np.nan_to_num(self._link.gaussian(actual))
+        self._log_jacobian = np.where(self._missing, 0, -np.log(self._link.slope(self._actual)))
         self._count, self._spread = np.zeros(segments), np.zeros((segments, *actual.shape))
         self._joint, self._marginal = LogMean(actual.shape[:1], segments), LogMean(actual.shape, segments)
         self._mean, self._variance, self._pit, self._distance = (
@@ -80,9 +95,11 @@ class Tally:
         self._mean.add(segment, group.mean)
         self._variance.add(segment, variance.mean(axis=0))
         self._pit.add(segment, ndtr(error / np.sqrt(variance)).mean(axis=0))
-        self._distance.add(segment, _mean_absolute(error, variance).mean(axis=0))
+        self._distance.add(
+            segment, self._apart(group.mean, variance, self._actual, np.zeros_like(self._actual)).mean(axis=0)
+        )
         if self._last is not None:
-            _pair(self._spread, self._last, (segment, group))
+            self._pair(self._spread, self._last, (segment, group))
         self._last = segment, group
         self._first = self._first or self._last
 
@@ -90,30 +107,54 @@ class Tally:
         """The scores by horizon and series, with NaN where the actual value is missing."""
         assert self._first is not None and self._last is not None
         spread = self._spread.copy()
-        _pair(spread, self._last, self._first)
+        self._pair(spread, self._last, self._first)
         # A draw enters E|X - X'| on both sides, so it moves the CRPS by the whole of its spread.
         influence = self._distance.by_segment - spread / self._count[:, None, None]
-        marginal = self._log_scores(self._marginal, "") | {
+        forecast, slope = self._link.reported(self._mean.mean), self._link.slope(self._mean.mean)
+        marginal = self._log_scores(self._marginal, "", self._log_jacobian) | {
             "crps": self._distance.mean - spread.sum(axis=0) / self._count.sum() / 2,
             "crps_mcse": standard_error(influence, self._count),
-            "error": self._actual - self._mean.mean,
-            "error_mcse": self._mean.error,
+            "error": self._reported - forecast,
+            "error_mcse": slope * self._mean.error,
             "pit": self._pit.mean.clip(0, 1),
             "pit_mcse": self._pit.error,
         }
-        joint, unseen = self._log_scores(self._joint, "joint_"), self._missing.all(axis=1)
+        joint, unseen = (
+            self._log_scores(self._joint, "joint_", self._log_jacobian.sum(axis=1)),
+            self._missing.all(axis=1),
+        )
         return (
             {name: np.where(unseen, np.nan, values) for name, values in joint.items()}
             | {name: np.where(self._missing, np.nan, values) for name, values in marginal.items()}
-            | {"forecast": self._mean.mean, "forecast_sd": np.sqrt(self._mean.variance + self._variance.mean)}
+            | {
+                "forecast": forecast,
+                "forecast_sd": slope * np.sqrt(self._mean.variance + self._variance.mean),
+            }
         )
 
-    def _log_scores(self, mean: LogMean, prefix: str) -> Scores:
+    def _log_scores(self, mean: LogMean, prefix: str, log_jacobian: np.ndarray) -> Scores:
         return {
-            f"{prefix}log_score": mean.value,
+            f"{prefix}log_score": mean.value + log_jacobian,
             f"{prefix}log_score_mcse": standard_error(mean.by_segment, self._count),
             f"{prefix}supporting_draws": mean.supporting_draws,
         }
+
+    def _pair(self, spread: np.ndarray, one: tuple[int, Components], other: tuple[int, Components]) -> None:
+        """Credit E|X - X'| between two groups to their segments. Each group is in two pairs, so at half weight."""
+        size = min(len(one[1].mean), len(other[1].mean))
+        first, second = ((group.mean[:size], group.variance[:, :size]) for _, group in (one, other))
+        distance = self._apart(*first, *second).mean(axis=(0, 1))
+        for segment, group in (one, other):
+            spread[segment] += distance * len(group.mean) / 2
+
+    def _apart(self, *moments: np.ndarray) -> np.ndarray:
+        """E|X - X'| in reported units, from the mean and variance of one Gaussian and then of the other."""
+        distance, logged = _mean_absolute(moments[0] - moments[2], moments[1] + moments[3]), self._link.logged
+        if logged.any():
+            distance[..., logged] = self._link.scale[logged] * _log_normal_distance(
+                *(one[..., logged] for one in (*moments, self._actual + 1))
+            )
+        return distance
 
 
 def standard_error(means: np.ndarray, count: np.ndarray) -> np.ndarray:
@@ -124,19 +165,32 @@ def standard_error(means: np.ndarray, count: np.ndarray) -> np.ndarray:
     return np.sqrt(np.average(deviation**2, axis=0, weights=count) / (len(count) - 1))
 
 
-def _pair(spread: np.ndarray, one: tuple[int, Components], other: tuple[int, Components]) -> None:
-    """Credit E|X - X'| between two groups to their segments. Each group is in two pairs, so at half weight."""
-    first, second = one[1], other[1]
-    size = min(len(first.mean), len(second.mean))
-    variance = first.variance[:, :size] + second.variance[:, :size]
-    distance = _mean_absolute(first.mean[:size] - second.mean[:size], variance).mean(axis=(0, 1))
-    for segment, group in (one, other):
-        spread[segment] += distance * len(group.mean) / 2
-
-
 def _mean_absolute(mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """E|Z| for Z ~ N(mean, variance)."""
     from scipy.special import erf
 
     scale = np.sqrt(2 * variance)
     return mean * erf(mean / scale) + scale / np.sqrt(np.pi) * np.exp(-((mean / scale) ** 2))
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _log_normal_distance(
+    mean: np.ndarray,
+    variance: np.ndarray,
+    other_mean: np.ndarray,
+    other_variance: np.ndarray,
+    cap: np.ndarray,
+) -> np.ndarray:
+    """E|X - X'| = E X + E X' - 2 E min(X, X') for log-normals, with medians in place of the first two terms.
+
+    Those terms cancel in the CRPS whatever they are, and the means would drown it in noise. So would
+    the medians of explosive draws, which are cut at exp(`cap`), a value above the actual one. The minimum follows
+    from Margrabe's (1978) formula.
+    """
+    from scipy.special import log_ndtr
+
+    variance, other_variance = np.minimum(variance, _WIDEST**2), np.minimum(other_variance, _WIDEST**2)
+    gap, sd = other_mean - mean, np.sqrt(variance + other_variance)
+    least = np.exp(mean + variance / 2 + log_ndtr((gap - variance) / sd))
+    least += np.exp(other_mean + other_variance / 2 + log_ndtr((-gap - other_variance) / sd))
+    return np.exp(np.minimum(mean, cap)) + np.exp(np.minimum(other_mean, cap)) - 2 * least

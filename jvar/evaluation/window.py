@@ -8,6 +8,7 @@ import pandas as pd
 from jvar.data.panel import Panel, future_exog, make_panel
 from jvar.data.screening import constant
 from jvar.evaluation.benchmarks import Benchmark, score_benchmark
+from jvar.evaluation.measures import Measures, Reporting
 from jvar.evaluation.reduction import ScoreSink, Target
 from jvar.evaluation.tally import Scores
 from jvar.fitting.loop import SamplingError, sample
@@ -41,7 +42,10 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """All that one fit may see. `history` ends at the origin, which is row `origin` of the data."""
+    """All that one fit may see. `history` ends at the origin, which is row `origin` of the data.
+
+    `actual` is in the units of `reporting`, or without one in those of `history`.
+    """
 
     name: str
     model: VAR | Benchmark
@@ -51,6 +55,7 @@ class Window:
     exog: pd.DataFrame | None
     pad_to: int
     settings: Settings
+    reporting: Reporting | None = None
 
     @property
     def seed(self) -> int:
@@ -78,7 +83,9 @@ def run_window(window: Window, previous: Outcome | None) -> Outcome:
             else:
                 history = window.history.loc[:, window.actual.columns]
                 outcome = Outcome(
-                    score_benchmark(window.model, history, window.actual.to_numpy(), window.seed)
+                    score_benchmark(
+                        window.model, history, window.actual.to_numpy(), window.seed, window.reporting
+                    )
                 )
     except (ValueError, SamplingError) as error:
         return Outcome({}, str(error) or repr(error))
@@ -125,4 +132,8 @@ def _target(window: Window, panel: Panel) -> Target:
     dates = window.history.index[window.history.index > panel.data.index[-1]].append(window.actual.index)  # pyright: ignore
     exog = future_exog(panel, None if panel.exog is None else window.exog, dates)
     columns = panel.data.columns.get_indexer(window.actual.columns)
-    return Target(window.actual.to_numpy(), columns, exog, window.settings.paths)
+    target = Target(window.actual.to_numpy(), columns, exog, window.settings.paths)
+    if (reporting := window.reporting) is None:
+        return target
+    measures = Measures(reporting, list(window.actual.columns), panel.data, len(dates))
+    return target._replace(measures=measures, link=reporting.link)

@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -15,6 +15,16 @@ from jvar.results.streams import Streams
 from jvar.results.view import DrawView
 
 
+class Quantities(Protocol):
+    """What is scored in place of the chosen series: sums of each one's values, with a `filter` of weights by age."""
+
+    filter: Float[np.ndarray, "age chosen"]
+
+    def mean(self, data: np.ndarray, future: np.ndarray) -> Float[np.ndarray, "draw step chosen"]:
+        """The quantities, if the model's series take the values `future`."""
+        ...
+
+
 class Outcomes(NamedTuple):
     """What is scored.
 
@@ -23,12 +33,14 @@ class Outcomes(NamedTuple):
         steps: How many dates lie between the sample and each row.
         columns: The positions of the chosen series.
         names: What a message calls each row.
+        quantities: What the values are, unless they are the series themselves.
     """
 
     actual: Float[np.ndarray, "row chosen"]
     steps: Int[np.ndarray, " row"]
     columns: Int[np.ndarray, " chosen"]
     names: Sequence[str]
+    quantities: Quantities | None = None
 
 
 class Components(NamedTuple):
@@ -50,10 +62,13 @@ def components(
 
     A draw's paths count as one term of `joint`: they share its mean, and with constant variances are all the same.
     """
-    mean = view.mean_path(exog)[:, outcomes.steps][..., outcomes.columns]
+    mean, quantities = view.mean_path(exog), outcomes.quantities
+    mean = (mean[..., outcomes.columns] if quantities is None else quantities.mean(view.data, mean))[
+        :, outcomes.steps
+    ]
     error = outcomes.actual - mean
     variance, joint = np.empty((paths, *mean.shape)), np.empty((paths, *mean.shape[:2]))
-    for path, covariance in enumerate(_covariances(view, streams, len(exog), outcomes.columns, paths)):
+    for path, covariance in enumerate(_covariances(view, streams, len(exog), outcomes, paths)):
         variance[path] = np.diagonal(covariance, axis1=2, axis2=3)[:, outcomes.steps]
         for row, (step, seen) in enumerate(zip(outcomes.steps, ~np.isnan(outcomes.actual), strict=True)):
             block = covariance[:, step] if seen.all() else covariance[:, step, seen][:, :, seen]
@@ -73,10 +88,13 @@ def component_bytes(count: int, steps: int, chosen: int, paths: int) -> int:
 
 
 def _covariances(
-    view: DrawView, streams: Streams, horizon: int, columns: Int[np.ndarray, " chosen"], paths: int
+    view: DrawView, streams: Streams, horizon: int, outcomes: Outcomes, paths: int
 ) -> Iterator[Float[np.ndarray, "draw horizon chosen chosen"]]:
     """For each path of variances, the covariance Σₛ Ψₛ Σ_(T+h-s) Ψₛᵀ of the chosen series at each step."""
+    columns = outcomes.columns
     psi = moving_average_by_step(view.lag_coef_over(view.ahead(horizon)), columns, horizon)
+    if outcomes.quantities is not None:
+        psi = filtered(psi, outcomes.quantities.filter)
     responses = psi @ view.impact[:, None, None]
     responses = np.broadcast_to(responses, (view.size, horizon, *responses.shape[2:]))
     for path in range(paths):
@@ -86,6 +104,18 @@ def _covariances(
             response = responses[:, age:, age]
             covariance[:, age:] += (response * variance[:, : horizon - age, None]) @ response.mT
         yield covariance
+
+
+def filtered(
+    responses: Float[np.ndarray, "draw #step age chosen source"], weights: Float[np.ndarray, "age chosen"]
+) -> Float[np.ndarray, "draw #step age chosen source"]:
+    """The responses of weighted sums of each series' latest values, from those of the series."""
+    sums, (_, steps, ages, *_) = np.zeros(responses.shape), responses.shape
+    for lag in np.flatnonzero(weights[:ages].any(axis=1)):
+        # The value `lag` dates before a step is that much nearer to the shock.
+        late = lag if steps > 1 else 0
+        sums[:, late:, lag:] += weights[lag, :, None] * responses[:, : steps - late, : ages - lag]
+    return sums
 
 
 def log_mean(logs: np.ndarray) -> np.ndarray:

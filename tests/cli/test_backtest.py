@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import jvar
 from jvar.cli import main
-from tests.evaluation.results import reference
+from tests.evaluation.results import quiet, reference
 from tests.fits import small_data
 
 HEAD = """
@@ -77,3 +78,20 @@ def test_a_scheduler_runs_the_windows(run, tmp_path):
 def test_a_faulty_file_is_refused_in_one_line(run, capsys, text, message):
     assert run(text) == 1
     assert message in capsys.readouterr().err
+
+
+def test_each_model_has_its_own_transformations_and_all_the_same_units(run, tmp_path, capsys):
+    levels = np.exp(small_data().cumsum() / 100)
+    levels.to_csv(tmp_path / "data.csv")
+    text = 'units = "level"' + HEAD.replace("[data]", '[data]\ntransform = "logdiff"')
+    text += 'drift = true\ntransform = "log"\n[models.gdp]\ntype = "ar"'
+    assert run(text, "--units", "level", "gdp=annualized") == 0
+    assert "% annualized" in capsys.readouterr().out
+    units = dict.fromkeys(levels, "level") | {"gdp": "annualized"}
+    scores = pd.read_csv(tmp_path / "out" / "scores.csv")
+    for name, model, transform in ("rw", jvar.RandomWalk(drift=True), "log"), ("gdp", jvar.AR(), "logdiff"):
+        expected = quiet({name: model}, levels, transforms=transform, units=units)["crps"].to_numpy().ravel()
+        np.testing.assert_allclose(scores.loc[scores["model"] == name, "crps"], expected, rtol=1e-6)
+    assert scores.loc[0, ["units", "transformation"]].tolist() == ["% annualized", "log"]
+    assert run(text) == 1
+    assert 'holds a backtest with --units "gdp=annualized"' in capsys.readouterr().err
