@@ -19,6 +19,7 @@ _COMMANDS = {
     "diagnose": "Say whether a run has converged.",
     "forecast": "Forecast from a store.",
     "irf": "Compute impulse responses from a store.",
+    "counterfactual": "Rewrite history under another path of some series.",
     "backtest": "Compare models by their forecasts of the past.",
     "report": "Write a report on a store, or run a whole round from a TOML file.",
 }

@@ -1,25 +1,22 @@
 """jvar forecast"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-import pandas as pd
 import xarray as xr
 from cyclopts import Parameter
 
 import jvar
 from jvar.cli.data_options import read_exog
+from jvar.cli.identification import SchemeOptions
 from jvar.cli.messages import warn_unless_converged
 from jvar.cli.options import Words, by_name, split_names
 from jvar.cli.outputs import check_outputs, save_chart
-from jvar.cli.printing import numbers_text, rounding_note
-from jvar.data.dates import label
+from jvar.cli.printing import print_by_series, print_shocks, rounding_note
 from jvar.forecasting.enough_paths import enough_paths
 from jvar.forecasting.tables import MCSE
 from jvar.results.fit import Fit
 from jvar.results.store import load
-
-_MOST_PRINTED = 12
 
 
 def forecast(
@@ -33,6 +30,7 @@ def forecast(
     exog: Path | None = None,
     scenario: Path | None = None,
     condition_units: Words = None,
+    shocks: Words = None,
     sheet: int | str | None = None,
     quantiles: Annotated[list[float] | None, Parameter(consume_multiple=True)] = None,
     output: Annotated[Path | None, Parameter(alias="-o")] = None,
@@ -41,6 +39,7 @@ def forecast(
     paths: int | None = None,
     mcse: Annotated[bool, Parameter(negative=())] = False,
     seed: int = 0,
+    scheme: SchemeOptions | None = None,
 ) -> None:
     """Print the quantiles of a forecast, or of a scenario beside its baseline.
 
@@ -56,8 +55,11 @@ def forecast(
             Years also have q4q4.
         exog: A file with the future values of the exogenous series, if the model has any.
         scenario: A CSV or Excel file of conditions: dates in the first column and a column for each series,
-            empty where free; or the columns series, date and value, and optionally until, sd and units.
+            empty where free; or the columns series, date and value, and optionally until, sd, units, and
+            above and below for a range. A series can be a sum, such as `long - short`.
         condition_units: The units of the scenario, like --units. A transformed series needs them.
+        shocks: The only shocks that move to meet the scenario. By default all do, or with a scheme of
+            identification, all that it identifies.
         sheet: The scenario's sheet in a workbook, by name or by position from 0.
         quantiles: The table's quantiles, such as 0.1 0.5 0.9.
         output: Also write the table, with all digits, to this .csv or .xlsx file.
@@ -68,7 +70,13 @@ def forecast(
         mcse: Also give each number's Monte Carlo error: how far other seeds would typically move it.
         seed: The seed of the paths.
     """
-    check_outputs(output, plot, inputs=[exog, scenario])
+    scheme = scheme or SchemeOptions()
+    by_cause = bool(shocks) or scheme != SchemeOptions()
+    check_outputs(output, plot, inputs=[exog, scenario, scheme.instrument])
+    if scenario is None and by_cause:
+        raise ValueError(
+            "--shocks and their identification describe a scenario; give its file with --scenario."
+        )
     if scenario is None and (condition_units or sheet is not None):
         raise ValueError("--condition-units and --sheet describe a scenario; give its file with --scenario.")
     fit = load(store)
@@ -87,8 +95,17 @@ def forecast(
     else:
         conditions = jvar.read_scenario(scenario, sheet=sheet)
         stated = by_name(condition_units, known, "--condition-units")
-        simulated = jvar.forecast(fit, horizon, conditions=conditions, condition_units=stated, **shared)
-        baseline = jvar.forecast(fit, horizon, **shared)
+        cause: dict[str, Any] = {}
+        if by_cause:
+            identify = scheme.build(known)
+            cause = {"identify": identify, "shocks": split_names(shocks, identify.shock_names(fit))}
+        simulated = jvar.forecast(
+            fit, horizon, conditions=conditions, condition_units=stated, **cause, **shared
+        )
+        # A scheme that reweights the draws must reweight the baseline's too.
+        baseline = jvar.forecast(
+            fit, horizon, **(cause if "source_draw" in simulated.coords else {}), **shared
+        )
     table = jvar.forecast_table(fit, simulated, quantiles or None, baseline=baseline, mcse=True)
     warn_unless_converged(fit)
     # The files come first, so that a reader such as `head` cannot stop them from being written.
@@ -96,7 +113,11 @@ def forecast(
         jvar.write_table(table if mcse else table.loc[:, ~table.columns.str.endswith(MCSE)], output)
     if plot is not None:
         _draw(fit, simulated, baseline, shared["series"], plot)
-    _print(table, None if series else _MOST_PRINTED, mcse)
+    if baseline is not None:
+        print("The medians of the baseline and the scenario, and the scenario's quantiles.\n")
+    print_by_series(table, bool(series), mcse)
+    if baseline is not None:
+        print_shocks(simulated)
     if frequency:
         print(
             "Each period is an average of its rows, and changes and growth rates are those of average levels."
@@ -116,23 +137,3 @@ def _draw(
 
     figure = fan(fit, paths, series) if baseline is None else scenario(fit, paths, baseline, series)
     save_chart(figure, path)
-
-
-def _print(table: pd.DataFrame, most: int | None, mcse: bool) -> None:
-    names = list(table.index.unique("series"))
-    if "baseline" in table:
-        print("The medians of the baseline and the scenario, and the scenario's quantiles.\n")
-    for name in names[:most]:
-        rows = table.loc[name]
-        unit, numbers = rows["units"].iloc[0], numbers_text(rows, mcse)
-        numbers.index = [
-            label(date) + f" {kind}" * (kind != "forecast") for date, kind in rows["kind"].items()
-        ]
-        if unit == "model units" and "transformation" in rows:
-            unit = f"{unit}: {rows['transformation'].iloc[0]}"
-        print(f"{name} ({unit})")
-        print(numbers.to_string(), end="\n\n")
-    if most is not None and len(names) > most:
-        print(
-            f"These are the first {most} of {len(names)} series; --series chooses, and --output writes all."
-        )

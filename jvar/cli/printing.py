@@ -1,10 +1,46 @@
 """Tables of simulated numbers on the screen."""
 
+import textwrap
+
 import numpy as np
 import pandas as pd
+import xarray as xr
 
+from jvar.data.dates import label
+from jvar.forecasting.shock_sizes import scenario_shocks
 from jvar.forecasting.tables import MCSE
 from jvar.report.digits import rounding_error, supported_text
+
+_MOST_SERIES, _MOST_SHOCKS = 12, 6
+
+
+def print_by_series(table: pd.DataFrame, chosen: bool, mcse: bool) -> None:
+    """A table by series and date, made with `mcse=True`. Unless the user has `chosen` them, the first series."""
+    names = list(table.index.unique("series"))
+    for name in names if chosen else names[:_MOST_SERIES]:
+        rows = table.loc[name]
+        unit, numbers = rows["units"].iloc[0], numbers_text(rows, mcse)
+        kinds = rows["kind"] if "kind" in rows else pd.Series("forecast", rows.index)
+        numbers.index = [label(date) + f" {kind}" * (kind != "forecast") for date, kind in kinds.items()]
+        if unit == "model units" and "transformation" in rows:
+            unit = f"{unit}: {rows['transformation'].iloc[0]}"
+        print(f"{name} ({unit})")
+        print(numbers.to_string(), end="\n\n")
+    if not chosen and len(names) > _MOST_SERIES:
+        print(
+            f"These are the first {_MOST_SERIES} of {len(names)} series; --series chooses, and --output writes all."
+        )
+
+
+def print_shocks(paths: xr.DataArray) -> None:
+    """Which shocks moved in a scenario, and the median sizes of the largest by date."""
+    sizes = scenario_shocks(paths)
+    medians = (
+        sizes["50%"].unstack("shock", sort=False).rename(index=label).rename_axis(index=None, columns=None)
+    )
+    largest = medians.abs().max().nlargest(_MOST_SHOCKS).index
+    print(textwrap.fill(sizes.attrs["shocks"], 110))
+    print((medians.loc[:, medians.columns.isin(largest)].round(1) + 0.0).to_string(), end="\n\n")
 
 
 def numbers_text(rows: pd.DataFrame, mcse: bool, *, fading: bool = False) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Pictures of a fit and its analyses. Each function returns a Matplotlib figure."""
 
+from jvar.plot.counterfactuals import counterfactual
 from jvar.plot.evaluation import cumulative_scores, pit, pool_weights
 from jvar.plot.factors import loadings
 from jvar.plot.forecasts import fan
@@ -13,6 +14,7 @@ __all__ = [
     "coefficients",
     "connectedness",
     "correlations",
+    "counterfactual",
     "cumulative_scores",
     "fan",
     "fevd",

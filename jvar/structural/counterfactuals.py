@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
-from jvar.data.dates import label, listing, span
+from jvar.data.dates import label, listing, locate, span
 from jvar.data.panel import Panel
 from jvar.forecasting.alterations import with_first_values
 from jvar.forecasting.conditioning import FAR, MOST_STRAINED, WILD, report_rounding
@@ -25,6 +25,8 @@ from jvar.results.recursion import propagate
 from jvar.settings import SettingError, setting
 from jvar.structural.base import Identification, Structure, gather, require_scheme
 from jvar.structural.overflow import quiet_overflow
+
+_AFTERMATH = 12
 
 
 def counterfactual(
@@ -95,6 +97,23 @@ def counterfactual(
         sizes, np.linalg.norm(sizes, axis=(1, 2)), dates[first:], chosen, type(identify).__name__
     )
     return with_first_values(result.assign_attrs(units=shown, shocks=record))
+
+
+def changed_rows(paths: xr.DataArray, end: Date | None) -> slice:
+    """The positions among a counterfactual's dates from the first change to `end`, or to a while after the last."""
+    dates = paths.get_index("time")
+    changed = np.flatnonzero(dates.isin(paths.attrs.get("shocks", {}).get("dates", [])))
+    if paths.name != "counterfactual" or not len(changed):
+        raise ValueError(
+            "This needs what jvar.counterfactual returned, with the dates on which its shocks change."
+        )
+    last = changed[-1] + max(len(changed), _AFTERMATH) if end is None else locate(dates, end)
+    if last < changed[0]:
+        raise SettingError(
+            "end",
+            f"Nothing changes before {label(dates[changed[0]])}; give a later {setting('end')}, or none.",
+        )
+    return slice(int(changed[0]), int(last) + 1)
 
 
 def _first_change(fit: Fit, wanted: list[LinearCondition], start: Date | None) -> int:

@@ -41,3 +41,15 @@ def test_forecasts_in_other_units_or_of_another_fit_are_refused():
         scenario(fit, jvar.forecast(fit, 2, units="yoy"), paths)
     with pytest.raises(ValueError, match="where the fit's data end"):
         scenario(level_fit("logdiff", levels().iloc[:-1]), paths, paths)
+
+
+def test_a_counterfactual_is_drawn_against_the_data_around_its_dates():
+    fit, higher = level_fit("logdiff"), 1.01 * levels().loc["2004Q1":"2004Q2", ["a"]]
+    options = {"identify": jvar.Recursive(), "shocks": "a", "units": "level", "condition_units": "level"}
+    figure = jvar.plot.counterfactual(fit, jvar.counterfactual(fit, higher, **options), "a", history=2)
+    lines = {line.get_label(): line.get_ydata() for line in figure.axes[0].lines}
+    np.testing.assert_allclose(lines["data"], levels().loc["2003Q3":"2007Q2", "a"])
+    np.testing.assert_allclose(lines["counterfactual"][:4] / lines["data"][:4], [1, 1, 1.01, 1.01])
+    assert "Only the shock to a moved" in figure.get_supxlabel()
+    with pytest.raises(ValueError, match=r"what jvar\.counterfactual returned"):
+        jvar.plot.counterfactual(fit, jvar.forecast(fit, 2))
