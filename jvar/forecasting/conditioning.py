@@ -10,10 +10,18 @@ from jaxtyping import Float
 
 from jvar.data.dates import listing
 from jvar.forecasting.drivers import ChosenShocks, Drivers, Levers
-from jvar.forecasting.least_shifts import NEGLIGIBLE, Factored, Unmet, factor, shift_by_gram, stuck_text
+from jvar.forecasting.least_shifts import (
+    NEGLIGIBLE,
+    Factored,
+    Unmet,
+    factor,
+    shift_by_gram,
+    shift_into_ranges,
+    stuck_text,
+)
 from jvar.forecasting.shock_sizes import shock_record
 from jvar.forecasting.targets import Targets
-from jvar.forecasting.truncated import OutOfReach, draw_truncated
+from jvar.forecasting.truncated import draw_truncated
 from jvar.results.memory import require_memory
 from jvar.results.recursion import propagate
 from jvar.results.streams import Streams
@@ -47,16 +55,20 @@ class Scenario:
     gets new values of the ranged quantities, from their truncated normal distribution.
     """
 
-    def __init__(self, targets: Targets, drivers: Drivers | None) -> None:
+    def __init__(self, targets: Targets, drivers: Drivers | None, paths: int) -> None:
         from scipy.special import chdtri
 
-        self._targets, self._drivers = targets, drivers
+        count = 1 if drivers is None else len(drivers.names)
+        cure = f"choose fewer with {setting('shocks')}, {setting('draws')} or {setting('paths')}"
+        require_memory(24 * paths * targets.steps * count, f"Measuring the shocks of {paths:,} paths", cure)
+        self._targets, self._drivers, self._paths = targets, drivers, paths
         self._used = targets.equal + targets.ranged
         # For targets drawn from the forecast itself, the gap to a free path has twice the forecast's variance,
         # so the squared norm of the shift, their Mahalanobis distance, is 2χ², or less with noisy targets.
         self._longest_shift = 2 * chdtri(len(self._used), _IMPROBABLE)
         self._far, self._missed = np.zeros((2, len(targets)), dtype=int)
-        self._strained = 0
+        self._blocked = np.zeros(len(targets.ranged), dtype=int)
+        self._strained = self._pushed = 0
         self._needed: list[np.ndarray] = []
         self._totals: list[np.ndarray] = []
 
@@ -70,14 +82,6 @@ class Scenario:
             )
         require_memory(size, f"Imposing {count} conditions", "give fewer, or on earlier dates")
         return size
-
-    def require_room(self, paths: int) -> None:
-        """Refuse to keep the sizes of more shocks than fit in memory."""
-        count = 1 if self._drivers is None else len(self._drivers.names)
-        cure = f"choose fewer with {setting('shocks')}, {setting('draws')} or {setting('paths')}"
-        require_memory(
-            24 * paths * self._targets.steps * count, f"Measuring {count} shocks in {paths:,} paths", cure
-        )
 
     def impose(
         self, view: DrawView, streams: Streams, free: FreePaths, impact: Callable[[], np.ndarray] | None
@@ -131,6 +135,13 @@ class Scenario:
     def _warn(self, paths: int) -> None:
         """Of targets far from most of the `paths`, as in the wrong units, or out of reach of some."""
         names = self._targets.names
+        if self._pushed:
+            warnings.warn(
+                f"In {100 * self._pushed / paths:.2g}% of the paths, the range of {names(self._targets.ranged)} is "
+                "too far out or too narrow for an exact draw. Those paths were moved to its nearest point instead; "
+                "widen it, or let more shocks move.",
+                stacklevel=4,
+            )
         if far := np.flatnonzero(self._far > paths / 2).tolist():
             warnings.warn(
                 f"The scenario puts {names(far)} over {FAR} standard deviations from the baseline; "
@@ -204,7 +215,8 @@ class Scenario:
     ) -> Float[np.ndarray, "path shock 1"]:
         """A further shift, which keeps the `fixed` conditions, and whose effects lie within these bounds.
 
-        A path that is in its ranges already stays, as the first proposal of a rejection sampler would.
+        A path that is in its ranges already stays, as the first proposal of a rejection sampler would. One for
+        which no draw is found takes the shortest way into them, which is where draws end up far in the tail.
         """
         shift = np.zeros((*free.shape, 1))
         rows = np.flatnonzero(((lower > NEGLIGIBLE) | (upper < -NEGLIGIBLE)).any(axis=1))
@@ -213,18 +225,20 @@ class Scenario:
         size = np.linalg.norm(effects[rows], axis=2)
         left = fixed.left_of(effects)[rows] / size[..., None]
         now = (left @ free[rows, :, None])[..., 0]
-        try:
-            drawn = draw_truncated(
-                streams.take(rows), left @ left.mT, now + lower[rows] / size, now + upper[rows] / size
-            )
-        except OutOfReach as error:
-            ranges = self._targets.names([self._targets.ranged[place] for place in error.elements])
+        lower, upper = lower[rows] / size, upper[rows] / size
+        drawn = draw_truncated(streams.take(rows), left @ left.mT, now + lower, now + upper)
+        found = ~np.isnan(drawn[:, 0])
+        shift[rows[found]] = shift_by_gram(left[found], (drawn - now)[found, :, None], ridge=1e-14)
+        shift[rows[~found]], stuck = shift_into_ranges(left[~found], lower[~found], upper[~found])
+        self._pushed += int(np.sum(~stuck.any(axis=1)))
+        self._blocked += stuck.sum(axis=0)
+        if self._blocked.max() > MOST_STRAINED * self._paths * (self._drivers is not None):
+            ranges = self._targets.names([self._targets.ranged[row] for row in np.flatnonzero(self._blocked)])
             by = "" if self._drivers is None else f" by shocks to {listing(self._drivers.names)}"
             raise ValueError(
                 f"The range of {ranges} cannot be met{by} together with the other conditions, which leave it no "
-                f"room, or next to none, in some paths; widen or drop it{', or let more shocks move' * bool(by)}."
-            ) from None
-        shift[rows] = shift_by_gram(left, (drawn - now)[..., None], ridge=1e-14)
+                f"room in some paths; widen or drop it{', or let more shocks move' * bool(by)}."
+            )
         return shift
 
     def _check(self, *by_path: Float[np.ndarray, "draw path condition"]) -> None:
@@ -255,8 +269,8 @@ def report_rounding(
     """Refuse conditions that many paths miss because the chosen shocks explode, and warn if only a few do."""
     text = (
         f"In {100 * shares.max():.2g}% of the {of}, shocks to {listing(shocks)} cannot meet "
-        f"{targets.names(np.flatnonzero(shares).tolist())}: their first effect is so small that each must undo the "
-        f"last, and they explode. Give conditions on fewer dates, or name more {setting('shocks')}."
+        f"{targets.names(np.flatnonzero(shares).tolist())}: they have so little effect there that they would have to "
+        f"explode. Give conditions on fewer dates, or name more {setting('shocks')}."
     )
     if shares.max() > MOST_STRAINED:
         raise ValueError(text)

@@ -3,6 +3,7 @@
 Each row of G is in standard deviations of its condition, so that units do not matter.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -71,8 +72,11 @@ def shift_into_ranges(
     effects: Float[np.ndarray, "problem row shock"],
     lower: Float[np.ndarray, "problem row"],
     upper: Float[np.ndarray, "problem row"],
-) -> Float[np.ndarray, "problem shock 1"]:
-    """The shortest w with lower ≤ Gw ≤ upper, by non-negative least squares (Lawson and Hanson 1974, chapter 23)."""
+) -> tuple[Float[np.ndarray, "problem shock 1"], Bool[np.ndarray, "problem row"]]:
+    """The shortest w with lower ≤ Gw ≤ upper, or where there is none, 0 and the rows that stand in the way.
+
+    It is a problem of non-negative least squares (Lawson and Hanson 1974).
+    """
     from scipy.optimize import nnls
 
     shift, stuck = np.zeros((len(effects), effects.shape[2], 1)), np.zeros(lower.shape, bool)
@@ -83,14 +87,13 @@ def shift_into_ranges(
         # In this unit the shift is near one, which keeps the last element of the residual from rounding to 0.
         unit = least.max() / max(np.linalg.norm(rows[least.argmax()]), NEGLIGIBLE)
         system, aim = np.vstack([rows[kept].T, least[kept] / unit]), np.eye(rows.shape[1] + 1)[-1]
-        binding = kept[nnls(system, aim, maxiter=30 * len(kept))[0] > 0]
-        found = np.linalg.lstsq(rows[binding], least[binding])[0]
-        idle = np.linalg.norm(rows, axis=1) <= NEGLIGIBLE
-        broken = np.where(idle, 0, rows @ found) < least - 10 * NEGLIGIBLE
-        shift[problem, :, 0], stuck[problem] = found, broken.reshape(2, -1).any(axis=0)
-    if stuck.any():
-        raise Unmet(stuck)
-    return shift
+        with suppress(RuntimeError):
+            binding = kept[nnls(system, aim, maxiter=30 * len(kept))[0] > 0]
+            shift[problem, :, 0] = np.linalg.lstsq(rows[binding], least[binding])[0]
+        effect = np.where(np.linalg.norm(rows, axis=1) <= NEGLIGIBLE, 0, rows @ shift[problem, :, 0])
+        slack = 10 * NEGLIGIBLE + 1e-13 * min(np.linalg.norm(shift[problem]), 1 / NEGLIGIBLE)
+        stuck[problem] = (effect < least - slack).reshape(2, -1).any(axis=0)
+    return shift * ~stuck.any(axis=1)[:, None, None], stuck
 
 
 def stuck_text(names: list[str], effects: np.ndarray, stuck: np.ndarray, shocks: str) -> str:

@@ -20,7 +20,6 @@ from jvar.results.batches import (
     Batch,
     DrawChoice,
     SeriesChoice,
-    draw_count,
     draw_shape,
     first_draw,
     map_batches,
@@ -124,10 +123,9 @@ def forecast(
     shape = chains, count * paths, len(reported), len(names)
     require_memory(8 * math.prod(shape), f"The result, forecast of shape {shape},", cure)
     drivers = None if identify is None else identify.drivers(fit, shocks, seed)
-    scenario = Scenario(Targets(wanted, horizon), drivers) if wanted else None
+    scenario = Scenario(Targets(wanted, horizon), drivers, chains * count * paths) if wanted else None
     if scenario is not None:
         work_bytes += scenario.work_bytes(first_draw(fit))
-        scenario.require_room(draw_count(fit) * paths)
 
     def compute(batch: Batch) -> np.ndarray:
         view, impact = (batch.view, None) if drivers is None else drivers.of_batch(batch)
@@ -146,7 +144,7 @@ def forecast(
         result = result.assign_coords(sources).assign_attrs(identification=drivers.scheme, **drivers.attrs)
     if scenario is not None:
         result = result.assign_attrs(shocks=scenario.report(dates))
-    _report_undefined(fit, result.to_numpy(), converters)
+    _report_undefined(fit, result.to_numpy(), converters, driven=bool(drivers and scenario))
     result = result.assign_attrs(units={converter.name: converter.unit for converter in converters})
     result = result.assign_attrs(frequency=frequency) if frequency else result
     return with_first_values(result if paths == 1 else result.assign_attrs(paths=paths))
@@ -167,7 +165,7 @@ def simulate_paths(
     return FreePaths(np.moveaxis(values, 3, 1), shocks, shock_sd)
 
 
-def _report_undefined(fit: Fit, values: np.ndarray, converters: list[UnitConverter]) -> None:
+def _report_undefined(fit: Fit, values: np.ndarray, converters: list[UnitConverter], driven: bool) -> None:
     faulty = np.array([(~np.isfinite(chain)).any(axis=1) for chain in values])
     shares = faulty.mean(axis=(0, 1))
     faults = {converter: share for converter, share in zip(converters, shares, strict=True) if share}
@@ -182,7 +180,9 @@ def _report_undefined(fit: Fit, values: np.ndarray, converters: list[UnitConvert
         text += (
             f' Growth is undefined where a level is not positive: ask for "level" units of {listing(signed)}.'
         )
-    if overflowed.any():
+    if overflowed.any() and driven:
+        text += " They overflow where draws or the chosen shocks explode: let more shocks move, or shorten the horizon."
+    elif overflowed.any():
         text += f" {_overflow_cure(fit, overflowed)}"
     warnings.warn(text, stacklevel=3)
 

@@ -7,6 +7,7 @@ log probability Σ f(sₖ) - f(tₖ) - f′(tₖ)(sₖ - tₖ) is an exact draw.
 and a poor t would cost only time.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,15 +19,9 @@ from jvar.results.streams import Streams
 _DECIDED = 1e-12
 _SLACK = 1e-9
 _NEWTON_STEPS, _HALVINGS = 40, 20
-_MOST_ATTEMPTS, _MOST_AT_ONCE = 2**16, 2**14
-
-
-class OutOfReach(ValueError):
-    """No draw was found. `elements` are those that broke their bounds most often."""
-
-    def __init__(self, elements: list[int]) -> None:
-        super().__init__(f"The bounds of the elements {elements} were never met together with the others.")
-        self.elements = elements
+_FEW_ATTEMPTS, _MOST_ATTEMPTS, _MOST_AT_ONCE = 2**6, 2**12, 2**15
+# So many standard deviations out, rounding would decide which proposals are accepted.
+_FARTHEST = 1e6
 
 
 class _Ordered(NamedTuple):
@@ -49,6 +44,7 @@ class _Ordered(NamedTuple):
         )
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def draw_truncated(
     streams: Streams,
     covariance: Float[np.ndarray, "problem element element"],
@@ -57,35 +53,26 @@ def draw_truncated(
 ) -> Float[np.ndarray, "problem element"]:
     """For each problem x ~ N(0, covariance), given lower ≤ x ≤ upper.
 
-    The covariance may be singular, and its diagonal should be of order one at most.
+    The covariance may be singular, and its diagonal should be of order one at most. The result is NaN where no
+    draw was found: the bounds leave no room or next to none, or lie thousands of standard deviations out.
     """
     ordered = _ordered(covariance, lower, upper)
     standard = ordered.standardized()
-    point = _tangent_point(*standard)
-    drawn = np.empty(lower.shape)
-
-    def settle(rows: np.ndarray, tried: int) -> None:
-        """Depth first, so that a hopeless problem is given up before the others have cost as much."""
-        while len(rows):
-            width = max(tried // 2, 1)
-            if len(rows) > 1 and len(rows) * width > _MOST_AT_ONCE:
-                settle(rows[: len(rows) // 2], tried)
-                rows = rows[len(rows) // 2 :]
-                continue
+    point, settled = _tangent_point(*standard)
+    drawn, tried = np.full(lower.shape, np.nan), 0
+    pending = np.flatnonzero(np.abs(point).max(axis=1) < _FARTHEST)
+    while len(pending) and tried < _MOST_ATTEMPTS:
+        width = max(tried // 2, 1)
+        for rows in np.array_split(pending, math.ceil(len(pending) * width / _MOST_AT_ONCE)):
             attempts = streams.take(rows).branch("attempts", tried)
             z, accepted = _propose(attempts, width, *(part[rows] for part in (*standard, point)))
             x = z @ ordered.root[rows].mT
-            broken = (x < ordered.lower[rows, None] - _SLACK) | (x > ordered.upper[rows, None] + _SLACK)
-            broken &= ~ordered.free[rows, None]
-            accepted &= ~broken.any(axis=2)
-            done, tried = accepted.any(axis=1), tried + width
+            inside = (x >= ordered.lower[rows, None] - _SLACK) & (x <= ordered.upper[rows, None] + _SLACK)
+            accepted &= (inside | ordered.free[rows, None]).all(axis=2)
+            done = accepted.any(axis=1)
             drawn[rows[done]] = x[done, accepted[done].argmax(axis=1)]
-            if tried >= _MOST_ATTEMPTS and not done.all():
-                counts = broken[~done][0].sum(axis=0)
-                raise OutOfReach(sorted(ordered.order[rows[~done][0], counts == counts.max()].tolist()))
-            rows = rows[~done]
-
-    settle(np.arange(len(lower)), 0)
+        tried += width
+        pending = pending[np.isnan(drawn[pending, 0]) & (settled[pending] | (tried < _FEW_ATTEMPTS))]
     return np.take_along_axis(drawn, np.argsort(ordered.order, axis=1), axis=1)
 
 
@@ -114,8 +101,11 @@ def _ordered(covariance: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> _O
     return _Ordered(order, root[rows], free, lower[rows], upper[rows])
 
 
-def _tangent_point(below: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """The t that minimises the bound on the log weights. It solves t = A f′(t), with A = (I + L̃)(I + L̃)ᵀ - I."""
+def _tangent_point(below: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The t that minimises the bound on the log weights, and whether it was found.
+
+    It solves t = A f′(t), with A = (I + L̃)(I + L̃)ᵀ - I.
+    """
     coupling = below @ below.mT + below + below.mT
 
     def state(rows: np.ndarray, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -142,7 +132,7 @@ def _tangent_point(below: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> n
             trying[trying], step = ~better, step / 2
         if not len(rows := rows[~trying]):
             break
-    return point
+    return point, np.abs(residual).max(axis=1) < 10
 
 
 def _propose(

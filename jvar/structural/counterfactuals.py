@@ -179,7 +179,7 @@ class _Revision:
         self.targets, self._names, self._columns = targets, names, columns
         self._dates = slice(first, first + targets.steps)
         self._sizes: list[np.ndarray] = []
-        self._far, self._missed = np.zeros((2, len(targets)), dtype=int)
+        self._far, self._missed, self._blocked = np.zeros((3, len(targets)), dtype=int)
 
     def change(self, structure: Structure) -> Float[np.ndarray, "draw last series"]:
         """What that adds to the series, up to the end of the sample."""
@@ -205,6 +205,11 @@ class _Revision:
     def report(self) -> Float[np.ndarray, "draw step shock"]:
         """The changes of the shocks so far, with a warning if they are absurd."""
         sizes = np.concatenate(self._sizes)
+        if blocked := np.flatnonzero(self._blocked > MOST_STRAINED * len(sizes)).tolist():
+            raise ValueError(
+                f"The range of {self.targets.names(blocked)} cannot be met by shocks to {listing(self._names)} "
+                f"together with the other conditions; widen or drop it, or name more {setting('shocks')}."
+            )
         if self._missed.any():
             report_rounding(self.targets, self._missed / len(sizes), self._names, "draws")
         if far := np.flatnonzero(self._far > len(sizes) / 2).tolist():
@@ -240,14 +245,9 @@ class _Revision:
             return shift
         value = value[:, ranged] / spread[:, ranged] + (effects[:, ranged] @ shift)[..., 0]
         lower, upper = (end[ranged] / spread[:, ranged] - value for end in (targets.lower, targets.upper))
-        try:
-            return shift + shift_into_ranges(factored.left_of(effects[:, ranged]), lower, upper)
-        except Unmet as error:
-            names = targets.names([ranged[row] for row in np.flatnonzero(error.stuck.any(axis=0))])
-            raise ValueError(
-                f"The range of {names} cannot be met by shocks to {listing(self._names)} together with the other "
-                f"conditions; widen or drop it, or name more {setting('shocks')}."
-            ) from None
+        further, stuck = shift_into_ranges(factored.left_of(effects[:, ranged]), lower, upper)
+        self._blocked[ranged] += stuck.sum(axis=0)
+        return shift + further
 
     def _unmet(self, numbers: list[int], effects: np.ndarray, stuck: np.ndarray) -> ValueError:
         names = [self.targets.names([number]) for number in numbers]

@@ -48,7 +48,9 @@ def test_a_scenario_by_chosen_shocks_is_the_librarys_and_names_them(fit, capsys,
 
 def test_a_counterfactual_is_printed_written_and_drawn(fit, capsys):
     assert run("counterfactual", f"--scenario past.csv --shocks b --end 2005Q4 --plot c.png {FLAGS}") == 0
-    paths = jvar.counterfactual(fit, jvar.read_scenario("past.csv"), identify=jvar.Recursive(), shocks="b", **UNITS)
+    paths = jvar.counterfactual(
+        fit, jvar.read_scenario("past.csv"), identify=jvar.Recursive(), shocks="b", **UNITS
+    )
     table = pd.read_csv("t.csv")
     np.testing.assert_allclose(table["counterfactual"], paths.sel(time="2005")[0, 0].T.to_numpy().ravel())
     np.testing.assert_allclose(table["data"], levels().loc["2005"].T.to_numpy().ravel())

@@ -107,7 +107,7 @@ def test_a_range_that_the_values_decide_is_accepted_or_named():
         jvar.forecast(fit, 2, conditions=[value, Condition("a", "2010Q1", above=3)]), alone
     )
     for other in value, Condition("a", "2010Q1", below=3):
-        with pytest.raises(ValueError, match="range of a at 2010Q1 cannot be met together"):
+        with pytest.raises(ValueError, match=r"range of a at 2010Q1.* cannot be met together"):
             jvar.forecast(fit, 2, conditions=[other, Condition("a", "2010Q1", above=4)])
 
 

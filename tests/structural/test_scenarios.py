@@ -185,6 +185,15 @@ def test_shocks_that_explode_are_warned_of_in_a_few_paths_and_refused_in_many():
         jvar.forecast(weakly_driven(30), 8, **options | {"conditions": options["conditions"][:3]})
 
 
+def test_ranges_beyond_an_exact_draw_still_hold_and_are_warned_of():
+    band = [Condition("b", date, above=0, below=0.1) for date in FUTURE[:4]]
+    with pytest.warns(UserWarning, match="too far out or too narrow for an exact draw"):
+        paths = jvar.forecast(
+            weakly_driven(4), 4, conditions=band, identify=Recursive(), shocks="a", series="b"
+        )
+    assert (np.abs(paths - 0.05) < 0.05 + 1e-6).all()
+
+
 BOTH = pd.DataFrame({"b": 1.0, "c": 0.0}, FUTURE[:2])
 APART = [Condition("b", "2010Q1", above=9), Condition("c", "2010Q1", below=-9)]
 
@@ -199,7 +208,7 @@ APART = [Condition("b", "2010Q1", above=9), Condition("c", "2010Q1", below=-9)]
         ({"conditions": Condition("a", "2010Q1", 1, sd=1)}, "a at 2010Q1 cannot be met"),
         ({"conditions": Condition("a", "2010Q1", above=1)}, "a at 2010Q1 cannot be met"),
         ({"conditions": BOTH}, "c at 2010Q1 cannot be met by shocks to b: they are used up by b at 2010Q1"),
-        ({"conditions": APART}, "range of [bc] at 2010Q1 cannot be met by shocks to b"),
+        ({"conditions": APART}, "range of .*[bc] at 2010Q1 cannot be met by shocks to b"),
         ({"shocks": "bb"}, "did you mean b"),
         ({"identify": None}, r"identify=Recursive\(\)"),
         ({"identify": Recursive}, "parentheses"),
