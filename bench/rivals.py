@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from cases import Case, core_count
+from cases import Case
 from scipy.linalg import blas, lapack
 from threadpoolctl import threadpool_limits
 
@@ -49,8 +49,10 @@ def peer_version() -> str | None:
     return subprocess.run(["Rscript", "-e", code], capture_output=True, text=True).stdout or None
 
 
-def run_peer(case: Case, burn: int, draws: int, means: bool = False) -> tuple[float, float, np.ndarray]:
-    """Run a process with one chain on each core.
+def run_peer(
+    case: Case, burn: int, draws: int, chains: int = 1, means: bool = False
+) -> tuple[float, float, np.ndarray]:
+    """Run a process for each chain, all at once.
 
     Returns the seconds of sampling, those of the whole processes, and if asked predictive means (chain, draw, series).
     """
@@ -83,12 +85,14 @@ def run_peer(case: Case, burn: int, draws: int, means: bool = False) -> tuple[fl
             ) if means else np.empty(0)
 
         started = time.perf_counter()
-        with ThreadPoolExecutor(core_count()) as pool:
-            seconds, found = zip(*pool.map(run, range(core_count())), strict=True)
+        with ThreadPoolExecutor(chains) as pool:
+            seconds, found = zip(*pool.map(run, range(chains)), strict=True)
         return max(seconds), time.perf_counter() - started, np.stack(found)
 
 
-def peer_ms(case: Case, sweeps: int, repeats: int = 3) -> float:
-    """The peer's median time for a sweep of a chain on each core. A short run is subtracted, so that its set-up is not counted."""
-    differences = [run_peer(case, sweeps, 2)[0] - run_peer(case, 0, 2)[0] for _ in range(repeats)]
+def peer_ms(case: Case, sweeps: int, repeats: int = 3, chains: int = 1) -> float:
+    """The peer's median time for a sweep of every chain. A short run is subtracted, so that its set-up is not counted."""
+    differences = [
+        run_peer(case, sweeps, 2, chains)[0] - run_peer(case, 0, 2, chains)[0] for _ in range(repeats)
+    ]
     return 1e3 * float(np.median(differences)) / sweeps

@@ -26,6 +26,7 @@ PEER = "bayesianVARs"
 COLUMNS = (
     *("case", "solver", "ms", "cpu ms", "error model", "prior", "coefficients", "× baseline", "× peer"),
     *(
+        "× peer, cpu",
         "ESS",
         "ESS/s",
         "ESS/s 10%",
@@ -53,9 +54,9 @@ def measure(task: str, case: Case, **settings: object) -> Row:
 
 
 def sweep_rows(
-    case: Case, solvers: list[dict[str, object]], peer_sweeps: int, repeats: int = 3
+    case: Case, solvers: list[dict[str, object]], peer_sweeps: int, repeats: int = 3, chains: int = 1
 ) -> Iterator[Row]:
-    """A sweep under each solver's settings, against the baseline and the peer. Both packages run a chain on each core."""
+    """A sweep of every chain under each solver's settings, against the baseline and the peer."""
     rivals = {}
     if case.errors == "factor":
         rivals["baseline"] = baseline_ms(case)
@@ -63,19 +64,19 @@ def sweep_rows(
     if peer_version():
         # The peer has no order-invariant model, so its Cholesky model stands in.
         peers_case = dataclasses.replace(case, errors=case.errors.replace("order-invariant", "cholesky"))
-        rivals["peer"] = peer_ms(peers_case, peer_sweeps, repeats)
+        rivals["peer"] = peer_ms(peers_case, peer_sweeps, repeats, chains)
         yield {"case": str(peers_case), "solver": PEER, "ms": rivals["peer"]}
     for settings in solvers:
-        row = measure("sweep", case, chains=core_count(), **settings)
+        row = measure("sweep", case, chains=chains, **settings)
         row |= {f"× {name}": ms / row["ms"] for name, ms in rivals.items()}
-        yield row
+        yield row | ({"× peer, cpu": chains * rivals["peer"] / row["cpu ms"]} if "peer" in rivals else {})
 
 
 def mixing_rows(case: Case, solvers: list[str], burn: int, draws: int, peer: bool = True) -> Iterator[Row]:
     """Effective draws per second, with one chain on each core."""
     theirs = None
     if peer and peer_version():
-        seconds, _, means = run_peer(case, burn, draws, means=True)
+        seconds, _, means = run_peer(case, burn, draws, core_count(), means=True)
         theirs = summarise(means, seconds, burn)
         yield {"case": str(case), "solver": PEER} | theirs
     for solver in solvers:
@@ -89,9 +90,9 @@ def mixing_rows(case: Case, solvers: list[str], burn: int, draws: int, peer: boo
 
 
 def headline() -> Iterator[Row]:
-    """The two sweeps whose ratios the README gives."""
+    """The two sweeps whose ratios the README gives: both packages run a chain on each core."""
     for case in (Case(), Case(50, prior="HS", errors="cholesky")):
-        yield from sweep_rows(case, [{"solver": "auto", "seconds": 2.0}], 10, repeats=1)
+        yield from sweep_rows(case, [{"solver": "auto", "seconds": 2.0}], 10, repeats=1, chains=core_count())
 
 
 def sweeps() -> Iterator[Row]:
@@ -136,7 +137,7 @@ def grid() -> Iterator[Row]:
 def smoke() -> Iterator[Row]:
     """A tiny case, which shows only that the benchmark runs."""
     case = Case(4, 60, 1, factors=0)
-    yield from sweep_rows(case, [{"solver": "auto", "blocks": True, "seconds": 0.3}], 200)
+    yield from sweep_rows(case, [{"solver": "auto", "blocks": True, "seconds": 0.3}], 200, chains=2)
     yield from mixing_rows(case, ["auto"], 20, 100)
 
 

@@ -125,7 +125,7 @@ def main() -> int:
         rows.append(row("first compilation", first, str(options.path or "no PATH"), other, 1 / 2))
         own, theirs = in_turns(rounds, lambda: scripts.fit(20, 20), lambda: scripts.python(IMPORTS))
         rows.append(row("40 sweeps, second run", own, "imports", theirs, 3))
-        rivals = [lambda: run_peer(VIGNETTE, burn, draws)] if peer_version() else []
+        rivals = [lambda: run_peer(VIGNETTE, burn, draws, core_count())] if peer_version() else []
         own, theirs, *_ = *in_turns(rounds, lambda: scripts.fit(burn, draws), *rivals), absent
         rows.append(row(f"{burn + draws:,} sweeps, second run", own, "bayesianVARs", theirs, 1 / 1.5))
     table = pd.DataFrame(rows)

@@ -28,7 +28,6 @@ from jvar.results.batches import SeriesChoice
 from jvar.results.folders import StorePath, exclusive, local_path
 from jvar.results.memory import require_memory
 from jvar.sampling.choice import SOLVERS
-from jvar.sampling.program import retrace_foreign_code
 from jvar.settings import SettingError, require_choice, require_count, require_number, require_seed, setting
 
 if TYPE_CHECKING:
@@ -122,7 +121,6 @@ def backtest(
         f"choose fewer with {setting('series')}, {setting('horizon')} or {setting('start')}",
     )
     _check_first_windows(plan)
-    retrace_foreign_code()
     with ExitStack() as stack:
         if folder is not None:
             stack.enter_context(exclusive(folder))

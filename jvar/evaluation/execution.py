@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from jvar.evaluation.window import Outcome, Window, run_window
+from jvar.sampling.program import retrace_foreign_code
 from jvar.settings import call_spelled, current_spelling
 
 
@@ -20,10 +21,16 @@ Finished = Generator[tuple[Window, Outcome], None, None]
 
 def run_here(jobs: list[Job]) -> Finished:
     """Each window with its outcome, in order."""
+    retrace_foreign_code()
     for windows, previous in jobs:
         for window in windows:
             previous = run_window(window, previous)
             yield window, previous
+
+
+def _run_on_worker(era: int, window: Window, previous: Outcome | None) -> Outcome:
+    retrace_foreign_code(era)
+    return run_window(window, previous)
 
 
 def run_on_cluster(jobs: list[Job], client: Any) -> Finished:
@@ -35,7 +42,7 @@ def run_on_cluster(jobs: list[Job], client: Any) -> Finished:
     from distributed import KilledWorker, as_completed
 
     finished, pending = as_completed(loop=client.loop), {}
-    task = partial(call_spelled, current_spelling(), run_window)
+    task = partial(call_spelled, current_spelling(), _run_on_worker, retrace_foreign_code())
 
     def submit(windows: list[Window], previous: Any) -> None:
         if windows:

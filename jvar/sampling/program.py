@@ -10,6 +10,7 @@ import dataclasses
 import functools
 import pickle
 import threading
+import uuid
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
@@ -24,9 +25,13 @@ from jvar.sampling.surroundings import default_device, digest_surroundings
 _era = [0]
 
 
-def retrace_foreign_code() -> None:
-    """Trace users' own parts again at their next use, since a variable or function that they use may have changed."""
-    _era[0] += 1
+def retrace_foreign_code(era: int | None = None) -> int:
+    """Trace users' own parts again at their next use, since a variable or function that they use may have changed.
+
+    Returns a number for this occasion. Other processes that are given it as `era` trace again only once for it.
+    """
+    _era[0] = era = era or uuid.uuid4().int
+    return era
 
 
 def era_of(static: object) -> int:

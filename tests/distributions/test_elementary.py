@@ -14,8 +14,9 @@ def test_the_logarithm_is_numpys_to_rounding():
     np.testing.assert_allclose(log(x), np.log(x), rtol=1e-15)
 
 
-def test_the_logarithm_keeps_what_is_not_finite():
-    found = log(np.array([0.0, -0.0, np.inf, -1.0, -np.inf, np.nan, -np.nan]))
+@pytest.mark.parametrize("copies", [1, 100])
+def test_the_logarithm_keeps_what_is_not_finite(copies):
+    found = log(np.tile([0.0, -0.0, np.inf, -1.0, -np.inf, np.nan, -np.nan], (copies, 1)))[0]
     np.testing.assert_array_equal(found, [-np.inf, -np.inf, np.inf, np.nan, np.nan, np.nan, np.nan])
 
 
@@ -36,6 +37,7 @@ def test_the_logarithm_and_exponential_have_their_first_and_second_derivatives()
     with jax.enable_x64(True):
         for function, first, second in (
             (log, 1 / points, -(points**-2)),
+            (lambda x: log(x * np.ones(100))[0], 1 / points, -(points**-2)),
             (exp, np.exp(points), np.exp(points)),
         ):
             np.testing.assert_allclose(jax.vmap(jax.grad(function))(points), first)
