@@ -54,20 +54,22 @@ def describe_value(value: Any, classes: list[type]) -> object:
     kind = type(value)
     if kind in _PLAIN:
         return repr(value)
-    if (kind is np.ndarray or isinstance(value, np.generic)) and not value.dtype.hasobject:
-        return kind.__name__, value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
-    if _is_own(kind.__module__):
-        classes.append(kind)
-        parts = (*value,) if isinstance(value, tuple) else ()
-        held = sorted(getattr(value, "__dict__", {}).items())
-        if not (isinstance(value, tuple) or dataclasses.is_dataclass(value)):
-            raise ForeignError(kind)
-        return kind.__module__, kind.__qualname__, describe_value([*parts, *held], classes)
     if kind in (tuple, list, dict):
         return kind.__name__, [
             describe_value(one, classes) for one in (value.items() if kind is dict else value)
         ]
-    raise ForeignError(kind)
+    if (kind is np.ndarray or isinstance(value, np.generic)) and not value.dtype.hasobject:
+        return kind.__name__, value.dtype.str, value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+    if not _is_own(kind.__module__):
+        raise ForeignError(kind)
+    if isinstance(value, tuple):
+        held = list(value)
+    elif dataclasses.is_dataclass(value):
+        held = [getattr(value, field.name) for field in dataclasses.fields(value)]
+    else:
+        raise ForeignError(kind)
+    classes.append(kind)
+    return kind.__module__, kind.__qualname__, describe_value(held, classes)
 
 
 def digest_code(roots: Iterable[object]) -> str:

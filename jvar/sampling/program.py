@@ -15,6 +15,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import jax
+from jax.core import Tracer
 from jaxtyping import PyTree
 
 from jvar.sampling import cache, executables
@@ -56,7 +57,7 @@ class Program:
     def __call__(self, static: Hashable, *arguments: PyTree) -> PyTree:
         leaves, settings = jax.tree.leaves(arguments), jax.config.values
         debugging = settings["jax_disable_jit"] or settings["jax_debug_nans"] or settings["jax_debug_infs"]
-        if debugging or any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+        if debugging or any(isinstance(leaf, Tracer) for leaf in leaves):
             return jax.jit(self.function, static_argnums=0)(static, *arguments)
         return self._instance(static, arguments).run(leaves)
 
@@ -118,7 +119,8 @@ class _Instance:
             self._refresh()
             ready = self._executable is not None and self._traced is None
             results = None if ready else self._first_run(leaves)
-            executable, tree = self._executable, self._outline.tree
+            executable: Any = self._executable
+            tree = self._outline.tree
         return jax.tree.unflatten(tree, executable(*leaves) if results is None else results)
 
     def _refresh(self) -> None:
@@ -160,7 +162,7 @@ class _Instance:
             tree, forms, key = self._outline
             cache.write(self._name, pickle.dumps((jax.tree.unflatten(tree, range(len(forms))), forms, key)))
 
-    def _trace(self) -> None:
+    def _trace(self) -> Any:
         trees = []
 
         # The executable takes and gives flat lists, so that an entry holds nothing of the user's classes.
@@ -174,14 +176,14 @@ class _Instance:
         flat.__name__ = self._program.function.__name__
         self._traced = jax.jit(flat, keep_unused=True).trace(*map(_shaped, self._forms))
         self._outline = _Outline(trees[0], [_form(result) for result in self._traced.out_info])
+        return self._traced
 
     def _first_run(self, leaves: list[Any]) -> list[Any] | None:
         """Find or make the executable. One from the cache is tried at once, and its results are returned."""
         results = self._try_kept(self._outline.key, leaves)
         if results is None:
-            if self._traced is None:
-                self._trace()
-            lowered, device, wishes = self._traced.lower(), default_device(), self._program.wishes
+            lowered = (self._traced or self._trace()).lower()
+            device, wishes = default_device(), self._program.wishes
             key = executables.key_of(lowered, (wishes, self._forms), [device])
             if key is None or key != self._executable_key:
                 results = self._try_kept(key, leaves)

@@ -94,6 +94,13 @@ def test_a_trace_that_jax_remembers_is_not_filed_under_newer_code(work, monkeypa
     assert compiled(elementary.log)(np.ones(100))[0] == -np.inf
 
 
+def test_the_settings_of_own_parts_are_told_apart(work):
+    for mean, expected in [(0.0, (1, 1)), (3.0, (1, 1)), (0.0, (0, 0))]:
+        new_process()
+        ratio = Program(jvar.SV._log_level_ratio)(jvar.SV(mu=(mean, 1.0)), {"mu": 0.0}, 1.0)
+        assert (ratio, work()) == (mean - 0.5, expected)
+
+
 def test_an_edited_file_is_traced_again_but_the_same_program_is_not_compiled_again(work, monkeypatch):
     pick(), work(), new_process()
     monkeypatch.setattr(own_code, "_digest_files", lambda: "edited")
