@@ -13,6 +13,7 @@ scenario misses a condition.
 import argparse
 import sys
 import time
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,8 @@ def main() -> int:
     parser.add_argument("--repeats", type=int, default=2)
     options = parser.parse_args()
     require_shared()
+    # The run is too short to converge, and the panel holds identities.
+    warnings.simplefilter("ignore")
     case, data = Case(options.series), huge_data()
     names = [*CONDITIONED, *data.columns.drop(list(CONDITIONED))][: options.series]
     data = data.loc[:, data.columns.isin(names)]
@@ -42,7 +45,11 @@ def main() -> int:
 
     # The first run compiles, and is the one to forecast from, since it has a burn-in.
     fit = jvar.fit(case.model(), data, draws=options.draws, burn=options.draws, chains=1, progress=False)
-    policy = {"conditions": conditions[[RATE]], "identify": jvar.Recursive([..., RATE]), "shocks": RATE}
+    policy = {
+        "conditions": conditions[[RATE]],
+        "identify": jvar.Recursive(["GDPC96", "UNRATE", RATE, ...]),
+        "shocks": RATE,
+    }
     works = {
         "posterior": draw,
         "baseline": lambda: jvar.forecast(fit, HORIZON),
