@@ -61,7 +61,8 @@ def sweep_rows(
     if case.errors == "factor":
         rivals["baseline"] = baseline_ms(case)
         yield {"case": str(case), "solver": "NumPy baseline", "ms": rivals["baseline"]}
-    if peer_version():
+    # Only versions after 0.1.8 can do without factors.
+    if peer_version() and (case.factors or peer_version() != "0.1.8"):
         # The peer has no order-invariant model, so its Cholesky model stands in.
         peers_case = dataclasses.replace(case, errors=case.errors.replace("order-invariant", "cholesky"))
         rivals["peer"] = peer_ms(peers_case, peer_sweeps, repeats, chains)
@@ -136,7 +137,7 @@ def grid() -> Iterator[Row]:
 
 def smoke() -> Iterator[Row]:
     """A tiny case, which shows only that the benchmark runs."""
-    case = Case(4, 60, 1, factors=0)
+    case = Case(4, 60, 1, factors=1)
     yield from sweep_rows(case, [{"solver": "auto", "blocks": True, "seconds": 0.3}], 200, chains=2)
     yield from mixing_rows(case, ["auto"], 20, 100)
 
