@@ -166,9 +166,7 @@ def _summary(result: xr.Dataset, table: pd.DataFrame) -> str:
     joint = table.loc[JOINT, ["origins", "log_score", "log_score_mcse", "log_score_gain", "log_score_p"]]
     crps = table["crps_ratio"].unstack("model").loc[names, models]
     if "units" in table:
-        crps.insert(
-            0, "units", table["units"].groupby("series").first()[crps.index.get_level_values("series")].array
-        )
+        crps.insert(0, "units", crps.index.get_level_values("series").map(result["units"].to_series()))
     joint_text, crps_text = (one.to_string(float_format="{:.3f}".format, na_rep="") for one in (joint, crps))
     return (
         f"Mean joint log scores, and gains over {models[0]} (higher is better):\n{joint_text}\n\n"

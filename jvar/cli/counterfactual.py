@@ -4,6 +4,7 @@ import shlex
 from pathlib import Path
 from typing import Annotated
 
+import pandas as pd
 from cyclopts import Parameter
 
 import jvar
@@ -94,8 +95,15 @@ def counterfactual(
     if plot is not None:
         save_chart(jvar.plot.counterfactual(fit, paths, shared["series"], end=end), plot)
     print("The data, and the counterfactual's median and quantiles.\n")
-    print_by_series(table, bool(series), mcse)
+    print_by_series(_shortened(table), bool(series), mcse)
     print_shocks(paths)
     print(rounding_note(mcse))
     for path in filter(None, (output, plot)):
         print(f"Wrote {path}.")
+
+
+def _shortened(table: pd.DataFrame) -> pd.DataFrame:
+    """Data have no Monte Carlo error, so a growth rate would be printed with all its digits. Five are kept."""
+    names = [name for name in table if f"{name}{MCSE}" in table]
+    exact = table[[f"{name}{MCSE}" for name in names]].to_numpy() <= 1e-9 * table[names].abs().to_numpy()
+    return table.assign(**table[names].mask(exact, table[names].map(lambda value: float(f"{value:.5g}"))))

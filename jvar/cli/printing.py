@@ -35,9 +35,8 @@ def print_by_series(table: pd.DataFrame, chosen: bool, mcse: bool) -> None:
 def print_shocks(paths: xr.DataArray) -> None:
     """Which shocks moved in a scenario, and the median sizes of the largest by date."""
     sizes = scenario_shocks(paths)
-    medians = (
-        sizes["50%"].unstack("shock", sort=False).rename(index=label).rename_axis(index=None, columns=None)
-    )
+    medians = sizes["50%"].unstack("shock", sort=False)
+    medians.index, medians.columns = [label(date) for date in medians.index], list(medians.columns)
     largest = medians.abs().max().nlargest(_MOST_SHOCKS).index
     print(textwrap.fill(sizes.attrs["shocks"], 110))
     print((medians.loc[:, medians.columns.isin(largest)].round(1) + 0.0).to_string(), end="\n\n")

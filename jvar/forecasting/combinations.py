@@ -45,7 +45,7 @@ def weights_by_name(series: Combination, known: list[str]) -> dict[str, float]:
     weights = _parse(text, known)
     if weights is None:
         # Signs with spaces around them show that a sum was meant, and so which name is misspelt.
-        pieces = [re.sub(rf"^{_NUMBER}\s*\*\s*", "", piece) for piece in re.split(r"\s+[-+−]\s+", text)]
+        pieces = [re.sub(rf"^{_NUMBER}\s*\*\s*", "", piece) for piece in re.split(r"\s+[-+−–]\s+", text)]
         for piece in pieces:
             select_names(known, piece, "series")
         raise ValueError(f'{text!r} is not a sum of series; write it like "a - b" or "0.5*a + 0.5*b".')
@@ -56,7 +56,7 @@ def weights_by_name(series: Combination, known: list[str]) -> dict[str, float]:
 def _parse(text: str, known: list[str]) -> dict[str, float] | None:
     """Names may hold signs and spaces themselves, so they are matched whole, and the longest first."""
     names = "|".join(map(re.escape, sorted(known, key=len, reverse=True)))
-    term = re.compile(rf"\s*([-+−]?)\s*(?:({_NUMBER})\s*\*\s*)?({names})\s*(?=[-+−]|$)")
+    term = re.compile(rf"\s*([-+−–]?)\s*(?:({_NUMBER})\s*\*\s*)?({names})\s*(?=[-+−–]|$)")
     weights: dict[str, float] = {}
     place = 0
     while place < len(text):

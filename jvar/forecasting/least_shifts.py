@@ -93,7 +93,7 @@ def shift_into_ranges(
         effect = np.where(np.linalg.norm(rows, axis=1) <= NEGLIGIBLE, 0, rows @ shift[problem, :, 0])
         slack = 10 * NEGLIGIBLE + 1e-13 * min(np.linalg.norm(shift[problem]), 1 / NEGLIGIBLE)
         stuck[problem] = (effect < least - slack).reshape(2, -1).any(axis=0)
-    return shift * ~stuck.any(axis=1)[:, None, None], stuck
+    return shift * (stuck.sum(axis=1) == 0)[:, None, None], stuck
 
 
 def stuck_text(names: list[str], effects: np.ndarray, stuck: np.ndarray, shocks: str) -> str:

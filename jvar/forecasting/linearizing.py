@@ -123,7 +123,7 @@ def _linearize(timeline: Timeline, condition: Condition, stated: dict[str, str])
     if len(terms) > 1:
         for (converter, weights), share in zip(terms, shares.values(), strict=True):
             weights *= share * (100 * converter.power if converter.lag else 1)
-        return LinearCondition(condition, terms, *ends, condition.sd, first, last)
+        return LinearCondition(condition, terms, ends[0], ends[1], condition.sd, first, last)
     (share,) = shares.values()
     (lower, slope), (upper, _) = (
         _on_base(condition, terms[0].converter, end) for end in sorted(end / share for end in ends)
