@@ -65,7 +65,8 @@ def test_paths_and_the_sizes_of_shocks_follow_the_dense_formula(driving):
 @pytest.mark.parametrize("kind", known.KINDS)
 def test_one_shock_and_one_condition_give_the_scaled_impulse_response(kind):
     fit = forecastable(kind)
-    for scheme in [*known.schemes(kind, fit), jvar.Generalized()]:
+    told = jvar.Signs({"up": {"a": "+"}}, narrative=[jvar.Narrative("up", "2005Q1", "+")])
+    for scheme in [*known.schemes(kind, fit), jvar.Generalized(), jvar.MaxShare("a", 4), told]:
         shock = next(name for name in scheme.shock_names(fit) if name not in ("b", "c"))
         shared = {"identify": scheme, "shocks": shock, "seed": 4, "paths": 2}
         baseline = jvar.forecast(fit, 5, **shared).to_numpy()
@@ -252,3 +253,21 @@ def test_every_table_and_plot_says_which_shocks_moved(frequency):
     for figure in jvar.plot.scenario(fit, paths, baseline, "a"), jvar.plot.fan(fit, paths, "a"):
         assert sentence in figure.get_supxlabel()
         plt.close(figure)
+
+
+def test_in_the_round_a_cut_raises_output_only_if_the_policy_shock_makes_it(shared):
+    logs = "GDPC1 PCECC96 PNFIx PRFIx GCEC1 EXPGSC1 IMPGSC1 DPIC96 INDPRO PAYEMS HOANBS PCECTPI PCEPILFE"
+    transforms = dict.fromkeys([*logs.split(), "CES0600000008", "OILPRICEx", "S&P 500"], "log")
+    transforms |= dict.fromkeys(["UNRATE", "FEDFUNDS", "GS10", "BAA10YM"], "level")
+    data = jvar.read_fred(shared / "data" / "fred_qd_2025q2.csv", transform=False, balanced=False)
+    model = jvar.VAR(4, prior=jvar.ConjugateMinnesota(), errors=jvar.Wishart(), prior_mean=1)
+    fit = jvar.fit(model, data[list(transforms)], transforms=transforms, draws=500, chains=1, progress=False)
+    cut = {"FEDFUNDS": {"2025Q3": 3.3, "2025Q4": 2.3, "2026Q1": 2.3, "2026Q2": 2.3}}
+    policy = {"identify": Recursive([..., "FEDFUNDS", "GS10", "BAA10YM", "S&P 500"]), "shocks": "FEDFUNDS"}
+    baseline, ordinary, decided = (
+        jvar.forecast(fit, 8, series="GDPC1", **options)
+        for options in ({}, {"conditions": cut}, {"conditions": cut, **policy})
+    )
+    fall, rise = (jvar.scenario_table(paths, baseline, mcse=True) for paths in (ordinary, decided))
+    assert (fall["difference"] < -5 * fall["difference mcse"]).iloc[1]
+    assert (rise["difference"] > 5 * rise["difference mcse"]).iloc[-1]
