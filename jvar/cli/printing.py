@@ -39,7 +39,10 @@ def print_shocks(paths: xr.DataArray) -> None:
     medians.index, medians.columns = [label(date) for date in medians.index], list(medians.columns)
     largest = medians.abs().max().nlargest(_MOST_SHOCKS).index
     print(textwrap.fill(sizes.attrs["shocks"], 110))
-    print((medians[[name for name in medians if name in largest]].round(1) + 0.0).to_string(), end="\n\n")
+    print(
+        (medians.drop(columns=[name for name in medians if name not in largest]).round(1) + 0.0).to_string(),
+        end="\n\n",
+    )
 
 
 def numbers_text(rows: pd.DataFrame, mcse: bool, *, fading: bool = False) -> pd.DataFrame:
