@@ -2,15 +2,16 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, PyTree
 
 from jvar.blocks.arguments import Arguments
 from jvar.distributions import random
-from jvar.distributions.dense import inverse, solve_factored
+from jvar.distributions.dense import inverse, inverse_root, solve_factored
 from jvar.distributions.elementary import exp
 from jvar.distributions.gaussian import factor_posterior, weighted_gram
 from jvar.distributions.grid import update_on_grid
-from jvar.distributions.power_normal import draw_power_normal
+from jvar.distributions.platforms import by_platform
+from jvar.distributions.power_normal import draw_power_normal, draw_tries, pick_power_normal
 
 
 def update_b0(
@@ -53,7 +54,11 @@ def update_b0(
     weight = jnp.where(rows[:, None] > 0, exp(-log_variance), 0.0)
     root = factor_posterior(weighted_gram(residual, weight.T) + ridge[:, None] * identity, jnp.ones(count))
     free = solve_factored(root, identity, random.normal(noise_key, b0.shape))
+    given = random.split(projection_key, count), root, free, b0, power
+    return by_platform(*given, cpu=_draw_rows, gpu=_draw_rows_by_products)
 
+
+def _draw_rows(keys: Array, root: Array, free: Array, b0: Array, power: Array) -> Array:
     def draw_row(impact: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
         key, index, root, free, old = row
         column = impact[:, index]
@@ -64,8 +69,27 @@ def update_b0(
         new = free + direction * (projection - column @ free) / variance
         return impact - jnp.outer(column, (new - old) @ impact) / projection, new
 
-    inputs = random.split(projection_key, count), jnp.arange(count), root, free, b0
-    return jax.lax.scan(draw_row, inverse(b0), inputs)[1]
+    return jax.lax.scan(draw_row, inverse(b0), (keys, jnp.arange(len(b0)), root, free, b0))[1]
+
+
+def _draw_rows_by_products(keys: Array, root: Array, free: Array, b0: Array, power: Array) -> Array:
+    """The same draws in few launches: all that does not depend on the earlier rows is done beforehand."""
+
+    # Products are written as sums, which XLA fuses with their neighbours.
+    def draw_row(carry: tuple[Array, Array], row: PyTree) -> tuple[tuple[Array, Array], Array]:
+        (impact, column), (tries, index, stacked, old) = carry, row
+        half, shift = jnp.split(jnp.sum(stacked * column, axis=1), [len(b0)])
+        sums = jnp.sum(jnp.hstack([stacked[:-1], half[:, None]]) * half[:, None], axis=0)
+        direction, variance = sums[:-1], sums[-1]
+        scale = jnp.sqrt(variance * power)
+        projection = scale * pick_power_normal(tries, sums[index] / scale, power)
+        new = stacked[-1] + direction * (projection - shift) / variance
+        impact -= jnp.outer(column, jnp.sum((new - old)[:, None] * impact, axis=0)) / projection
+        return (impact, jax.lax.dynamic_index_in_dim(impact, index + 1, axis=1, keepdims=False)), new
+
+    impact, stacked = inverse(b0), jnp.concatenate([inverse_root(root), free[:, None]], axis=1)
+    rows = jax.vmap(draw_tries)(keys), jnp.arange(len(b0)), stacked, b0
+    return jax.lax.scan(draw_row, (impact, impact[:, 0]), rows)[1]
 
 
 def update_b0_scale(
