@@ -23,12 +23,12 @@ from timing import Timer
 
 import jvar
 
-# Series, errors and solver. All have 224 rows, 4 lags and the Dirichlet-Laplace prior.
+# Series, errors and solver. All have 224 rows, 4 lags and the Dirichlet-Laplace prior, for which "auto" is collapsed.
 CASES = {
-    "huge": (215, jvar.FactorSV(4), "collapsed"),
-    "cholesky": (50, jvar.CholeskySV(), "collapsed"),
-    "order-invariant": (50, jvar.OrderInvariantSV(), "collapsed"),
-    "huge-floor": (215, jvar.FactorSV(4, floor=0.02), "collapsed"),
+    "huge": (215, jvar.FactorSV(4), "auto"),
+    "cholesky": (50, jvar.CholeskySV(), "auto"),
+    "order-invariant": (50, jvar.OrderInvariantSV(), "auto"),
+    "huge-floor": (215, jvar.FactorSV(4, floor=0.02), "auto"),
     "joint": (20, jvar.OrderInvariantSV(), "joint"),
 }
 TIMED = ["huge", "cholesky"]

@@ -15,8 +15,14 @@ pytestmark = pytest.mark.h100
 DL, HORSESHOE = jvar.DirichletLaplace(), jvar.Horseshoe("own-cross-lag")
 # Between them these hold every error model and solver, gaps, several cards, and chains that take turns.
 CASES = {
-    "factor": (DL, jvar.FactorSV(2, floor=0.02), Options("collapsed", single_precision=True), 1, 1),
-    "cholesky": (HORSESHOE, jvar.CholeskySV(volatility=jvar.SV(outliers=True)), Options("collapsed"), 2, 1),
+    "factor": (DL, jvar.FactorSV(2, floor=0.02), Options(), 1, 1),
+    "cholesky": (
+        HORSESHOE,
+        jvar.CholeskySV(volatility=jvar.SV(outliers=True)),
+        Options(single_precision=True),
+        2,
+        1,
+    ),
     "order-invariant": (jvar.Minnesota(), jvar.OrderInvariantSV(), Options("joint"), 1, 1),
     "wishart": (jvar.Normal(), jvar.Wishart(), Options("bhattacharya"), 2, 2),
     "conjugate": (jvar.ConjugateMinnesota(), jvar.Wishart(), Options(), 1, 1),
@@ -32,7 +38,7 @@ def double_precision():
 @pytest.mark.parametrize("name", CASES)
 def test_what_fit_runs_compiles_with_several_chains(name):
     prior, errors, options, cards, turns = CASES[name]
-    model, data = jvar.VAR(2, prior=prior, errors=errors, prior_mean=0), jvar.simulate(8, 60).data
+    model, data = jvar.VAR(5, prior=prior, errors=errors, prior_mean=0), jvar.simulate(8, 60).data
     if name == "wishart":
         data.iloc[-1, 0] = np.nan
     sampler = make_sampler(model, checked_panel(model, data), options)
@@ -44,7 +50,7 @@ def test_what_fit_runs_compiles_with_several_chains(name):
     lowered = lower_chunk(sampler.kernel, tuple(h100.cards(cards)), shared, chain, 3, turns)
     compiled = h100.compile_lowered(lowered)
     program = compiled.as_text()
-    assert ("gpu.triton" in program or "triton_kernel" in program) == (options.solver == "collapsed")
+    assert ("gpu.triton" in program or "triton_kernel" in program) == (name in ("factor", "cholesky"))
     assert not [word for word in ("callback", "lapack", "all-gather", "all-reduce") if word in program]
     assert compiled.memory_analysis().temp_size_in_bytes > 0
 

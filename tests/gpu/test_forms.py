@@ -91,10 +91,10 @@ def test_the_rows_of_b0_are_the_same_in_both_forms():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("errors", "solver"), [(jvar.FactorSV(2, floor=0.02), "collapsed"), (jvar.OrderInvariantSV(), "joint")]
+    ("errors", "solver"), [(jvar.FactorSV(2, floor=0.02), "auto"), (jvar.OrderInvariantSV(), "joint")]
 )
 def test_a_whole_sweep_is_the_same_in_both_forms(errors, solver):
-    model, key = jvar.VAR(2, prior=jvar.Horseshoe(), errors=errors), jax.random.key(0)
+    model, key = jvar.VAR(6, prior=jvar.Horseshoe(), errors=errors), jax.random.key(0)
     with jax.enable_x64(True):
         sampler = jvar.gibbs(model, jvar.simulate(7, 60).data, solver=solver)
         start = jax.jit(sampler.init)(key)
