@@ -1,4 +1,4 @@
-"""jvar on a GPU: is it right there, and how fast? It needs only jvar, and takes under eight minutes.
+"""jvar on a GPU: is it right there, and how fast? It needs only jvar, and skips what does not fit in eight minutes.
 
 On a GPU it compares single steps with the CPU's, runs a joint-distribution test, and times sweeps at 1 to 256 chains
 beside some of the same machine's cores. Its exit status is 1 if a check fails. Without a GPU it compiles the sweeps for
