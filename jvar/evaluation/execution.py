@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from jvar.evaluation.window import Outcome, Window, run_window
+from jvar.sampling.cache import check_limit
 from jvar.sampling.program import retrace_foreign_code
 from jvar.settings import call_spelled, current_spelling
 
@@ -21,6 +22,7 @@ Finished = Generator[tuple[Window, Outcome], None, None]
 
 def run_here(jobs: list[Job]) -> Finished:
     """Each window with its outcome, in order."""
+    check_limit()
     retrace_foreign_code()
     for windows, previous in jobs:
         for window in windows:
@@ -29,6 +31,7 @@ def run_here(jobs: list[Job]) -> Finished:
 
 
 def _run_on_worker(era: int, window: Window, previous: Outcome | None) -> Outcome:
+    check_limit()
     retrace_foreign_code(era)
     return run_window(window, previous)
 

@@ -5,9 +5,11 @@ the folder's sake: without it, jvar compiles.
 """
 
 import contextlib
+import functools
 import hashlib
 import math
 import os
+import re
 import tempfile
 import warnings
 import zlib
@@ -18,6 +20,8 @@ import platformdirs
 
 _MEGABYTES = 500
 _PREFIX = "jvar-"
+# The user chooses the folder, and may have other files there. Only entries and halves of them are ever deleted.
+_OWN_NAME = re.compile(_PREFIX + r"([0-9a-f]{64}|\w{8}\.part)")
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
@@ -26,10 +30,15 @@ def is_on() -> bool:
     return _limit() > 0 and jax.config.values["jax_enable_compilation_cache"]
 
 
+def check_limit() -> None:
+    """Refuse a bad `JVAR_CACHE_MB` now, where a later refusal would be taken for the failure of a model."""
+    _limit()
+
+
 def read(key: str) -> bytes | None:
-    """An entry, or None if it is absent or damaged."""
+    """An entry, or None if it is absent or damaged. A key is a SHA-256 digest in hexadecimal."""
     try:
-        if not (is_on() and _is_private(folder := _folder())):
+        if not (is_on() and _is_ours_alone((folder := _folder()).stat())):
             return None
         with open(path := folder / (_PREFIX + key), "rb") as file:
             if not _is_ours_alone(os.fstat(file.fileno())):
@@ -41,6 +50,7 @@ def read(key: str) -> bytes | None:
         return None
     with contextlib.suppress(OSError):
         os.utime(path)
+        _trim_once(folder, _limit())
     return zlib.decompress(packed)
 
 
@@ -49,17 +59,31 @@ def write(key: str, content: bytes) -> None:
     if not is_on():
         return
     folder, packed = _folder(), zlib.compress(content, 1)
-    with contextlib.suppress(OSError):
+    try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if not _is_private(folder):
+        if not _is_ours_alone(folder.stat()):
+            # Where the home folder is read-only and another's, there is nothing for the user to mend.
+            if _chosen_folder() or os.access(folder, os.W_OK):
+                _warn(folder, "another user could change them", "a new folder of your own")
             return
         if _CHECKSUM_BYTES + len(packed) <= _limit():
             _replace(folder / (_PREFIX + key), _checksum(key, packed) + packed)
-        _trim(folder)
+        _trim(folder, _limit())
+    except OSError as error:
+        if _chosen_folder():
+            _warn(folder, f"it cannot be written ({error.strerror})", "a folder that can")
+
+
+def _warn(folder: Path, cause: str, cure: str) -> None:
+    warnings.warn(
+        f"Compiled samplers are not kept in {folder}, because {cause}. The results are the same, but each run "
+        f"compiles again. Set the environment variable JVAR_CACHE_DIR to {cure}, or JVAR_CACHE_MB to 0 to keep none.",
+        stacklevel=1,
+    )
 
 
 def _replace(path: Path, content: bytes) -> None:
-    # What a killed process leaves has the prefix of an entry, and so is dropped in its turn.
+    # What a killed process leaves is named as `_OWN_NAME` expects, and so is dropped in its turn.
     handle, name = tempfile.mkstemp(prefix=_PREFIX, suffix=".part", dir=path.parent)
     try:
         with open(handle, "wb") as file:
@@ -69,22 +93,32 @@ def _replace(path: Path, content: bytes) -> None:
         Path(name).unlink(missing_ok=True)
 
 
-def _trim(folder: Path) -> None:
+@functools.cache
+def _trim_once(folder: Path, room: float) -> None:
+    """A limit that was lowered must take effect also in a process that adds nothing."""
+    _trim(folder, room)
+
+
+def _trim(folder: Path, room: float) -> None:
     entries = []
-    for path in folder.glob(_PREFIX + "*"):
+    for path in folder.iterdir():
+        if not _OWN_NAME.fullmatch(path.name):
+            continue
         # Another process may be trimming too.
         with contextlib.suppress(OSError):
             entries.append(((status := path.stat()).st_mtime, status.st_size, path))
-    room = _limit()
     for _, size, path in sorted(entries, reverse=True):
         if (room := room - size) < 0:
             with contextlib.suppress(OSError):
                 path.unlink()
 
 
+def _chosen_folder() -> str | None:
+    return os.environ.get("JVAR_CACHE_DIR")
+
+
 def _folder() -> Path:
-    chosen = os.environ.get("JVAR_CACHE_DIR")
-    return Path(os.path.expanduser(chosen or platformdirs.user_cache_dir("jvar")), "programs")
+    return Path(os.path.expanduser(_chosen_folder() or platformdirs.user_cache_dir("jvar")), "programs")
 
 
 def _limit() -> float:
@@ -94,24 +128,12 @@ def _limit() -> float:
             return float(text) * 1e6
     raise ValueError(
         f"The environment variable JVAR_CACHE_MB is {text!r}; set it to the megabytes that compiled samplers "
-        "may take on disk, or to 0 to keep none."
+        f"may take on disk, as a plain number such as {_MEGABYTES}, or to 0 to keep none."
     )
 
 
-def _is_private(folder: Path) -> bool:
-    """Entries are run as code, so nobody else may be able to write them."""
-    if _is_ours_alone(folder.stat()):
-        return True
-    if os.access(folder, os.W_OK):
-        warnings.warn(
-            f"Compiled samplers are not kept in {folder}, because another user could change them. Delete that "
-            "folder, or set the environment variable JVAR_CACHE_DIR to one of your own.",
-            stacklevel=1,
-        )
-    return False
-
-
 def _is_ours_alone(status: os.stat_result) -> bool:
+    """Entries are run as code, so nobody else may be able to write them."""
     # Windows has no such bits, and keeps the folders of a user's profile private.
     return not hasattr(os, "geteuid") or (status.st_uid == os.geteuid() and not status.st_mode & 0o022)
 
