@@ -1,6 +1,6 @@
 """Kastner and Huber (2020), Tables 2 and 3: one-step log scores of 215 series, and three candidates to beat them.
 
-uv run python replications/kh_forecasts.py [dl2] [hs2] [dl0] [zero2] [hs4]
+uv run python replications/kh_forecasts.py [dl2] [hs2] [dl0] [zero2] [hs4] [floor2]
 
 The series are standardised once, over the whole sample. The model has one lag, μ has prior variance 10, and
 a = 1/216. One chain scores 1,000 draws a window. It starts from the window before with 100 sweeps of burn-in, or with
@@ -8,7 +8,8 @@ a = 1/216. One chain scores 1,000 draws a window. It starts from the window befo
 
 Three things separate jvar's levels from the paper's: the data are an earlier vintage, the paper's floor on the
 prior's scales is unknown, and it shrinks the intercepts. So judge a candidate by its gain over jvar's own dl2.
-The candidates were fixed before any was run: hs2, hs4, and the dynamic pool of all five models.
+The candidates were fixed before any was run: hs2, hs4, and the dynamic pool of the first five models. So was the
+floor of floor2, which shows what that change of the model does to dl2's forecasts.
 
 The labels of the paper's Table 3 are in alphabetical order, and its figures match jvar's when they are read in the
 order of the data's columns. The yardstick tests that reading without a sampler.
@@ -34,9 +35,13 @@ SCORED += ["EXUSUKx", "S&P 500"]
 
 
 def _model(
-    prior: jvar.DirichletLaplace | jvar.Horseshoe | jvar.Fixed, factors: int, outliers: bool = False
+    prior: jvar.DirichletLaplace | jvar.Horseshoe | jvar.Fixed,
+    factors: int,
+    outliers: bool = False,
+    floor: float = 0.0,
 ) -> jvar.VAR:
-    errors = jvar.FactorSV(factors=factors, volatility=jvar.SV(mu=(0, 10**0.5), outliers=outliers))
+    volatility = jvar.SV(mu=(0, 10**0.5), outliers=outliers)
+    errors = jvar.FactorSV(factors=factors, volatility=volatility, floor=floor)
     # The paper's B holds the intercepts, so fixing it at zero leaves none.
     intercept = not prior.holds_fixed
     return jvar.VAR(1, prior=prior, errors=errors, intercept=intercept, prior_mean=0, standardize=False)
@@ -48,14 +53,17 @@ MODELS = {
     "dl0": _model(jvar.DirichletLaplace(1 / 216), 0),
     "zero2": _model(jvar.Fixed(), 2),
     "hs4": _model(jvar.Horseshoe("own-cross-lag"), 4, outliers=True),
+    "floor2": _model(jvar.DirichletLaplace(1 / 216), 2, floor=0.02),
 }
+POOLED = ["dl2", "hs2", "dl0", "zero2", "hs4"]
 LABELS = {
     "dl0": "Dirichlet-Laplace, 0 factors",
     "dl2": "Dirichlet-Laplace, 2 factors",
     "zero2": "B = 0, 2 factors",
     "hs2": "Candidate: grouped horseshoe, 2 factors",
     "hs4": "Candidate: grouped horseshoe, 4 factors, outliers",
-    "pool": "Candidate: dynamic pool of all five",
+    "pool": "Candidate: dynamic pool of those five",
+    "floor2": "Dirichlet-Laplace, 2 factors, floor=0.02",
 }
 TABLE_2 = {"dl0": -10.51, "dl2": -9.15, "zero2": -11.02}
 # The paper's labels are in alphabetical order, and its figures appear to be in the order of the data's columns.
@@ -134,11 +142,11 @@ def by_origin(result: xr.Dataset, name: str, series: str = "joint") -> pd.DataFr
 
 def pooled(result: xr.Dataset) -> tuple[pd.Series, pd.Series]:
     """The pool's score wherever all models have one, and its Monte Carlo error given the weights."""
-    result = result.dropna("origin", subset=["log_score"])
+    result = result.sel(model=POOLED).dropna("origin", subset=["log_score"])
     if not result.sizes["origin"]:
         return pd.Series(dtype=float), pd.Series(dtype=float)
     backtest = result.expand_dims(horizon=[1])
-    backtest["failure"] = ("model", "origin"), np.full((len(MODELS), result.sizes["origin"]), "")
+    backtest["failure"] = ("model", "origin"), np.full((len(POOLED), result.sizes["origin"]), "")
     weights = jvar.pool(backtest, "dynamic", series="joint")
     score = jvar.pool_score(backtest, weights, series="joint").loc[:, 1]
     share = weights * np.exp(by_origin(result, "log_score").sub(score, axis=0))
