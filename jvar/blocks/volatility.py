@@ -25,7 +25,9 @@ class Process(NamedTuple):
     sigma: Float[Array, " series"]
 
 
-class _Priors(NamedTuple):
+class Priors(NamedTuple):
+    """The hyperparameters of `update_volatility_parameters`."""
+
     mu: tuple[Array, Array]
     phi: tuple[Array, Array]
     sigma: Array
@@ -90,7 +92,7 @@ def update_volatility_parameters(
             raise ValueError(f"update_volatility_parameters: {name} must be a pair, not {values!r}.")
         return each(name, values[0]), each(name, values[1])
 
-    priors = _Priors(
+    priors = Priors(
         pair("mu_prior", mu_prior),
         pair("phi_prior", phi_prior),
         each("sigma_prior", sigma_prior),
@@ -111,7 +113,7 @@ def update_volatility_parameters(
     )
 
 
-def _update_level(key: PRNGKeyArray, process: Process, priors: _Priors, square: Path, rows: Array) -> Process:
+def _update_level(key: PRNGKeyArray, process: Process, priors: Priors, square: Path, rows: Array) -> Process:
     """Move μ and h by one δ, proposed from its exact likelihood. It brings a start of any scale to the shocks'."""
     gamma_key, accept_key = random.split(key)
     energy = jnp.where(rows[:, None] > 0, square * exp(-process.log_variance), 0.0).sum(axis=0)
@@ -124,7 +126,7 @@ def _update_level(key: PRNGKeyArray, process: Process, priors: _Priors, square: 
     return process._replace(log_variance=process.log_variance + shift, mu=process.mu + shift)
 
 
-def _update_centred(key: PRNGKeyArray, process: Process, priors: _Priors, rows: Array) -> Process:
+def _update_centred(key: PRNGKeyArray, process: Process, priors: Priors, rows: Array) -> Process:
     """Move σ, φ and μ given h on the fitted rows. On the padding, h is integrated out."""
     sigma_key, phi_key, mu_key = random.split(key, 3)
     gap, phi, count = process.log_variance - process.mu, process.phi, rows.sum()
@@ -148,7 +150,7 @@ def _update_centred(key: PRNGKeyArray, process: Process, priors: _Priors, rows: 
     def log_density(arc: Array) -> Array:
         phi = jnp.tanh(arc)
         # One power of 1 - φ² is the Jacobian, and a half is the stationary start.
-        return _log_phi_prior(phi, priors) + 1.5 * log(1 - phi**2) - squares(phi) / (2 * variance)
+        return log_phi_prior(phi, priors) + 1.5 * log(1 - phi**2) - squares(phi) / (2 * variance)
 
     phi = jnp.tanh(update_on_grid(phi_key, jnp.arctanh(phi), log_density, 3 / jnp.sqrt(count)))
 
@@ -159,7 +161,7 @@ def _update_centred(key: PRNGKeyArray, process: Process, priors: _Priors, rows: 
     return Process(process.log_variance, mu, phi, jnp.sqrt(variance))
 
 
-def _update_uncentred(key: PRNGKeyArray, process: Process, priors: _Priors, mixture: Mixture) -> Process:
+def _update_uncentred(key: PRNGKeyArray, process: Process, priors: Priors, mixture: Mixture) -> Process:
     """Propose μ and σ given (h - μ)/σ, as a regression under the mixture, and accept by the exact likelihood."""
     noise_key, accept_key = random.split(key)
     path = (process.log_variance - process.mu) / process.sigma
@@ -201,7 +203,8 @@ def _draw_normal(
     return (centre * precision + jnp.where(free, score + noise * jnp.sqrt(precision), 0.0)) / precision
 
 
-def _log_phi_prior(phi: Array, priors: _Priors) -> Array:
+def log_phi_prior(phi: Array, priors: Priors) -> Array:
+    """The log density of φ, up to a constant."""
     if priors.phi_normal is not None:
         return -jnp.square((phi - priors.phi_normal[0]) / priors.phi_normal[1]) / 2
     return (priors.phi[0] - 1) * log(1 + phi) + (priors.phi[1] - 1) * log(1 - phi)

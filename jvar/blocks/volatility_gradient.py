@@ -1,0 +1,131 @@
+"""A gradient move of the log variances together with μ, φ and σ, under any likelihood.
+
+Given a path, σ is known to within a few percent, and given the standardised path it is hardly freer. So the path is
+written as its mean plus standard noise under a rough Gaussian likelihood, which depends on the shocks alone
+(Kleppe 2019). That noise is nearly independent of the parameters, and has a spread of about 1.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jvar.blocks.log_variance import Path
+from jvar.blocks.volatility import Priors, Process, log_phi_prior
+from jvar.distributions.elementary import exp, log
+from jvar.distributions.hamiltonian import update_hamiltonian
+
+_STEPS, _STEP_SIZES = 6, (0.2, 0.5)
+
+# The dates on either side that give a shock's local size.
+_NEAR = 6
+
+
+class _Rough(NamedTuple):
+    """h is observed as `centre`, with noise of `precision`."""
+
+    centre: Path
+    precision: Path
+
+
+class _Gaussian(NamedTuple):
+    """The rough posterior given φ and σ: h - μ = x, with xₜ = `pull` - μ `level` + `sd` uₜ + `carry` xₜ₊₁."""
+
+    pull: Path
+    level: Path
+    sd: Path
+    carry: Path
+    mu: Float[Array, " series"]
+    mu_sd: Float[Array, " series"]
+
+
+def update_process(
+    key: PRNGKeyArray,
+    process: Process,
+    priors: Priors,
+    log_likelihood: Callable[[Path], Path],
+    shocks: Path,
+    floor: Float[Array, " series"] | float,
+    rows: Float[Array, " time"],
+) -> Process:
+    """Move h, μ, φ and σ of each series. `shocks` and `floor` only shape the proposal."""
+    fitted, rough = rows[:, None] > 0, _rough_likelihood(shocks, floor, rows)
+    # About the posterior standard deviations of artanh φ and log σ.
+    unit = jnp.array([[0.3], [0.2]]) * jnp.sqrt(300 / (rows.sum() + 50))
+
+    def place(point: Array) -> tuple[Process, Array]:
+        arc, log_sigma = point[:2] * unit
+        phi, sigma = jnp.tanh(arc), exp(log_sigma)
+        normal = _rough_posterior(rough, phi, sigma, priors, rows)
+        mu = jnp.where(priors.free_level, normal.mu + normal.mu_sd * point[2], process.mu)
+        gap = _recur(normal.pull - mu * normal.level + normal.sd * point[3:], normal.carry, reverse=True)
+        steps = jnp.concatenate([jnp.sqrt(1 - phi**2) * gap[:1], gap[1:] - phi * gap[:-1]]) / sigma
+        each = log_likelihood(mu + gap) + log(normal.sd / sigma) - steps**2 / 2
+        level = log(normal.mu_sd) - jnp.square((mu - priors.mu[0]) / priors.mu[1]) / 2
+        # One power of 1 - φ² is the Jacobian, and a half is the stationary start.
+        height = log_phi_prior(phi, priors) + 1.5 * log(1 - phi**2) + _log_sigma_prior(sigma, priors)
+        height += jnp.where(priors.free_level, level, 0.0) + jnp.where(fitted, each, 0.0).sum(axis=0)
+        return Process(mu + gap, mu, phi, sigma), height
+
+    path, mu, phi, sigma = process
+    normal, gap = _rough_posterior(rough, phi, sigma, priors, rows), jnp.where(fitted, path - mu, 0.0)
+    noise = (gap - normal.carry * jnp.roll(gap, -1, axis=0) - normal.pull + mu * normal.level) / normal.sd
+    start = jnp.vstack(
+        [jnp.stack([jnp.arctanh(phi), log(sigma)]) / unit, (mu - normal.mu) / normal.mu_sd, noise]
+    )
+    moved, accepted = update_hamiltonian(key, start, place, process, _STEPS, _STEP_SIZES)
+    moved = moved._replace(log_variance=jnp.where(fitted, moved.log_variance, path))
+    return Process(*(jnp.where(accepted, new, old) for new, old in zip(moved, process, strict=True)))
+
+
+def _rough_likelihood(shocks: Path, floor: Array | float, rows: Array) -> _Rough:
+    """The local size of the shocks above the floor, and Fisher's information about h at that size."""
+
+    def moving_sum(values: Array) -> Array:
+        padded = jnp.pad(values, ((_NEAR, _NEAR), (0, 0)))
+        return sum((padded[shift : shift + len(rows)] for shift in range(1, 2 * _NEAR + 1)), padded[: len(rows)])
+
+    size = moving_sum(jnp.where(rows[:, None] > 0, jnp.abs(shocks), 0.0))
+    variance = jnp.pi / 2 * jnp.square(size / jnp.maximum(moving_sum(rows[:, None]), 1)) + 1e-100
+    above = jnp.maximum(variance - floor, floor / 8)
+    return _Rough(log(above), rows[:, None] * jnp.square(above / (above + floor)) / 2)
+
+
+def _rough_posterior(rough: _Rough, phi: Array, sigma: Array, priors: Priors, rows: Array) -> _Gaussian:
+    """By the LDLᵀ factors of the tridiagonal precision. Rows of padding are cut off from the others."""
+    link = phi * jnp.append(rows[1:], 0.0)[:, None]
+    diagonal = (1 + link**2 + sigma**2 * rough.precision).at[0].add(-(phi**2))
+
+    def eliminate(previous: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        pivot = row[0] - row[1] / previous
+        return pivot, pivot
+
+    pivot = jax.lax.scan(eliminate, jnp.ones_like(phi), (diagonal, jnp.roll(link, 1, axis=0) ** 2))[1]
+    carry, variance, shift = link / pivot, sigma**2 / pivot, rough.precision * rough.centre
+    before = jnp.roll(carry, 1, axis=0)
+    level, pull = _recur(rough.precision, before), _recur(shift, before)
+    precision = jnp.sum(rough.precision - variance * level**2, axis=0) + priors.mu[1] ** -2
+    score = jnp.sum(shift - variance * level * pull, axis=0) + priors.mu[0] / priors.mu[1] ** 2
+    return _Gaussian(
+        variance * pull, variance * level, jnp.sqrt(variance), carry, score / precision, precision**-0.5
+    )
+
+
+def _recur(terms: Path, factors: Path, reverse: bool = False) -> Path:
+    """xₜ = termₜ + factorₜ xₜ₋₁, or xₜ₊₁ in `reverse`."""
+
+    def visit(value: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        value = row[0] + row[1] * value
+        return value, value
+
+    return jax.lax.scan(visit, jnp.zeros_like(terms[0]), (terms, factors), reverse=reverse)[1]
+
+
+def _log_sigma_prior(sigma: Array, priors: Priors) -> Array:
+    """The log density of log σ."""
+    if priors.sigma_inverse_gamma is None:
+        return log(sigma) - sigma**2 / (2 * priors.sigma)
+    shape, scale = priors.sigma_inverse_gamma
+    return -2 * shape * log(sigma) - scale / sigma**2
