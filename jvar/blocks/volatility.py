@@ -14,6 +14,7 @@ from jvar.distributions.gig import update_log_gig
 from jvar.distributions.grid import update_on_grid
 
 Pair = tuple[ArrayLike, ArrayLike]
+_Numbers = tuple[Array | float, Array | float]
 
 
 class Process(NamedTuple):
@@ -28,12 +29,12 @@ class Process(NamedTuple):
 class Priors(NamedTuple):
     """The hyperparameters of `update_volatility_parameters`."""
 
-    mu: tuple[Array, Array]
-    phi: tuple[Array, Array]
-    sigma: Array
-    phi_normal: tuple[Array, Array] | None
-    sigma_inverse_gamma: tuple[Array, Array] | None
-    free_level: Array
+    mu: _Numbers
+    phi: _Numbers
+    sigma: Array | float
+    phi_normal: _Numbers | None
+    sigma_inverse_gamma: _Numbers | None
+    free_level: ArrayLike
 
 
 def update_volatility_parameters(

@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jvar.blocks.log_variance import Path
 from jvar.blocks.volatility import Priors, Process, log_phi_prior
 from jvar.distributions.elementary import exp, log
 from jvar.distributions.hamiltonian import update_hamiltonian
+from jvar.distributions.recurrences import lagged, pivots, recur
 
 _STEPS, _STEP_SIZES = 6, (0.2, 0.5)
 
@@ -37,6 +39,7 @@ class _Gaussian(NamedTuple):
     level: Path
     sd: Path
     carry: Path
+    pivot: Path
     mu: Float[Array, " series"]
     mu_sd: Float[Array, " series"]
 
@@ -45,12 +48,15 @@ def update_process(
     key: PRNGKeyArray,
     process: Process,
     priors: Priors,
-    log_likelihood: Callable[[Path], Path],
+    log_likelihood: Callable[[Path], tuple[Path, Path]],
     shocks: Path,
     floor: Float[Array, " series"] | float,
     rows: Float[Array, " time"],
 ) -> Process:
-    """Move h, μ, φ and σ of each series. `shocks` and `floor` only shape the proposal."""
+    """Move h, μ, φ and σ of each series.
+
+    `log_likelihood` gives the value and the derivative at each date. `shocks` and `floor` only shape the proposal.
+    """
     fitted, rough = rows[:, None] > 0, _rough_likelihood(shocks, floor, rows)
     # About the posterior standard deviations of artanh φ and log σ.
     unit = jnp.array([[0.3], [0.2]]) * jnp.sqrt(300 / (rows.sum() + 50))
@@ -60,18 +66,21 @@ def update_process(
         phi, sigma = jnp.tanh(arc), exp(log_sigma)
         normal = _rough_posterior(rough, phi, sigma, priors, rows)
         mu = jnp.where(priors.free_level, normal.mu + normal.mu_sd * point[2], process.mu)
-        gap = _recur(normal.pull - mu * normal.level + normal.sd * point[3:], normal.carry, reverse=True)
-        steps = jnp.concatenate([jnp.sqrt(1 - phi**2) * gap[:1], gap[1:] - phi * gap[:-1]]) / sigma
-        each = log_likelihood(mu + gap) + log(normal.sd / sigma) - steps**2 / 2
+        gap = recur(normal.pull - mu * normal.level + normal.sd * point[3:], normal.carry, True)
+        held = jax.lax.stop_gradient(mu + gap)
+        fit, slope = log_likelihood(held)
+        each = fit + slope * (mu + gap - held) - log(normal.pivot) / 2
+        each -= jnp.square(gap - phi * lagged(gap)) * (0.5 / sigma**2)
         level = log(normal.mu_sd) - jnp.square((mu - priors.mu[0]) / priors.mu[1]) / 2
         # One power of 1 - φ² is the Jacobian, and a half is the stationary start.
         height = log_phi_prior(phi, priors) + 1.5 * log(1 - phi**2) + _log_sigma_prior(sigma, priors)
+        height += jnp.square(phi * gap[0] / sigma) / 2
         height += jnp.where(priors.free_level, level, 0.0) + jnp.where(fitted, each, 0.0).sum(axis=0)
         return Process(mu + gap, mu, phi, sigma), height
 
     path, mu, phi, sigma = process
     normal, gap = _rough_posterior(rough, phi, sigma, priors, rows), jnp.where(fitted, path - mu, 0.0)
-    noise = (gap - normal.carry * jnp.roll(gap, -1, axis=0) - normal.pull + mu * normal.level) / normal.sd
+    noise = (gap - normal.carry * lagged(gap, reverse=True) - normal.pull + mu * normal.level) / normal.sd
     start = jnp.vstack(
         [jnp.stack([jnp.arctanh(phi), log(sigma)]) / unit, (mu - normal.mu) / normal.mu_sd, noise]
     )
@@ -95,32 +104,17 @@ def _rough_likelihood(shocks: Path, floor: Array | float, rows: Array) -> _Rough
 
 def _rough_posterior(rough: _Rough, phi: Array, sigma: Array, priors: Priors, rows: Array) -> _Gaussian:
     """By the LDLᵀ factors of the tridiagonal precision. Rows of padding are cut off from the others."""
-    link = phi * jnp.append(rows[1:], 0.0)[:, None]
-    diagonal = (1 + link**2 + sigma**2 * rough.precision).at[0].add(-(phi**2))
-
-    def eliminate(previous: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-        pivot = row[0] - row[1] / previous
-        return pivot, pivot
-
-    pivot = jax.lax.scan(eliminate, jnp.ones_like(phi), (diagonal, jnp.roll(link, 1, axis=0) ** 2))[1]
+    link = phi * lagged(rows[:, None], reverse=True)
+    first = np.arange(len(rows))[:, None] == 0
+    pivot = pivots(1 + link**2 - first * phi**2 + sigma**2 * rough.precision, lagged(link**2))
     carry, variance, shift = link / pivot, sigma**2 / pivot, rough.precision * rough.centre
-    before = jnp.roll(carry, 1, axis=0)
-    level, pull = _recur(rough.precision, before), _recur(shift, before)
+    before = lagged(carry)
+    level, pull = recur(rough.precision, before), recur(shift, before)
     precision = jnp.sum(rough.precision - variance * level**2, axis=0) + priors.mu[1] ** -2
     score = jnp.sum(shift - variance * level * pull, axis=0) + priors.mu[0] / priors.mu[1] ** 2
     return _Gaussian(
-        variance * pull, variance * level, jnp.sqrt(variance), carry, score / precision, precision**-0.5
+        variance * pull, variance * level, jnp.sqrt(variance), carry, pivot, score / precision, precision**-0.5
     )
-
-
-def _recur(terms: Path, factors: Path, reverse: bool = False) -> Path:
-    """xₜ = termₜ + factorₜ xₜ₋₁, or xₜ₊₁ in `reverse`."""
-
-    def visit(value: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-        value = row[0] + row[1] * value
-        return value, value
-
-    return jax.lax.scan(visit, jnp.zeros_like(terms[0]), (terms, factors), reverse=reverse)[1]
 
 
 def _log_sigma_prior(sigma: Array, priors: Priors) -> Array:

@@ -215,6 +215,12 @@ class ErrorModel(eqx.Module):
         pairs = (rotation[:, :, None] * rotation[:, None, :]).reshape(count, -1)
         return offset, (weight @ pairs).reshape(-1, count, count)
 
+    def _update_further(
+        self, key: PRNGKeyArray, state: PyTree, context: PyTree, rows: Array, residual: Array
+    ) -> PyTree:
+        """Dearer moves than `update`, for what it leaves slow."""
+        return state
+
     def _redraw(self, key: PRNGKeyArray, state: PyTree, rows: Array, residual: Array) -> PyTree:
         """The state, with an exact draw of whatever `_marginal` integrates out."""
         return state

@@ -80,6 +80,12 @@ class CholeskySV(VolatileErrors):
             self.volatility.update(volatility_key, state.volatility, context.shocks, rows, shocks),
         )
 
+    def _update_further(
+        self, key: PRNGKeyArray, state: _State, context: _Context, rows: Array, residual: Array
+    ) -> _State:
+        given = state.volatility, context.shocks, rows, residual @ state.triangle.T
+        return state._replace(volatility=self.volatility._update_by_gradient(key, *given, None))
+
     def carry_over(self, state: PyTree, change: Change) -> _State | None:
         volatility = self.volatility.carry_over(state.volatility, change, 2 * np.log(change.scale))
         triangle = state.triangle * (change.scale[:, None] / change.scale)

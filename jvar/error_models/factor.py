@@ -14,7 +14,7 @@ from jvar.distributions import random
 from jvar.distributions.dense import cholesky, solve_each_row
 from jvar.error_models.alignment import match
 from jvar.error_models.base import Sample, VolatileErrors, Whitening
-from jvar.error_models.components import principal_components
+from jvar.error_models.components import likeliest_loadings, principal_components, scatter_about
 from jvar.error_models.floor import add_floor, floored, update_above_floor
 from jvar.priors.base import Layout, Prior, PriorState
 from jvar.priors.normal_gamma import NormalGamma
@@ -27,6 +27,7 @@ class _Context(NamedTuple):
     shocks: Shocks
     free: Bool[np.ndarray, "series factor"]
     prior: PyTree
+    start: Float[np.ndarray, "series factor"] | None = None
 
 
 class _State(NamedTuple):
@@ -91,16 +92,19 @@ class FactorSV(VolatileErrors):
             )
         free = np.tri(count, self.factors, dtype=bool) | (not self.triangular)
         layout = Layout(free, np.ones(self.factors, int), np.arange(self.factors), sample.series)
-        return _Context(
-            sample.shocks(self.factors), free, self.loadings.prepare(layout) if self.factors else None
-        )
+        if not self.factors:
+            return _Context(sample.shocks(), free, None)
+        start = likeliest_loadings(sample.series, self.factors, self.floor) if self.floor else None
+        return _Context(sample.shocks(self.factors), free, self.loadings.prepare(layout), start)
 
     def init(self, key: PRNGKeyArray, context: _Context, rows: Array, residual: Array) -> PyTree:
         loadings_key, prior_key, volatility_key = random.split(key, 3)
         loadings, factors = jnp.zeros(context.free.shape), jnp.zeros((len(rows), self.factors))
-        if self.factors:
+        if context.start is not None:
+            loadings, factors = scatter_about(loadings_key, context.start, residual, rows)
+        elif self.factors:
             loadings, factors = principal_components(loadings_key, residual, rows, self.factors)
-            loadings *= context.free
+        loadings *= context.free
         shocks = jnp.hstack([residual - factors @ loadings.T, factors])
         prior = self.loadings.init(prior_key, context.prior) if self.factors else None
         state = _State(
@@ -117,13 +121,21 @@ class FactorSV(VolatileErrors):
             state = state._replace(floor=self._floor(context))
         if state.prior is not None:
             state = self._update_common(common_key, state, state.prior, context, rows, residual)
-        shocks = jnp.concatenate([residual - state.factors @ state.loadings.T, state.factors], axis=1)
-        given = state.volatility, context.shocks, rows, shocks
+        given = state.volatility, context.shocks, rows, _shocks(state, residual)
         if self.floor:
             return state._replace(
                 volatility=update_above_floor(volatility_key, self.volatility, *given, state.floor)
             )
         return state._replace(volatility=self.volatility.update(volatility_key, *given))
+
+    def _update_further(
+        self, key: PRNGKeyArray, state: PyTree, context: _Context, rows: Array, residual: Array
+    ) -> PyTree:
+        if self.floor:
+            # `update` has made this move.
+            return state
+        given = state.volatility, context.shocks, rows, _shocks(state, residual)
+        return state._replace(volatility=self.volatility._update_by_gradient(key, *given, None))
 
     def _floor(self, context: _Context) -> Float[Array, " shock"]:
         return jnp.where(context.shocks.free_level, self.floor * context.shocks.start, 0.0)
@@ -287,3 +299,7 @@ class FactorSV(VolatileErrors):
         variance = np.exp(log_variance.reshape(len(loadings), -1, log_variance.shape[-1]).mean(axis=1))
         common = loadings.transpose(0, 2, 1) * np.sqrt(variance[:, -self.factors :, None])
         return common / np.sqrt(variance[:, : -self.factors] + np.sum(common**2, axis=1))[:, None]
+
+
+def _shocks(state: PyTree, residual: Array) -> Float[Array, "time shock"]:
+    return jnp.hstack([residual - state.factors @ state.loadings.T, state.factors])

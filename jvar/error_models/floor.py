@@ -25,15 +25,17 @@ def update_above_floor(
 ) -> Record:
     """Move the volatility exactly, given shocks that are the sum of its own and of N(0, `floor`).
 
-    The volatility's part of each shock is drawn, and the volatility moves given that part as usual.
+    The volatility's part of each shock is drawn, and the volatility moves given that part as usual. Near the floor
+    that part pins it, so the other moves integrate the part out.
     """
-    level_key, part_key, move_key = random.split(key, 3)
+    level_key, part_key, move_key, gradient_key = random.split(key, 4)
     state = _update_level(level_key, model, state, shocks, rows, values, floor)
     share = 1 / (1 + floor * model.weight(state, rows))
     part = share * values + jnp.sqrt(share * floor) * random.normal(part_key, values.shape)
-    # The floor bounds the likelihood already. An offset would put a wall in this move that the level's move lacks.
+    # The floor bounds the likelihood already. An offset would put a wall in one move that the others lack.
     shocks = shocks._replace(offset=jnp.where(floor > 0, 0.0, shocks.offset))
-    return model.update(move_key, state, shocks, rows, part)
+    state = model.update(move_key, state, shocks, rows, part)
+    return model._update_by_gradient(gradient_key, state, shocks, rows, values, floor)
 
 
 def _update_level(
@@ -45,7 +47,7 @@ def _update_level(
     values: Array,
     floor: Array,
 ) -> Record:
-    """Move each path up or down with the parts integrated out. Below the floor, its drawn part would pin it."""
+    """Move each path up or down, by steps that can cross the wide range below the floor."""
     step_key, accept_key = random.split(key)
     size, level = random.uniform(accept_key, (2, len(floor)))
     # Steps of 0.1 suit a path well above the floor, and steps of 5 one far below it.

@@ -95,6 +95,12 @@ class OrderInvariantSV(VolatileErrors):
             ),
         )
 
+    def _update_further(
+        self, key: PRNGKeyArray, state: _State, context: _Context, rows: Array, residual: Array
+    ) -> _State:
+        given = state.volatility, _mixed(context.shocks, state.b0), rows, residual @ state.b0.T
+        return state._replace(volatility=self.volatility._update_by_gradient(key, *given, None))
+
     def carry_over(self, state: PyTree, change: Change) -> _State | None:
         volatility = self.volatility.carry_over(state.volatility, change, np.zeros_like(change.scale))
         return (

@@ -164,7 +164,7 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
         observation,
         PriorBlock(prior, lags, options.keep_local),
         mean,
-        ErrorsBlock(inputs.errors, plan.passes),
+        ErrorsBlock(inputs.errors, plan.passes, plan.further),
     )
     by_name = {block.name: block for block in (*standard, AllEquations(plan.rank))}
     kernel = Kernel(

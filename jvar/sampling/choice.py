@@ -28,7 +28,7 @@ _MOST_SERIES, _MOST_JOINT_SERIES = 30, 500
 _RIDGE = 0.12
 
 # Beside the joint draw the error model is cheap, and it is what mixes most slowly then.
-_PASSES = 4
+_PASSES = 2
 
 # Without its kernel, the collapsed scan of a GPU has about five launches for each step, and an exact solver 20 an equation.
 _MOST_PLAIN_STEPS = 1000
@@ -40,6 +40,7 @@ class Plan(NamedTuple):
     solver: Solver
     rank: int = 0
     passes: int = 1
+    further: bool = False
 
 
 def choose_plan(
@@ -93,7 +94,7 @@ def choose_plan(
             f"{setting('solver', 'joint')} is for up to {_MOST_JOINT_SERIES} series, and there are {count}; use "
             f"{setting('solver', 'auto')}.",
         )
-    return Plan(single, max(_DIRECTIONS // count, _FEWEST_DIRECTIONS), _PASSES if errors._iterative else 1)
+    return Plan(single, max(_DIRECTIONS // count, _FEWEST_DIRECTIONS), _PASSES if errors._iterative else 1, True)
 
 
 def built_in_solvers(single_precision: bool) -> dict[str, Solver]:

@@ -8,7 +8,7 @@ from jvar import blocks
 from jvar.distributions import random
 from jvar.error_models.base import ErrorModel
 from jvar.priors.base import Prior
-from jvar.sampling.block import Block
+from jvar.sampling.block import Block, keeps_up
 from jvar.sampling.problem import JOINT, PRIOR, Problem
 from jvar.sampling.state import State
 
@@ -28,11 +28,11 @@ class AllEquations(Block):
         # What a subclass inherits may describe its parent's model, and not its own.
         errors = (
             type(problem.errors)
-            if _keeps_up(problem.errors, "_marginal", "whitening", "update")
+            if keeps_up(problem.errors, "_marginal", "whitening", "update")
             else ErrorModel
         )
         prior = (
-            type(problem.prior) if _keeps_up(problem.prior, "propose_global", "update", "variance") else Prior
+            type(problem.prior) if keeps_up(problem.prior, "propose_global", "update", "variance") else Prior
         )
         offset, precision = errors._marginal(problem.errors, state.errors, rows)
         other, log_ratio = prior.propose_global(
@@ -58,12 +58,3 @@ class AllEquations(Block):
         return state._replace(
             errors=errors._redraw(problem.errors, latent_key, state.errors, rows, problem.residual(state))
         )
-
-
-def _keeps_up(part: object, method: str, *others: str) -> bool:
-    """Whether the class that gave a part this method is no further up than those that gave it the others."""
-
-    def depth(name: str) -> int:
-        return next(place for place, kind in enumerate(type(part).__mro__) if name in vars(kind))
-
-    return depth(method) <= min(map(depth, others))

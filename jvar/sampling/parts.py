@@ -8,19 +8,20 @@ from jvar.change import Change
 from jvar.distributions import random
 from jvar.error_models.base import ErrorModel
 from jvar.priors.base import Prior, PriorState
-from jvar.sampling.block import Block
+from jvar.sampling.block import Block, keeps_up
 from jvar.sampling.problem import ERRORS, PRIOR, Problem
 from jvar.sampling.state import State
 from jvar.variances.base import Record
 
 
 class ErrorsBlock(Block):
-    """Moves the error model given the residuals, `passes` times."""
+    """Moves the error model given the residuals, `passes` times, and by its dearer moves if `further`."""
 
     name = ERRORS
 
     errors: ErrorModel
     passes: int = 1
+    further: bool = False
 
     def init(self, key: PRNGKeyArray, state: State, problem: Problem) -> PyTree:
         return self.errors.init(
@@ -29,13 +30,17 @@ class ErrorsBlock(Block):
 
     def update(self, key: PRNGKeyArray, state: State, problem: Problem) -> State:
         given = problem.contexts[ERRORS], jnp.asarray(problem.rows), problem.residual(state)
+        errors = state.errors
+        if self.further and keeps_up(self.errors, "_update_further", "update", "whitening"):
+            key, further_key = random.split(key)
+            errors = self.errors._update_further(further_key, errors, *given)
         if self.passes == 1:
-            return state._replace(errors=self.errors.update(key, state.errors, *given))
+            return state._replace(errors=self.errors.update(key, errors, *given))
 
         def move(errors: PyTree, key: PRNGKeyArray) -> tuple[PyTree, None]:
             return self.errors.update(key, errors, *given), None
 
-        return state._replace(errors=jax.lax.scan(move, state.errors, random.split(key, self.passes))[0])
+        return state._replace(errors=jax.lax.scan(move, errors, random.split(key, self.passes))[0])
 
     def record(self, state: State, problem: Problem) -> Record:
         return self.errors.record(state.errors, problem.contexts[ERRORS], jnp.asarray(problem.units.scale))

@@ -146,6 +146,12 @@ class Volatility(eqx.Module):
         """What outliers or heavy tails add to h at single dates, or None if the model has neither."""
         return None
 
+    def _update_by_gradient(
+        self, key: PRNGKeyArray, state: Record, shocks: Shocks, rows: Array, values: Array, floor: Array | None
+    ) -> Record:
+        """A dearer move that goes further than `update`, for shocks with a `floor` added to their variance."""
+        return state
+
     def _log_level_ratio(self, state: Record, shift: Float[Array, " shock"]) -> Array | None:
         """The log of the prior after `_move_level` over that before it, or None if the model has no such move."""
         return None

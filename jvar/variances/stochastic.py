@@ -1,5 +1,6 @@
 """Stochastic volatility: log variances that follow stationary AR(1) processes."""
 
+import functools
 import math
 
 import equinox as eqx
@@ -10,11 +11,14 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jvar import blocks
 from jvar.blocks.log_variance import shift_moments
+from jvar.blocks.volatility import Priors, Process
+from jvar.blocks.volatility_gradient import update_process
 from jvar.change import Change
 from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
 from jvar.settings import freeze, require_choice, require_number, require_pair
 from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility
+from jvar.variances.likelihood import Likelihood
 from jvar.variances.tails import Outliers, StudentT
 
 
@@ -106,6 +110,29 @@ class SV(Volatility):
             mixture=mixture,
         )
         return state | moved._asdict()
+
+    def _update_by_gradient(
+        self, key: PRNGKeyArray, state: Record, shocks: Shocks, rows: Array, values: Array, floor: Array | None
+    ) -> Record:
+        """Outliers are integrated out, so that a run of large shocks can pass between them and the path."""
+        if type(self).update is not SV.update:
+            # A subclass that moves differently may have another prior.
+            return state
+        move_key, tail_key = random.split(key)
+        likelihood = Likelihood(rows[:, None] * jnp.square(values), jnp.asarray(shocks.offset), floor)
+        if self.outliers:
+            at = functools.partial(likelihood.with_outliers, chances=Outliers().chances(state))
+        else:
+            at = functools.partial(likelihood.given, log_multiplier=state.get("log_multiplier", 0.0))
+        priors = Priors(
+            self.mu, self.phi, self.sigma, self.phi_normal, self.sigma_inverse_gamma, shocks.free_level
+        )
+        process = Process(*(state[name] for name in Process._fields))
+        moved = update_process(move_key, process, priors, at, values, 0.0 if floor is None else floor, rows)
+        state = state | moved._asdict()
+        if not self.outliers:
+            return state
+        return state | Outliers().draw(tail_key, state, shocks, rows, likelihood.by_size(moved.log_variance))
 
     def weight(self, state: Record, rows: Array) -> Array:
         log_variance = state["log_variance"] + state.get("log_multiplier", 0.0)

@@ -38,11 +38,26 @@ class Outliers:
         rows: Array,
         square: Float[Array, "time shock"],
     ) -> Record:
+        log_size = LOG_SIZES[:, None, None]
+        return self.draw(key, state, shocks, rows, -(log_size + square * np.exp(-log_size)) / 2)
+
+    def chances(self, state: Record) -> Float[Array, "size 1 shock"]:
+        """The prior probability of each size."""
+        rate = state[self.parameter]
+        return jnp.where(LOG_SIZES[:, None, None] == 0, 1 - rate, rate / (len(LOG_SIZES) - 1))
+
+    def draw(
+        self,
+        key: PRNGKeyArray,
+        state: Record,
+        shocks: Shocks,
+        rows: Array,
+        log_likelihood: Float[Array, "size time shock"],
+    ) -> Record:
+        """The sizes, and then their rate."""
         size_key, rate_key = random.split(key)
-        rate, log_size = state[self.parameter], LOG_SIZES[:, None, None]
-        log_prior = jnp.where(log_size == 0, jnp.log1p(-rate), log(rate / (len(LOG_SIZES) - 1)))
-        log_weight = log_prior - (log_size + square * np.exp(-log_size)) / 2
-        size = pick_category(random.uniform(size_key, square.shape), log_weight)
+        uniform = random.uniform(size_key, log_likelihood.shape[1:])
+        size = pick_category(uniform, log(self.chances(state)) + log_likelihood)
         count = rows @ (size > 0)
         logit = draw_logit_beta(
             rate_key, 2.5 + count, rows.sum() - count + 10 * shocks.periods_per_year - 2.5
