@@ -136,15 +136,21 @@ def _integrate(
     gram = gram.reshape(count, rank, count, rank).at[each, :, each, :].add(basis @ basis.mT)
     root = cholesky(gram.reshape(count * rank, -1))
     errors = response - (sd * standard) @ x.T
-    weighted = jnp.sum(precision * errors, axis=1)
+    weighted = _weigh(precision, errors)
     score = (jnp.einsum("ert,et->er", effects, weighted) - jnp.einsum("erk,ek->er", basis, standard)).ravel()
     # The sums of squares are taken at the mode. Completing the square would subtract two numbers that are huge for
     # a far proposal, and rounding could then get it accepted.
     mode = solve_factored(root, score).reshape(count, rank)
     left = errors - jnp.einsum("er,ert->et", mode, effects)
-    squares = jnp.sum(precision * left * left[:, None]) + jnp.sum(
+    squares = jnp.vdot(_weigh(precision, left), left) + jnp.sum(
         (standard + jnp.einsum("er,erk->ek", mode, basis)) ** 2
     )
     height = -squares / 2 - jnp.log(jnp.diagonal(root)).sum()
     step = solve_factored(root, score, noise).reshape(count, rank)
     return height, sd * (standard + jnp.einsum("er,erk->ek", step, basis))
+
+
+def _weigh(precision: Float[Array, "equation equation time"], errors: Float[Array, "equation time"]) -> Array:
+    """Ωₜεₜ. As a `sum` over the equations, it would take XLA longer than the whole factorisation."""
+    terms = precision * errors[:, None]
+    return (jnp.ones(len(errors)) @ terms.reshape(len(errors), -1)).reshape(errors.shape)

@@ -16,7 +16,11 @@ def pick_category(
     uniform: Float[Array, "*batch"], log_weight: Float[Array, "category *batch"]
 ) -> Int[Array, "*batch"]:
     """Invert the distribution function of unnormalised log weights at `uniform`."""
-    weight = exp(log_weight - log_weight.max(axis=0))
+    return pick_by_weight(uniform, exp(log_weight - log_weight.max(axis=0)))
+
+
+def pick_by_weight(uniform: Float[Array, "*batch"], weight: Float[Array, "category *batch"]) -> Int[Array, "*batch"]:
+    """The same for the weights themselves."""
     # A product with a triangle is a cumulative sum that compiles and runs faster than `cumsum` on a CPU.
     cumulative = jnp.tensordot(np.tri(len(weight)), weight, axes=1)
     return jnp.sum(cumulative[:-1] <= uniform * cumulative[-1], axis=0)

@@ -1,9 +1,8 @@
 """Recurrences over dates, with derivatives that are recurrences of the same kind.
 
-JAX's own derivative of a scan carries several arrays, and XLA runs a loop that large step by step.
+A CPU takes T steps and a GPU log₂T. They give the same values, to within rounding.
 """
 
-import functools
 from collections.abc import Callable
 
 import jax
@@ -11,28 +10,59 @@ import jax.numpy as jnp
 from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, Float
 
+from jvar.distributions.platforms import by_platform
+
 Rows = Float[Array, "time path"]
+Maps = tuple[Array, ...]
 
 
-@functools.partial(jax.custom_vjp, nondiff_argnums=(2,))
 def recur(terms: Rows, factors: Rows, reverse: bool = False) -> Rows:
     """xₜ = termₜ + factorₜ xₜ₋₁ from x = 0, or the same from the last date back."""
-    return _in_turn(lambda previous, term, factor: term + factor * previous, 0.0, terms, factors, reverse=reverse)
+    return jax.lax.custom_linear_solve(
+        lambda values: values - factors * lagged(values, reverse),
+        terms,
+        lambda _, terms: _substitute(terms, factors, reverse),
+        lambda _, terms: _substitute(terms, lagged(factors, not reverse), not reverse),
+    )
 
 
-@jax.custom_vjp
+def _substitute(terms: Rows, factors: Rows, reverse: bool) -> Rows:
+    def in_turn(*rows: Array) -> Array:
+        return _in_turn(lambda previous, term, factor: term + factor * previous, 0.0, rows, reverse)
+
+    def compose(first: Maps, then: Maps) -> Maps:
+        return then[0] + then[1] * first[0], then[1] * first[1]
+
+    return by_platform(terms, factors, cpu=in_turn, gpu=lambda *rows: _double(compose, 0.0, rows, reverse))
+
+
+@jax.custom_jvp
 def pivots(diagonal: Rows, squares: Rows) -> Rows:
-    """pₜ = diagonalₜ - squareₜ/pₜ₋₁: the pivots of a tridiagonal matrix. The first square must be zero."""
-    return _in_turn(lambda previous, own, square: own - square / previous, 1.0, diagonal, squares)
+    """pₜ = diagonalₜ - squareₜ/pₜ₋₁: the pivots of a tridiagonal matrix. The first square does not count."""
+
+    def in_turn(*rows: Array) -> Array:
+        return _in_turn(lambda previous, own, square: own - square / previous, jnp.inf, rows, False)
+
+    # A stretch of dates takes the pivot u before it to a - b/(u - c). Joining two is a step of Gaussian elimination,
+    # so nothing grows with their length, as it would in a product of 2 × 2 matrices.
+    def compose(first: Maps, then: Maps) -> Maps:
+        inverse = 1 / (first[0] - then[2])
+        left, right = first[1] * inverse, then[1] * inverse
+        return then[0] - right, left * right, first[2] + left
+
+    def by_doubling(*rows: Array) -> Array:
+        return _double(compose, jnp.inf, (*rows, jnp.zeros_like(diagonal)), False)
+
+    return by_platform(diagonal, squares, cpu=in_turn, gpu=by_doubling)
 
 
-def lagged(rows: Array, reverse: bool = False, fill: float = 0.0) -> Array:
+def lagged(rows: Array, reverse: bool = False) -> Array:
     """Each date's previous row, or its next in `reverse`."""
     lag = -1 if reverse else 1
-    return jax.lax.pad(rows, jnp.asarray(fill, rows.dtype), ((lag, -lag, 0), (0, 0, 0)))
+    return jax.lax.pad(rows, jnp.zeros((), rows.dtype), ((lag, -lag, 0), (0, 0, 0)))
 
 
-def _in_turn(step: Callable[..., Array], start: float, *rows: Array, reverse: bool = False) -> Array:
+def _in_turn(step: Callable[..., Array], start: float, rows: Maps, reverse: bool) -> Array:
     def visit(value: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
         value = step(value, *row)
         return value, value
@@ -45,27 +75,22 @@ def _in_turn(step: Callable[..., Array], start: float, *rows: Array, reverse: bo
     return set_xla_metadata(loop(*rows), xla_cpu_small_call="true", inlineable="false")
 
 
-def _recur_forward(terms: Rows, factors: Rows, reverse: bool) -> tuple[Rows, tuple[Rows, Rows]]:
-    values = recur(terms, factors, reverse)
-    return values, (values, factors)
+def _double(compose: Callable[[Maps, Maps], Maps], start: float, maps: Maps, reverse: bool) -> Array:
+    """Apply each date's map in turn to `start`, by composing stretches of 1, 2, 4, … dates (Hillis and Steele 1986).
+
+    The map whose first coefficient is `start`, and whose others are zero, must be that constant.
+    """
+    constant = start, *[0.0] * (len(maps) - 1)
+    for level in range(len(maps[0]).bit_length()):
+        lag = -(2**level) if reverse else 2**level
+        margins = (lag, -lag, 0), (0, 0, 0)
+        earlier = (jax.lax.pad(part, fill, margins) for part, fill in zip(maps, constant, strict=True))
+        maps = compose(tuple(earlier), maps)
+    return maps[0]
 
 
-def _recur_backward(reverse: bool, kept: tuple[Rows, Rows], change: Rows) -> tuple[Rows, Rows]:
-    values, factors = kept
-    total = recur(change, lagged(factors, not reverse), not reverse)
-    return total, total * lagged(values, reverse)
-
-
-def _pivots_forward(diagonal: Rows, squares: Rows) -> tuple[Rows, tuple[Rows, Rows]]:
-    values = pivots(diagonal, squares)
-    return values, (values, squares)
-
-
-def _pivots_backward(kept: tuple[Rows, Rows], change: Rows) -> tuple[Rows, Rows]:
-    values, squares = kept
-    total = recur(change, lagged(squares, reverse=True) / values**2, True)
-    return total, -total / lagged(values, fill=1.0)
-
-
-recur.defvjp(_recur_forward, _recur_backward)
-pivots.defvjp(_pivots_forward, _pivots_backward)
+@pivots.defjvp
+def _pivots_tangent(given: tuple[Rows, Rows], changes: tuple[Rows, Rows]) -> tuple[Rows, Rows]:
+    values = pivots(*given)
+    inverse = lagged(1 / values)
+    return values, recur(changes[0] - changes[1] * inverse, given[1] * inverse**2)

@@ -7,9 +7,9 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jvar.distributions import random
-from jvar.distributions.elementary import log
+from jvar.distributions.elementary import exp, log
 from jvar.distributions.gamma import draw_log_gamma, draw_logit_beta
-from jvar.distributions.grid import pick_category
+from jvar.distributions.grid import pick_by_weight, pick_category
 from jvar.variances.base import DrawRandom, Draws, Record, Shocks
 
 LOG_SIZES = 2 * np.log(np.arange(1.0, 21.0))
@@ -57,7 +57,8 @@ class Outliers:
         """The sizes, and then their rate."""
         size_key, rate_key = random.split(key)
         uniform = random.uniform(size_key, log_likelihood.shape[1:])
-        size = pick_category(uniform, log(self.chances(state)) + log_likelihood)
+        # No size is over 20 times as likely as the widest.
+        size = pick_by_weight(uniform, self.chances(state) * exp(log_likelihood - log_likelihood[-1]))
         count = rows @ (size > 0)
         logit = draw_logit_beta(
             rate_key, 2.5 + count, rows.sum() - count + 10 * shocks.periods_per_year - 2.5
