@@ -94,7 +94,9 @@ def _rough_likelihood(shocks: Path, floor: Array | float, rows: Array) -> _Rough
 
     def moving_sum(values: Array) -> Array:
         padded = jnp.pad(values, ((_NEAR, _NEAR), (0, 0)))
-        return sum((padded[shift : shift + len(rows)] for shift in range(1, 2 * _NEAR + 1)), padded[: len(rows)])
+        return sum(
+            (padded[shift : shift + len(rows)] for shift in range(1, 2 * _NEAR + 1)), padded[: len(rows)]
+        )
 
     size = moving_sum(jnp.where(rows[:, None] > 0, jnp.abs(shocks), 0.0))
     variance = jnp.pi / 2 * jnp.square(size / jnp.maximum(moving_sum(rows[:, None]), 1)) + 1e-100
@@ -113,7 +115,13 @@ def _rough_posterior(rough: _Rough, phi: Array, sigma: Array, priors: Priors, ro
     precision = jnp.sum(rough.precision - variance * level**2, axis=0) + priors.mu[1] ** -2
     score = jnp.sum(shift - variance * level * pull, axis=0) + priors.mu[0] / priors.mu[1] ** 2
     return _Gaussian(
-        variance * pull, variance * level, jnp.sqrt(variance), carry, pivot, score / precision, precision**-0.5
+        variance * pull,
+        variance * level,
+        jnp.sqrt(variance),
+        carry,
+        pivot,
+        score / precision,
+        precision**-0.5,
     )
 
 

@@ -19,7 +19,9 @@ def pick_category(
     return pick_by_weight(uniform, exp(log_weight - log_weight.max(axis=0)))
 
 
-def pick_by_weight(uniform: Float[Array, "*batch"], weight: Float[Array, "category *batch"]) -> Int[Array, "*batch"]:
+def pick_by_weight(
+    uniform: Float[Array, "*batch"], weight: Float[Array, "category *batch"]
+) -> Int[Array, "*batch"]:
     """The same for the weights themselves."""
     # A product with a triangle is a cumulative sum that compiles and runs faster than `cumsum` on a CPU.
     cumulative = jnp.tensordot(np.tri(len(weight)), weight, axes=1)

@@ -35,7 +35,10 @@ _MOST_PLAIN_STEPS = 1000
 
 
 class Plan(NamedTuple):
-    """The solver of single equations, the joint draw's directions in each, and the error model's moves in a sweep."""
+    """The solver of single equations, the joint draw's directions in each, and the error model's moves in a sweep.
+
+    Those are `passes` of its usual move, and its dearer ones if `further`.
+    """
 
     solver: Solver
     rank: int = 0
@@ -94,7 +97,9 @@ def choose_plan(
             f"{setting('solver', 'joint')} is for up to {_MOST_JOINT_SERIES} series, and there are {count}; use "
             f"{setting('solver', 'auto')}.",
         )
-    return Plan(single, max(_DIRECTIONS // count, _FEWEST_DIRECTIONS), _PASSES if errors._iterative else 1, True)
+    return Plan(
+        single, max(_DIRECTIONS // count, _FEWEST_DIRECTIONS), _PASSES if errors._iterative else 1, True
+    )
 
 
 def built_in_solvers(single_precision: bool) -> dict[str, Solver]:

@@ -147,7 +147,13 @@ class Volatility(eqx.Module):
         return None
 
     def _update_by_gradient(
-        self, key: PRNGKeyArray, state: Record, shocks: Shocks, rows: Array, values: Array, floor: Array | None
+        self,
+        key: PRNGKeyArray,
+        state: Record,
+        shocks: Shocks,
+        rows: Array,
+        values: Array,
+        floor: Array | None,
     ) -> Record:
         """A dearer move that goes further than `update`, for shocks with a `floor` added to their variance."""
         return state

@@ -112,7 +112,13 @@ class SV(Volatility):
         return state | moved._asdict()
 
     def _update_by_gradient(
-        self, key: PRNGKeyArray, state: Record, shocks: Shocks, rows: Array, values: Array, floor: Array | None
+        self,
+        key: PRNGKeyArray,
+        state: Record,
+        shocks: Shocks,
+        rows: Array,
+        values: Array,
+        floor: Array | None,
     ) -> Record:
         """Outliers are integrated out, so that a run of large shocks can pass between them and the path."""
         if type(self).update is not SV.update:

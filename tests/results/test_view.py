@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from jvar.report.sections import render
 from scipy import stats
 
 import jvar
 from jvar.error_models.base import ErrorModel
-from jvar.report.sections import render
 from jvar.results.in_sample import log_likelihood
 from jvar.results.view import DrawView
 from tests.fits import given_fit

@@ -7,7 +7,7 @@ import pytest
 
 import jvar
 from jvar import blocks
-from jvar.blocks import joint
+from jvar.blocks import joint, volatility_gradient
 from jvar.distributions.dense import solve_factored
 from jvar.distributions.gaussian import factor_posterior, weighted_gram
 from jvar.distributions.gig import update_log_gig
@@ -16,6 +16,7 @@ from jvar.priors import PriorState
 from jvar.regression import Bhattacharya, Collapsed, Precision, equations, selection
 from jvar.sampling import Sweep, choice, imputation
 from jvar.testing import joint_distribution_test
+from jvar.variances.likelihood import Likelihood
 
 TAME = {"mu": (0, 1), "phi": (8, 4), "sigma": 0.5}
 SV, CONSTANT, NORMAL = jvar.SV(**TAME), jvar.Constant(3, 2), jvar.Normal(0.3)
@@ -259,3 +260,39 @@ def test_an_error_in_the_moves_above_a_floor_is_caught(bug, monkeypatch):
 
         monkeypatch.setattr(factor, "update_above_floor", at_its_mean)
     assert not passes(NORMAL, jvar.FactorSV(0, SV, floor=0.6), PRECISION)
+
+
+class ByGradient(jvar.FactorSV):
+    """Only the gradient move, so that no other repairs what it gets wrong."""
+
+    def update(self, key, state, context, rows, residual):
+        shocks = jnp.hstack([residual - state.factors @ state.loadings.T, state.factors])
+        given = state.volatility, context.shocks, rows, shocks, getattr(state, "floor", None)
+        return state._replace(volatility=self.volatility._update_by_gradient(key, *given))
+
+
+BY_GRADIENT = {
+    "floor": ByGradient(1, jvar.SV(**TAME, outliers=True), loadings=jvar.Normal(1), floor=0.6),
+    "outliers": ByGradient(0, jvar.SV(**TAME, outliers=True)),
+    "student": ByGradient(0, jvar.SV(**TAME, student_t=True), floor=0.6),
+    "other priors": ByGradient(0, jvar.SV((0.5, 1), phi_normal=(0.8, 0.3), sigma_inverse_gamma=(3, 1))),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", BY_GRADIENT)
+def test_the_gradient_move_keeps_the_joint_distribution(name):
+    assert passes(PRIORS["fixed"], BY_GRADIENT[name], PRECISION)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("bug", ["no determinant", "no floor"])
+def test_an_error_in_the_gradient_move_is_caught(bug, monkeypatch):
+    rough = volatility_gradient._rough_posterior
+    if bug == "no determinant":
+        monkeypatch.setattr(
+            volatility_gradient, "_rough_posterior", lambda *given: rough(*given)._replace(pivot=1.0)
+        )
+    else:
+        monkeypatch.setattr(Likelihood, "_share", lambda self, weight: 1.0)
+    assert not passes(PRIORS["fixed"], ByGradient(0, SV, floor=0.6), PRECISION)
