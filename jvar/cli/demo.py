@@ -39,7 +39,7 @@ def demo(
     """Fit US data that ship with jvar, print a forecast and the verdict on convergence, and draw a fan chart.
 
     Args:
-        huge: Fit 215 simulated series instead. This takes some minutes.
+        huge: Fit 215 simulated series instead. That runs until it has converged, which takes some minutes.
         output: Where to write the fan chart: a PNG, PDF or SVG file.
         draws: The draws to keep in each chain, instead of the demo's own number.
         burn: The sweeps to discard first.
@@ -52,8 +52,9 @@ def demo(
         for name, value in {"draws": draws, "burn": burn, "thin": thin}.items()
         if value is not None
     }
+    run = example.run | ({"until": None} if given else {})
     say(f"Fitting {example.about}. The first run also compiles the sampler.")
-    fit = jvar.fit(example.model, example.data, chains=2, seed=1, **example.run | given)
+    fit = jvar.fit(example.model, example.data, chains=2, seed=1, **run | given)
     shown = list(example.data.columns[:_SHOWN])
     paths = jvar.forecast(fit, _HORIZON, units=example.units, series=shown, paths=enough_paths(fit, _HORIZON))
     print(repr(fit).partition("\n\n")[0] + "\n\nForecast: the median, and under it the 90% interval")
@@ -83,9 +84,9 @@ def _us_economy() -> _Example:
 def _huge() -> _Example:
     return _Example(
         f"{_HUGE_SERIES} simulated series, and showing the first {_SHOWN}",
-        jvar.VAR(4, errors=jvar.FactorSV(factors=4), prior=jvar.DirichletLaplace(), prior_mean=0),
+        jvar.VAR(4, errors=jvar.FactorSV(factors=4, floor=0.02), prior=jvar.DirichletLaplace(), prior_mean=0),
         jvar.simulate(_HUGE_SERIES, 224, lags=4, factors=4, seed=1).data,
-        {"draws": 250, "burn": 500, "thin": 8},
+        {"draws": 250, "burn": 500, "thin": 4, "until": "converged"},
     )
 
 

@@ -64,7 +64,10 @@ def fit(
     with noting() as warned:
         selection = (data or DataOptions()).read(file)
     store = store or Path(f"{file.stem}.zarr")
-    built = (model or ModelOptions()).build(selection.data.columns)
+    model = model or ModelOptions()
+    built = model.build_as_first_released(selection.data.columns)
+    if stored_run(local_path(store), built) is None:
+        built = model.build(selection.data.columns)
     given = {
         "draws": draws,
         "burn": burn,

@@ -25,6 +25,8 @@ from jvar.variances.stochastic import SV
 _MODEL = Group("Model", sort_key=1)
 # Beyond this, errors that couple all equations are slow, and factors are the better choice.
 _MOST_COUPLED = 20
+# Without a floor, series that nearly repeat each other keep the chains of a large panel apart.
+_FLOOR = 0.02
 
 
 @Parameter(name="*", group=_MODEL)
@@ -35,7 +37,8 @@ class ModelOptions(OptionTable):
     Args:
         lags: The number of lags.
         prior: horseshoe, dl, ng, r2d2, ssvs, minnesota, minnesota-horseshoe, normal, fixed or conjugate; or a
-            call as in Python, like "NormalGamma(a=0.3)".
+            call as in Python, like "NormalGamma(a=0.3)". By default minnesota for up to 20 series that are
+            mostly in levels, as --prior-mean says, and otherwise horseshoe.
         errors: factor, cholesky, order-invariant or wishart, or a call. By default, chosen by the number of
             series.
         factors: The number of factors, for factor errors.
@@ -49,7 +52,7 @@ class ModelOptions(OptionTable):
     """
 
     lags: int = 4
-    prior: str = "horseshoe"
+    prior: str | None = None
     errors: str | None = None
     factors: int | None = None
     volatility: str | None = None
@@ -60,31 +63,46 @@ class ModelOptions(OptionTable):
     standardize: bool = True
 
     def build(self, series: Sequence[str] | pd.Index) -> VAR:
-        """The model for these series. If it chooses the error model, it says so."""
-        prior = parse_part(self.prior, (Prior, ConjugateMinnesota), "--prior")
-        errors = self._errors(prior, len(series))
+        """The model for these series. It says what it has chosen, but for the usual prior."""
+        means = _prior_mean(by_name(self.prior_mean, list(series), "--prior-mean"), len(series))
+        each = [means.get(name, 0.0) if isinstance(means, dict) else means or 0.0 for name in series]
+        levels = self.prior is None and len(series) <= _MOST_COUPLED and sum(each) > len(series) / 2
+        model = self._model("minnesota" if levels else "horseshoe", _FLOOR, means, len(series))
+        if levels:
+            say("Chose the Minnesota() prior for series in levels; --prior chooses another.")
         if self.errors is None and self.factors is None:
-            why = "the conjugate prior" if isinstance(errors, Wishart) else f"{len(series)} series"
-            say(f"Chose {call_text(errors)} errors for {why}; --errors chooses others.")
-        means = by_name(self.prior_mean, list(series), "--prior-mean")
+            why = "the conjugate prior" if isinstance(model.errors, Wishart) else f"{len(series)} series"
+            errors = call_text(self._errors(model.prior, len(series), _FLOOR))
+            say(f"Chose {errors} errors for {why}; --errors chooses others.")
+        return model
+
+    def build_as_first_released(self, series: Sequence[str] | pd.Index) -> VAR:
+        """The model that these options meant in the first release, whose stores the same command must resume."""
+        means = _prior_mean(by_name(self.prior_mean, list(series), "--prior-mean"), len(series))
+        return self._model("horseshoe", 0.0, means, len(series))
+
+    def _model(
+        self, usual_prior: str, floor: float, means: float | dict[str, float] | None, series: int
+    ) -> VAR:
+        prior = parse_part(
+            usual_prior if self.prior is None else self.prior, (Prior, ConjugateMinnesota), "--prior"
+        )
         return VAR(
             self.lags,
             prior=prior,
-            errors=self._with_volatility(errors),
+            errors=self._with_volatility(self._errors(prior, series, floor)),
             intercept=self.intercept or False,
-            prior_mean=_prior_mean(means, len(series)),
+            prior_mean=means,
             standardize=self.standardize,
         )
 
-    def _errors(self, prior: object, series: int) -> ErrorModel:
+    def _errors(self, prior: object, series: int, floor: float) -> ErrorModel:
         if self.errors is None and self.factors is None:
             if isinstance(prior, ConjugateMinnesota):
                 return Wishart()
-            return (
-                OrderInvariantSV()
-                if 1 < series <= _MOST_COUPLED
-                else FactorSV(factors=4 if series > 1 else 0)
-            )
+            if series > _MOST_COUPLED:
+                return FactorSV(factors=4, floor=floor)
+            return OrderInvariantSV() if series > 1 else FactorSV(factors=0)
         errors = parse_part(self.errors or "factor", ErrorModel, "--errors")
         if self.factors is None:
             return errors

@@ -91,8 +91,31 @@ def test_options_that_cannot_be_met_are_refused(options, cause):
 
 def test_errors_are_chosen_by_size_and_the_choice_is_announced(capsys):
     assert build().errors == jvar.OrderInvariantSV()
-    assert build([str(n) for n in range(215)]).errors == jvar.FactorSV(4)
-    assert "Chose FactorSV(factors=4) errors for 215 series" in capsys.readouterr().err
+    assert build([str(n) for n in range(215)]).errors == jvar.FactorSV(4, floor=0.02)
+    assert "Chose FactorSV(factors=4, floor=0.02) errors for 215 series" in capsys.readouterr().err
+
+
+def test_a_few_series_in_levels_get_the_minnesota_prior(capsys):
+    assert build(prior_mean=["1"]).prior == jvar.Minnesota()
+    assert "Chose the Minnesota() prior" in capsys.readouterr().err
+    assert build(prior_mean=["b=1"]).prior == jvar.Horseshoe()
+    assert build(prior_mean=["1"], prior="horseshoe").prior == jvar.Horseshoe()
+    assert build([str(n) for n in range(21)], prior_mean=["1"]).prior == jvar.Horseshoe()
+
+
+def test_a_store_of_the_first_releases_default_model_resumes(tmp_path):
+    from jvar.cli.fit import fit
+
+    file, store = tmp_path / "data.csv", tmp_path / "run.zarr"
+    jvar.simulate(2, 40).data.to_csv(file)
+    options, run = (
+        {"lags": 1, "errors": "wishart", "prior_mean": ["1"]},
+        {"burn": 2, "chains": 1, "store": store},
+    )
+    fit(file, model=ModelOptions(prior="horseshoe", **options), draws=4, **run)
+    fit(file, model=ModelOptions(**options), draws=8, **run)
+    assert jvar.load(store).model.prior == jvar.Horseshoe()
+    assert jvar.load(store).posterior.sizes["draw"] == 8
 
 
 def test_a_toml_table_gives_the_same_model_as_python():
