@@ -18,6 +18,7 @@ from jvar.forecasting.tables import QUANTILES
 from jvar.results.store import load
 from jvar.settings import require_number
 from jvar.structural.exogenous import cause_text
+from jvar.structural.measures import LABELS
 from jvar.structural.scaling import Scale
 
 _MOST_PRINTED = 16
@@ -137,12 +138,12 @@ def exogenous_changes(words: list[str] | None, known: list[str]) -> dict[str, li
 
 def _print(responses: xr.DataArray, shares: list[float], most: int | None, mcse: bool) -> None:
     for name, value in responses.attrs.items():
-        if name != "units":
+        if name not in ("units", LABELS):
             print(f"{name}: {value:.4g}" if isinstance(value, float) else f"{name}: {value}")
     pairs = list(product(responses.get_index("shock"), responses.get_index("series")))
     for shock, series in pairs[:most]:
         rows = jvar.response_table(responses.sel(shock=[shock], series=[series]), shares, mcse=True)
-        unit = f" ({rows['units'].iloc[0]})" if "units" in rows else ""
+        unit = f" ({rows.attrs['units'][series]})" if "units" in rows.attrs else ""
         print(f"\n{rows['kind'].iloc[0].capitalize()} of {series}{unit} to {cause_text(responses, shock)}")
         numbers = numbers_text(rows, mcse, fading=True).droplevel(["shock", "series"]).reset_index()
         print(numbers.to_string(index=False))

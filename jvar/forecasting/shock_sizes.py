@@ -92,10 +92,10 @@ def shocks_sentence(paths: xr.DataArray) -> str:
 
 
 def with_shocks(table: pd.DataFrame, paths: xr.DataArray, column: bool = True) -> pd.DataFrame:
-    """A table of these paths, with the sentence in its `attrs`, and each row's shocks in a `column`."""
+    """A table of these paths, with the sentence in its `attrs`, and each row's chosen shocks in a `column`."""
     if "shocks" not in paths.attrs:
         return table
-    if column:
+    if column and paths.attrs["shocks"]["scheme"] is not None:
         table = table.assign(shocks=_by_date(paths, table.index.get_level_values("time")))
     table.attrs["shocks"] = shocks_sentence(paths)
     return table
@@ -108,7 +108,7 @@ def _by_date(paths: xr.DataArray, dates: pd.Index) -> list[str]:
     texts = {}
     for date, sizes in zip(record["dates"], medians.T, strict=True):
         largest = np.sort(np.argsort(-np.abs(sizes))[:_MOST_NAMED])
-        parts = [f"{names[k]} {_number(sizes[k], '+' * bool(record['scheme']))} sd" for k in largest]
+        parts = [f"{names[k]} {_number(sizes[k], '+')} sd" for k in largest]
         texts[date] = ", ".join(parts + [f"{len(names) - _MOST_NAMED} smaller"] * (len(names) > _MOST_NAMED))
     if frequency := paths.attrs.get("frequency"):
         named = pd.Series([f"{label(date)}: {text}" for date, text in texts.items()])

@@ -136,8 +136,8 @@ def scenario_table(
 ) -> pd.DataFrame:
     """By series and date: the medians `baseline` and `scenario`, their `difference`, the scenario's quantiles.
 
-    For a forecast under conditions, the column `shocks` says which shocks moved on each date and how far, as
-    `jvar.scenario_shocks` does, and `attrs["shocks"]` sums that up in a sentence.
+    For a forecast under conditions, `attrs["shocks"]` says in a sentence which shocks moved and how far. If they
+    were chosen with `identify`, the column `shocks` says so for each date, as `jvar.scenario_shocks` does.
 
     Args:
         scenario: A forecast under conditions, or the paths of a tilt.
@@ -154,7 +154,7 @@ def scenario_table(
         >>> baseline = jvar.forecast(fit, 4)
         >>> scenario = jvar.forecast(fit, 4, conditions={"y1": {"1980Q2": 1.0}})
         >>> list(jvar.scenario_table(scenario, baseline))
-        ['units', 'baseline', 'scenario', 'difference', '5%', '95%', 'shocks']
+        ['units', 'baseline', 'scenario', 'difference', '5%', '95%']
     """
     scenario, baseline = comparable(scenario, baseline, series)
     table = quantile_table(scenario, quantiles, mcse=mcse)

@@ -20,6 +20,7 @@ from jvar.results.batches import SeriesChoice
 from jvar.settings import setting
 from jvar.structural.base import OTHER
 from jvar.structural.exogenous import cause_text
+from jvar.structural.measures import labels_of
 
 _MOST_SHOCKS = 8
 _LONGEST_LABEL = 26
@@ -61,7 +62,7 @@ def irf(
         axes = list(table.flat)
         for ax, cause in zip(table[0], causes, strict=True):
             ax.set_title(f"Shock: {style.literal(cause, _LONGEST_LABEL)}", fontsize=10)
-        for ax, name, unit in zip(table[:, 0], names, _units(responses), strict=True):
+        for ax, name, unit in zip(table[:, 0], names, labels_of(responses), strict=True):
             ax.set_ylabel(f"{style.literal(name, _LONGEST_LABEL)}\n{unit}".strip(), fontsize=9)
     horizons, draws = responses["horizon"].to_numpy(), style.pooled(responses)
     for ax, cell in zip(axes, draws.reshape(*draws.shape[:2], -1).transpose(2, 0, 1), strict=True):
@@ -280,13 +281,8 @@ def _series_titles(result: xr.DataArray) -> list[str]:
     return [f"{name}, cumulated" if flag else name for name, flag in zip(names, summed, strict=True)]
 
 
-def _units(result: xr.DataArray) -> list[str]:
-    """What each series measures, or empty text where the result does not say."""
-    return np.broadcast_to(result.coords.get("units", ""), result.sizes["series"]).tolist()
-
-
 def _label_units(axes: Sequence[Axes], result: xr.DataArray, form: str = "{}") -> None:
-    for ax, unit in zip(axes, _units(result), strict=True):
+    for ax, unit in zip(axes, labels_of(result), strict=True):
         ax.set_ylabel(unit and form.format(unit), fontsize=8)
 
 

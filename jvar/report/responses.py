@@ -65,5 +65,7 @@ def _units(plan: Plan, settings: Mapping[str, Any]) -> Any:
 
 
 def _cells(table: pd.DataFrame) -> pd.DataFrame:
+    labels = table.attrs.get("units")
     table = table.droplevel("shock").rename_axis(index={"horizon": "time"}).rename(index=str, level="time")
-    return cells(table.assign(units=table.get("units", table["kind"])), interval=True)
+    units = table.index.get_level_values("series").map(labels) if labels else table["kind"]
+    return cells(table.assign(units=units), interval=True)

@@ -4,6 +4,7 @@ A response is a difference between two paths. In logarithms it does not depend o
 unit is a linear filter of the model's own response: sums that undo its differences, then any new difference.
 """
 
+import json
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple, Self
@@ -20,6 +21,9 @@ from jvar.settings import SettingError, setting
 
 Cumulative = bool | str | Sequence[str]
 """All series, none, or those named."""
+
+LABELS = "measures"
+"""The attribute in which a result in the model's units says what its series measure, as JSON so that files take it."""
 
 # What each transformation measures, and then what its sums over horizons measure.
 _LADDERS = {
@@ -127,15 +131,21 @@ class Measures(Mapping[str, Measure]):
         return responses
 
     def mark(self, result: xr.DataArray, *, shares: bool = False) -> xr.DataArray:
-        """The result with coordinates that say what each series measures, as far as the fit knows."""
+        """The result with a record of what each series measures, as far as the fit knows, for `labels_of`.
+
+        In the model's units it is no coordinate, which would become a column of `to_dataframe`, and would keep a
+        result from merging with its cumulated twin.
+        """
         measures = {name: self[name] for name in result.get_index("series")}
         if any(summed := [measure.cumulated for measure in measures.values()]):
             result = result.assign_coords(cumulated=("series", summed))
-        if any(labels := [measure.label for measure in measures.values()]):
-            labels = [_VARYING.get(label, label) for label in labels] if shares else labels
-            result = result.assign_coords(units=("series", labels))
+        labels = [measure.label for measure in measures.values()]
+        labels = [_VARYING.get(label, label) for label in labels] if shares else labels
         if any(measure.unit != "model" for measure in measures.values()):
-            result = result.assign_attrs(units={name: measure.unit for name, measure in measures.items()})
+            units = {name: measure.unit for name, measure in measures.items()}
+            return result.assign_coords(units=("series", labels)).assign_attrs(units=units)
+        if any(labels):
+            return result.assign_attrs({LABELS: json.dumps(dict(zip(measures, labels, strict=True)))})
         return result
 
     def _measure(self, name: str) -> Measure:
@@ -161,6 +171,14 @@ class Measures(Mapping[str, Measure]):
                 f'"level" or "change" units, as in {setting("units", {name: "level"})}, or fit its logarithm.',
             )
         return Measure(unit, converter.order, lag, 1.0, unit)
+
+
+def labels_of(result: xr.DataArray) -> list[str]:
+    """What each series of a result measures, or empty text where it does not say."""
+    if "units" in result.coords:
+        return np.broadcast_to(result["units"], result.sizes["series"]).tolist()
+    recorded = json.loads(result.attrs.get(LABELS, "{}"))
+    return [recorded.get(name, "") for name in result.get_index("series")]
 
 
 def summed_label(label: str) -> str:

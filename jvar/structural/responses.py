@@ -38,7 +38,8 @@ def irf(
     """Responses at horizons 0 to `horizon`, as (chain, draw, horizon, series, shock).
 
     The response at step s is ΨₛS, where Ψ₀ = I, Ψₛ = B₁Ψₛ₋₁ + … + BₚΨₛ₋ₚ, and S is the shocks' impact.
-    If the fit has transformations, the coordinate `units` says what each series' response measures.
+    If the fit has transformations, tables and plots say what each series' response measures. In other `units` than
+    the model's, so does the coordinate `units`.
 
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.

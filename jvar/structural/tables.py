@@ -11,7 +11,7 @@ from jvar.data.names import select_names
 from jvar.forecasting.tables import MCSE, QUANTILES
 from jvar.results.monte_carlo import quantile_noise, standard_error
 from jvar.settings import SettingError, require_number
-from jvar.structural.measures import Cumulative, summed_label
+from jvar.structural.measures import Cumulative, labels_of, summed_label
 from jvar.structural.overflow import quiet_overflow
 
 _DRAWS, _ROWS = ["chain", "draw"], ["shock", "series", "horizon"]
@@ -38,8 +38,9 @@ def response_table(
 
     Returns:
         A row for each shock, series and horizon, and a column for each quantile, such as `5%`. `kind` is
-        "response", "cumulated response" or "twice cumulated response". If the fit has transformations, `units`
-        says what the row measures, after any sums.
+        "response", "cumulated response" or "twice cumulated response". If the fit has transformations,
+        `attrs["units"]` says by series what the rows measure, after any sums. If `irf` was asked for other `units`
+        than the model's, so does the column `units`.
 
     Example:
         >>> data = jvar.example_data()[["unemp", "tbilrate"]]
@@ -64,12 +65,11 @@ def response_table(
     summed = np.broadcast_to(responses.coords.get("cumulated", False), responses.sizes["series"])
     kinds = _KINDS[summed.astype(int) + again].repeat(responses.sizes["horizon"])
     table.insert(0, "kind", np.tile(kinds, responses.sizes["shock"]))
-    if "units" in responses.coords:
-        labels = np.broadcast_to(responses["units"], responses.sizes["series"]).tolist()
+    if any(labels := labels_of(responses)):
         labels = [summed_label(label) if more else label for label, more in zip(labels, again, strict=True)]
-        table.insert(
-            1, "units", np.tile(np.repeat(labels, responses.sizes["horizon"]), responses.sizes["shock"])
-        )
+        table.attrs["units"] = dict(zip(responses.get_index("series"), labels, strict=True))
+        if "units" in responses.coords:
+            table.insert(1, "units", table.index.get_level_values("series").map(table.attrs["units"]))
     return table
 
 

@@ -40,7 +40,7 @@ def test_the_table_on_the_screen_and_in_the_file_is_the_librarys(fit, capsys):
     assert Path("f.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_a_spreadsheet_is_a_scenario_in_the_stated_units(fit):
+def test_a_spreadsheet_is_a_scenario_in_the_stated_units(fit, capsys):
     assert (
         run("--horizon 2 --scenario s.csv --condition-units level --units level -o t.xlsx --plot s.svg") == 0
     )
@@ -49,6 +49,8 @@ def test_a_spreadsheet_is_a_scenario_in_the_stated_units(fit):
     baseline = jvar.forecast(fit, 2, units="level", paths=100)[0, :, :, 0]
     np.testing.assert_allclose(table["baseline"], np.median(baseline, axis=0))
     assert Path("s.svg").is_file()
+    assert "shocks" not in table
+    assert "All shocks moved" in capsys.readouterr().out
 
 
 @pytest.mark.filterwarnings("ignore:The scenario puts")

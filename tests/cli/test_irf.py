@@ -135,6 +135,9 @@ def test_responses_to_an_exogenous_series_are_printed_and_written_in_their_units
     table = pd.read_csv(tmp_path / "out.csv")
     np.testing.assert_allclose(table["50%"], [20, 20 + 10 + 6])
     assert set(table["units"]) == {"% of level"}
+    assert main(["irf", str(tmp_path / "store"), "--shocks", "a", "-o", str(tmp_path / "out.csv")]) == 0
+    assert "Response of b (log change) to the shock a" in capsys.readouterr().out
+    assert list(pd.read_csv(tmp_path / "out.csv"))[:5] == ["shock", "series", "horizon", "kind", "5%"]
 
 
 def test_errors_are_shown_and_written_on_request(fit, capsys):

@@ -39,8 +39,8 @@ def test_a_selection_keeps_its_names_dates_and_units():
 def test_a_scenario_is_tabled_beside_its_baseline(fit, paths):
     scenario = jvar.forecast(fit, 3, conditions={"b": {"2010Q2": 4.0}}, series="b")
     row, before = scenario_table(scenario, paths).loc[("b", models.FUTURE[1])], np.median(paths[:, :, 1, 1])
-    assert list(row.index) == ["units", "baseline", "scenario", "difference", "5%", "95%", "shocks"]
-    assert row.iloc[1:-1].tolist() == pytest.approx([before, 4, 4 - before, 4, 4])
+    assert list(row.index) == ["units", "baseline", "scenario", "difference", "5%", "95%"]
+    assert row.iloc[1:].tolist() == pytest.approx([before, 4, 4 - before, 4, 4])
 
 
 def test_forecasts_in_other_units_or_on_other_dates_are_not_compared():

@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import jvar
 from jvar.data.transforms import TRANSFORMS, forward
@@ -96,6 +97,22 @@ def test_a_scale_is_in_the_units_of_its_series():
     result = jvar.irf(fit_of("logdiff2"), 0, shocks="a", units={"a": "annualized"}, scale=0.5)
     np.testing.assert_allclose(result.sel(series="a"), 0.5)
     assert result.attrs["scale"] == "a moves a by 0.5 (% points, annualized)"
+
+
+def test_a_table_in_the_models_units_has_them_in_its_attrs_and_not_in_a_column():
+    table = jvar.response_table(jvar.irf(fit_of("logdiff2"), 3, cumulative="a"), [0.5], cumulative="c")
+    assert list(table) == ["kind", "50%"]
+    assert table.attrs["units"] == {"a": "log change", "b": "log change", "c": "sum of level"}
+
+
+def test_results_in_the_models_units_merge_and_hold_numbers_alone_but_their_panels_are_labelled():
+    fit = fit_of("logdiff2")
+    plain, summed = (jvar.irf(fit, 3, cumulative=flag) for flag in (False, True))
+    assert set(xr.Dataset({"x": plain, "y": summed}).to_dataframe()) == {"x", "y", "cumulated"}
+    assert all(isinstance(value, str) for value in plain.attrs.values())
+    axes = jvar.plot.irf(summed.sel(series=["c", "a"]), shocks="a").axes
+    assert [ax.get_ylabel() for ax in axes] == ["sum of level", "log change"]
+    assert jvar.plot.fevd(jvar.fevd(fit, 3)).axes[2].get_ylabel() == "share in level"
 
 
 def test_tables_and_panels_say_what_each_series_measures():

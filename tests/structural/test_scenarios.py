@@ -6,10 +6,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
 import jvar
 from jvar import Condition, Recursive
+from jvar.forecasting.paths import simulate_paths
+from jvar.results.batches import batches
 from tests.fits import given_fit
 from tests.forecasting import models
 from tests.forecasting.models import COVARIANCE, FUTURE, gaussian_fit
@@ -112,6 +114,23 @@ def test_under_changing_variances_a_shock_moves_most_on_the_dates_when_it_is_lar
     )
     needed = gain * (2 - models.dense_moments(fit, 4)[0][9]) / np.sqrt(own)
     np.testing.assert_allclose(jvar.scenario_shocks(paths)["50%"], needed)
+
+
+@pytest.mark.parametrize("kind", ["cholesky", "order-invariant", "factor"])
+def test_two_of_three_shocks_move_by_the_covariance_of_their_estimates_in_each_path(kind):
+    fit, options = forecastable(kind), {"identify": Recursive(["c", ...]), "shocks": ["b", "c"]}
+    conditions, rows, values = {"a": {"2010Q2": 1.0}, "b": {"2010Q3": -1.0}}, [3, 7], [1, -1]
+    paths = jvar.forecast(fit, 3, conditions=conditions, paths=2, **options).to_numpy()[0, :2].reshape(2, 9)
+    batch, direction = next(batches(fit)), jvar.irf(fit, 0, **options).to_numpy()[0, 0, 0]
+    free, responses = (
+        simulate_paths(batch.view, batch.streams(0), np.zeros((3, 0)), 2),
+        stacked_responses(fit, direction, 3),
+    )
+    for path, before, shock_sd in zip(paths, free.values[0].reshape(2, 9), free.shock_sd[0], strict=True):
+        roots = batch.view.impact[0] * shock_sd[:, None]
+        spread = linalg.block_diag(*np.linalg.inv(direction.T @ np.linalg.inv(roots @ roots.mT) @ direction))
+        cross = responses @ spread @ responses[rows].T
+        np.testing.assert_allclose(path, before + cross @ np.linalg.solve(cross[rows], values - before[rows]))
 
 
 def test_a_range_met_by_one_shock_leaves_the_other_shocks_as_they_were():
@@ -235,6 +254,15 @@ def test_an_ordinary_scenario_reports_its_distance_from_the_forecast():
     assert f"{distance:.1f} over all dates" in sizes.attrs["shocks"]
     with pytest.raises(ValueError, match="no record of shocks"):
         jvar.scenario_shocks(jvar.forecast(fit, 3))
+
+
+def test_tables_of_an_ordinary_scenario_have_the_sentence_and_no_column_of_shocks():
+    fit = gaussian_fit(draws=3)
+    paths, baseline = jvar.forecast(fit, 2, conditions={"b": {"2010Q1": 4.0}}), jvar.forecast(fit, 2)
+    tables = jvar.scenario_table(paths, baseline, [0.5]), jvar.forecast_table(fit, paths, [0.5])
+    assert list(tables[0]) == ["units", "baseline", "scenario", "difference", "50%"]
+    assert list(tables[1]) == ["units", "50%", "kind"]
+    assert all(table.attrs["shocks"].startswith("All shocks moved") for table in tables)
 
 
 @pytest.mark.parametrize("frequency", [None, "Y"])
