@@ -154,7 +154,8 @@ class Episode:
         """The logarithm of an estimate of 1/ω.
 
         The number of tries that `_HITS` hits take, divided by `_HITS`, is unbiased for 1/ω, where one over a share
-        of hits is not. If `tries` run out first, the estimate is their number over that of the hits, or over 1.
+        of hits is not. If `tries` run out first, the estimate is (tries + 1)/(hits + 1). Both are the expected wait for
+        the first hit, given the counts, so the mean falls short of 1/ω only by the share (1 - ω)^(tries + 1).
         """
         size, dates, _, count = trial.fresh.shape
         others = [claim for claim in self.claims if claim not in self._forced.values()]
@@ -175,7 +176,7 @@ class Episode:
             hits[active], done = running[:, -1], running[:, -1] >= _HITS
             inverse[active[done]] = (spent + 1 + (running[done] >= _HITS).argmax(axis=1)) / _HITS
             active, spent = active[~done], spent + block
-        inverse[active] = tries / np.maximum(hits[active], 1)
+        inverse[active] = (tries + 1) / (hits[active] + 1)
         return np.log(inverse) + len(self._forced) * np.log(2)
 
     def _holds(

@@ -86,6 +86,17 @@ def test_the_weight_is_one_over_the_chance_that_fresh_shocks_agree(story, cumula
     np.testing.assert_array_less(abs(weight.mean(axis=1) - expected), 4.5 * error)
 
 
+def test_the_weight_stays_unbiased_where_the_tries_run_out_after_a_few_hits():
+    fit, story, copies, cases = exact_fit(), STORIES["a span"], 4000, 200_000
+    impacts = LOWER @ ortho_group.rvs(3, 40, random_state=1)
+    impact = impacts[[np.argmin(abs(chance(story, impacts, 1000) - 0.05))]]
+    (omega,), view = chance(story, impact, cases), next(batches(fit)).view
+    episode = Episode(view, view.residuals, claims_of(fit, story, ["s", "t"], Measures(fit)))
+    trial = episode.trial(np.zeros(copies, int), impact.repeat(copies, axis=0), 2)
+    weight = np.exp(episode.log_weight(Streams.seeded(0, np.arange(copies)), trial, round(6 / omega)))
+    assert abs(weight.mean() - 1 / omega) < 4.5 * np.sqrt(weight.var() / copies + omega**-3 / cases)
+
+
 def plain_rotations(count, lower=LOWER):
     """Uniform rotations in which the first shock raises a, and the second lowers b."""
     impact = lower @ ortho_group.rvs(3, count, random_state=0)
