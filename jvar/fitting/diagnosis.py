@@ -10,6 +10,7 @@ from jvar.results.batches import draw_shape, select_draws
 from jvar.results.convergence import FEWEST_DRAWS, QUANTITIES, Summaries, judge, passes
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import series_names
+from jvar.results.short_chains import least_error
 from jvar.results.stability import EXPLOSIVE, largest_root
 
 # Chains that each hold this many effective draws would agree to an R-hat of about 1.02, if they shared a mode.
@@ -74,7 +75,7 @@ def _movement(table: pd.DataFrame, values: Summaries, series: list[str]) -> tupl
     means, variances = (np.asarray(quantity == one) for one in QUANTITIES[:2])
     error = np.full(means.sum(), np.nan)
     if values.shape[2] >= FEWEST_DRAWS and means.any():
-        error = np.asarray(array_stats.mcse(values[means], method="mean"))
+        error = np.maximum(array_stats.mcse(values[means], method="mean"), least_error(values[means]))
     movement = pd.Series(1.96 * np.sqrt(2) * error, names[means], name="movement").reindex(
         series, fill_value=0.0
     )

@@ -16,7 +16,7 @@ from jvar.results.batches import draw_shape
 from jvar.results.convergence import ESS_LIMIT, FEWEST_DRAWS, RHAT_LIMIT, passes, passing
 from jvar.results.fit import Fit
 from jvar.results.model_json import call_text
-from jvar.results.short_chains import note_on_nesting
+from jvar.results.short_chains import note_on_nesting, starts_for
 from jvar.results.stability import EXPLOSIVE
 from jvar.settings import Code, setting
 
@@ -34,7 +34,9 @@ def verdict(
     """The text. `spread` is the standard deviation of each series' error, and `roots` those of some draws."""
     chains, draws = draw_shape(fit)
     if draws < FEWEST_DRAWS:
-        return f"NOT CONVERGED, or at least not shown to be: {draws} draws in a chain are too few to judge. Keep hundreds."
+        cure = "Keep 20 or more." if starts_for(chains) else "Keep hundreds."
+        few = "1 draw in a chain is" if draws == 1 else f"{draws} draws in a chain are"
+        return f"NOT CONVERGED, or at least not shown to be: {few} too few to judge. {cure}"
     if table.empty:
         return "NOT CONVERGED: all draws are identical, so the chains have not moved."
     size = f"{chains} chain{'s' * (chains > 1)} of {draws} draws"

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from jvar.results.batches import DrawChoice, draw_shape, map_draws, select_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import series_names
-from jvar.results.short_chains import nested_rhat, shared_starts
+from jvar.results.short_chains import most_ess, nested_rhat, shared_starts
 from jvar.results.view import DrawView
 
 RHAT_LIMIT, ESS_LIMIT = 1.05, 100
@@ -44,7 +44,7 @@ def judge(fit: Fit) -> tuple[pd.DataFrame, Summaries]:
         compared = values if chains > 1 else values[:, :, : draws // 2 * 2].reshape(len(values), 2, -1)
         starts = shared_starts(fit)
         table["rhat"] = nested_rhat(values, starts) if starts else array_stats.rhat(compared)
-        table["ess"] = array_stats.ess(values)
+        table["ess"] = np.minimum(array_stats.ess(values), most_ess(values))
         table["ess_tail"] = array_stats.ess(values, method="tail", prob=(0.05, 0.95))
     return table, values
 

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from jvar.results.batches import draw_shape
 from jvar.results.fit import Fit
 
-_STARTS = 16
+_STARTS, _SHORT = 16, 100
 
 
 def starts_for(chains: int) -> int:
@@ -46,14 +46,41 @@ def _lasting_rhat(values: Float[np.ndarray, "chain draw"]) -> float:
     Chains from one start may fall into different modes and stay there. If every start feeds the modes alike, the
     nested R-hat is 1, although nothing says that their shares are right.
     """
+    scores, quarter = _normal_scores(values), values.shape[1] // 4
+    first, last = (part.mean(axis=1) - part.mean() for part in (scores[:, :quarter], scores[:, -quarter:]))
+    # Two standard errors are left out: among hundreds of summaries, chance alone would fail some. They are those
+    # of independent quarters, since a few stuck chains would inflate the products' own spread and hide in it.
+    share = (np.mean(first * last) - 2 * first.std() * last.std() / np.sqrt(len(first))) / scores.var()
+    return float(np.clip(1 - share, 1e-4, 1) ** -0.5)
+
+
+def most_ess(values: Float[np.ndarray, "summary chain draw"]) -> Float[np.ndarray, " summary"]:
+    """What the scatter of many short chains' means allows as their ESS, and infinity for other chains.
+
+    The usual estimate sums autocorrelations, of which a short chain shows too few.
+    """
+    if not _many_and_short(values):
+        return np.full(len(values), np.inf)
+    scores = np.array([_normal_scores(one) for one in values])
+    return (scores.std(axis=(1, 2)) / least_error(scores)) ** 2
+
+
+def least_error(values: Float[np.ndarray, "summary chain draw"]) -> Float[np.ndarray, " summary"]:
+    """The Monte Carlo error of a mean by that same scatter, and zero for other chains."""
+    if not _many_and_short(values):
+        return np.zeros(len(values))
+    return values.mean(axis=2).std(axis=1, ddof=1) / np.sqrt(values.shape[1])
+
+
+def _many_and_short(values: np.ndarray) -> bool:
+    return values.shape[1] >= 2 * _STARTS and values.shape[2] < _SHORT
+
+
+def _normal_scores(values: np.ndarray) -> np.ndarray:
+    from scipy.special import ndtri
     from scipy.stats import rankdata
 
-    ranks, quarter = rankdata(values).reshape(values.shape), values.shape[1] // 4
-    first, last = (part.mean(axis=1) - part.mean() for part in (ranks[:, :quarter], ranks[:, -quarter:]))
-    shares = first * last / ranks.var()
-    # Two standard errors are left out: among hundreds of summaries, chance alone would fail some.
-    share = shares.mean() - 2 * shares.std() / np.sqrt(len(shares))
-    return float(np.clip(1 - share, 1e-4, 1) ** -0.5)
+    return ndtri((rankdata(values).reshape(values.shape) - 0.5) / values.size)
 
 
 def note_on_nesting(fit: Fit) -> list[str]:

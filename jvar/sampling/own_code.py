@@ -75,15 +75,20 @@ def describe_value(value: Any, classes: list[type]) -> object:
 def digest_code(roots: Iterable[object]) -> str:
     """A digest of some functions and classes, and of everything in each module of jvar that they can reach."""
     walk = _Walk()
-    described, modules = [walk.describe(root) for root in roots], {}
-    while walk.pending:
-        name, namespace = walk.pending.popitem()
-        if name not in modules and name not in _KEEPERS:
-            modules[name] = one = digest(walk.module(name, namespace))
-            if _first_digests.setdefault(name, one) != one:
-                _changed.add(name)
+    try:
+        described, modules = [walk.describe(root) for root in roots], {}
+        while walk.pending:
+            name, namespace = walk.pending.popitem()
+            if name not in modules and name not in _KEEPERS:
+                modules[name] = one = digest(walk.module(name, namespace))
+                if _first_digests.setdefault(name, one) != one:
+                    _changed.add(name)
+    except ForeignError:
+        # Something of jvar's has been replaced, and any module's traces may hold the replacement.
+        _changed.add("*")
+        raise
     # JAX may still hold traces of what a module was before.
-    if not _changed.isdisjoint(modules):
+    if not _changed.isdisjoint({"*", *modules}):
         raise ForeignError(_changed)
     return digest(described, sorted(modules.items()), _digest_files())
 

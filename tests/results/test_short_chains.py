@@ -6,7 +6,7 @@ from arviz_stats.base import array_stats
 
 import jvar
 from jvar.results.convergence import RHAT_LIMIT
-from jvar.results.short_chains import nested_rhat, shared_starts
+from jvar.results.short_chains import most_ess, nested_rhat, shared_starts
 from tests.fitting.cases import DATA, PLAIN, assert_same_draws
 
 STARTS = 16
@@ -46,6 +46,20 @@ def test_modes_that_every_start_feeds_alike_fail():
     values = chains_from(0.0, burn=50, summaries=20) + 2.0 * (np.arange(256) // STARTS % 2)[:, None]
     assert array_stats.rhat_nested(values, np.arange(256) % STARTS).max() < RHAT_LIMIT
     assert nested_rhat(values, STARTS).min() > RHAT_LIMIT
+
+
+def test_a_few_chains_that_are_stuck_far_away_fail():
+    values = np.random.default_rng(0).normal(size=(5, 64, 200))
+    values[:, :4] += 10
+    assert nested_rhat(values, STARTS).min() > RHAT_LIMIT
+
+
+def test_the_ess_of_very_short_chains_is_that_of_their_autocorrelations():
+    values, lags = chains_from(0.0, burn=50, draws=8, chains=64), np.arange(8)
+    expected = 64 / np.mean(0.7 ** np.abs(lags - lags[:, None]))
+    assert np.median(array_stats.ess(values)) > 2 * expected
+    # One estimate errs by at most √(2/63), and the median of 100 by an eighth of that.
+    np.testing.assert_allclose(np.median(most_ess(values)), expected, rtol=0.09)
 
 
 def test_many_chains_share_their_starts_stream_to_a_store_and_are_judged_as_groups(tmp_path, monkeypatch):

@@ -94,6 +94,15 @@ def test_a_trace_that_jax_remembers_is_not_filed_under_newer_code(work, monkeypa
     assert compiled(elementary.log)(np.ones(100))[0] == -np.inf
 
 
+def test_a_replacement_that_was_undone_does_not_reach_later_processes(work):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(elementary, "polynomial", lambda coefficients, x: 1 + 0 * x)
+        compiled(elementary.exp)(np.ones(3))
+    compiled(elementary.exp)(np.ones(3))
+    new_process()
+    np.testing.assert_allclose(compiled(elementary.exp)(np.ones(3)), np.e)
+
+
 def test_the_settings_of_own_parts_are_told_apart(work):
     for mean, expected in [(0.0, (1, 1)), (3.0, (1, 1)), (0.0, (0, 0))]:
         new_process()
