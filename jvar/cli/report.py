@@ -151,4 +151,6 @@ def _latest_workbook(file: RoundFile, dates: pd.Index, folder: Path) -> Path | N
         if (path := folder / f"{file.name_at(date)}.xlsx").is_file():
             say(f"The previous round is {path}; previous = false leaves it out.")
             return path
+    example = folder / f"{file.name_at(dates[-2])}.xlsx"
+    say(f"No earlier workbook such as {example} was found, so no change is shown; --previous names another.")
     return None

@@ -136,6 +136,7 @@ class RoundFile:
                     raise ValueError("A scenario needs conditions, a file of them, or exog.")
                 if scheme or "shocks" in own:
                     found[title] |= {"identify": self._scheme(scheme, known), "shocks": own.get("shocks")}
+                    _check_names(found[title], known)
         return found
 
     def responses(self, known: list[str], exogenous: list[str]) -> dict[str, dict[str, Any]]:
@@ -157,6 +158,7 @@ class RoundFile:
                 }
                 if scheme or "exog" not in own:
                     found[title]["identify"] = self._scheme(scheme, known)
+                    _check_names(found[title], known)
         return found
 
     def _settings(self, table: Mapping[str, Any], kinds: Mapping[str, Any]) -> dict[str, Any]:
@@ -179,6 +181,15 @@ class RoundFile:
             if others := [name for name, one in options.items() if name != "signs" and one != "signs"]:
                 raise ValueError(f"{others[0]} does not apply to sign restrictions; leave one out.")
             return signs_of(signs, self.path)
+
+
+def _check_names(settings: Mapping[str, Any], known: list[str]) -> None:
+    """Refuse a misspelt order or shock before the fit, where the shocks are named after the series."""
+    scheme = settings["identify"]
+    if isinstance(scheme, jvar.Recursive | jvar.LongRun):
+        if named := [name for name in scheme.order or () if isinstance(name, str)]:
+            select_names(known, named, "series")
+        select_names(known, settings.get("shocks"), "shocks")
 
 
 def _conditions(given: Any) -> list[Any]:

@@ -1,6 +1,7 @@
 """The sections on the baseline: its tables and fans, and its change from the previous round."""
 
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -12,7 +13,10 @@ from jvar.report.markup import Folded, Piece, Section, Text, picture
 from jvar.report.outlooks import Numbers, cells, outlook, simulate
 from jvar.report.pictures import labelled
 from jvar.report.plan import Calendar, Plan
-from jvar.report.previous import Round, change
+from jvar.report.previous import Round, change, doubts
+from jvar.results.model_json import call_text
+
+IN_POINTS = "Differences of medians, in points of the units."
 
 
 @dataclass
@@ -38,6 +42,10 @@ class Part:
         found = grids(table, self.plan.labels, dates)
         pieces = [*found, Text(f"{note} {legend(found)}".strip(), "note")]
         self.pieces += [Folded(table.title, pieces)] if folded else [Text(table.title, "heading"), *pieces]
+
+    def annotate(self, sentences: list[str]) -> None:
+        """Give the workbook what the page says around the tables that have no notes yet."""
+        self.tables = [replace(table, notes=table.notes or " ".join(sentences)) for table in self.tables]
 
     def is_detail(self, calendar: Calendar) -> bool:
         """Whether a table is of rows that a quarterly table sums up, and so stays folded."""
@@ -95,16 +103,26 @@ def change_part(plan: Plan, baseline: Baseline, previous: Round) -> Part:
     part = Part(plan, "Change from the previous round")
     part.pieces.append(
         Text(
-            f"This round's medians less those of the round with data through {previous.through} ({previous.origin}). "
+            f"This round's medians less those of the round with data through {previous.run.through} ({previous.origin}). "
             "Where the data are now published, that is the earlier forecast's error, or the revision of the data."
         )
     )
+    if previous.run.model not in (None, call_text(plan.fit.model)):
+        part.pieces.append(
+            Text(f"Part of the change comes from the model, which was then {previous.run.model}.")
+        )
+    for doubt in doubts(previous, plan.fit):
+        warnings.warn(doubt, stacklevel=2)
+        part.pieces.append(Text(doubt, "bad"))
     for calendar in plan.calendars:
         if calendar.name in previous.outlooks:
             table = change(baseline.outlooks[calendar.name], previous.outlooks[calendar.name])
             title = f"Change by {calendar.name}"
             if len(table):
-                part.add(Numbers(title, title, table, fine=True), folded=part.is_detail(calendar))
+                part.add(Numbers(title, title, table, fine=True), IN_POINTS, folded=part.is_detail(calendar))
     if not part.tables:
         part.pieces.append(Text("The two rounds have no series, dates and units in common.", "bad"))
+    part.annotate(
+        [piece.text for piece in part.pieces if isinstance(piece, Text) and piece.kind in ("plain", "bad")]
+    )
     return part

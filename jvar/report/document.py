@@ -15,7 +15,7 @@ from jvar.report.baseline import Part, change_part, forecasts_part, simulate_bas
 from jvar.report.concerns import fit_warnings, noting
 from jvar.report.markup import Text, page
 from jvar.report.plan import Plan
-from jvar.report.previous import Previous, read_round
+from jvar.report.previous import Previous, read_round, run_of
 from jvar.report.responses import response_part
 from jvar.report.scenarios import scenario_part
 from jvar.report.workbook import make_workbook
@@ -58,12 +58,9 @@ def compose(
     summary = [Text(f"{about}{f' from {source}' * bool(source)}."), *(Text(flag, "bad") for flag in flags)]
     sections = [*(part.section for part in parts), *appendix(plan, source, warned, diagnosis)]
     facts = {"Report": title, "Source": source or "not recorded", "Made with": made}
-    facts |= {
-        "Convergence": "The run has converged." if diagnosis.converged else "The run has NOT converged."
-    }
     facts |= {f"Warning {number}": text for number, text in enumerate(warned, start=1)}
     tables = [table for part in parts for table in part.tables]
-    book = make_workbook(facts, label(dates[-1]), tables, outlooks, plan.labels)
+    book = make_workbook(facts, run_of(fit, diagnosis.converged), tables, outlooks, plan.labels)
     return page(title, summary, sections, f"Made with {made}."), book
 
 

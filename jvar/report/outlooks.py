@@ -34,6 +34,7 @@ class Numbers:
         of: What the rows are.
         ends: The quantiles in `low` and `high`.
         decimals: Fixed decimals, for cells without errors and widths.
+        notes: What its numbers assume, for the workbook's contents.
     """
 
     title: str
@@ -43,6 +44,7 @@ class Numbers:
     of: str = "Series"
     ends: tuple[str, str] = (LOW, HIGH)
     decimals: int | None = None
+    notes: str = ""
 
     @property
     def dates(self) -> list[str]:

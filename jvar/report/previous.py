@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from jvar.data.dates import label, listing
+from jvar.fitting.diagnosis import diagnose
 from jvar.forecasting.tables import MCSE
 from jvar.report import workbook
 from jvar.report.outlooks import MEDIAN, cells, outlook, simulate
 from jvar.report.plan import Plan
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import data_dates
+from jvar.results.model_json import call_text
 from jvar.results.store import load
 from jvar.settings import SettingError, setting
 
@@ -25,10 +27,10 @@ Previous = Fit | str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Round:
-    """An earlier round: where it came from, in words, its last date of data, and its outlooks by calendar."""
+    """An earlier round: where it came from, in words, its run, and its outlooks by calendar."""
 
     origin: str
-    through: str
+    run: workbook.Run
     outlooks: dict[str, pd.DataFrame]
 
 
@@ -45,6 +47,27 @@ def read_round(previous: Previous, plan: Plan) -> Round:
     if path.is_dir():
         return _forecast_again(load(path), plan, f"{path.resolve().name}, forecast again")
     return Round(path.name, *workbook.read_outlooks(path))
+
+
+def run_of(fit: Fit, converged: bool) -> workbook.Run:
+    """What a later round needs to know of this fit."""
+    return workbook.Run(label(data_dates(fit)[-1]), call_text(fit.model), converged)
+
+
+def doubts(previous: Round, fit: Fit) -> list[str]:
+    """The reasons for which the change from that round may be something other than news."""
+    run, found = previous.run, []
+    if run.converged is False:
+        found.append(
+            f"The previous round ({previous.origin}) had NOT converged, so the change from it may be that run's "
+            "error, beyond the noise that italics mark."
+        )
+    if run.through not in map(label, data_dates(fit)):
+        found.append(
+            f"The previous round ({previous.origin}) has data through {run.through}, a date that this round's data "
+            "lack; check that it is the earlier of the two."
+        )
+    return found
 
 
 def change(now: pd.DataFrame, before: pd.DataFrame) -> pd.DataFrame:
@@ -74,4 +97,4 @@ def _forecast_again(fit: Fit, plan: Plan, origin: str) -> Round:
         )
     earlier = plan.for_earlier(fit)
     outlooks = {calendar.name: outlook(fit, simulate(earlier, calendar)) for calendar in earlier.calendars}
-    return Round(origin, label(data_dates(fit)[-1]), outlooks)
+    return Round(origin, run_of(fit, diagnose(fit).converged), outlooks)

@@ -9,17 +9,20 @@ import pandas as pd
 from jvar import plot
 from jvar.data.names import select_names
 from jvar.report.baseline import Part
-from jvar.report.markup import picture
+from jvar.report.markup import Text, picture
 from jvar.report.outlooks import Numbers, cells
 from jvar.report.pictures import labelled
 from jvar.report.plan import Plan
+from jvar.report.schemes import order_sentences
 from jvar.results.fitted_data import panel_of
 from jvar.settings import SettingError, setting
 from jvar.structural.measures import cumulated_names
 from jvar.structural.responses import irf
 from jvar.structural.tables import response_table
+from jvar.structural.triangular import Recursive
 
 _HORIZON, _MOST_SHOCKS, _MOST_COLUMNS = 20, 6, 6
+_STATED = {"identification": "Identification", "at": "At", "scale": "Size"}
 
 
 def response_part(plan: Plan, title: str, settings: Any) -> Part:
@@ -39,19 +42,22 @@ def response_part(plan: Plan, title: str, settings: Any) -> Part:
             f"{setting('shocks')}.",
         )
     part, names = Part(plan, f"Responses: {title}"), list(responses.get_index("series"))
+    identify = None if settings.get("exog") is not None else settings.get("identify") or Recursive()
+    steps = f"Horizons count {plan.calendars[-1].name}s, and the impact is at 0."
     for shock in responses.get_index("shock"):
         one = responses.sel(shock=[shock])
         figure = labelled(plot.irf(one, names), names, plan.labels)
-        part.pieces.append(picture(figure, f"Responses to {shock}"))
+        assumed = order_sentences(plan, identify, [shock])
+        part.pieces += [*map(Text, assumed), picture(figure, f"Responses to {shock}")]
         table = Numbers(
             f"Responses to {shock}, by horizon",
             f"Responses to {shock}",
             _cells(response_table(one, mcse=True)),
         )
         step = max(-(-(len(table.dates) - 1) // (_MOST_COLUMNS - 1)), 1)
-        part.add(
-            table, "Medians, and under them 90% intervals. The impact is at 0.", dates=table.dates[::step]
-        )
+        part.add(table, f"Medians, and under them 90% intervals. {steps}", dates=table.dates[::step])
+        stated = [f"{words}: {one.attrs[name]}." for name, words in _STATED.items() if name in one.attrs]
+        part.annotate([f"{part.title}.", *stated, *assumed, steps])
     return part
 
 

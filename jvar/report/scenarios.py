@@ -14,11 +14,12 @@ from jvar.forecasting.conditions import Condition, listed
 from jvar.forecasting.paths import forecast
 from jvar.forecasting.shock_sizes import scenario_shocks
 from jvar.forecasting.units import UNITS, named_units
-from jvar.report.baseline import Baseline, Part, past_dates
+from jvar.report.baseline import IN_POINTS, Baseline, Part, past_dates
 from jvar.report.markup import Items, Text, picture
 from jvar.report.outlooks import Numbers, cells, outlook
 from jvar.report.pictures import differences, labelled
 from jvar.report.plan import Plan
+from jvar.report.schemes import order_sentences
 from jvar.results.fitted_data import panel_of
 from jvar.settings import SettingError
 
@@ -35,7 +36,7 @@ def scenario_part(plan: Plan, baseline: Baseline, title: str, given: Any) -> Par
     conditions = list(listed(settings.get("conditions") or [], plan.fit.data.index))
     named = [name for one in conditions for name in weights_by_name(one.series, list(plan.labels))]
     names = list(dict.fromkeys([*plan.featured, *named]))
-    tables = {}
+    tables, notes = {}, _assumptions(plan, conditions, settings)
     for calendar in plan.calendars:
         paths = forecast(plan.fit, plan.horizon, series=names, **plan.forecast_settings(calendar) | settings)
         before = baseline.paths[calendar.name].sel(series=names)
@@ -51,10 +52,15 @@ def scenario_part(plan: Plan, baseline: Baseline, title: str, given: Any) -> Par
             cells(table, name).assign(width=widths) for name in ("difference", "scenario")
         ]
         if calendar.frequency is None:
-            part.pieces.append(Items(_assumptions(plan, conditions, settings)))
-            part.pieces += [Text(_REWEIGHTED)] * reweighted
-            if conditions:
-                _add_shocks(part, title, scenario_shocks(paths))
+            part.pieces.append(Items(list(notes)))
+            causes = [_REWEIGHTED] * reweighted
+            if (sizes := scenario_shocks(paths) if conditions else None) is not None:
+                moved = list(sizes.index.unique("shock"))
+                causes += [sizes.attrs["shocks"], *order_sentences(plan, settings.get("identify"), moved)]
+            part.pieces += map(Text, causes)
+            notes += causes
+            if sizes is not None:
+                _add_shocks(part, title, sizes)
             figure = plot.scenario(plan.fit, paths, before, names, history=past_dates(plan) // 2)
             effects = differences(_ahead(tables[calendar.name][0]), plan.labels)
             part.pieces += [
@@ -68,12 +74,13 @@ def scenario_part(plan: Plan, baseline: Baseline, title: str, given: Any) -> Par
         table = Numbers(
             f"{title} less the baseline, {by}", f"{title}, diff. {by}", _ahead(difference), fine=True
         )
-        part.add(table, "Differences of medians, in points of the units.", folded=part.is_detail(calendar))
+        part.add(table, IN_POINTS, folded=part.is_detail(calendar))
         part.add(
             Numbers(f"{title}, {by}", f"{title}, {by}", own),
             "Medians.",
             folded=calendar is not plan.calendars[0],
         )
+    part.annotate(notes)
     return part
 
 
@@ -102,7 +109,6 @@ def _add_shocks(part: Part, title: str, sizes: pd.DataFrame) -> None:
     rows = sizes.rename_axis(index={"shock": "series"}).rename(index=label, level="time")
     table = pd.DataFrame({"units": "standard deviations", "kind": "shock", "value": rows["50%"]})
     table = table.assign(low=rows["16%"], high=rows["84%"])
-    part.pieces.append(Text(sizes.attrs["shocks"]))
     numbers = Numbers(
         f"{title}: the shocks", f"{title}, shocks", table, of="Shock", ends=("16%", "84%"), decimals=1
     )

@@ -4,7 +4,7 @@ import re
 import zipfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from openpyxl import Workbook, load_workbook
@@ -17,24 +17,35 @@ from jvar.report.outlooks import MEDIAN, Numbers
 from jvar.settings import SettingError
 
 _CONTENTS, _BASELINE, _THROUGH = "Contents", "Baseline quantiles", "Data through"
+_CONVERGENCE, _MODEL = "Convergence", "Model"
+_VERDICTS = {True: "The run has converged.", False: "The run has NOT converged."}
 _KEYS = ["by", "series", "time"]
 _LONGEST_NAME = 31
 
 
+class Run(NamedTuple):
+    """The last date of a round's data, its model, and whether it had converged. None is unknown."""
+
+    through: str
+    model: str | None
+    converged: bool | None
+
+
 def make_workbook(
     facts: Mapping[str, str],
-    through: str,
+    run: Run,
     tables: Sequence[Numbers],
     outlooks: Mapping[str, pd.DataFrame],
     labels: Mapping[str, str],
 ) -> Workbook:
     """A sheet of contents, one for each table, and one with all the baseline's quantiles. Cells keep every digit."""
     book, taken = Workbook(), [_CONTENTS, _BASELINE, "History"]  # Excel keeps that last name to itself.
-    contents: list[Sequence[Any]] = [*facts.items(), (_THROUGH, through), (), ("Sheet", "Table")]
+    own = {_MODEL: run.model, _CONVERGENCE: _VERDICTS[bool(run.converged)], _THROUGH: run.through}
+    contents: list[Sequence[Any]] = [*facts.items(), *own.items(), (), ("Sheet", "Table", "Notes")]
     heading = len(contents)
     for table in tables:
         taken.append(_sheet_name(table.sheet, taken))
-        contents.append((taken[-1], table.title))
+        contents.append((taken[-1], table.title, table.notes or None))
         _fill_table(book.create_sheet(taken[-1]), table, labels)
     if outlooks:
         frame = pd.concat(outlooks, names=_KEYS).reset_index()
@@ -54,15 +65,15 @@ def make_workbook(
 def is_reports(path: Path) -> bool:
     """Whether a file is a workbook that a report wrote."""
     try:
-        return _through(_sheets(path, [_CONTENTS])) is not None
+        return _fact(_sheets(path, [_CONTENTS]), _THROUGH) is not None
     except ValueError:
         return False
 
 
-def read_outlooks(path: Path) -> tuple[str, dict[str, pd.DataFrame]]:
-    """The last date of an earlier report's data, and its medians and their errors by calendar."""
+def read_outlooks(path: Path) -> tuple[Run, dict[str, pd.DataFrame]]:
+    """An earlier report's run, and its medians and their errors by calendar."""
     sheets = _sheets(path, [_CONTENTS, _BASELINE])
-    (header, *rows), through = sheets.get(_BASELINE) or [()], _through(sheets)
+    (header, *rows), through = sheets.get(_BASELINE) or [()], _fact(sheets, _THROUGH)
     needed = [*_KEYS, "units", MEDIAN, MEDIAN + MCSE]
     if through is None or not set(needed) <= set(header):
         raise _unreadable(
@@ -76,7 +87,11 @@ def read_outlooks(path: Path) -> tuple[str, dict[str, pd.DataFrame]]:
     if frame.index.has_duplicates or (numbers[MEDIAN].isna() & frame[MEDIAN].notna()).any():
         raise _unreadable(path, f'its sheet "{_BASELINE}" repeats a row, or has text among its medians')
     groups = numbers.assign(units=frame["units"]).groupby("by")
-    return through, {str(name): group.droplevel("by") for name, group in groups}
+    verdict = _fact(sheets, _CONVERGENCE)
+    converged = next((state for state, text in _VERDICTS.items() if text == verdict), None)
+    return Run(through, _fact(sheets, _MODEL), converged), {
+        str(name): group.droplevel("by") for name, group in groups
+    }
 
 
 def _fill_table(sheet: Any, table: Numbers, labels: Mapping[str, str]) -> None:
@@ -118,8 +133,8 @@ def _sheets(path: Path, names: list[str]) -> dict[str, list[tuple]]:
             raise _unreadable(path, "it is not an .xlsx workbook") from None
 
 
-def _through(sheets: dict[str, list[tuple]]) -> str | None:
-    return next((str(row[1]) for row in sheets.get(_CONTENTS, ()) if row[1:] and row[0] == _THROUGH), None)
+def _fact(sheets: dict[str, list[tuple]], name: str) -> str | None:
+    return next((str(row[1]) for row in sheets.get(_CONTENTS, ()) if row[1:] and row[0] == name), None)
 
 
 def _unreadable(path: Path, cause: str) -> SettingError:

@@ -8,7 +8,7 @@ import pytest
 
 import jvar
 from tests.fits import given_fit, small_data
-from tests.forecasting.models import level_fit, levels
+from tests.forecasting.models import level_fit, levels, noise
 from tests.plot.drawn_fits import AWKWARD, factor_fit
 from tests.report.pages import Page, in_browser
 
@@ -156,6 +156,67 @@ def test_the_change_is_the_difference_of_two_rounds_tables(undrawn, kind):
     expected = [0, published - 100 * np.expm1(0.08), *[100 * (np.exp(0.04) - np.exp(0.08))] * 8]
     np.testing.assert_allclose(change.loc["a"].iloc[2:].astype(float), expected, atol=1e-3)
     assert list(sheet("Change by year").columns[2:]) == ["2008", "2009", "2010", "2011"]
+
+
+def notes(name, file="r.xlsx"):
+    return next(row[2] for row in openpyxl.load_workbook(file)["Contents"].values if row[0] == name)
+
+
+def drifting_fit(drift):
+    """Independent draws, or with a drift those of a chain that is still on its way."""
+    rng = np.random.default_rng(0)
+    coef = rng.normal(0, 0.05, (400, 2, 3)) + drift * np.linspace(0, 1, 400)[:, None, None]
+    covariance = np.eye(2) * rng.uniform(1, 2, (400, 1, 1))
+    return given_fit(small_data().iloc[:, :2], 1, draws=400, coef=coef, covariance=covariance)
+
+
+@pytest.mark.parametrize(("kind", "drift"), [("workbook", 0), ("workbook", 0.4), ("fit", 0), ("fit", 0.4)])
+def test_the_page_says_if_the_previous_round_had_not_converged(undrawn, kind, drift):
+    before = drifting_fit(drift)
+    assert jvar.diagnose(before).converged == (not drift)
+    if kind == "workbook":
+        before = jvar.write_report(before, "before.html", paths=1, horizon=1)[1]
+    page = report(drifting_fit(0), previous=before, horizon=1)
+    assert ("had NOT converged" in page.text.partition("Change by")[0]) == bool(drift)
+    assert ("had NOT converged" in notes("Change by quarter")) == bool(drift)
+    assert "comes from the model" not in page.text
+    assert "earlier of the two" not in page.text
+
+
+def test_a_previous_round_with_later_data_or_another_model_is_pointed_out(undrawn):
+    data = small_data().iloc[:, :2]
+    report(given_fit(data, 2, draws=20, coef=np.eye(2, 5) / 2, covariance=np.eye(2)), "later.html", horizon=1)
+    fit = given_fit(data.iloc[:-1], 1, draws=20, coef=np.eye(2, 3) / 2, covariance=np.eye(2))
+    with pytest.warns(UserWarning, match="through 1989Q4, a date that this round's data lack"):
+        page = report(fit, previous="later.xlsx", horizon=2)
+    assert "which was then VAR(lags=2" in page.text
+
+
+@pytest.mark.parametrize(
+    ("order", "words"),
+    [
+        (["b", ...], "every series."),
+        (["c", "b", "a"], "every series but c."),
+        ([..., "b"], "only b (Rate)."),
+    ],
+)
+def test_the_page_and_the_workbook_say_what_a_scenario_and_a_response_assume(undrawn, order, words):
+    fit = given_fit(noise(), 1, draws=20, coef=np.eye(3, 4) / 2, covariance=np.eye(3))
+    policy = {"identify": jvar.Recursive(order), "shocks": "b"}
+    page = report(
+        fit,
+        horizon=1,
+        series="b",
+        labels={"b": "Rate"},
+        scenarios={"Cut": {"conditions": {"b": {"2010Q1": -1}}, **policy}},
+        responses={"Rise": {"scale": 0.25, "horizon": 1, **policy}},
+    )
+    assumed = f"on impact the shock to b can move {words}"
+    assert page.text.count(assumed) == 2
+    for part in ("Rate: -1 in 2010Q1.", "Only the shock to b moved", assumed):
+        assert part in notes("Cut, diff. by quarter")
+    for part in ("Rise", "0.25", "count quarters", assumed):
+        assert part in notes("Responses to b")
 
 
 def test_a_previous_round_in_other_units_is_not_subtracted(undrawn):

@@ -35,10 +35,11 @@ def save(data, footer=""):
     Path("in/data.csv").write_text(data.to_csv(index_label="date") + footer)
 
 
-def test_the_next_round_is_the_same_command_and_new_labels_need_no_new_fit():
+def test_the_next_round_is_the_same_command_and_new_labels_need_no_new_fit(capsys):
     save(levels().iloc[:-1])
     assert run(DATA + QUICK) == 0
     assert "Change from the previous round" not in Page(Path("round-2009Q3.html")).headings
+    assert "No earlier workbook such as round-2009Q2.xlsx" in capsys.readouterr().err
     save(levels())
     assert (
         run(DATA + QUICK) == run(DATA + QUICK + '[labels]\na = "Output, x = 1"', "--title", "December") == 0
@@ -132,6 +133,8 @@ def test_a_round_reaches_narratives_largest_shares_ranges_and_sums_without_other
         (DATA + "[scenarios.S]\nconditions.b = {2009Q1 = 1}", "lies in the sample"),
         (DATA + "[scenarios.S]\nconditions.z = {2010Q1 = 1}", "'z' is not among"),
         (DATA + "[scenarios.S]\nfile = 'absent.csv'", "absent.csv"),
+        (DATA + "[scenarios.S]\nshocks = 'bb'\nconditions.b = {2010Q1 = 1}", "'bb' is not among the shocks"),
+        (DATA + "[identification]\norder = ['...', 'bb']\n[responses.R]", "'bb' is not among the series"),
         (DATA + "[responses.R]\nidentify = 'cholesky'", "'recursive'"),
     ],
 )
