@@ -53,7 +53,12 @@ def numbers_text(rows: pd.DataFrame, mcse: bool, *, fading: bool = False) -> pd.
     names = [name for name in rows if f"{name}{MCSE}" in rows]
     values, errors = rows[names].to_numpy(), rows[[f"{name}{MCSE}" for name in names]].to_numpy()
     floors = np.maximum.accumulate(np.nan_to_num(errors, posinf=0)) if fading else 0
-    text = pd.DataFrame(supported_text(values, np.maximum(errors, floors)), rows.index, names)
+    coarse = np.maximum(errors, floors)
+    text = pd.DataFrame(supported_text(values, coarse), rows.index, names)
+    if quantiles := [place for place, name in enumerate(names) if str(name).endswith("%")]:
+        for row in range(len(rows)):
+            own = list(text.iloc[row, quantiles])
+            text.iloc[row, quantiles] = _uncrossed(own, values[row, quantiles], coarse[row, quantiles])
     text = pd.DataFrame(text.apply(_aligned))
     if mcse:
         errors = np.where(errors <= rounding_error(values), 0, errors)
@@ -66,6 +71,13 @@ def rounding_note(mcse: bool) -> str:
     """What to say under such tables."""
     shown = "it is in parentheses" if mcse else "--mcse shows it"
     return f"Numbers are rounded to their Monte Carlo error; {shown}, and --output keeps all digits."
+
+
+def _uncrossed(text: list[str], values: np.ndarray, errors: np.ndarray) -> list[str]:
+    """Quantiles with unlike digits can print out of order, as -0.09 before -0.1. Those are rounded alike."""
+    if "undefined" in text or (np.diff(np.array(text, float)[np.argsort(values)]) >= 0).all():
+        return text
+    return supported_text(values[None], np.full((1, len(values)), np.fmax.reduce(errors)))[0]
 
 
 def _aligned(column: pd.Series) -> pd.Series:

@@ -68,6 +68,11 @@ def report(
     if store.suffix.lower() == ".toml":
         del flags["store"]
         fit, settings = _of_round(store, flags)
+    elif store.suffix.lower() in (".csv", ".xlsx", ".xls"):
+        raise ValueError(
+            f"{store} is not a store. Fit a model to it with jvar fit and give that store, or give a round's .toml "
+            "file that names it under [data]."
+        )
     else:
         fit, name = jvar.load(store), store.resolve().stem
         settings = _settings(

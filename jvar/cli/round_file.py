@@ -16,7 +16,7 @@ from jvar.cli.model_options import ModelOptions
 from jvar.cli.options import by_name, split_names
 from jvar.cli.restriction_files import signs_of
 from jvar.cli.toml_tables import as_table, flag_types, read_toml, settings_of, within
-from jvar.data.dates import label
+from jvar.data.dates import label, listing
 from jvar.data.names import select_names
 from jvar.data.panel import Panel
 from jvar.data.selection import Selection
@@ -27,6 +27,7 @@ from jvar.results.origin import Origin
 from jvar.structural.base import Identification
 
 _TABLES = "data", "model", "run", "identification", "scenarios", "responses"
+_ON_TOP = "title", "horizon", "previous", "output", "workbook", "paths"
 _RUN = (
     "store",
     "draws",
@@ -74,6 +75,9 @@ class RoundFile:
         with within(str(path)):
             found = settings_of(content, {**flags, **dict.fromkeys(_TABLES, Any)}, path.parent)
             tables = {name: as_table(found.pop(name, {}), name) for name in _TABLES}
+        for name in ("data", "model", "run", "identification"):
+            if strays := [key for key in tables[name] if key in _ON_TOP]:
+                raise ValueError(f"{strays[0]} is under [{name}] in {path}; move it above the first table.")
         if bool(tables["data"]) == ("store" in found):
             raise ValueError(
                 f'{path} needs either a table [data] with a line like file = "data.csv", or a line like '
@@ -184,11 +188,16 @@ class RoundFile:
 
 
 def _check_names(settings: Mapping[str, Any], known: list[str]) -> None:
-    """Refuse a misspelt order or shock before the fit, where the shocks are named after the series."""
+    """Refuse a faulty order or shock before the fit, where the shocks are named after the series."""
     scheme = settings["identify"]
     if isinstance(scheme, jvar.Recursive | jvar.LongRun):
-        if named := [name for name in scheme.order or () if isinstance(name, str)]:
+        order = scheme.order or [...]
+        if named := [name for name in order if isinstance(name, str)]:
             select_names(known, named, "series")
+        if ... not in order and (rest := [name for name in known if name not in named]):
+            raise ValueError(
+                f'order leaves out {listing(rest)}; name every series, or write "..." where the rest belong.'
+            )
         select_names(known, settings.get("shocks"), "shocks")
 
 

@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 
+from jvar.cli.printing import numbers_text
 from jvar.report.digits import supported_text, uniform_decimals
 
 
@@ -39,6 +41,11 @@ def test_a_column_shares_its_digits_unless_that_would_blur_a_precise_number():
 
 def test_exact_numbers_keep_their_digits_among_rough_ones():
     assert column([3.25, 2, 1e-17, 1.2345], [0, 1e-16, 1e-18, 0.05]) == ["3.25", "2.0", "0.0", "1.2"]
+
+
+def test_printed_quantiles_never_cross():
+    rows = pd.DataFrame({"5%": [-0.09, -0.13], "16%": [-0.07, -0.07], "5% mcse": 0.008, "16% mcse": 0.02})
+    assert numbers_text(rows, mcse=False).astype(float).to_numpy().tolist() == [[-0.1, -0.1], [-0.13, -0.1]]
 
 
 def test_numbers_of_unknown_error_keep_the_first_digit_of_their_range():

@@ -135,6 +135,8 @@ def test_a_round_reaches_narratives_largest_shares_ranges_and_sums_without_other
         (DATA + "[scenarios.S]\nfile = 'absent.csv'", "absent.csv"),
         (DATA + "[scenarios.S]\nshocks = 'bb'\nconditions.b = {2010Q1 = 1}", "'bb' is not among the shocks"),
         (DATA + "[identification]\norder = ['...', 'bb']\n[responses.R]", "'bb' is not among the series"),
+        (DATA + "[identification]\norder = ['b']\n[responses.R]", "order leaves out a, c"),
+        (DATA + "horizon = 4", "move it above the first table"),
         (DATA + "[responses.R]\nidentify = 'cholesky'", "'recursive'"),
     ],
 )
@@ -143,6 +145,12 @@ def test_a_fault_in_the_file_is_one_line_before_anything_is_fitted(text, cause, 
     assert run(text) == 1
     assert cause in capsys.readouterr().err.splitlines()[-1]
     assert [path.name for path in Path().iterdir()] == ["in"]
+
+
+def test_a_data_file_in_place_of_a_store_is_sent_to_the_commands_that_take_it(capsys):
+    save(levels())
+    assert main(["report", "in/data.csv"]) == 1
+    assert "with jvar fit" in capsys.readouterr().err
 
 
 @pytest.mark.examples
