@@ -52,7 +52,7 @@ def demo(
         for name, value in {"draws": draws, "burn": burn, "thin": thin}.items()
         if value is not None
     }
-    run = example.run | ({"until": None} if given else {})
+    run: dict[str, Any] = example.run | ({"until": None} if given else {})
     say(f"Fitting {example.about}. The first run also compiles the sampler.")
     fit = jvar.fit(example.model, example.data, chains=2, seed=1, **run | given)
     shown = list(example.data.columns[:_SHOWN])

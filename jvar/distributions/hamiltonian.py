@@ -22,7 +22,9 @@ def update_hamiltonian(
 ) -> tuple[PyTree, Array]:
     """Take `steps` leapfrog steps with unit mass, and return the end and whether each problem accepts it.
 
-    `place` gives what a point stands for, which is what is returned, and its log density.
+    `place` gives what a point stands for, which is what is returned, and its log density. `like` has the form
+    of the first.
+
     The coordinates should have a spread of about 1. Each problem draws its step size log-uniformly from the
     range `step_sizes`, so that nothing is tuned, and a problem that is stiffer than expected still moves.
     """
@@ -30,11 +32,15 @@ def update_hamiltonian(
     share, level = random.uniform(size_key, (2, current.shape[1]))
     size = step_sizes[0] * (step_sizes[1] / step_sizes[0]) ** share
 
+    def total(point: Array) -> tuple[Array, tuple[PyTree, Array]]:
+        meaning, height = place(point)
+        return height.sum(), (meaning, height)
+
     # The ends are half steps of the same loop, so that the gradient is compiled once.
     def leap(carry: tuple[Array, Array, PyTree], shares: Array) -> tuple[tuple[Array, Array, PyTree], Array]:
         point, momentum, _ = carry
-        height, pull_back, meaning = jax.vjp(lambda point: place(point)[::-1], point, has_aux=True)
-        momentum += shares * size * pull_back(jnp.ones_like(height))[0]
+        slope, (meaning, height) = jax.grad(total, has_aux=True)(point)
+        momentum += shares * size * slope
         return (point + size * momentum, momentum, meaning), height
 
     start = random.normal(momentum_key, current.shape)

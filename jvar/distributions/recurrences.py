@@ -4,6 +4,7 @@ A CPU takes T steps and a GPU log₂T. They give the same values, to within roun
 """
 
 from collections.abc import Callable
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -72,7 +73,7 @@ def _in_turn(step: Callable[..., Array], start: float, rows: Maps, reverse: bool
         return jax.lax.scan(visit, jnp.full(rows[0].shape[1:], start), rows, reverse=reverse)[1]
 
     # XLA compiles a loop whole only if it is tiny or bears this mark. Step by step, it takes four times as long.
-    return set_xla_metadata(loop(*rows), xla_cpu_small_call="true", inlineable="false")
+    return cast(Array, set_xla_metadata(loop(*rows), xla_cpu_small_call="true", inlineable="false"))
 
 
 def _double(compose: Callable[[Maps, Maps], Maps], start: float, maps: Maps, reverse: bool) -> Array:

@@ -40,9 +40,9 @@ class Signs(Identification):
         restrictions: By shock and then by series, "+", "-" or 0, which holds at all of `horizons`; or a
             mapping from horizons to those, like `{0: 0, range(1, 5): "-", "long run": 0}`.
         horizons: Such as `range(6)`, for the impact and five more steps. By default the impact alone.
-        narrative: What is known of the shocks at particular dates, as `Narrative`s. Draws that agree are
+        narrative: What is known of the shocks at particular dates, each a `Narrative`. Draws that agree are
             weighted by one over the chance that fresh shocks would.
-        bounds: Limits on the size or the ratio of responses, as `Bound`s.
+        bounds: Limits on the size or the ratio of responses, each a `Bound`.
         units: The units of the responses that are restricted, as in `irf`.
         cumulative: The series whose cumulated responses are restricted, or True for all. "long run" always
             means the sum of all the model's responses.

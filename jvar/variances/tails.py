@@ -39,7 +39,7 @@ class Outliers:
         square: Float[Array, "time shock"],
     ) -> Record:
         log_size = LOG_SIZES[:, None, None]
-        return self.draw(key, state, shocks, rows, -(log_size + square * np.exp(-log_size)) / 2)
+        return self.draw(key, state, shocks, rows, -(square * np.exp(-log_size) + log_size) / 2)
 
     def chances(self, state: Record) -> Float[Array, "size 1 shock"]:
         """The prior probability of each size."""
@@ -52,7 +52,7 @@ class Outliers:
         state: Record,
         shocks: Shocks,
         rows: Array,
-        log_likelihood: Float[Array, "size time shock"],
+        log_likelihood: Float[Array | np.ndarray, "size time shock"],
     ) -> Record:
         """The sizes, and then their rate."""
         size_key, rate_key = random.split(key)

@@ -271,9 +271,7 @@ def test_every_table_and_plot_says_which_shocks_moved(frequency):
     cut = {"b": {"2010Q1": models.dense_moments(fit, 1)[0][1] - 2 * LOWER[1, 1]}}
     paths = jvar.forecast(fit, 8, conditions=cut, identify=Recursive(), shocks="b", frequency=frequency)
     baseline = jvar.forecast(fit, 8, frequency=frequency)
-    sentence = (
-        "Only the shock to b moved (Recursive). Median size in standard deviations: at most -2.0 in 2010Q1"
-    )
+    sentence = "Only the shock to b moved (Recursive). Median size in standard deviations: the largest is -2.0 in 2010Q1"
     for table in jvar.scenario_table(paths, baseline), jvar.forecast_table(fit, paths):
         assert table.loc["c", "shocks"].tolist()[:2] == ["2010Q1: " * bool(frequency) + "b -2.0 sd", "none"]
         assert table.attrs["shocks"].startswith(sentence)
