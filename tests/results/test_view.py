@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from jvar.report.sections import render
 from scipy import stats
 
 import jvar
@@ -140,9 +139,10 @@ def test_an_outside_model_has_the_same_plots(kind, plot):
     np.testing.assert_array_equal(pixels(disguised(built_in(kind))), pixels(built_in(kind)))
 
 
-def test_the_report_shows_an_outside_models_volatility_outliers_and_factors():
+def test_the_report_shows_an_outside_models_volatility_outliers_and_factors(tmp_path):
     fit = disguised(built_in("factor"))
-    page = render(fit, jvar.forecast(fit, 2, paths=3), "Outside")
+    jvar.write_report(fit, tmp_path / "outside.html", horizon=2, paths=3)
+    page = (tmp_path / "outside.html").read_text(encoding="utf-8")
     for words in ("change over time", "probability of an outlier", "loadings"):
         assert words in page
 
