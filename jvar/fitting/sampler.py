@@ -14,6 +14,7 @@ from jvar.data.frequencies import frequency_advice, slower_series
 from jvar.data.identities import identities, identity_warning
 from jvar.data.panel import Panel, make_panel
 from jvar.data.screening import nonstationary
+from jvar.fitting.threads import for_each_chain
 from jvar.model import VAR, bind, without_prior_mean
 from jvar.regression import Solver
 from jvar.results.checkpoint import Checkpoint
@@ -67,7 +68,7 @@ class Sampler:
             first = pick(draws, np.s_[:, 0])
             reference = align(first, align(pick(first, [0]), None))
         before = [pick(draws, chain) for chain in range(len(draws["coef"]))]
-        after = [align(own, pick(reference, [chain])) for chain, own in enumerate(before)]
+        after = for_each_chain(lambda chain: align(before[chain], pick(reference, [chain])), draws)
         # The coefficients are most of the bytes, and aligning leaves them alone.
         moved = [
             name for name in draws if any(a[name] is not b[name] for a, b in zip(after, before, strict=True))

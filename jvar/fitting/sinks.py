@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from jvar.fitting.sampler import Sampler
+from jvar.fitting.threads import for_each_chain
 from jvar.results.checkpoint import Checkpoint
 from jvar.results.fit import Fit, Run
 from jvar.results.folders import uninterrupted
@@ -59,8 +60,13 @@ class MemoryKeeper:
 
     def append(self, draws: Mapping[str, np.ndarray], checkpoint: Checkpoint) -> None:
         stop = self.count + (draws["coef"].shape[1] if draws else 0)
-        for name, values in draws.items():
-            self._arrays[name][:, self.count : stop] = values
+
+        def copy(chain: int) -> None:
+            for name, values in draws.items():
+                self._arrays[name][chain, self.count : stop] = values[chain]
+
+        if draws:
+            for_each_chain(copy, draws)
         with uninterrupted():
             self.count, self._checkpoint = stop, checkpoint
 
