@@ -6,7 +6,7 @@ on an error or quoted in another, and nothing in it is ever edited afterwards.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
@@ -146,6 +146,28 @@ def require_choice(name: str, value: Any, choices: tuple[Any, ...], *, subject: 
         raise SettingError(
             name, f"{subject or name} must be one of {', '.join(map(repr, choices))}, not {value!r}."
         )
+
+
+class ByName(Mapping[str, Any]):
+    """A mapping that cannot change, so that a model that holds one is a value."""
+
+    def __init__(self, items: Any) -> None:
+        self._items = {str(name): value for name, value in items.items()}
+
+    def __getitem__(self, name: str) -> Any:
+        return self._items[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
 
 
 def freeze(value: Any) -> Any:
