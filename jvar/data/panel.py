@@ -2,13 +2,21 @@
 
 import numbers
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jvar.data.aggregation import (
+    Aggregates,
+    at_own_frequency,
+    checked_aggregates,
+    covered_rows,
+    is_frame_list,
+    join_frames,
+)
 from jvar.data.dates import label, listing, regular_index, span
 from jvar.data.frames import TableLike, as_frame, dated_frame
 from jvar.data.frequencies import frequency_advice, slower_series
@@ -18,6 +26,7 @@ from jvar.settings import SettingError, setting
 
 # Products of two variances are fourth powers of the data, and must stay within double precision.
 _LARGEST = 1e75
+_FEWEST_PERIODS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,24 +36,54 @@ class Panel:
     `data` is in model units, with NaN where a value is missing. `levels` and `transforms` are None unless
     transformations were given; then `levels` ends with `data` and starts earlier, by the rows lost to
     differencing. `exog` has the index of `data`, and is complete after the first `lags` rows.
+
+    `aggregate` and `published` are None unless some series have a lower frequency than the rows. Then `aggregate`
+    says whether each is the "mean", "sum" or "last" of its period, and `published` has their values as they were
+    given, on the rows of `levels`, or of `data` without those. `data` and `levels` hold only what is known of single
+    rows, so a mean or a sum is NaN in all of them. `jvar.data.constraints` ties those cells to the published values.
     """
 
     data: pd.DataFrame
     levels: pd.DataFrame | None = None
     transforms: dict[str, str] | None = None
     exog: pd.DataFrame | None = None
+    aggregate: dict[str, str] | None = None
+    published: pd.DataFrame | None = None
+
+    @property
+    def as_given(self) -> pd.DataFrame:
+        """The table from which `make_panel` makes this panel again: the levels if any, with the published values."""
+        table = (self.data if self.levels is None else self.levels).copy()
+        if self.published is not None:
+            table[list(self.published.columns)] = self.published
+        return table
+
+    @property
+    def as_published(self) -> pd.DataFrame:
+        """`data`, with each slower series transformed at its own frequency, in its periods' last rows."""
+        table = self.data.copy()
+        for name, values in () if self.published is None else self.published.items():
+            table[name] = at_own_frequency(values, (self.transforms or {}).get(str(name), "level"))
+        return table
 
 
 def make_panel(
-    data: TableLike, *, lags: int, transforms: Transforms | None = None, exog: TableLike | None = None
+    data: TableLike,
+    *,
+    lags: int,
+    transforms: Transforms | None = None,
+    exog: TableLike | None = None,
+    aggregate: Aggregates | None = None,
 ) -> Panel:
     """Check and transform data as `fit` does, or refuse them with the column, the date and the cure.
 
     Args:
-        data: A row for each date and a column for each series, with NaN where a value is missing.
+        data: A row for each date and a column for each series, with NaN where a value is missing. Or a list of
+            such tables, which may have different frequencies.
         lags: The model's number of lags, which sets how many rows are needed.
         transforms: A transformation by series, or one for all. Series that are not named stay in levels.
         exog: Exogenous series, which are matched to the data by date.
+        aggregate: For each series of a lower frequency, whether it is the "mean", "sum" or "last" of its period.
 
     Example:
         >>> panel = jvar.data.make_panel(jvar.example_data()[["realgdp"]], lags=4, transforms="logdiff")
@@ -53,16 +92,27 @@ def make_panel(
     """
     if isinstance(lags, bool) or not isinstance(lags, numbers.Integral) or lags < 0:
         raise SettingError("lags", f"lags must be a whole number, not {lags!r}.")
-    given = as_frame(data)
+    given = as_frame(join_frames(data, aggregate) if is_frame_list(data) else data)
     given.index = regular_index(given.index)
     _refuse_empty_series(given)
-    frame = _trim(given)
+    slow = checked_aggregates(aggregate, given)
+    covered = pd.Series(False, given.index)
+    for name, how in slow.items():
+        covered |= covered_rows(given.loc[:, name], how)
+    frame = _trim(given, covered)
     levels = names = None
     lost = 0
     if transforms is not None:
         names = checked_transforms(transforms, frame, list(frame.columns))
+        _refuse_nonlinear(slow, names)
+    published = frame.loc[:, list(slow)] if slow else None
+    if spread := [name for name, how in slow.items() if how != "last"]:
+        frame = frame.assign(**dict.fromkeys(spread, np.nan))
+    if names is not None:
         lost = max(lost_rows(transform) for transform in names.values())
-        levels, frame = frame, _trim(transform_frame(frame, names).iloc[lost:])
+        # A change in a slower series speaks of all rows since its value before.
+        covered = covered.cummax() & covered[::-1].cummax()[::-1]
+        levels, frame = frame, _trim(transform_frame(frame, names).iloc[lost:], covered)
     if len(frame) < lags + 3:
         after = f" after losing {lost} to differencing" if lost else ""
         raise ValueError(
@@ -71,11 +121,14 @@ def make_panel(
         )
     if levels is not None:
         levels = levels.loc[levels.index <= frame.index[-1]]
-    slower = slower_series(given)
+    if published is not None:
+        published = published.loc[published.index <= frame.index[-1]]
+    slower = slower_series(given.drop(columns=list(slow)))
     if lacking := {name: slower[name] for name in _too_sparse(frame, lags) if name in slower}:
         raise ValueError(frequency_advice(lacking, frame.index))
-    _check_series(frame, lags, names or {})
-    return Panel(frame, levels, names, None if exog is None else _fitted_exog(exog, given.index, frame, lags))
+    panel = Panel(frame, levels, names, None, slow or None, published)
+    _check_series(panel.as_published, lags, names or {}, slow)
+    return panel if exog is None else replace(panel, exog=_fitted_exog(exog, given.index, frame, lags))
 
 
 def future_exog(panel: Panel, exog: TableLike | None, dates: pd.Index) -> np.ndarray:
@@ -126,8 +179,18 @@ def _refuse_empty_series(frame: pd.DataFrame) -> None:
         )
 
 
-def _trim(frame: pd.DataFrame) -> pd.DataFrame:
-    filled = np.flatnonzero(~np.isnan(frame.to_numpy()).all(axis=1))
+def _refuse_nonlinear(slow: Mapping[str, str], transforms: Mapping[str, str]) -> None:
+    if names := [name for name in slow if transforms[name] == "pctdiff"]:
+        raise SettingError(
+            "transforms",
+            f'{listing(names)} cannot be aggregated under "pctdiff", which is not linear in the level or its '
+            'logarithm; use "logdiff2", which is nearly the same.',
+        )
+
+
+def _trim(frame: pd.DataFrame, covered: pd.Series) -> pd.DataFrame:
+    """The frame without the rows at its ends that have no value, and are not `covered` by a slower series."""
+    filled = np.flatnonzero(~np.isnan(frame.to_numpy()).all(axis=1) | covered.loc[frame.index].to_numpy())
     if not len(filled) or filled[-1] - filled[0] + 1 == len(frame):
         return frame
     kept = frame.iloc[filled[0] : filled[-1] + 1]
@@ -156,13 +219,23 @@ def _refuse_extreme_units(frame: pd.DataFrame) -> None:
             )
 
 
-def _check_series(frame: pd.DataFrame, lags: int, transforms: Mapping[str, str]) -> None:
+def _check_series(
+    frame: pd.DataFrame, lags: int, transforms: Mapping[str, str], slow: Collection[str]
+) -> None:
     def described(name: str) -> str:
         return name if transforms.get(name, "level") == "level" else f"{name} (after {transforms[name]})"
 
     _refuse_empty_series(frame)
     _refuse_extreme_units(frame)
-    if sparse := [f"{described(name)} has {n}" for name, n in _too_sparse(frame, lags).items()]:
+    counts = frame.count()
+    if few := [f"{described(name)} has {counts[name]}" for name in slow if counts[name] < _FEWEST_PERIODS]:
+        raise ValueError(
+            f"Too few periods are published from {span(frame.index)}: {listing(few)}, and a series needs "
+            f"{_FEWEST_PERIODS}; drop such series or choose a longer window."
+        )
+    if sparse := [
+        f"{described(name)} has {n}" for name, n in _too_sparse(frame, lags).items() if name not in slow
+    ]:
         raise ValueError(
             f"Almost all values are missing: of {len(frame)} from {span(frame.index)}, {listing(sparse)}, "
             f"and a series needs {_fewest_values(frame, lags)}; drop such series or choose another window."
