@@ -43,7 +43,8 @@ def require_same_run(store: Store, sampler: Sampler, run: Run, draws: int) -> No
             which = ""
         raise refuse(f"holds a fit of another model{which}")
     if _data_fingerprint(store.panel()) != _data_fingerprint(sampler.panel):
-        raise refuse(f"holds a fit to other data{_first_difference(store.panel().data, sampler.panel.data)}")
+        difference = _first_difference(store.panel().as_published, sampler.panel.as_published)
+        raise refuse(f"holds a fit to other data{difference}")
     checkpoint = store.checkpoint()
     if store.run is None or (store.draws and checkpoint is None):
         raise refuse("holds draws without the sampler's state, so they cannot be continued")
@@ -77,11 +78,12 @@ def _first_difference(stored: pd.DataFrame, given: pd.DataFrame) -> str:
         return f", from {span(stored.index)}"
     rows, columns = np.nonzero(((stored != given) & (stored.notna() | given.notna())).to_numpy())
     if not len(rows):
-        return ", with other exogenous series, levels or transformations"
+        return ", with other exogenous series, levels, transformations or aggregates"
     return f", in which {stored.columns[columns[0]]} differs at {label(stored.index[rows[0]])}"
 
 
 def _data_fingerprint(panel: Panel) -> str:
     # Adding zero makes -0.0 plain 0.0.
     frames = [None if frame is None else frame + 0.0 for frame in (panel.data, panel.levels, panel.exog)]
-    return fingerprint(frames, panel.transforms)
+    slower = [] if panel.published is None else [panel.published + 0.0, panel.aggregate]
+    return fingerprint(frames, panel.transforms, *slower)

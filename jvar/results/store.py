@@ -39,7 +39,7 @@ FORMAT_VERSION = 2
 
 _CHUNK_BYTES, _CHUNK_DRAWS = 2**22, 1024
 _EAGER_BYTES, _COPY_BYTES = 2**28, 2**25
-_FRAMES = "data", "levels", "exog"
+_FRAMES = "data", "levels", "exog", "published"
 
 
 class Store:
@@ -110,7 +110,7 @@ class Store:
                 values, labels = self._whole_array(f"data/{name}")
                 index, columns = decode_index(labels["index"]), pd.Index(labels["columns"])
                 frames[name] = pd.DataFrame(values, index=index, columns=columns)
-        return Panel(**frames, transforms=self._facts["transforms"])
+        return Panel(**frames, transforms=self._facts["transforms"], aggregate=self._facts.get("aggregate"))
 
     def checkpoint(self) -> Checkpoint | None:
         """Where the chains stand, if they can be continued."""
@@ -332,7 +332,7 @@ def _lay_out(folder: Path, model: Any, panel: Panel, run: Run | None, schema: Sc
         "draws": 0,
         "checkpoint": None,
         "checks": checks,
-    }
+    } | ({"aggregate": panel.aggregate} if panel.aggregate else {})
     group.update_attributes({"jvar": sealed(facts)})
     files.force()
 
