@@ -32,6 +32,7 @@ from jvar.forecasting.shock_sizes import scenario_shocks
 from jvar.forecasting.tables import probability, quantile_table, scenario_table
 from jvar.forecasting.tilting import tilt
 from jvar.model import VAR
+from jvar.nowcasting.updating import update
 from jvar.priors.dirichlet_laplace import DirichletLaplace
 from jvar.priors.horseshoe import Horseshoe
 from jvar.priors.minnesota import Minnesota, MinnesotaHorseshoe
@@ -150,6 +151,7 @@ __all__ = [
     "tilt",
     "to_arviz",
     "trend",
+    "update",
     "volatility",
     "write_report",
     "write_table",

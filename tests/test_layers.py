@@ -16,6 +16,7 @@ LAYERS = [
     ["report"],
     ["plot"],
     ["evaluation", "testing"],
+    ["nowcasting"],
     ["fitting"],
     ["structural"],
     ["forecasting", "simulation"],

@@ -42,9 +42,14 @@ class Sample:
         return Shocks(
             free_level=np.arange(self.series.shape[1] + common) < self.series.shape[1],
             start=np.concatenate([autoregression_variance(self.series), unit]),
-            offset=np.concatenate([[_offset(one) for one in self.series.T], _NEGLIGIBLE * unit]),
+            offset=np.concatenate([rounding_offsets(self.series), _NEGLIGIBLE * unit]),
             periods_per_year=np.asarray(float(self.periods_per_year)),
         )
+
+
+def rounding_offsets(series: Float[np.ndarray, "date series"]) -> Float[np.ndarray, " series"]:
+    """What is added to each series' squared shocks, in the squares of its units."""
+    return np.array([_offset(one) for one in series.T])
 
 
 def _offset(values: np.ndarray) -> float:
@@ -141,6 +146,27 @@ class ErrorModel(eqx.Module):
         The first axis of every array is the chain. None, the default, starts the error model afresh.
         """
         return None
+
+    def extend_rows(self, rng: DrawRandom, draws: Draws, count: int) -> dict[str, np.ndarray]:
+        """For `jvar.update`: each record that has a `time` axis, drawn from the model on `count` further rows.
+
+        `time` must be such a record's first dimension. A model without any needs neither this nor `update_rows`.
+        """
+        return {}
+
+    def update_rows(
+        self,
+        rng: DrawRandom,
+        draws: Draws,
+        shocks: Float[np.ndarray, "draw time shock"],
+        offset: Float[np.ndarray, " series"],
+    ) -> dict[str, np.ndarray]:
+        """For `jvar.update`: those records after a Markov move given the `shocks`, with all parameters held.
+
+        The records have one row more than the shocks. It comes first, and is held too. `offset` is what the sampler
+        adds to each series' squared shocks, in the data's units.
+        """
+        raise ValueError(f"{type(self).__name__} has extend_rows, and needs update_rows too.")
 
     def log_variance(self, draws: Draws) -> np.ndarray:
         """h for each draw: (draw, time, shock), or (draw, shock) if it is constant."""
@@ -241,6 +267,14 @@ class VolatileErrors(ErrorModel):
         self, rng: DrawRandom, draws: Draws, last: np.ndarray, horizon: int
     ) -> np.ndarray:
         return self.volatility.simulate(rng, draws, last, horizon)
+
+    def extend_rows(self, rng: DrawRandom, draws: Draws, count: int) -> dict[str, np.ndarray]:
+        return self.volatility.extend_rows(rng, draws, count)
+
+    def update_rows(
+        self, rng: DrawRandom, draws: Draws, shocks: np.ndarray, offset: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        return self.volatility.update_rows(rng, draws, shocks, offset) if self._volatility_changes else {}
 
     def log_variance(self, draws: Draws) -> np.ndarray:
         return self.volatility.log_variance(draws)

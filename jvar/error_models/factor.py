@@ -15,7 +15,7 @@ from jvar.distributions.dense import cholesky, solve_each_row
 from jvar.error_models.alignment import match
 from jvar.error_models.base import Sample, VolatileErrors, Whitening
 from jvar.error_models.components import likeliest_loadings, principal_components, scatter_about
-from jvar.error_models.floor import add_floor, floored, update_above_floor
+from jvar.error_models.floor import add_floor, floored, part_above_floor, update_above_floor
 from jvar.priors.base import Layout, Prior, PriorState
 from jvar.priors.normal_gamma import NormalGamma
 from jvar.settings import ADDED, SettingError, require_choice, require_count, require_number, setting
@@ -242,6 +242,21 @@ class FactorSV(VolatileErrors):
         path = self.volatility.log_variance(draws)
         last = np.array(path[:, -1] if path.ndim == 3 else path)
         return add_floor(self.volatility.simulate(rng, draws, last, horizon), draws["floor"])
+
+    def extend_rows(self, rng: DrawRandom, draws: Draws, count: int) -> dict[str, np.ndarray]:
+        # `update_rows` sets the factors before anything reads them.
+        factors = {"factors": np.zeros((len(draws["factors"]), count, self.factors))} if self.factors else {}
+        return self.volatility.extend_rows(rng, draws, count) | factors
+
+    def update_rows(
+        self, rng: DrawRandom, draws: Draws, shocks: np.ndarray, offset: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        moved, offset = {}, np.pad(offset * (not self.floor), (0, self.factors))
+        if self.factors:
+            moved["factors"] = np.concatenate([draws["factors"][:, :1], shocks[..., -self.factors :]], axis=1)
+        if self.floor and self._volatility_changes:
+            shocks = part_above_floor(rng, self.volatility, draws, shocks)
+        return moved | super().update_rows(rng, draws, shocks, offset)
 
     def coords(self, sample: Sample, series: list[str]) -> dict[str, list[str]]:
         factors = [f"factor {number + 1}" for number in range(self.factors)]

@@ -6,7 +6,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
-from jvar.variances.base import Record, Shocks, Volatility
+from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility
 
 
 def floored(weight: Float[Array, "time shock"], floor: Float[Array, " shock"]) -> Float[Array, "time shock"]:
@@ -58,6 +58,17 @@ def _update_level(
     old, new = floored(weight, floor), floored(weight * exp(-shift), floor)
     each = jnp.where(rows[:, None] > 0, log(new / old) - (new - old) * jnp.square(values), 0.0)
     return model._move_level(state, jnp.where(log(level) < each.sum(axis=0) / 2 + log_ratio, shift, 0.0))
+
+
+def part_above_floor(
+    rng: DrawRandom, model: Volatility, draws: Draws, values: Float[np.ndarray, "draw time shock"]
+) -> Float[np.ndarray, "draw time shock"]:
+    """A draw of the volatility's part of each shock on the records' last rows, in NumPy."""
+    multiplier = model.log_multiplier(draws)
+    path = (model.log_variance(draws) + (0.0 if multiplier is None else multiplier))[:, -values.shape[1] :]
+    floor = np.pad(draws["floor"], ((0, 0), (0, values.shape[2] - draws["floor"].shape[1])))[:, None]
+    share = 1 / (1 + floor * np.exp(-path))
+    return share * values + np.sqrt(share * floor) * rng.standard_normal(values.shape)
 
 
 def add_floor(log_variance: np.ndarray, floor: Float[np.ndarray, "draw series"]) -> np.ndarray:

@@ -13,7 +13,7 @@ from jvar.distributions import random
 from jvar.distributions.elementary import log
 from jvar.error_models.alignment import best_orders, match
 from jvar.error_models.base import Sample, VolatileErrors, Whitening
-from jvar.variances.base import Draws, Record, Shocks, Volatility
+from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility
 from jvar.variances.stochastic import SV
 
 # Under constant variances, the posterior mean of h has a standard deviation over time of about 0.1 to 0.2.
@@ -119,6 +119,11 @@ class OrderInvariantSV(VolatileErrors):
 
     def impact(self, draws: Draws) -> np.ndarray:
         return np.linalg.inv(draws["b0"])
+
+    def update_rows(
+        self, rng: DrawRandom, draws: Draws, shocks: np.ndarray, offset: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        return super().update_rows(rng, draws, shocks, (np.square(draws["b0"]) @ offset)[:, None])
 
     @property
     def identifies_shocks(self) -> bool:

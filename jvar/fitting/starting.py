@@ -45,7 +45,7 @@ def start_of(earlier: Fit, model: VAR, panel: Panel) -> Start:
         )
     if earlier._checkpoint is None:
         raise refuse(
-            "has draws but not the chains' last state, which a selection of draws loses; give the whole fit, as "
+            "has draws but not the chains' last state, which an update or a selection of draws loses; give the whole fit, as "
             "jvar.fit or jvar.load returned it"
         )
     if encode(earlier.model) != encode(model):

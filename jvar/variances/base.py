@@ -138,6 +138,20 @@ class Volatility(eqx.Module):
     ) -> Float[np.ndarray, "draw horizon shock"]:
         """One path of future log variances for each draw, from those of the `last` date."""
 
+    def extend_rows(self, rng: DrawRandom, draws: Draws, count: int) -> dict[str, np.ndarray]:
+        """For `jvar.update`: each record that has a `time` axis, drawn from the model on `count` further rows."""
+        return {}
+
+    def update_rows(
+        self, rng: DrawRandom, draws: Draws, values: Float[np.ndarray, "draw time shock"], offset: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """For `jvar.update`: those records after a Markov move given the shocks' `values`, with the parameters held.
+
+        The records have one row more than the values. It comes first, and is held too. `offset`, which broadcasts
+        against the values, is that of `Shocks`.
+        """
+        raise ValueError(f"{type(self).__name__} has extend_rows, and needs update_rows too.")
+
     def log_variance(self, draws: Draws) -> np.ndarray:
         """h for each draw: (draw, time, shock), or (draw, shock) if it is constant."""
         return draws["log_variance"]

@@ -18,6 +18,7 @@ from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
 from jvar.settings import freeze, require_choice, require_number, require_pair
 from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility
+from jvar.variances.late_paths import continue_paths, update_paths
 from jvar.variances.likelihood import Likelihood
 from jvar.variances.tails import Outliers, StudentT
 
@@ -178,11 +179,26 @@ class SV(Volatility):
         return draws["log_multiplier"] if self._tails else None
 
     def simulate(self, rng: DrawRandom, draws: Draws, last: np.ndarray, horizon: int) -> np.ndarray:
-        path = draws["sigma"][:, None] * rng.standard_normal((len(last), horizon, last.shape[1]))
-        for step in range(horizon):
-            path[:, step] += draws["mu"] + draws["phi"] * (last - draws["mu"])
-            last = path[:, step]
+        path = continue_paths(rng, draws, last, horizon)
         return path + self._tails.simulate(rng, draws, path.shape) if self._tails else path
+
+    def extend_rows(self, rng: DrawRandom, draws: Draws, count: int) -> dict[str, np.ndarray]:
+        if type(self).simulate is not SV.simulate and type(self).update_rows is SV.update_rows:
+            # A subclass that forecasts differently has another process.
+            return {}
+        path = continue_paths(rng, draws, draws["log_variance"][:, -1], count)
+        tails = {"log_multiplier": self._tails.simulate(rng, draws, path.shape)} if self._tails else {}
+        return {"log_variance": path} | tails
+
+    def update_rows(
+        self, rng: DrawRandom, draws: Draws, values: np.ndarray, offset: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        path, square, tails = draws["log_variance"], np.square(values), {}
+        if self._tails:
+            multiplier = self._tails.draw_given(rng, draws, square * np.exp(-path[:, 1:]))
+            square *= np.exp(-multiplier)
+            tails = {"log_multiplier": np.concatenate([draws["log_multiplier"][:, :1], multiplier], axis=1)}
+        return {"log_variance": update_paths(rng, draws, path, square + offset)} | tails
 
 
 def _moving_sum(values: Array) -> Array:

@@ -70,6 +70,21 @@ class Outliers:
             rng.random(shape) < draws[self.parameter][:, None], rng.choice(LOG_SIZES[1:], shape), 0.0
         )
 
+    def draw_given(self, rng: DrawRandom, draws: Draws, square: np.ndarray) -> np.ndarray:
+        """The log multipliers given standardised squared shocks (draw, time, shock), in NumPy."""
+        rate = np.broadcast_to(draws[self.parameter][:, None], square.shape)
+        uniform, multiplier = rng.random(square.shape), np.zeros(square.shape)
+        # The weight of size s is at most its chance over s, which settles most cells without the other weights.
+        usual = (1 - rate) * np.exp(-square / 2)
+        open_ = uniform * (usual + rate * np.exp(-LOG_SIZES[1:] / 2).mean()) >= usual
+        log_weight = -(square[open_][:, None] * np.exp(-LOG_SIZES) + LOG_SIZES) / 2
+        chance = np.where(
+            LOG_SIZES == 0, 1 - rate[open_][:, None], rate[open_][:, None] / (len(LOG_SIZES) - 1)
+        )
+        total = np.cumsum(chance * np.exp(log_weight - log_weight[:, -1:]), axis=1)
+        multiplier[open_] = LOG_SIZES[np.sum(total < uniform[open_][:, None] * total[:, -1:], axis=1)]
+        return multiplier
+
 
 class StudentT:
     """Inverse-gamma(ν/2, ν/2 - 1) multipliers. Their mean is 1, so exp(h) is still the shock's variance."""
@@ -101,3 +116,8 @@ class StudentT:
     def simulate(self, rng: DrawRandom, draws: Draws, shape: tuple[int, ...]) -> np.ndarray:
         freedom = draws[self.parameter][:, None]
         return np.log((freedom - 2) / rng.chisquare(freedom, shape))
+
+    def draw_given(self, rng: DrawRandom, draws: Draws, square: np.ndarray) -> np.ndarray:
+        """The log multipliers given standardised squared shocks (draw, time, shock), in NumPy."""
+        freedom = draws[self.parameter][:, None]
+        return np.log((freedom - 2 + square) / rng.chisquare(freedom + 1, square.shape))

@@ -1,0 +1,1 @@
+"""What newer data do to a fit, and to its forecasts."""
