@@ -1,14 +1,13 @@
 """The model."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import equinox as eqx
 import numpy as np
 
 from jvar.conjugate.prior import ConjugateMinnesota
-from jvar.data.dates import periods_per_year
+from jvar.data.dates import listing, periods_per_year
 from jvar.data.panel import Panel
 from jvar.error_models.base import ErrorModel
 from jvar.priors.base import Prior
@@ -17,29 +16,8 @@ from jvar.sampling.binding import Binding, Inputs, JointPrior, Options, bind_swe
 from jvar.sampling.coefficients import ConstantCoefficients
 from jvar.sampling.missing import MissingValues
 from jvar.sampling.problem import MeanEquation, Observation
-from jvar.settings import SettingError, require_choice, require_count, require_number
-
-
-class _ByName(Mapping[str, float]):
-    """A mapping that cannot change, so that a model that holds one is a value."""
-
-    def __init__(self, items: Any) -> None:
-        self._items = {str(name): value for name, value in items.items()}
-
-    def __getitem__(self, name: str) -> float:
-        return self._items[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._items)
-
-    def __len__(self) -> int:
-        return len(self._items)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._items.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._items)
+from jvar.sampling.zeros import Zeros, as_zeros, free_series, without_own_lags
+from jvar.settings import ADDED, ByName, SettingError, require_choice, require_count, require_number, setting
 
 
 class VAR(eqx.Module):
@@ -55,6 +33,8 @@ class VAR(eqx.Module):
             any series that looks non-stationary.
         standardize: Apply the priors to series of variance 1 and, if there is an intercept, mean 0.
             Results are in the data's own units either way.
+        zeros: For an equation, the series whose lags are left out of it, as in `{"oil": ["infl", "rate"]}`.
+            Those coefficients are exactly 0, and do not count in the prior's global scales.
 
     Example:
         >>> model = jvar.VAR(4, prior=jvar.DirichletLaplace(), errors=jvar.FactorSV(factors=4))
@@ -67,6 +47,7 @@ class VAR(eqx.Module):
     intercept: float | bool
     prior_mean: float | Mapping[str, float] | None
     standardize: bool
+    zeros: Zeros | None = eqx.field(default=None, metadata=ADDED)
 
     def __init__(
         self,
@@ -77,14 +58,16 @@ class VAR(eqx.Module):
         intercept: float | bool = 10.0,
         prior_mean: float | Mapping[str, float] | None = None,
         standardize: bool = True,
+        zeros: Mapping[str, str | Iterable[str]] | None = None,
     ) -> None:
         require_count("lags", lags)
         self.lags = int(lags)
         self.errors = errors
         self.prior = prior
         self.intercept = 10.0 if intercept is True else intercept
-        self.prior_mean = _ByName(prior_mean) if hasattr(prior_mean, "items") else prior_mean
+        self.prior_mean = ByName(prior_mean) if hasattr(prior_mean, "items") else prior_mean
         self.standardize = standardize
+        self.zeros = as_zeros(zeros)
 
     def __check_init__(self) -> None:
         if not isinstance(self.errors, ErrorModel):
@@ -106,6 +89,24 @@ class VAR(eqx.Module):
                 self.prior_mean.values() if isinstance(self.prior_mean, Mapping) else [self.prior_mean]
             ):
                 require_number("prior_mean", mean, above=-math.inf)
+        if self.zeros:
+            _check_zeros(self)
+
+
+def _check_zeros(model: VAR) -> None:
+    if isinstance(model.prior, JointPrior):
+        raise SettingError(
+            "zeros",
+            f"{type(model.prior).__name__} needs the same regressors in every equation, and so takes no "
+            f"{setting('zeros')}; take Minnesota() as the prior.",
+        )
+    stated = model.prior_mean if isinstance(model.prior_mean, Mapping) else {}
+    if clash := [name for name in without_own_lags(model.zeros) if stated.get(name)]:
+        raise SettingError(
+            "zeros",
+            f"zeros leaves out the own lags of {listing(clash)}, to which {setting('prior_mean')} gives a mean; "
+            "drop one of the two.",
+        )
 
 
 def bind(model: VAR, panel: Panel, options: Options) -> Binding:
@@ -122,7 +123,9 @@ def inputs_of(model: VAR, panel: Panel) -> Inputs:
         own_lag_means(model, list(panel.data.columns)),
         periods_per_year(panel.data.index) or 4,
     )
-    return Inputs(panel, model.lags, model.errors, model.intercept, model.standardize, own_mean, per_year)
+    free = free_series(model.zeros, list(panel.data.columns))
+    given = model.lags, model.errors, model.intercept, model.standardize
+    return Inputs(panel, *given, own_mean * free.diagonal(), per_year, free=free)
 
 
 def mean_equation(model: VAR) -> MeanEquation:
@@ -149,6 +152,7 @@ def own_lag_means(model: VAR, series: list[str]) -> np.ndarray:
 
 def without_prior_mean(model: VAR, series: list[str]) -> list[str]:
     """The series whose prior mean is 0 only because none was stated."""
+    series = [name for name in series if name not in without_own_lags(model.zeros)]
     if isinstance(model.prior_mean, Mapping):
         return [name for name in series if name not in model.prior_mean]
     return series if model.prior_mean is None else []

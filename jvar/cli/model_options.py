@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import pandas as pd
 from cyclopts import Group, Parameter
 
+from jvar.cli.anchor_words import read_zeros
 from jvar.cli.messages import say
 from jvar.cli.model_text import parse_part
 from jvar.cli.options import OptionTable, Words, by_name
@@ -49,6 +50,7 @@ class ModelOptions(OptionTable):
             for series in levels.
         intercept: The prior standard deviation of the intercepts, or 0 for none.
         standardize: Apply the priors to standardised series. Results are in the data's units either way.
+        zeros: Leave lags out of equations, as EQUATIONS=SERIES with commas between names: oil,world=infl,rate.
     """
 
     lags: int = 4
@@ -61,13 +63,14 @@ class ModelOptions(OptionTable):
     prior_mean: Words = None
     intercept: float = 10.0
     standardize: bool = True
+    zeros: Words = None
 
     def build(self, series: Sequence[str] | pd.Index) -> VAR:
         """The model for these series. It says what it has chosen, but for the usual prior."""
         means = _prior_mean(by_name(self.prior_mean, list(series), "--prior-mean"), len(series))
         each = [means.get(name, 0.0) if isinstance(means, dict) else means or 0.0 for name in series]
         levels = self.prior is None and len(series) <= _MOST_COUPLED and sum(each) > len(series) / 2
-        model = self._model("minnesota" if levels else "horseshoe", _FLOOR, means, len(series))
+        model = self._model("minnesota" if levels else "horseshoe", _FLOOR, means, list(series))
         if levels:
             say("Chose the Minnesota() prior for series in levels; --prior chooses another.")
         if self.errors is None and self.factors is None:
@@ -79,10 +82,10 @@ class ModelOptions(OptionTable):
     def build_as_first_released(self, series: Sequence[str] | pd.Index) -> VAR:
         """The model that these options meant in the first release, whose stores the same command must resume."""
         means = _prior_mean(by_name(self.prior_mean, list(series), "--prior-mean"), len(series))
-        return self._model("horseshoe", 0.0, means, len(series))
+        return self._model("horseshoe", 0.0, means, list(series))
 
     def _model(
-        self, usual_prior: str, floor: float, means: float | dict[str, float] | None, series: int
+        self, usual_prior: str, floor: float, means: float | dict[str, float] | None, series: list[str]
     ) -> VAR:
         prior = parse_part(
             usual_prior if self.prior is None else self.prior, (Prior, ConjugateMinnesota), "--prior"
@@ -90,10 +93,11 @@ class ModelOptions(OptionTable):
         return VAR(
             self.lags,
             prior=prior,
-            errors=self._with_volatility(self._errors(prior, series, floor)),
+            errors=self._with_volatility(self._errors(prior, len(series), floor)),
             intercept=self.intercept or False,
             prior_mean=means,
             standardize=self.standardize,
+            zeros=read_zeros(self.zeros, series),
         )
 
     def _errors(self, prior: object, series: int, floor: float) -> ErrorModel:

@@ -20,6 +20,9 @@ _WORDS = {
     Path: "a file's name in quotes",
 }
 
+# A table under one of these keys holds lists or tables, which its option reads by itself.
+_NESTED = ("zeros",)
+
 
 def read_toml(file: Path) -> dict[str, Any]:
     """The content of a TOML file."""
@@ -94,6 +97,8 @@ def _conform(name: str, value: Any, kind: Any, folder: Path) -> Any:
 
 def _words(name: str, value: Any, kind: Any, folder: Path) -> Any:
     """One value stands for a list of one, and a table for the words NAME=VALUE."""
+    if isinstance(value, Mapping) and name in _NESTED:
+        return value
     if isinstance(value, Mapping) and kind is str:
         return [f"{key}={_conform(f'{key} in {name}', one, str, folder)}" for key, one in value.items()]
     return [_conform(name, one, kind, folder) for one in (value if isinstance(value, list) else [value])]

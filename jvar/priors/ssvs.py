@@ -108,14 +108,28 @@ def _standard_errors(layout: Layout) -> np.ndarray:
     innovation = np.sqrt(autoregression_variance(layout.series))
     if layout.regressors is None:
         return innovation[:, None] / (innovation[layout.source] * np.sqrt(len(layout.series)))
-    responses = layout.series[-len(layout.regressors) :]
-    complete = np.isfinite(layout.regressors).all(axis=1) & np.isfinite(responses).all(axis=1)
-    norms = np.sqrt(np.nansum(layout.regressors**2, axis=0)) + 1e-300
-    regressors, responses = layout.regressors[complete] / norms, responses[complete]
+    responses, errors = layout.series[-len(layout.regressors) :], np.ones(layout.mask.shape)
+    # Each equation's least squares has its own free regressors, and most equations share them.
+    masks, kind = np.unique(layout.mask, axis=0, return_inverse=True)
+    for number, mask in enumerate(masks):
+        rows = np.flatnonzero(kind == number)
+        used = np.append(mask, np.ones(layout.regressors.shape[1] - len(mask), bool))
+        if mask.any():
+            found = _least_squares_errors(layout.regressors[:, used], responses[:, rows], innovation[rows])
+            errors[np.ix_(rows, mask)] = found[:, : mask.sum()]
+    return errors
+
+
+def _least_squares_errors(
+    regressors: np.ndarray, responses: np.ndarray, innovation: np.ndarray
+) -> np.ndarray:
+    complete = np.isfinite(regressors).all(axis=1) & np.isfinite(responses).all(axis=1)
+    norms = np.sqrt(np.nansum(regressors**2, axis=0)) + 1e-300
+    regressors, responses = regressors[complete] / norms, responses[complete]
     freedom = len(regressors) - regressors.shape[1]
     if freedom < 10 or np.linalg.cond(regressors) > 1e10:
-        return innovation[:, None] / norms[: len(layout.source)]
+        return innovation[:, None] / norms
     inverse = np.linalg.pinv(regressors)
     variance = np.sum((responses - regressors @ (inverse @ responses)) ** 2, axis=0) / freedom
     variance = np.maximum(variance, 1e-8 * innovation**2)
-    return np.sqrt(variance)[:, None] * (np.linalg.norm(inverse, axis=1) / norms)[: len(layout.source)]
+    return np.sqrt(variance)[:, None] * (np.linalg.norm(inverse, axis=1) / norms)

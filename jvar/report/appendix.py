@@ -7,6 +7,7 @@ from jvar.plot.in_sample import volatility_map
 from jvar.plot.selection import MOST_SERIES
 from jvar.report import tables
 from jvar.report.markup import Folded, Items, Piece, Section, Text, picture, text_grid
+from jvar.report.model_words import mean_in_words
 from jvar.report.pictures import labelled
 from jvar.report.plan import Plan
 from jvar.results.error_shocks import has_outliers, volatility_changes
@@ -26,10 +27,10 @@ def appendix(plan: Plan, source: str | None, warned: list[str], diagnosis: Diagn
 
 
 def _model(fit: Fit) -> list[Piece]:
-    lags, variances = fit.model.lags, "change over time" if volatility_changes(fit) else "are constant"
+    variances = "change over time" if volatility_changes(fit) else "are constant"
     words = (
-        f"Each series is explained by the last {lags} value{'s' * (lags > 1)} of every series. The variances of "
-        f"the errors {variances}. The bands on this page are posterior probability intervals."
+        f"{mean_in_words(fit.model)} The variances of the errors {variances}. The bands on this page are posterior "
+        "probability intervals."
     )
     return [Text(words), Text(repr(fit).partition("\n\n")[0], "preformatted")]
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import equinox as eqx
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from jvar.data.dates import future_dates, label
 from jvar.data.panel import Panel
@@ -32,7 +32,10 @@ EXOGENOUS_SD = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """Checked data, with what the model says of them apart from its prior."""
+    """Checked data, with what the model says of them apart from its prior.
+
+    `free` says whether each series' lags enter each equation. None means that all do.
+    """
 
     panel: Panel
     lags: int
@@ -41,6 +44,7 @@ class Inputs:
     standardize: bool
     own_mean: Float[np.ndarray, " series"]
     periods_per_year: float
+    free: Bool[np.ndarray, "equation series"] | None = None
 
     @cached_property
     def values(self) -> Float[np.ndarray, "date series"]:
@@ -74,6 +78,12 @@ class Inputs:
     def deterministic_sd(self) -> Float[np.ndarray, " deterministic"]:
         """The prior standard deviations of the deterministic regressors' coefficients."""
         return np.array([EXOGENOUS_SD] * self.exog.shape[1] + [float(self.intercept)] * bool(self.intercept))
+
+    @property
+    def lag_mask(self) -> Bool[np.ndarray, "equation lagged"]:
+        """The lag coefficients that are not held at zero."""
+        count = len(self.own_mean)
+        return np.tile(np.ones((count, count), bool) if self.free is None else self.free, self.lags)
 
     @property
     def series_names(self) -> list[str]:
@@ -126,7 +136,7 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
     series, count, sweep = sample.series, len(names), options.sweep or Sweep()
     regressors = np.hstack([lag_matrix(series, lags), deterministic])
     layout = Layout(
-        mask=np.ones((count, count * lags), bool),
+        mask=inputs.lag_mask,
         lag=np.repeat(np.arange(1, lags + 1), count),
         source=np.tile(np.arange(count), lags),
         series=series,
@@ -138,6 +148,9 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
         own_start=own_lags(series, min(lags, 4)),
         innovation_sd=np.sqrt(autoregression_variance(series, min(lags, 4))),
         deterministic_variance=np.outer(prior.intercept_scale(layout), inputs.deterministic_sd) ** 2,
+        free=None
+        if layout.mask.all()
+        else np.hstack([layout.mask, np.ones((count, deterministic.shape[1]), bool)]),
     )
     contexts = {
         MEAN: mean_context,

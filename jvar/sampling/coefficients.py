@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
 from jvar import blocks
 from jvar.change import Change
@@ -22,7 +22,7 @@ class MeanContext(NamedTuple):
     """The regressors, with zeros in the gaps, and the prior mean of each own first lag.
 
     `own_start` and `innovation_sd` are the coefficients and the residual standard deviation of each series'
-    autoregression on its first few lags.
+    autoregression on its first few lags. Coefficients outside `free` are held at zero; None means that none is.
     """
 
     regressors: Float[np.ndarray, "time regressor"]
@@ -30,6 +30,11 @@ class MeanContext(NamedTuple):
     own_start: Float[np.ndarray, "series lag"]
     innovation_sd: Float[np.ndarray, " series"]
     deterministic_variance: Float[np.ndarray, "series deterministic"]
+    free: Bool[np.ndarray, "series regressor"] | None = None
+
+    def restrict(self, values: Float[Array, "series column"]) -> Float[Array, "series column"]:
+        """Values for the first regressors or for all, with zeros where a coefficient is held at zero."""
+        return values if self.free is None else jnp.where(self.free[:, : values.shape[1]], values, 0.0)
 
 
 class ConstantCoefficients(MeanEquation):
@@ -67,13 +72,13 @@ class ConstantCoefficients(MeanEquation):
         deviation = noise * context.innovation_sd[:, None] / jnp.maximum(spread, 1e-100) * (spread > 0)
         own = jnp.asarray(context.own_start).at[:, 0].add(-context.own_mean)
         own = (jnp.eye(count)[:, None] * own[:, :, None]).reshape(count, -1)
-        deviation = deviation.at[:, : own.shape[1]].add(own).at[:, :first].set(0.0)
+        deviation = context.restrict(deviation.at[:, : own.shape[1]].add(own).at[:, :first].set(0.0))
         # Take the mean out of the residuals: with series in levels, a factor would absorb it and keep it.
         state, rows = state._replace(deviation=deviation), jnp.asarray(problem.rows)
         regressors = problem.regressors(state)
         mean = rows @ regressors / rows.sum() * (jnp.arange(width) >= first)
         size = jnp.sum(rows @ jnp.square(regressors[:, first:])) + 1e-100
-        return deviation + jnp.outer(rows @ problem.residual(state), mean / size)
+        return deviation + context.restrict(jnp.outer(rows @ problem.residual(state), mean / size))
 
     def precompute(self, problem: Problem) -> PyTree:
         """The solver's design, unless latent values keep changing it."""

@@ -9,7 +9,7 @@ from jvar.distributions import random
 from jvar.error_models.base import ErrorModel
 from jvar.priors.base import Prior, PriorState
 from jvar.sampling.block import Block, keeps_up
-from jvar.sampling.problem import ERRORS, PRIOR, Problem
+from jvar.sampling.problem import ERRORS, MEAN, PRIOR, Problem
 from jvar.sampling.state import State
 from jvar.variances.base import Record
 
@@ -85,7 +85,8 @@ class PriorBlock(Block):
             raise ValueError(
                 f"{self._title} records 'prior_variance', and so would keep_local; leave that out."
             )
-        return record | {"prior_variance": self.prior.variance(state.prior, problem.contexts[PRIOR])}
+        variance = self.prior.variance(state.prior, problem.contexts[PRIOR])
+        return record | {"prior_variance": problem.contexts[MEAN].restrict(variance)}
 
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:

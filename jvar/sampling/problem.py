@@ -115,7 +115,8 @@ class Problem(eqx.Module):
     def prior_variance(self, state: State) -> Float[Array, "equation regressor"]:
         """The variance of each element of `state.deviation`, given the prior's state."""
         lagged = self.prior.variance(state.prior, self.contexts[PRIOR])
-        return jnp.hstack([lagged, self.contexts[MEAN].deterministic_variance])
+        context = self.contexts[MEAN]
+        return context.restrict(jnp.hstack([lagged, context.deterministic_variance]))
 
     def whitening(self, state: State) -> Whitening:
         """The distribution of the errors, given the error model's state."""

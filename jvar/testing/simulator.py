@@ -50,7 +50,8 @@ class Simulator:
                 f"{type(model.prior).__name__} has a direct sampler and no blocks to test; choose another prior."
             )
         self._problem = dataclasses.replace(problem, contexts=_without_offsets(problem.contexts))
-        kernel = self._sampler.kernel
+        kernel, free = self._sampler.kernel, problem.contexts[MEAN].free
+        self._free = np.ones(self._sampler.state_like.deviation.shape, bool) if free is None else free
 
         def step(key: PRNGKeyArray, state: State, series: Array) -> State:
             return kernel.step(key, state, kernel.prepare(self._given(series)))
@@ -64,6 +65,7 @@ class Simulator:
         prior, variance = draw_coefficient_prior(self._rng, problem.prior, problem.contexts[PRIOR], count)
         others = problem.contexts[MEAN].deterministic_variance
         variance = np.concatenate([variance, np.broadcast_to(others, (count, *others.shape))], axis=2)
+        variance = variance * self._free
         errors = draw_errors(
             self._rng, problem.errors, problem.contexts[ERRORS], like.errors, count, len(problem.rows)
         )
@@ -128,7 +130,10 @@ class Simulator:
             "prior variances": variance,
             "mean log prior variance": np.log(variance + 1e-300).mean(axis=(1, 2)),
         }
-        found |= {f"prior.{name}": leaf for name, leaf in by_name(state.prior).items()}
+        # The local scales of coefficients that are held at zero follow no distribution.
+        lagged = self._free[:, : self._lags * len(self._free)]
+        local = {name: np.where(lagged, leaf, 0) for name, leaf in state.prior.local.items()}
+        found |= {f"prior.{name}": leaf for name, leaf in by_name(state.prior._replace(local=local)).items()}
         if isinstance(problem.errors, VolatileErrors):
             found |= self._of_volatile_errors(problem.errors, state.errors, (root @ errors)[..., 0])
         return found | self._records(state)
@@ -215,8 +220,9 @@ class Simulator:
 def _stand_in(rng: np.random.Generator, model: VAR, series: int, rows: int, gaps: bool) -> Panel:
     """White noise. Under `standardize` its series differ in scale, so that a part which forgets the units fails."""
     named = list(model.prior_mean) if isinstance(model.prior_mean, Mapping) else []
+    named += [name for equation, out in (model.zeros or {}).items() for name in (equation, *out)]
     names = list(dict.fromkeys([*named, *(f"y{number + 1}" for number in range(series))]))[
-        : max(series, len(named))
+        : max(series, len(set(named)))
     ]
     scale = np.resize([1.0, 0.2, 5.0] if model.standardize else [1.0, 0.7, 1.3], len(names))
     values = rng.standard_normal((model.lags + rows, len(names))) * scale

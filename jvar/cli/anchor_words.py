@@ -1,0 +1,31 @@
+"""The options that restrict or anchor a model, from words on the command line or from a TOML table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from jvar.cli.options import split_names
+from jvar.data.names import select_names
+
+
+def read_zeros(words: Any, known: list[str]) -> dict[str, list[str]]:
+    """`zeros`, from words EQUATIONS=SERIES. Either side may have several names, joined by commas."""
+    zeros: dict[str, list[str]] = {}
+    for left, right in _pairs(words, "--zeros", "EQUATIONS=SERIES, like oil=infl,rate"):
+        equations, out = (_names(side, known, "--zeros") for side in (left, right))
+        for equation in equations:
+            zeros.setdefault(equation, []).extend(out)
+    return zeros
+
+
+def _pairs(words: Any, flag: str, form: str) -> list[tuple[str, Any]]:
+    if isinstance(words, Mapping):
+        return list(words.items())
+    words = [] if words is None else list(map(str, words if isinstance(words, list | tuple) else [words]))
+    if bare := [word for word in words if "=" not in word]:
+        raise ValueError(f"{flag} takes {form}, not {bare[0]!r}.")
+    return [word.rpartition("=")[::2] for word in words]
+
+
+def _names(words: Any, known: list[str], flag: str) -> list[str]:
+    names = split_names(words if isinstance(words, list) else str(words), known) or []
+    return select_names(known, names, f"series that {flag} can name")[0]

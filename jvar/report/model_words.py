@@ -1,0 +1,19 @@
+"""What explains each series, in words for a report."""
+
+from jvar.data.dates import listing
+from jvar.model import VAR
+
+
+def mean_in_words(model: VAR) -> str:
+    """A few sentences on the lags, and on any restrictions of them."""
+    words = [
+        f"Each series is explained by the last {model.lags} value{'s' * (model.lags > 1)} of every series."
+    ]
+    blocks: dict[tuple[str, ...], list[str]] = {}
+    for equation, out in (model.zeros or {}).items():
+        blocks.setdefault(out, []).append(equation)
+    words += [
+        f"But the past of {listing(list(out))} is left out for {listing(names)}."
+        for out, names in blocks.items()
+    ]
+    return " ".join(words)
