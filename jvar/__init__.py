@@ -32,6 +32,7 @@ from jvar.forecasting.shock_sizes import scenario_shocks
 from jvar.forecasting.tables import probability, quantile_table, scenario_table
 from jvar.forecasting.tilting import tilt
 from jvar.model import VAR
+from jvar.nowcasting.news import forecast_change, news
 from jvar.nowcasting.updating import update
 from jvar.priors.dirichlet_laplace import DirichletLaplace
 from jvar.priors.horseshoe import Horseshoe
@@ -121,6 +122,7 @@ __all__ = [
     "fit",
     "fitted",
     "forecast",
+    "forecast_change",
     "forecast_table",
     "fred_codes",
     "from_states",
@@ -131,6 +133,7 @@ __all__ = [
     "load",
     "log_score",
     "marginal_likelihood",
+    "news",
     "outlier_probability",
     "pool",
     "pool_score",

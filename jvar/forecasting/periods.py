@@ -53,13 +53,13 @@ class Periods:
     """The calendar periods that a forecast completes, and the rows that their values need.
 
     Attributes:
-        index: The periods, from the first that is not wholly published to the last that `future` completes.
+        index: The periods, from `first`, or the first that is not wholly published, to the last that `future` completes.
         rows: The dates from a year before those periods, if the data reach so far, to the last of `future`.
         back: How many of `rows` come before `future`.
     """
 
-    def __init__(self, panel: Panel, future: pd.Index, frequency: str) -> None:
-        first, sample = first_open(panel, frequency), panel.data.index
+    def __init__(self, panel: Panel, future: pd.Index, frequency: str, first: Any = None) -> None:
+        first, sample = first_open(panel, frequency) if first is None else first, panel.data.index
         beyond: Any = periods_of(future_dates(sample, len(future) + 1), frequency)[-1]
         if beyond == first:
             needed = np.sum(periods_of(future_dates(sample, 366), frequency) == first)

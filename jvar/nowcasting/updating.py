@@ -77,8 +77,7 @@ def on_panel(fit: Fit, panel: Panel, seed: int, rows: int | None = None, sweeps:
         return fit
     carrier, lags = Carrier(fit, panel, rows), fit.model.lags
     new, held = carrier.new, carrier.start - 1 - lags
-    free = new.latent[carrier.start - 1 :].copy()
-    free[0] = False
+    free = new.free_from(carrier.start)
     sums, offset = new.sums_of(free), rounding_offsets(panel.as_published.to_numpy())
     arrays = _room(fit, len(new.cells) - lags, int(new.latent.sum()))
     with one_thread():

@@ -51,6 +51,21 @@ class Published(NamedTuple):
         np.maximum.at(ends, self.column, self.last + 1)
         return ends
 
+    def lengthened(self, rows: int) -> "Published":
+        """The same, with further rows of which nothing is known."""
+        cells = np.pad(self.cells, ((0, rows), (0, 0)), constant_values=np.nan)
+        return self._replace(cells=cells, weights=np.pad(self.weights, ((0, 0), (0, rows))))
+
+    def series(self, column: int, missing: Float[np.ndarray, "draw cell"]) -> Float[np.ndarray, "draw date"]:
+        """One series, with each draw's latent values."""
+        values, latent = np.tile(self.cells[:, column], (len(missing), 1)), self.latent
+        values[:, latent[:, column]] = missing[:, np.nonzero(latent)[1] == column]
+        return values
+
+    def free_from(self, start: int) -> Bool[np.ndarray, "time series"]:
+        """The latent cells from the row `start` on, after one row that is held."""
+        return np.vstack([np.zeros(self.cells.shape[1], bool), self.latent[start:]])
+
     def sums_of(self, free: Bool[np.ndarray, "date series"]) -> Float[np.ndarray, "sum cell"]:
         """The weights of the sums on the `free` cells of the last rows, in order of date."""
         row, column = np.nonzero(free)
@@ -67,20 +82,27 @@ def published(panel: Panel) -> Published:
     return Published(panel.data.to_numpy(), column, weights, value)
 
 
+def ragged_start(known: Published, lags: int, columns: np.ndarray | slice = slice(None)) -> int:
+    """The first row of the ragged edge of some series. A series that ended long ago has none."""
+    count, ends = len(known.cells), known.ends[columns]
+    return int(ends[ends >= count - 2 * _margin(known, lags)].min(initial=count))
+
+
 def edge_start(known: Published, lags: int, needed: int | None = None, rows: int | None = None) -> int:
     """The first row whose latent values are drawn again, when the ragged edge or the row `needed` is in question.
 
-    It lies `rows` before those: by default so many that earlier latent values hardly bear on the edge. A series that
-    ended over twice as long ago has no edge. The first fitted row is always held, so that volatilities have a start.
+    It lies `rows` before those. The first fitted row is always held, so that volatilities have a start.
     """
-    spans = known.last - known.first
-    aggregated = np.flatnonzero(np.bincount(known.column) >= _MANY_SUMS)
-    typical = int(max((np.median(spans[known.column == column]) for column in aggregated), default=0))
-    margin, count = max(_MARGIN, lags + typical), len(known.cells)
-    edge = min(
-        known.ends[known.ends >= count - 2 * margin].min(initial=count), count if needed is None else needed
+    edge = min(ragged_start(known, lags), len(known.cells) if needed is None else needed)
+    return max(edge - (_margin(known, lags) if rows is None else rows), lags + 1)
+
+
+def _margin(known: Published, lags: int) -> int:
+    """So many rows that latent values before them hardly bear on what follows."""
+    spans, aggregated = known.last - known.first, np.flatnonzero(np.bincount(known.column) >= _MANY_SUMS)
+    return max(
+        _MARGIN, lags + int(max((np.median(spans[known.column == one]) for one in aggregated), default=0))
     )
-    return max(int(edge) - (margin if rows is None else rows), lags + 1)
 
 
 class Tail(DrawView):

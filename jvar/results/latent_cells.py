@@ -46,6 +46,10 @@ class LatentCells:
     def __init__(
         self, view: DrawView, free: Bool[np.ndarray, "time series"], sums: Float[np.ndarray, "sum cell"]
     ) -> None:
+        if view.coefficients_change:
+            raise ValueError(
+                "Latent values cannot be drawn under coefficients that change over time; fit again."
+            )
         self.free, self._sums = free, sums[independent_rows(sums)]
         count, (row, column) = view.count, np.nonzero(free)
         identity = np.broadcast_to(np.eye(count), (view.size, count, count))

@@ -1,0 +1,65 @@
+"""Mean forecasts with next to no noise of simulation, so that small changes in them can be told."""
+
+import numpy as np
+from jaxtyping import Float
+
+from jvar.data.dates import listing
+from jvar.nowcasting.quantities import Quantity
+from jvar.results.batches import batches, draw_count, first_draw
+from jvar.results.edge import Tail, edge_start, last_rows, late_records, missing_values, published
+from jvar.results.fit import Fit
+from jvar.results.fitted_data import panel_of
+from jvar.results.latent_cells import LatentCells, one_thread
+from jvar.results.recursion import propagate
+
+
+def mean_forecasts(
+    fit: Fit, quantities: list[Quantity], exog: Float[np.ndarray, "horizon exog"], seed: int
+) -> Float[np.ndarray, "quantity date"]:
+    """The quantities' means, under the model on the ragged edge and on the dates of `exog`.
+
+    Each draw has two paths that mirror each other about its mean. So in linear units the mean is exact, given the
+    draws, and in compounded ones only the curvature is simulated.
+    """
+    panel, lags, horizon = panel_of(fit), fit.model.lags, len(exog)
+    known = published(panel)
+    start = edge_start(known, lags)
+    free, first = known.free_from(start), start - 1 - lags
+    sums, total = known.sums_of(free), 0.0
+    work_bytes = LatentCells.work_bytes(first_draw(fit), free) + 64 * horizon * free.shape[1]
+    with one_thread():
+        for batch in batches(fit, work_bytes):
+            view, streams, missing = batch.view, batch.streams(seed), missing_values(batch)
+            tail = Tail(
+                fit.model, panel, late_records(fit, batch, start - 1), last_rows(known, missing, first)
+            )
+            cells = LatentCells(tail, free, sums)
+            precision = cells.given(np.exp(tail.log_variance(outliers=True))).precision(
+                tail.residuals[:, :, None]
+            )
+            noise = streams.branch("edge").standard_normal(precision.centre.shape)
+            shifts = precision.shift(precision.centre + noise * [1, -1])
+            late = np.stack([cells.moved(tail.data, shifts[..., side]) for side in (0, 1)], axis=3)
+            if horizon:
+                sd = np.exp(tail.future_log_variance(streams.branch("variances"), horizon) / 2)
+                errors = (sd * streams.branch("shocks").standard_normal(sd.shape)) @ tail.impact.mT
+                forcing = view.deterministic(view.ahead(horizon), exog)[..., None] + errors[..., None] * [
+                    1,
+                    -1,
+                ]
+                late = np.concatenate([late, propagate(view.lag_coef(-1), forcing, late)], axis=1)
+            values = []
+            for quantity in quantities:
+                early = known.series(quantity.column, missing)[:, :first]
+                sides = [quantity(np.hstack([early, late[:, :, quantity.column, side]])) for side in (0, 1)]
+                values.append(np.sum(sides, axis=(0, 1)) / 2)
+            total += np.array(values)
+    means = np.asarray(total) / draw_count(fit)
+    if undefined := [
+        one.name for one, row in zip(quantities, means, strict=True) if not np.isfinite(row).all()
+    ]:
+        raise ValueError(
+            f"The mean of {listing(undefined)} is undefined in these units. A growth rate needs positive levels in "
+            'every draw, also a period earlier: ask for "level" units or a later date, or use jvar.drop_explosive.'
+        )
+    return means
