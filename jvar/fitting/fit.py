@@ -5,6 +5,7 @@ import warnings
 
 from jaxtyping import PyTree
 
+from jvar.data.aggregation import Aggregates
 from jvar.data.dates import listing
 from jvar.data.frames import TableLike
 from jvar.data.transforms import Transforms
@@ -42,6 +43,7 @@ def fit(
     *,
     transforms: Transforms | None = None,
     exog: TableLike | None = None,
+    aggregate: Aggregates | None = None,
     draws: int = 1000,
     burn: int = 1000,
     thin: int = 1,
@@ -61,9 +63,14 @@ def fit(
 
     Args:
         model: A `VAR`.
-        data: A DataFrame or a 2-D array, oldest row first. Missing values are drawn by the sampler.
+        data: A DataFrame or a 2-D array, oldest row first. Missing values are drawn by the sampler. Or a list
+            of DataFrames, which may have different frequencies.
         transforms: Transformations by series name, as names or FRED codes. `data` then holds levels.
         exog: Exogenous series, matched by date.
+        aggregate: For each quarterly or annual series among more frequent ones, whether it is the "mean", "sum" or
+            "last" of its level over the period, as in `{"gdp": "mean"}`. Its values stand in each period's last
+            row, or in a table of their own. The model has the series in every row, and each draw of those rows
+            reproduces the published values. In logarithms, the mean is geometric.
         draws: The draws to keep in each chain.
         burn: The sweeps to discard first.
         thin: Keep one sweep in this many.
@@ -110,7 +117,7 @@ def fit(
     require_seed(seed)
     require_choice("single_precision", single_precision, (True, False))
     require_choice("keep_local", keep_local, (True, False))
-    panel, asked_burn = checked_panel(model, data, transforms, exog), int(burn)
+    panel, asked_burn = checked_panel(model, data, transforms, exog, aggregate), int(burn)
     starts = starts_for(chains) if init is None else 0
     if store is not None and (stored := stored_run(local_path(store), model)):
         starts = stored[0].starts

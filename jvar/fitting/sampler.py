@@ -97,18 +97,20 @@ class Sampler:
         return from_names(self.state_like, arrays)
 
 
-def checked_panel(model: VAR, data: Any, transforms: Any = None, exog: Any = None) -> Panel:
+def checked_panel(model: VAR, data: Any, transforms: Any = None, exog: Any = None, aggregate: Any = None) -> Panel:
     """The user's data, checked for this model."""
     if not isinstance(model, VAR):
         raise ValueError(
             f"The first argument must be a jvar.VAR, and the second the data; got {type(model).__name__}."
         )
-    panel = make_panel(data, lags=model.lags, transforms=transforms, exog=exog)
-    if slower := slower_series(panel.data):
+    panel = make_panel(data, lags=model.lags, transforms=transforms, exog=exog, aggregate=aggregate)
+    if slower := slower_series(panel.data.drop(columns=list(panel.aggregate or ()))):
         warnings.warn(frequency_advice(slower, panel.data.index), stacklevel=3)
     if found := identities(panel.data, panel.exog):
         warnings.warn(identity_warning(found), stacklevel=3)
     warn_of_persistence(model, panel.data)
+    for name in panel.aggregate or ():
+        warn_of_persistence(model, panel.as_published[[name]].dropna())
     return panel
 
 

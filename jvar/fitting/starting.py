@@ -74,7 +74,10 @@ def mismatch(model: VAR, earlier: Panel, panel: Panel) -> str:
     if earlier.transforms and panel.transforms and earlier.transforms != panel.transforms:
         name = next(name for name in names if earlier.transforms[name] != panel.transforms[name])
         return f"has {name} transformed by {earlier.transforms[name]}"
-    before, after = earlier.data.align(panel.data, join="inner", axis=0)
+    kinds = [one.aggregate or {} for one in (earlier, panel)]
+    if name := next((name for name in names if kinds[0].get(name) != kinds[1].get(name)), None):
+        return f"has {name} " + (f'aggregated as a "{kinds[0][name]}"' if name in kinds[0] else "in every row")
+    before, after = earlier.as_published.align(panel.as_published, join="inner", axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
         alike = np.asarray(before.corrwith(after)[names])
     shared = (before.notna() & after.notna()).sum().to_numpy()
@@ -96,7 +99,8 @@ def _change(old: Inputs, new: Inputs, sampler: Sampler) -> Change:
         max=len(before) - old.lags - 1
     )
     padding = np.size(sampler.problem.rows) - len(source)
-    shift, scale = _rebasing(before, after, centred=bool(new.intercept))
+    shift, scale = _rebasing(old.panel.as_published, new.panel.as_published, centred=bool(new.intercept))
+    shift = shift / _totals(new)
     # Exact zeros and ones leave the earlier units as they were.
     centre, spread = shift + scale * old.units.centre, scale * old.units.scale
     return Change(
@@ -108,6 +112,15 @@ def _change(old: Inputs, new: Inputs, sampler: Sampler) -> Change:
         deterministic_scale=old.units.deterministic_scale / new.units.deterministic_scale,
         cells=_missing_cells(before).get_indexer(_missing_cells(after)),
     )
+
+
+def _totals(inputs: Inputs) -> np.ndarray:
+    """What each series' value as published gains, if all its rows rise by one."""
+    totals = np.ones(len(inputs.series_names))
+    for one in inputs.constraints[::-1]:
+        if inputs.series_names[one.column] in (inputs.panel.aggregate or ()):
+            totals[one.column] = one.weights.sum()
+    return totals
 
 
 def _rebasing(before: pd.DataFrame, after: pd.DataFrame, centred: bool) -> tuple[np.ndarray, np.ndarray]:

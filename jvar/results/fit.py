@@ -72,18 +72,27 @@ class Fit:
 
     @property
     def data(self) -> pd.DataFrame:
-        """The series as the model sees them: after any transformations, with NaN where missing."""
-        return self._panel.data.copy()
+        """The series as the model sees them: after any transformations, with NaN where missing.
+
+        A series under `aggregate` is transformed at its own frequency here, and stands in its periods' last rows.
+        `jvar.imputed` gives it row by row.
+        """
+        return self._panel.as_published
 
     @property
     def levels(self) -> pd.DataFrame | None:
         """The series before their transformations, if `fit` was given any."""
-        return None if self._panel.levels is None else self._panel.levels.copy()
+        return None if self._panel.levels is None else self._panel.as_given
 
     @property
     def transforms(self) -> dict[str, str] | None:
         """Each series' transformation, if `fit` was given any."""
         return None if self._panel.transforms is None else dict(self._panel.transforms)
+
+    @property
+    def aggregate(self) -> dict[str, str] | None:
+        """Whether each series of a lower frequency is a "mean", "sum" or "last", if `fit` was given any."""
+        return None if self._panel.aggregate is None else dict(self._panel.aggregate)
 
     @property
     def exog(self) -> pd.DataFrame | None:

@@ -37,7 +37,7 @@ def series_names(fit: Fit) -> list[str]:
 
 def series_spread(fit: Fit) -> Float[np.ndarray, " series"]:
     """Each series' standard deviation, as a measure of its units."""
-    return panel_of(fit).data.std().to_numpy()
+    return panel_of(fit).as_published.std().to_numpy()
 
 
 def data_dates(fit: Fit) -> pd.Index:

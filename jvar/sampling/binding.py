@@ -11,6 +11,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Bool, Float
 
+from jvar.data.constraints import Constraint, constraints
 from jvar.data.dates import future_dates, label
 from jvar.data.panel import Panel
 from jvar.error_models.base import ErrorModel, Sample
@@ -19,11 +20,13 @@ from jvar.regression import Solver
 from jvar.regression.autoregression import autoregression_variance, own_lags
 from jvar.sampling.choice import choose_plan
 from jvar.sampling.coefficients import ConstantCoefficients, MeanContext
+from jvar.sampling.constrained import ConstrainedValues, constrain
 from jvar.sampling.joint import AllEquations
 from jvar.sampling.kernel import Kernel
 from jvar.sampling.missing import MissingValues, observe
 from jvar.sampling.parts import ErrorsBlock, PriorBlock
 from jvar.sampling.problem import ERRORS, MEAN, OBSERVATION, PRIOR, Problem
+from jvar.sampling.stand_in import stand_in
 from jvar.sampling.sweep import FIELDS, Sweep
 from jvar.sampling.units import Units, lag_matrix, measure_units
 
@@ -52,6 +55,24 @@ class Inputs:
         return self.panel.data.to_numpy()
 
     @cached_property
+    def constraints(self) -> list[Constraint]:
+        """What published values say of the missing cells."""
+        return constraints(self.panel)
+
+    @cached_property
+    def with_stand_ins(self) -> Float[np.ndarray, "date series"]:
+        """`values`, with a stand-in for each series of a lower frequency. Priors take their scales from these."""
+        if self.panel.aggregate is None:
+            return self.values
+        values = self.values.copy()
+        for column in self.panel.data.columns.get_indexer(list(self.panel.aggregate)):
+            seen = np.flatnonzero(~np.isnan(values[:, column]))
+            known = [one for one in self.constraints if one.column == column]
+            known = known or [Constraint(column, row, np.ones(1), values[row, column]) for row in seen]
+            values[:, column] = stand_in(known, len(values), seed=column)
+        return values
+
+    @cached_property
     def exog(self) -> Float[np.ndarray, "time exog"]:
         """The exogenous series on the fitted rows."""
         exog = self.panel.exog
@@ -60,12 +81,12 @@ class Inputs:
     @cached_property
     def units(self) -> Units:
         """The way to the sampler's units."""
-        return measure_units(self.values, self.exog, self.standardize, bool(self.intercept))
+        return measure_units(self.with_stand_ins, self.exog, self.standardize, bool(self.intercept))
 
     @cached_property
     def standardised(self) -> tuple[Sample, Float[np.ndarray, "time deterministic"]]:
         """The series and the deterministic regressors in the sampler's units."""
-        series, deterministic = self.units.standardise(self.values, self.exog)
+        series, deterministic = self.units.standardise(self.with_stand_ins, self.exog)
         return Sample(series, self.standardize, self.periods_per_year), deterministic
 
     def row_dates(self, padding: int) -> np.ndarray:
@@ -97,13 +118,17 @@ class Inputs:
 
 
 class Options(NamedTuple):
-    """How to sample. `pad_to` adds unused rows up to that many dates, so that samplers share a compilation."""
+    """How to sample. `pad_to` adds unused rows up to that many dates, so that samplers share a compilation.
+
+    `free_holes` lets the changes in a hole ignore the change across it, as the runs in some stores do.
+    """
 
     solver: str | Solver = "auto"
     sweep: Sweep | None = None
     single_precision: bool = False
     keep_local: bool = False
     pad_to: int = 0
+    free_holes: bool = False
 
 
 class Binding(NamedTuple):
@@ -152,9 +177,10 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
         if layout.mask.all()
         else np.hstack([layout.mask, np.ones((count, deterministic.shape[1]), bool)]),
     )
+    observation, observed = _observation(inputs, series, padding, options.free_holes)
     contexts = {
         MEAN: mean_context,
-        OBSERVATION: observe(series, padding),
+        OBSERVATION: observed,
         PRIOR: prior.prepare(layout),
         ERRORS: inputs.errors.prepare(sample),
     } | {block.name: block.prepare(sample) for block in sweep.added}
@@ -169,7 +195,7 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
         padding,
         complete,
     )
-    mean, observation = ConstantCoefficients(lags, plan.solver), MissingValues(lags)
+    mean = ConstantCoefficients(lags, plan.solver)
     rows = np.pad(np.ones(len(regressors)), (0, padding))
     problem = Problem(rows, inputs.units, contexts, {}, prior, inputs.errors, mean, observation)  # pyright: ignore[reportArgumentType]
 
@@ -195,3 +221,10 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
                     f"{block._title} labels the dimension {dim!r}, which another part has; rename it."
                 )
     return Binding(kernel, problem, "joint" if plan.rank else plan.solver, labels)
+
+
+def _observation(inputs: Inputs, series: np.ndarray, padding: int, free_holes: bool) -> tuple[MissingValues, Any]:
+    """The block of the latent values, and its context."""
+    if inputs.panel.aggregate is None and (free_holes or not inputs.constraints):
+        return MissingValues(inputs.lags), observe(series, padding)
+    return ConstrainedValues(inputs.lags), constrain(inputs.panel, inputs.constraints, inputs.units, series, padding)

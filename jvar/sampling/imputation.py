@@ -38,16 +38,20 @@ def find_gaps(series: Float[np.ndarray, "date series"]) -> Gaps | None:
     row, column = np.nonzero(np.isnan(series))
     if not len(row):
         return None
-    size = len(row) if len(row) <= _ONE_BLOCK else _BLOCK
+    filled, mean, sd = map(np.array, zip(*map(first_guess, series.T), strict=True))
+    return Gaps(row, column, filled[column, row], mean, sd, in_blocks(row, column))
+
+
+def in_blocks(row: np.ndarray, column: np.ndarray) -> Int[np.ndarray, "2 block member"]:
+    """The `Gaps.blocks` of cells that are in order of date."""
+    size = max(len(row), 1) if len(row) <= _ONE_BLOCK else _BLOCK
     # The filling goes first, so that the last block holds as much of the ragged edge as it can.
     filling = np.full(-len(row) % size, len(row))
     orders = np.arange(len(row)), np.lexsort((row, column))
-    blocks = np.stack([np.concatenate([filling, order]).reshape(-1, size) for order in orders])
-    filled, mean, sd = map(np.array, zip(*map(_first_guess, series.T), strict=True))
-    return Gaps(row, column, filled[column, row], mean, sd, blocks)
+    return np.stack([np.concatenate([filling, order]).reshape(-1, size) for order in orders])
 
 
-def _first_guess(values: np.ndarray) -> tuple[np.ndarray, float, float]:
+def first_guess(values: np.ndarray) -> tuple[np.ndarray, float, float]:
     """One series with its gaps filled, and the mean and scale of the prior of its first rows.
 
     A trending series that starts late was far from its observed values in the first rows, and a prior that
@@ -77,12 +81,8 @@ def update_gaps(
     lag polynomial. So the cells of a block are the coefficients of a weighted regression.
     """
     split_key, noise_key = random.split(key)
-    count = len(lag_coef)
-    lags = lag_coef.shape[1] // count
-    polynomial, shocks = jnp.hstack([jnp.eye(count), -lag_coef]), residual - whitening.offset
-    if whitening.rotation is not None:
-        polynomial, shocks = whitening.rotation @ polynomial, shocks @ whitening.rotation.T
-    effects = polynomial.reshape(count, lags + 1, count).transpose(1, 2, 0)
+    effects, shocks = shock_effects(lag_coef, residual, whitening)
+    lags = len(effects) - 1
     margins = (lags, lags), (0, 0)
     root_weight = jnp.pad(jnp.sqrt(whitening.weight), margins)
 
@@ -92,13 +92,8 @@ def update_gaps(
         row, column, value = (jnp.take(part, cells, mode="clip") for part in (gaps.row, gaps.column, values))
         dates = row + np.arange(lags + 1)[:, None]
         effect = effects[:, column] * root_weight[dates] * real[:, None]
-        flat, apart = effect.transpose(1, 0, 2).reshape(len(cells), -1), row[:, None] - row
-        lower = sum(
-            jnp.where(apart == gap, flat[:, : flat.shape[1] - gap * count] @ flat[:, gap * count :].T, 0.0)
-            for gap in range(lags + 1)
-        )
         prior = jnp.where(real & (row >= lags), 0.0, (PRESAMPLE_SD * jnp.take(gaps.sd, column)) ** -2)
-        precision = jnp.where(apart >= 0, lower, jnp.transpose(lower)) + jnp.diag(prior)
+        precision = block_precision(effect, row) + jnp.diag(prior)
         score = prior * (jnp.take(gaps.mean, column) - value) - jnp.sum(effect * shocks[dates], axis=(0, 2))
         step = solve_factored(cholesky(precision), score, noise)
         return shocks.at[dates].add(effect * step[:, None]), value + step
@@ -107,3 +102,27 @@ def update_gaps(
     start = jnp.pad(shocks, margins) * root_weight
     _, drawn = jax.lax.scan(draw_block, start, (blocks, random.normal(noise_key, blocks.shape)))
     return values.at[blocks].set(drawn, mode="drop")
+
+
+def shock_effects(
+    lag_coef: Float[Array, "series lagged"], residual: Float[Array, "time series"], whitening: Whitening
+) -> tuple[Float[Array, "lag source series"], Float[Array, "time series"]]:
+    """What raising a series by one adds to the independent shocks 0 to p dates later, and those shocks."""
+    count = len(lag_coef)
+    polynomial, shocks = jnp.hstack([jnp.eye(count), -lag_coef]), residual - whitening.offset
+    if whitening.rotation is not None:
+        polynomial, shocks = whitening.rotation @ polynomial, shocks @ whitening.rotation.T
+    return polynomial.reshape(count, -1, count).transpose(1, 2, 0), shocks
+
+
+def block_precision(
+    effect: Float[Array, "lag member series"], row: Int[Array, " member"]
+) -> Float[Array, "member member"]:
+    """The products of the members' effects on the standardised shocks, which start at each member's `row`."""
+    reach, members, count = effect.shape
+    flat, apart = effect.transpose(1, 0, 2).reshape(members, -1), row[:, None] - row
+    lower = sum(
+        jnp.where(apart == gap, flat[:, : flat.shape[1] - gap * count] @ flat[:, gap * count :].T, 0.0)
+        for gap in range(reach)
+    )
+    return jnp.where(apart >= 0, lower, jnp.transpose(lower))

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jvar.change import Change
+from jvar.error_models.base import Whitening
 from jvar.sampling.imputation import Gaps, find_gaps, update_gaps
 from jvar.sampling.problem import OBSERVATION, Observation, Problem
 from jvar.sampling.state import State
@@ -26,7 +27,10 @@ class Observed(NamedTuple):
 def observe(series: Float[np.ndarray, "date series"], padding: int) -> Observed:
     """The context of `MissingValues`, with `padding` unused rows at the end."""
     gaps, padded = find_gaps(series), np.pad(np.nan_to_num(series), ((0, padding), (0, 0)))
-    return Observed(padded, _pad_gaps(gaps, len(padded) - 1) if gaps is not None and padding else gaps)
+    if gaps is None or not padding:
+        return Observed(padded, gaps)
+    blocks = pad_blocks(gaps.blocks, len(gaps.row), room_for(len(gaps.row)))
+    return Observed(padded, pad_cells(gaps, len(padded) - 1)._replace(blocks=blocks))
 
 
 class MissingValues(Observation):
@@ -35,7 +39,7 @@ class MissingValues(Observation):
     lags: int
 
     def series(self, state: State, problem: Problem) -> Array:
-        series, gaps = problem.contexts[OBSERVATION]
+        series, gaps, *_ = problem.contexts[OBSERVATION]
         return (
             jnp.asarray(series)
             if gaps is None
@@ -58,11 +62,12 @@ class MissingValues(Observation):
     def update(self, key: PRNGKeyArray, state: State, problem: Problem) -> State:
         if (gaps := problem.contexts[OBSERVATION].gaps) is None:
             return state
-        lag_coef = problem.coefficients(state)[:, : self.lags * len(gaps.mean)]
-        imputed = update_gaps(
-            key, state.imputed, gaps, lag_coef, problem.residual(state), problem.whitening(state)
-        )
-        return state._replace(imputed=imputed)
+        return state._replace(imputed=update_gaps(key, state.imputed, gaps, *self._given(state, problem)))
+
+    def _given(self, state: State, problem: Problem) -> tuple[Array, Array, Whitening]:
+        """The lag coefficients, the residuals and their distribution."""
+        lag_coef = problem.coefficients(state)[:, : self.lags * len(problem.units.scale)]
+        return lag_coef, problem.residual(state), problem.whitening(state)
 
     def record(self, state: State, problem: Problem) -> Record:
         if (gaps := problem.contexts[OBSERVATION].gaps) is None:
@@ -90,21 +95,25 @@ class MissingValues(Observation):
         return "the missing values"
 
 
-def _pad_gaps(gaps: Gaps, last_row: int) -> Gaps:
-    """The gaps with their number rounded up, so that most windows of a backtest share a compilation.
+def room_for(count: int) -> int:
+    """A number of cells rounded up, so that most windows of a backtest share a compilation."""
+    return max(2 ** math.ceil(math.log2(max(count, 1))), _FEWEST_CELLS)
 
-    The added cells lie on the last row of padding, and in no block.
-    """
-    count, (_, blocks, size) = len(gaps.row), gaps.blocks.shape
-    room = max(2 ** math.ceil(math.log2(count)), _FEWEST_CELLS)
-    filling = (0, room - size) if blocks == 1 else (math.ceil(room / size) - blocks, 0)
+
+def pad_cells(gaps: Gaps, last_row: int) -> Gaps:
+    """The gaps with as many cells as there is `room_for`. The added ones lie on the last row of padding."""
+    added = 0, room_for(len(gaps.row)) - len(gaps.row)
     return gaps._replace(
-        row=np.pad(gaps.row, (0, room - count), constant_values=last_row),
-        column=np.pad(gaps.column, (0, room - count)),
-        start=np.pad(gaps.start, (0, room - count)),
-        blocks=np.pad(
-            np.where(gaps.blocks == count, room, gaps.blocks),
-            [(0, 0), (0, filling[0]), (0, filling[1])],
-            constant_values=room,
-        ),
+        row=np.pad(gaps.row, added, constant_values=last_row),
+        column=np.pad(gaps.column, added),
+        start=np.pad(gaps.start, added),
+    )
+
+
+def pad_blocks(blocks: np.ndarray, count: int, spare: int) -> np.ndarray:
+    """Blocks of `count` cells, with places for as many as there is `room_for`. The spare ones hold `spare`."""
+    room, (_, number, size) = room_for(count), blocks.shape
+    filling = (1 - number, room - size) if number <= 1 else (math.ceil(room / size) - number, 0)
+    return np.pad(
+        np.where(blocks == count, spare, blocks), [(0, 0), (0, filling[0]), (0, filling[1])], constant_values=spare
     )
