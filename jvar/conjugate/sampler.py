@@ -88,6 +88,11 @@ def bind_conjugate(
 
 def _require_complete(inputs: Inputs) -> None:
     data = inputs.panel.data
+    if slow := list(inputs.panel.aggregate or ()):
+        raise ValueError(
+            f"ConjugateMinnesota needs complete data, and the rows of {listing(slow)} are never seen. Take "
+            "Minnesota() as the prior, which draws them."
+        )
     if cells := [
         f"{data.columns[j]} at {label(data.index[i])}" for i, j in np.argwhere(np.isnan(inputs.values))
     ]:

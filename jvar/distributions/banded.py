@@ -44,7 +44,9 @@ class BandedRoot(NamedTuple):
             return solved @ left, solved
 
         parts = self._cut(vector)
-        return jax.lax.scan(step, jnp.zeros_like(parts[0]), (*self, parts), reverse=True)[1].ravel()[: len(vector)]
+        return jax.lax.scan(step, jnp.zeros_like(parts[0]), (*self, parts), reverse=True)[1].ravel()[
+            : len(vector)
+        ]
 
     def _cut(self, vector: Array) -> Array:
         blocks, size, _ = self.inverse.shape
@@ -57,7 +59,9 @@ def factor_banded(band: Float[Array, "time offset"]) -> BandedRoot:
     size = max(width - 1, min(_LEAST_BLOCK, rows))
     spare = jnp.zeros((-rows % size, width)).at[:, 0].set(1.0)
     # Reading rows of one length as rows that are shorter by one shifts each by its number.
-    flat = jnp.pad(jnp.vstack([band, spare]), ((0, 0), (0, 2 * size + 1 - width))).reshape(-1, size * (2 * size + 1))
+    flat = jnp.pad(jnp.vstack([band, spare]), ((0, 0), (0, 2 * size + 1 - width))).reshape(
+        -1, size * (2 * size + 1)
+    )
     upper = flat[:, : 2 * size * size].reshape(-1, size, 2 * size)
     above = upper[..., :size] * np.triu(np.ones((size, size)), 1)
 

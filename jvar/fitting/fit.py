@@ -118,9 +118,9 @@ def fit(
     require_choice("single_precision", single_precision, (True, False))
     require_choice("keep_local", keep_local, (True, False))
     panel, asked_burn = checked_panel(model, data, transforms, exog, aggregate), int(burn)
-    starts = starts_for(chains) if init is None else 0
+    starts, tied_holes = starts_for(chains) if init is None else 0, True
     if store is not None and (stored := stored_run(local_path(store), model)):
-        starts = stored[0].starts
+        starts, tied_holes = stored[0].starts, stored[0].tied_holes
         # "auto" goes on with the solver that began the store, which another version may have chosen.
         if (
             solver == "auto"
@@ -139,7 +139,9 @@ def fit(
         )
     retrace_foreign_code()
     with sampling_context():
-        sampler = make_sampler(model, panel, Options(solver, sweep, single_precision, keep_local))
+        sampler = make_sampler(
+            model, panel, Options(solver, sweep, single_precision, keep_local, free_holes=not tied_holes)
+        )
         start = None if init is None else start_of(init, model, panel)
         run = Run(
             *map(int, (chains, burn, thin, seed)),
@@ -150,6 +152,7 @@ def fit(
             init=None if start is None else fingerprint(start.checkpoint.arrays),
             until=int(draws) if until else 0,
             starts=starts,
+            tied_holes=tied_holes,
         )
         carried = {} if start is None else _carried(sampler, start, run.chains)
         require_agreement(

@@ -97,7 +97,9 @@ class Sampler:
         return from_names(self.state_like, arrays)
 
 
-def checked_panel(model: VAR, data: Any, transforms: Any = None, exog: Any = None, aggregate: Any = None) -> Panel:
+def checked_panel(
+    model: VAR, data: Any, transforms: Any = None, exog: Any = None, aggregate: Any = None
+) -> Panel:
     """The user's data, checked for this model."""
     if not isinstance(model, VAR):
         raise ValueError(

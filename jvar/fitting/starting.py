@@ -76,7 +76,9 @@ def mismatch(model: VAR, earlier: Panel, panel: Panel) -> str:
         return f"has {name} transformed by {earlier.transforms[name]}"
     kinds = [one.aggregate or {} for one in (earlier, panel)]
     if name := next((name for name in names if kinds[0].get(name) != kinds[1].get(name)), None):
-        return f"has {name} " + (f'aggregated as a "{kinds[0][name]}"' if name in kinds[0] else "in every row")
+        return f"has {name} " + (
+            f'aggregated as a "{kinds[0][name]}"' if name in kinds[0] else "in every row"
+        )
     before, after = earlier.as_published.align(panel.as_published, join="inner", axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
         alike = np.asarray(before.corrwith(after)[names])

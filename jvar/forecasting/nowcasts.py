@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from jvar.data.dates import listing
+from jvar.forecasting.periods import unpublished
 from jvar.forecasting.units import UnitChoice, UnitConverter, history, named_units, units_of, warn_of_rates
 from jvar.results.batches import DrawChoice, SeriesChoice, map_draws, select_draws, select_series
 from jvar.results.convergence import judged_draws
@@ -19,7 +20,8 @@ def imputed(
 ) -> xr.DataArray:
     """Every row of the data, with the missing cells drawn, as (chain, draw, time, series).
 
-    At a ragged edge these draws are the nowcast.
+    At a ragged edge these draws are the nowcast. A series under `aggregate=` is drawn in every row: this is
+    monthly GDP.
 
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.
@@ -53,6 +55,8 @@ def ragged_edge(fit: Fit, paths: xr.DataArray) -> dict[str, xr.DataArray]:
         return {}
     units, gappy = units_of(paths), {name for name, values in panel_of(fit).data.items() if values.hasnans}
     unknown = history(fit, paths).isna().iloc[::-1].cummin().sum()
+    for name in set(panel_of(fit).aggregate or ()) & set(units):
+        unknown[name] = unpublished(panel_of(fit))[name].iloc[::-1].cummin().sum()
     counts = {name: int(count) for name, count in unknown.items() if count and name in gappy}
     if not counts:
         return {}

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from jvar.data.aggregation import covered_rows
 from jvar.data.dates import frequency_name, future_dates, label, periods_per_year
 from jvar.data.panel import Panel
 from jvar.data.transforms import forward
+from jvar.forecasting.slower import Slower
 from jvar.settings import SettingError, require_choice, setting
 
 PER_YEAR = {"Q": 4, "Y": 1}
@@ -32,6 +34,14 @@ def periods_of(dates: Any, frequency: str) -> pd.PeriodIndex:
     return dates.tz_localize(None).to_period(frequency)
 
 
+def unpublished(panel: Panel) -> pd.DataFrame:
+    """Which cells of the data's rows have no published level, of their own or of their quarter or year."""
+    gaps = (panel.data if panel.levels is None else panel.levels).isna()
+    for name, values in () if panel.published is None else panel.published.items():
+        gaps[name] = ~covered_rows(values, "mean")
+    return gaps.iloc[-len(panel.data) :]
+
+
 def first_open(panel: Panel, frequency: str) -> pd.Period:
     """The first period that is not wholly published, for some series. Holes in earlier periods do not count."""
     require_choice("frequency", frequency, (None, *PER_YEAR))
@@ -43,7 +53,7 @@ def first_open(panel: Panel, frequency: str) -> pd.Period:
             f"data, which end at {label(dates[-1])}; leave out {setting('frequency')}.",
         )
     periods: Any = periods_of(dates.append(future_dates(dates, 1)), frequency)
-    gaps = (panel.data if panel.levels is None else panel.levels).isna().to_numpy()[-len(dates) :]
+    gaps = unpublished(panel).to_numpy()
     if (ragged := gaps[::-1].cumprod(axis=0).sum(axis=0).max()) or gaps[periods[:-1] == periods[-2]].any():
         return periods[-1 - max(ragged, 1)]
     return periods[-1]
@@ -54,7 +64,8 @@ class Periods:
 
     Attributes:
         index: The periods, from `first`, or the first that is not wholly published, to the last that `future` completes.
-        rows: The dates from a year before those periods, if the data reach so far, to the last of `future`.
+        rows: The dates from a year before those periods, if the data reach so far, to the last of `future`. A series
+            of a lower frequency may be differenced twice by year, so with such there are two years.
         back: How many of `rows` come before `future`.
     """
 
@@ -72,7 +83,13 @@ class Periods:
         known = sample if panel.levels is None else panel.levels.index
         # One row more shows that the earliest period is whole, even if it starts after a holiday.
         self.back = min(
-            int(np.sum(periods_of(known, frequency) >= first - PER_YEAR[frequency])) + 1, len(known)
+            int(
+                np.sum(
+                    periods_of(known, frequency) >= first - PER_YEAR[frequency] * (1 + bool(panel.aggregate))
+                )
+            )
+            + 1,
+            len(known),
         )
         self.rows = known[len(known) - self.back :].append(future)
 
@@ -80,17 +97,20 @@ class Periods:
 class Averages:
     """Turns values on consecutive `dates` into a unit of the calendar `periods`.
 
-    A value is NaN if it needs a period that the dates do not cover.
+    A value is NaN if it needs a period that the dates do not cover. The levels of a `slow` series follow its own rule.
     """
 
-    def __init__(self, dates: pd.Index, periods: pd.PeriodIndex, frequency: str, unit: str) -> None:
-        self._unit = unit
+    def __init__(
+        self, dates: pd.Index, periods: pd.PeriodIndex, frequency: str, unit: str, slow: Slower | None = None
+    ) -> None:
+        self._unit, self._dates, self._slow = unit, dates, slow
         if unit == "q4q4":
             if not divides(dates, "Q"):
                 raise SettingError(
                     "units", f'"q4q4" needs quarters, but the data are {frequency_name(dates)}; use "yoy".'
                 )
             frequency, periods = "Q", periods.asfreq("Q", "end")
+        self._frequency = frequency
         lag = PER_YEAR[frequency] if unit in ("yoy", "q4q4") else 1
         self._power = PER_YEAR[frequency] if unit == "annualized" else 1
         own = periods_of(_with_neighbours(dates), frequency).asi8
@@ -102,6 +122,8 @@ class Averages:
 
     def __call__(self, values: Float[np.ndarray, "... date"]) -> Float[np.ndarray, "... period"]:
         with np.errstate(over="ignore", invalid="ignore"):
+            if self._slow is not None and self._slow.takes_levels(self._frequency, self._unit):
+                values = self._slow.by_period(values, self._dates, self._frequency, self._unit)
             means = np.add.reduceat(values, self._starts, axis=-1) / self._counts
             means = np.concatenate([means, np.full_like(means[..., :1], np.nan)], axis=-1)
             now, before = means[..., self._now], means[..., self._before]

@@ -9,11 +9,13 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
+from jvar.data.constraints import readings
 from jvar.data.dates import frequency_name, listing, periods_per_year
 from jvar.data.names import select_names
 from jvar.data.panel import Panel
 from jvar.data.transforms import forward, lost_rows
 from jvar.forecasting.periods import Averages, Periods, first_open, periods_of
+from jvar.forecasting.slower import slower
 from jvar.results.batches import select_series
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import data_dates, forecast_dates, panel_of
@@ -71,12 +73,13 @@ def warn_of_rates(panel: Panel, units: Mapping[str, str], stacklevel: int = 3) -
     """Warn of growth rates of series that look like rates: not in logarithms, and never beyond 100."""
     if panel.levels is None or panel.transforms is None:
         return
+    levels = panel.as_given
     rates = [
         name
         for name, unit in units.items()
         if unit in GROWTH
         and panel.transforms[name] in ("level", "diff", "diff2")
-        and np.nanmax(np.abs(panel.levels[name].to_numpy())) <= _LARGEST_RATE
+        and np.nanmax(np.abs(levels[name].to_numpy())) <= _LARGEST_RATE
     ]
     if rates:
         warnings.warn(
@@ -112,7 +115,10 @@ def calendar_history(panel: Panel, units: Mapping[str, str], frequency: str) -> 
     periods, columns = periods_of(panel.data.index, frequency).unique(), {}
     for name, unit in units.items():
         dates = panel.data.index if unit == "model" or panel.levels is None else panel.levels.index
-        columns[name] = Averages(dates, periods, frequency, unit)(_source(panel, name, unit)[1])
+        values, slow = _source(panel, name, unit)[1], slower(panel, name)
+        if slow is not None and slow.takes_levels(frequency, unit):
+            dates, values = slow.published.index, slow.known_levels("Q" if unit == "q4q4" else frequency)
+        columns[name] = Averages(dates, periods, frequency, unit, slow)(values)
     return pd.DataFrame(columns, index=periods)
 
 
@@ -158,12 +164,18 @@ class UnitConverter:
             base[1:] = base[1:] / base[:-1] - 1
             base[0] = np.nan
         reach = back + max(self.lag, self.order, 1)
-        self._window = self._anchor(base, reach)
+        pins, self._pinned = self._pins(panel)
+        self._window = (
+            min(max(reach, pins.shape[1]), self._rows + self.order)
+            if len(pins)
+            else self._anchor(base, reach)
+        )
         self.past = max(reach, self._window)
         self._known = _last(base, self.past)
         self._gaps = np.isnan(base[-self._window :])
         self._differences = np.diff(np.eye(self._window), self.order, axis=0)
-        self._bridge = np.linalg.pinv(self._differences[:, self._gaps])
+        pins = np.pad(pins, ((0, 0), (self._window - pins.shape[1], 0)))
+        self._bridge = np.linalg.pinv(np.vstack([self._differences, pins])[:, self._gaps])
 
     def observed(self) -> Float[np.ndarray, " date"]:
         """The data in this unit."""
@@ -196,6 +208,15 @@ class UnitConverter:
             values = np.diff(edge, depth)[:, -1:] + np.cumsum(values, axis=1)
         return np.hstack([edge, values])
 
+    def _pins(self, panel: Panel) -> tuple[Float[np.ndarray, "pin date"], Float[np.ndarray, " pin"]]:
+        """The last published means or sums, which tie down a base that is never seen: their weights and values."""
+        if not self.order or (panel.aggregate or {}).get(self.name, "last") == "last":
+            return np.zeros((0, 0)), np.zeros(0)
+        known = readings(panel, self.name)
+        ends = known.ends[-self.order :, None]
+        rows = np.arange(ends[0, 0] - known.width + 1, self._rows)
+        return known.weight * ((ends - known.width < rows) & (rows <= ends)), known.values[-self.order :]
+
     def _anchor(self, base: np.ndarray, reach: int) -> int:
         """How many last dates matter for the last `reach`: gaps before `order` known values do not."""
         longest = self._rows + self.order
@@ -205,16 +226,17 @@ class UnitConverter:
         return longest
 
     def _edge(self, data: Float[np.ndarray, "draw date"]) -> Float[np.ndarray, "draw past"]:
-        """The base on the last dates, with its gaps filled so that its differences are nearest the draw's.
+        """The base on the last dates, with its gaps filled so that its differences are the draw's.
 
-        At a ragged edge they are the draw's exactly. Inside a hole they cannot be, because the sampler does
-        not see the change across it; least squares spreads the excess evenly, and the known levels stand.
+        The sampler keeps the changes in a hole adding up to the change across it. Should they not, as in a run
+        with `free_holes`, any excess is spread evenly, and the known levels stand.
         """
         edge = np.tile(self._known, (len(data), 1))
         if self._gaps.any():
             window = edge[:, -self._window :]
             known = self._differences[:, ~self._gaps] @ window[0, ~self._gaps]
-            window[:, self._gaps] = (data[:, -len(known) :] - known) @ self._bridge.T
+            wanted = np.hstack([data[:, -len(known) :] - known, np.tile(self._pinned, (len(data), 1))])
+            window[:, self._gaps] = wanted @ self._bridge.T
         return edge
 
     def _compound(self, rates: np.ndarray) -> np.ndarray:
@@ -242,9 +264,11 @@ class PeriodConverter(UnitConverter):
 
     def __init__(self, panel: Panel, name: str, unit: str, periods: Periods) -> None:
         _source(panel, name, unit)
-        super().__init__(panel, name, "model" if unit == "model" else "level", periods.back)
+        slow = slower(panel, name)
+        of_levels = unit != "model" or (slow is not None and slow.is_transformed(periods.frequency, unit))
+        super().__init__(panel, name, "level" if of_levels else "model", periods.back)
         self.unit, self._count = unit, len(periods.rows)
-        self._averages = Averages(periods.rows, periods.index, periods.frequency, unit)
+        self._averages = Averages(periods.rows, periods.index, periods.frequency, unit, slow)
 
     def convert(
         self, data: Float[np.ndarray, "draw date series"], future: Float[np.ndarray, "path horizon series"]

@@ -20,6 +20,7 @@ class Run:
     `sweep` is the call that builds an edited sweep, and `init` the fingerprint of the states that the run started from.
     `until` is the number of draws of a run that chooses `burn` and `thin` itself, and otherwise 0.
     `starts` is the number of starting points that many chains take in turn, and 0 if each chain has its own.
+    `tied_holes` is false in runs of the versions whose changes in a hole did not add up to the change across it.
     """
 
     chains: int
@@ -33,6 +34,7 @@ class Run:
     init: str | None = None
     until: int = 0
     starts: int = 0
+    tied_holes: bool = False
 
     @property
     def stream(self) -> int:

@@ -223,8 +223,12 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
     return Binding(kernel, problem, "joint" if plan.rank else plan.solver, labels)
 
 
-def _observation(inputs: Inputs, series: np.ndarray, padding: int, free_holes: bool) -> tuple[MissingValues, Any]:
+def _observation(
+    inputs: Inputs, series: np.ndarray, padding: int, free_holes: bool
+) -> tuple[MissingValues, Any]:
     """The block of the latent values, and its context."""
     if inputs.panel.aggregate is None and (free_holes or not inputs.constraints):
         return MissingValues(inputs.lags), observe(series, padding)
-    return ConstrainedValues(inputs.lags), constrain(inputs.panel, inputs.constraints, inputs.units, series, padding)
+    return ConstrainedValues(inputs.lags), constrain(
+        inputs.panel, inputs.constraints, inputs.units, series, padding
+    )

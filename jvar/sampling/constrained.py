@@ -33,7 +33,11 @@ class Constrained(NamedTuple):
 
 
 def constrain(
-    panel: Panel, known: list[Constraint], units: Units, sample: Float[np.ndarray, "date series"], padding: int
+    panel: Panel,
+    known: list[Constraint],
+    units: Units,
+    sample: Float[np.ndarray, "date series"],
+    padding: int,
 ) -> Constrained:
     """The context of `ConstrainedValues`. `sample` is the series in the sampler's units, with their stand-ins."""
     missing, dates = np.isnan(panel.data.to_numpy()), len(sample)
@@ -76,7 +80,9 @@ def _holes(directions: dict[int, np.ndarray], padded: bool) -> Holes:
     if not padded:
         return holes
     room = room_for(count)
-    parts = (np.concatenate([part, np.zeros((room - count, *part.shape[1:]), part.dtype)]) for part in holes[:3])
+    parts = (
+        np.concatenate([part, np.zeros((room - count, *part.shape[1:]), part.dtype)]) for part in holes[:3]
+    )
     return Holes(*parts, pad_blocks(holes.blocks, count, room))
 
 

@@ -44,7 +44,9 @@ def update_paths(
         effect, values = effects[:, column], series[:, column]
         prior = first_rows * (PRESAMPLE_SD * jnp.take(gaps.sd, column)) ** -2
         root = _root(directions, _precision(effect, whitening.weight).at[:, 0].add(prior))
-        score = prior * (jnp.take(gaps.mean, column) - values) - _by_source((whitening.weight * shocks) @ effect.T)
+        score = prior * (jnp.take(gaps.mean, column) - values) - _by_source(
+            (whitening.weight * shocks) @ effect.T
+        )
         step = _spread(directions, root.colour(root.whiten(_gather(directions, score)) + noise))
         return shocks + _lagged(step, lags) @ effect, values + step
 

@@ -115,5 +115,7 @@ def pad_blocks(blocks: np.ndarray, count: int, spare: int) -> np.ndarray:
     room, (_, number, size) = room_for(count), blocks.shape
     filling = (1 - number, room - size) if number <= 1 else (math.ceil(room / size) - number, 0)
     return np.pad(
-        np.where(blocks == count, spare, blocks), [(0, 0), (0, filling[0]), (0, filling[1])], constant_values=spare
+        np.where(blocks == count, spare, blocks),
+        [(0, 0), (0, filling[0]), (0, filling[1])],
+        constant_values=spare,
     )

@@ -40,15 +40,21 @@ def stand_in(known: Sequence[Constraint], dates: int, seed: int) -> Float[np.nda
     persistence = min(_PERSISTENCE, key=lambda one: fitted(one)[0])
     _, variance, trend, loads = fitted(persistence)
     noise = np.sqrt(variance) * np.random.default_rng(seed).standard_normal(len(rows))
-    shocks = loads @ np.linalg.solve(loads.T @ loads, np.column_stack([value - matrix @ trend, noise @ loads]))
+    shocks = loads @ np.linalg.solve(
+        loads.T @ loads, np.column_stack([value - matrix @ trend, noise @ loads])
+    )
     shocks[:, 1] = noise - shocks[:, 1]
     shocks[0] /= np.sqrt(1 - persistence**2)
     mean, noise = _filtered(shocks, persistence).T
     low, high = 0.0, 4.0
     for _ in range(_HALVINGS):
         size = (low + high) / 2
-        low, high = (size, high) if fit_autoregression(trend + mean + size * noise, 4)[1] < variance else (low, size)
-    return np.pad(meeting(known, trend + mean + high * noise, first), (first, dates - 1 - last), constant_values=np.nan)
+        low, high = (
+            (size, high) if fit_autoregression(trend + mean + size * noise, 4)[1] < variance else (low, size)
+        )
+    return np.pad(
+        meeting(known, trend + mean + high * noise, first), (first, dates - 1 - last), constant_values=np.nan
+    )
 
 
 def meeting(known: Sequence[Constraint], values: Float[np.ndarray, " date"], first: int = 0) -> np.ndarray:
