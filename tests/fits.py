@@ -18,11 +18,21 @@ ERROR_MODELS = {
 
 
 def given_fit(
-    data, lags, *, errors=None, draws=1, chains=1, intercept=True, transforms=None, exog=None, **values
+    data,
+    lags,
+    *,
+    errors=None,
+    draws=1,
+    chains=1,
+    intercept=True,
+    transforms=None,
+    exog=None,
+    aggregate=None,
+    **values,
 ):
     """A fit whose draws are `values`, such as coef= and covariance=, each broadcast over chains and draws."""
     model = jvar.VAR(lags, errors=jvar.Wishart() if errors is None else errors, intercept=intercept)
-    panel = make_panel(data, lags=lags, transforms=transforms, exog=exog)
+    panel = make_panel(data, lags=lags, transforms=transforms, exog=exog, aggregate=aggregate)
     series = list(panel.data.columns)
     dims = {"coef": ("equation", "regressor"), "missing": ("cell",)} | model.errors.dims
     variables = {}

@@ -59,6 +59,7 @@ def joint_distribution_test(
     series: int = 3,
     rows: int = 8,
     gaps: bool = False,
+    aggregate: bool = False,
     chains: int = 6000,
     rounds: int = 8,
     false_alarm: float = 1e-4,
@@ -83,6 +84,8 @@ def joint_distribution_test(
         series, rows: The size of each data set, which is quarterly and fitted from 2000Q1. Two rows
             of padding follow, which the sweep must ignore.
         gaps: Leave some cells missing. The lags are then those of the drawn data, so use a tight prior.
+        aggregate: Publish the first series only as annual means of its level, and give the second a hole between
+            known levels. It needs 13 `rows` or more, and a tight prior too.
         chains: The number of chains. An error half the size needs four times as many.
         rounds: The sweeps of each chain.
         false_alarm: The chance that a right sampler fails.
@@ -99,14 +102,17 @@ def joint_distribution_test(
             f"The test takes a whole jvar.VAR, with your part in it, not a {type(model).__name__}."
         )
     require_choice("gaps", gaps, (True, False))
-    require_count("series", series, 3 if gaps else 1)
-    require_count("rows", rows, 6 if gaps else 3)
+    require_choice("aggregate", aggregate, (True, False))
+    require_count("series", series, 3 if gaps or aggregate else 1)
+    require_count("rows", rows, 13 if aggregate else 6 if gaps else 3)
     require_count("chains", chains, 500)
     require_count("rounds", rounds)
     require_number("false_alarm", false_alarm, below=1)
     require_seed(seed)
     with sampling_context():
-        simulator = Simulator(np.random.default_rng(seed), model, Options(solver, sweep), series, rows, gaps)
+        simulator = Simulator(
+            np.random.default_rng(seed), model, Options(solver, sweep), series, rows, gaps, aggregate
+        )
         found, lost = _scores(simulator, chains, rounds, seed)
     scores = pd.Series(found, dtype=float).fillna(np.inf).sort_values(ascending=False)
     return JointTest(scores, float(stats.norm.isf(false_alarm / (2 * len(scores)))), lost)

@@ -38,10 +38,18 @@ class Simulator:
     """
 
     def __init__(
-        self, rng: np.random.Generator, model: VAR, options: Options, series: int, rows: int, gaps: bool
+        self,
+        rng: np.random.Generator,
+        model: VAR,
+        options: Options,
+        series: int,
+        rows: int,
+        gaps: bool,
+        aggregate: bool = False,
     ) -> None:
         self._rng, self._model, self._rows, self._lags = rng, model, rows, model.lags
         panel = _stand_in(rng, model, series, rows, gaps)
+        panel, gaps = (_with_constraints(panel, model.lags), True) if aggregate else (panel, gaps)
         self._sampler = make_sampler(model, panel, options._replace(pad_to=len(panel.data) + _PADDING))
         self._cells = np.nonzero(panel.data.isna().to_numpy()) if gaps else None
         problem = self._sampler.problem
@@ -232,6 +240,26 @@ def _stand_in(rng: np.random.Generator, model: VAR, series: int, rows: int, gaps
         values[places, np.array([0, 1, 1, 2, 0, 2]) % len(names)] = np.nan
     dates = pd.period_range("2000Q1", periods=len(values), freq="Q").shift(-model.lags)
     return Panel(pd.DataFrame(values, dates, pd.Index(names)))
+
+
+def _with_constraints(panel: Panel, lags: int) -> Panel:
+    """The panel in differences, with a hole in its second series, and its first published as means of whole years.
+
+    A chain's latent values keep the sums that they were drawn with, so each data set has published values of its own.
+    """
+    data, (slow, holed, *_) = panel.data.copy(), panel.data.columns
+    levels = data.fillna(0).cumsum().reindex(data.index.insert(0, data.index[0] - 1), fill_value=0.0)
+    published = (
+        levels[[slow]]
+        .rolling(4)
+        .mean()
+        .where(np.asarray(levels.index.astype(str).str.endswith("4"))[:, None])
+    )
+    data[slow] = levels[slow] = np.nan
+    data.iloc[[lags, lags + 1], 1] = levels.iloc[lags + 1, 1] = np.nan
+    levels.iloc[1:, 2:] = data.iloc[:, 2:]
+    transforms = dict.fromkeys(data.columns, "level") | {slow: "diff", holed: "diff"}
+    return Panel(data, levels, transforms, None, {slow: "mean"}, published)
 
 
 def _without_offsets(contexts: dict[str, PyTree]) -> dict[str, PyTree]:
