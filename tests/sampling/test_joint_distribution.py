@@ -14,7 +14,7 @@ from jvar.distributions.gig import update_log_gig
 from jvar.error_models import factor
 from jvar.priors import PriorState
 from jvar.regression import Bhattacharya, Collapsed, Precision, equations, selection
-from jvar.sampling import Sweep, choice, imputation
+from jvar.sampling import Sweep, choice, holes, imputation, latent_paths
 from jvar.testing import joint_distribution_test
 from jvar.variances.likelihood import Likelihood
 
@@ -296,3 +296,21 @@ def test_an_error_in_the_gradient_move_is_caught(bug, monkeypatch):
     else:
         monkeypatch.setattr(Likelihood, "_share", lambda self, weight: 1.0)
     assert not passes(PRIORS["fixed"], ByGradient(0, SV, floor=0.6), PRECISION)
+
+
+@pytest.mark.parametrize(
+    "name", cases(["factor-outliers", "cholesky-student", "order-invariant", "wishart"], ["wishart"])
+)
+def test_aggregated_series_and_holes_keep_the_joint_distribution(name):
+    assert passes(jvar.Normal(0.2), ERRORS[name], PRECISION, aggregate=True, gaps=True, rows=13)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("module", [latent_paths, holes], ids=["paths", "holes"])
+def test_latent_values_that_ignore_later_equations_are_caught(module, monkeypatch):
+    def without_lags(*given):
+        effects, shocks = imputation.shock_effects(*given)
+        return effects.at[1:].set(0.0), shocks
+
+    monkeypatch.setattr(module, "shock_effects", without_lags)
+    assert not passes(jvar.Normal(0.2), ERRORS["wishart"], PRECISION, aggregate=True, gaps=True, rows=13)
