@@ -18,6 +18,7 @@ from jvar.sampling.missing import MissingValues
 from jvar.sampling.problem import MeanEquation, Observation
 from jvar.sampling.zeros import Zeros, as_zeros, free_series, without_own_lags
 from jvar.settings import ADDED, ByName, SettingError, require_choice, require_count, require_number, setting
+from jvar.variances.base import Draws
 
 
 class VAR(eqx.Module):
@@ -136,6 +137,12 @@ def mean_equation(model: VAR) -> MeanEquation:
 def observation(model: VAR) -> Observation:
     """The part from which analyses take each draw's series."""
     return MissingValues(model.lags)
+
+
+def log_scaling(model: VAR, panel: Panel, draws: Draws, steps: np.ndarray) -> np.ndarray | None:
+    """What pandemic scaling adds to all log variances so many `steps` after the last row, as (draw, step), or None."""
+    prior = model.prior
+    return prior._log_scaling(panel, model.lags, draws, steps) if isinstance(prior, JointPrior) else None
 
 
 def own_lag_means(model: VAR, series: list[str]) -> np.ndarray:

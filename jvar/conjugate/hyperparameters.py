@@ -1,7 +1,5 @@
-"""The posterior of the conjugate prior's hyperparameters: its density, its mode and its integral."""
+"""The posterior of the conjugate prior's hyperparameters: its density, its mode and its spread."""
 
-import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -9,101 +7,86 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jvar.conjugate.posterior import HYPERPARAMETERS, LogHyper, Regression, log_marginal_likelihood
+from jvar.conjugate.hyperpriors import Vector
+from jvar.conjugate.posterior import log_marginal_likelihood
+from jvar.conjugate.regression import SHRINKAGE, Regression, Stated
 from jvar.sampling.program import compiled
 
-# The gamma priors of Giannone, Lenza and Primiceri, who state them by mode and standard deviation.
-_MODE, _SD = np.array([0.2, 1.0, 1.0]), np.array([0.4, 1.0, 1.0])
-_SCALE = (np.sqrt(_MODE**2 + 4 * _SD**2) - _MODE) / 2
-_SHAPE = 1 + _MODE / _SCALE
-_LOG_NORMALISER = np.vectorize(math.lgamma)(_SHAPE) + _SHAPE * np.log(_SCALE)
+_MOST_ITERATIONS = 500
 
-_STARTS = np.log([0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0])
-_MOST_ITERATIONS = 200
-
-# The lattice's spacing in standard deviations, and how far the log density falls before it ends.
-_SPACING, _DEPTH = 0.8, 14.0
+# A mode on a bound is infinitely far in the vector, so a search that may meet one also ends at this slope.
+_FLAT = 1e-5
 
 
 class Hyper(NamedTuple):
-    """The log hyperparameters, fixed or at their mode, and for those that are sampled a root of their covariance."""
+    """The hyperparameters, fixed or at their mode, and for those that are sampled a root of their covariance."""
 
-    centre: Float[np.ndarray, "3"]
-    learned: Bool[np.ndarray, "3"]
-    spread: Float[np.ndarray, "3 sampled"]
+    centre: Float[np.ndarray, " hyper"]
+    learned: Bool[np.ndarray, " hyper"]
+    spread: Float[np.ndarray, "hyper sampled"]
 
 
-def log_posterior(log_hyper: LogHyper, learned: Bool[Any, "3"], regression: Regression) -> Float[Array, ""]:
-    """The joint log density of the data and the learned hyperparameters; not that of their logarithms."""
-    prior = (_SHAPE - 1) * log_hyper - jnp.exp(log_hyper) / _SCALE - _LOG_NORMALISER
-    return log_marginal_likelihood(log_hyper, regression) + jnp.sum(prior * learned)
+class _Objective(NamedTuple):
+    """The density of the `learned` hyperparameters, in the vector's terms for those that are `transformed`."""
+
+    learned: Bool[Any, " hyper"]
+    transformed: Bool[Any, " hyper"]
+    regression: Regression
+
+
+def _log_posterior(vector: Vector, objective: _Objective) -> Float[Array, ""]:
+    priors = objective.regression.hyperpriors
+    prior = (
+        priors.log_density(vector) * objective.learned + priors.log_jacobian(vector) * objective.transformed
+    )
+    return log_marginal_likelihood(vector, objective.regression) + prior.sum()
 
 
 def log_density(position: Float[Any, " sampled"], hyper: Hyper, regression: Regression) -> Float[Array, ""]:
-    """The same, up to the determinant of `spread`, in coordinates in which it is roughly standard normal."""
-    log_hyper = jnp.dot(hyper.spread, position) + hyper.centre
-    return log_posterior(log_hyper, hyper.learned, regression) + jnp.sum(log_hyper * hyper.learned)
+    """The joint log density of the data and of coordinates in which the learned hyperparameters are roughly normal.
+
+    It leaves out the determinant of `spread`.
+    """
+    vector = jnp.dot(hyper.spread, position) + hyper.centre
+    return _log_posterior(vector, _Objective(hyper.learned, hyper.learned, regression))
 
 
 @compiled
-def _slope(log_hyper: LogHyper, learned: Bool[Any, "3"], regression: Regression) -> tuple[Array, Array]:
-    return jax.value_and_grad(log_posterior)(log_hyper, learned, regression)
+def _slope(vector: Vector, objective: _Objective) -> tuple[Array, Array]:
+    return jax.value_and_grad(_log_posterior)(vector, objective)
 
 
-_height = compiled(log_density)
-_likelihood = compiled(log_marginal_likelihood)
-
-
-def find_hyperparameters(stated: Mapping[str, float | None], sample: bool, regression: Regression) -> Hyper:
-    """Find the hyperparameters that are `stated` as None, and their spread if they are to be sampled."""
-    settings = [stated.get(name, 1.0) for name in HYPERPARAMETERS]
-    learned = np.array([setting is None for setting in settings])
-    centre = np.log(
-        [mode if setting is None else setting for setting, mode in zip(settings, _MODE, strict=True)]
-    )
+def find_hyperparameters(stated: Stated, regression: Regression) -> Hyper:
+    """Find the hyperparameters that are learned, and their spread if they are to be sampled."""
+    priors = regression.hyperpriors
+    own_date = priors.pandemic == np.arange(len(priors.pandemic))
+    centre, learned = priors.start, priors.filled(True, True, own_date, own_date.any(), True)
+    for place, name in enumerate(SHRINKAGE):
+        if (fixed := stated.shrinkage.get(name, 1.0)) is not None:
+            centre[place], learned[place] = np.log(fixed), False
+    # A sampler needs a centre within the bounds, which the density of the vector has.
+    bounded = priors.filled(False, True, True, True, False)
+    objective = _Objective(learned, learned & bounded & stated.sample, regression)
     if learned.any():
-        centre = _maximise(_best_start(centre, learned, regression), learned, regression)
-    sampled = learned.any() and sample
-    return Hyper(centre, learned, _spread(centre, learned, regression) if sampled else np.zeros((3, 0)))
+        centre = _maximise(_best_start(centre, objective), objective)
+    sampled = learned.any() and stated.sample
+    return Hyper(centre, learned, _spread(centre, objective) if sampled else np.zeros((len(centre), 0)))
 
 
-def log_evidence(hyper: Hyper, regression: Regression) -> float:
-    """The log marginal likelihood, with the sampled hyperparameters integrated out.
-
-    The trapezoid rule converges geometrically for a smooth density. Its lattice grows outward from the mode
-    for as long as there is mass, so that it follows a skewed posterior.
-    """
-    size = hyper.spread.shape[1]
-    if not size:
-        return float(_likelihood(hyper.centre, regression))
-    arguments = jax.device_put((hyper, regression))
-    heights: dict[tuple[int, ...], float] = {}
-    pending, top = [(0,) * size], -np.inf
-    while pending:
-        if (point := pending.pop()) not in heights:
-            heights[point] = height = float(_height(_SPACING * np.array(point), *arguments))
-            top = max(top, height)
-            if height > top - _DEPTH:
-                pending += [
-                    tuple(point + sign * axis) for axis in np.eye(size, dtype=int) for sign in (-1, 1)
-                ]
-    log_cell = np.linalg.slogdet(_SPACING * hyper.spread[hyper.learned])[1]
-    return float(np.logaddexp.reduce(list(heights.values())) + log_cell)
-
-
-def _best_start(centre: np.ndarray, learned: np.ndarray, regression: Regression) -> np.ndarray:
+def _best_start(centre: np.ndarray, objective: _Objective) -> np.ndarray:
     """A coarse search along each axis, because the dummies' weights can have a second, lower mode."""
-    for axis in np.eye(3, dtype=bool)[learned]:
-        points = np.where(axis, _STARTS[:, None], centre)
-        centre = points[
-            np.argmax(np.nan_to_num([_slope(one, learned, regression)[0] for one in points], nan=-np.inf))
-        ]
+    for place, values in objective.regression.hyperpriors.trials:
+        if objective.learned[place]:
+            points = np.where(np.arange(len(centre)) == place, values[:, None], centre)
+            centre = points[
+                np.argmax(np.nan_to_num([_slope(one, objective)[0] for one in points], nan=-np.inf))
+            ]
     return centre
 
 
-def _maximise(start: np.ndarray, learned: np.ndarray, regression: Regression) -> np.ndarray:
-    mode = np.where(learned, _climb(start, learned, regression), start)
-    slope = np.asarray(_slope(mode, learned, regression)[1])[learned]
+def _maximise(start: np.ndarray, objective: _Objective) -> np.ndarray:
+    mode = np.where(objective.learned, _climb(start, objective), start)
+    slope = np.asarray(_slope(mode, objective)[1])[objective.learned]
     # Curvature in the logarithms is at least of order one, so this bounds the distance from the mode.
     if not np.all(np.abs(slope) < 0.05):
         raise ValueError(
@@ -114,35 +97,34 @@ def _maximise(start: np.ndarray, learned: np.ndarray, regression: Regression) ->
 
 
 @compiled
-def _climb(start: Array, learned: Array, regression: Regression) -> Array:
+def _climb(start: Array, objective: _Objective) -> Array:
     with jax.ensure_compile_time_eval():
         import optax
 
     def loss(position: Array) -> Array:
-        return -log_posterior(jnp.where(learned, position, start), learned, regression)
+        return -_log_posterior(jnp.where(objective.learned, position, start), objective)
 
-    optimiser = optax.lbfgs()
+    optimiser, flat = optax.lbfgs(), _FLAT if len(start) > len(SHRINKAGE) else -1.0
 
     def step(carry: tuple[Any, Any, Array]) -> tuple[Any, Any, Array]:
         position, state, _ = carry
         value, slope = optax.value_and_grad_from_state(loss)(position, state=state)
         change, state = optimiser.update(slope, state, position, value=value, grad=slope, value_fn=loss)
         moved = position + change
-        return moved, state, jnp.abs(moved - position).max()
+        return moved, state, (jnp.abs(moved - position).max() > 1e-7) & (jnp.abs(slope).max() > flat)
 
     def moving(carry: tuple[Any, Any, Array]) -> Array:
-        return (carry[2] > 1e-7) & (optax.tree_utils.tree_get(carry[1], "count") < _MOST_ITERATIONS)
+        return carry[2] & (optax.tree_utils.tree_get(carry[1], "count") < _MOST_ITERATIONS)
 
-    return jax.lax.while_loop(moving, step, (start, optimiser.init(start), jnp.ones(())))[0]
+    return jax.lax.while_loop(moving, step, (start, optimiser.init(start), jnp.ones((), bool)))[0]
 
 
-def _spread(mode: np.ndarray, learned: np.ndarray, regression: Regression) -> np.ndarray:
+def _spread(mode: np.ndarray, objective: _Objective) -> np.ndarray:
     """Laplace's approximation. It only sets scales, so differences of the gradient are accurate enough."""
-    axes, step = np.eye(3)[learned], 0.01
+    axes, step = np.eye(len(mode))[objective.learned], 0.01
     below, above = (
-        np.array([_slope(mode + sign * step * axis, learned, regression)[1] for axis in axes])
-        for sign in (-1, 1)
+        np.array([_slope(mode + sign * step * axis, objective)[1] for axis in axes]) for sign in (-1, 1)
     )
-    curvature = (below - above)[:, learned] / (2 * step)
+    curvature = (below - above)[:, objective.learned] / (2 * step)
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
     return axes.T @ vectors / np.sqrt(np.maximum(values, 1.0))

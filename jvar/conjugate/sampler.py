@@ -1,6 +1,5 @@
 """The sampler of the conjugate Minnesota prior: the hyperparameters with B and Σ integrated out, then B and Σ."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import equinox as eqx
@@ -11,15 +10,11 @@ from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, PRNGKeyArray, PyTree
 
 from jvar.change import Change
-from jvar.conjugate.hyperparameters import Hyper, find_hyperparameters, log_density, log_evidence
-from jvar.conjugate.posterior import (
-    HYPERPARAMETERS,
-    Posterior,
-    Regression,
-    condition,
-    draw_posterior,
-    set_up_regression,
-)
+from jvar.conjugate.evidence import log_evidence
+from jvar.conjugate.hyperparameters import Hyper, find_hyperparameters, log_density
+from jvar.conjugate.pandemic import SCALES
+from jvar.conjugate.posterior import Posterior, condition, draw_posterior
+from jvar.conjugate.regression import SHRINKAGE, Regression, Stated, set_up_regression
 from jvar.data.dates import label, listing
 from jvar.sampling.binding import Binding, Inputs, Options
 from jvar.sampling.block import Block
@@ -32,14 +27,16 @@ from jvar.sampling.sweep import Sweep
 from jvar.settings import SettingError, require_choice
 from jvar.variances.base import Record
 
-_SOLVER = "conjugate"
+SOLVER = "conjugate"
+
+_DIMS = {"long_run": ("combination",), "scales": ("series",), "pandemic_scale": ("pandemic_date",)}
 
 # Coordinates are roughly standard normal, so NUTS needs no tuning. Random steps keep it moving where they are not.
 _STEP_SIZES, _MOST_DOUBLINGS = (0.3, 1.2), 5
 
 
 class ConjugateProblem(eqx.Module):
-    """The kernel's argument. No shape in it depends on the number of rows, so it needs no padding."""
+    """The kernel's argument."""
 
     regression: Regression
     hyper: Hyper
@@ -50,17 +47,49 @@ class ConjugateProblem(eqx.Module):
         """1 for each fitted row."""
         return np.ones(int(self.regression.rows))
 
-    def log_hyper(self, state: State) -> Array:
-        """The logarithms of the `HYPERPARAMETERS`."""
+    def vector(self, state: State) -> Array:
+        """The hyperparameters."""
         return jnp.dot(self.hyper.spread, state.position) + self.hyper.centre
 
 
-def bind_conjugate(
-    inputs: Inputs, options: Options, stated: Mapping[str, float | None], decay: float, sample: bool
-) -> Binding:
-    """The sampler, with the hyperparameters that are `stated` as None found. Needs double precision."""
+def bind_conjugate(inputs: Inputs, options: Options, stated: Stated) -> Binding:
+    """The sampler, with the learned hyperparameters found. Needs double precision."""
+    require_usable(inputs, options)
+    regression = set_up_regression(inputs, stated, options.pad_to)
+    hyper = find_hyperparameters(stated, regression)
+    independent = not hyper.spread.size
+    position = Hyperparameters(recorded_names(stated))
+    coefficients = Coefficients(independent, options.keep_local)
+    kernel = Kernel(
+        fields=("deviation", "covariance", "position", "fault"),
+        owners=(position, coefficients, Covariance()),
+        moves=(coefficients,) if independent else (position, coefficients),
+        independent=independent,
+    )
+    problem = ConjugateProblem(regression, hyper, {})
+    return Binding(kernel, problem, SOLVER, labels(inputs, stated), lambda: log_evidence(hyper, regression))
+
+
+def recorded_names(stated: Stated) -> tuple[str, ...]:
+    """The hyperparameters that the posterior holds."""
+    return (
+        *stated.shrinkage,
+        *["long_run"] * bool(stated.long_run),
+        *["scales"] * (stated.scales == "learn"),
+        *["pandemic_scale", "pandemic_decay"] * (stated.pandemic is not None),
+    )
+
+
+def labels(inputs: Inputs, stated: Stated) -> dict[str, list[str]]:
+    """Those of the dimensions of Σ and of the hyperparameters."""
+    own = {"combination": list(stated.long_run or ()), "pandemic_date": list(SCALES)}
+    return inputs.errors.coords(inputs.standardised[0], inputs.series_names) | own
+
+
+def require_usable(inputs: Inputs, options: Options) -> None:
+    """Refuse gaps in the data, and the options of other samplers."""
     # There is one solver, which gives the same posterior as any other would.
-    require_choice("solver", options.solver, (*SOLVERS, _SOLVER))
+    require_choice("solver", options.solver, (*SOLVERS, SOLVER))
     if options.single_precision:
         raise SettingError(
             "single_precision", "ConjugateMinnesota needs double precision; leave out single_precision."
@@ -70,23 +99,6 @@ def bind_conjugate(
             "sweep",
             "ConjugateMinnesota draws everything at once; leave out sweep, or take Minnesota() as the prior.",
         )
-    _require_complete(inputs)
-    regression = set_up_regression(inputs, stated, decay)
-    hyper = find_hyperparameters(stated, sample, regression)
-    independent = not hyper.spread.size
-    position, coefficients = _Hyperparameters(tuple(stated)), _Coefficients(independent, options.keep_local)
-    kernel = Kernel(
-        fields=("deviation", "covariance", "position", "fault"),
-        owners=(position, coefficients, _Covariance()),
-        moves=(coefficients,) if independent else (position, coefficients),
-        independent=independent,
-    )
-    labels = inputs.errors.coords(inputs.standardised[0], inputs.series_names)
-    problem = ConjugateProblem(regression, hyper, {})
-    return Binding(kernel, problem, _SOLVER, labels, lambda: log_evidence(hyper, regression))
-
-
-def _require_complete(inputs: Inputs) -> None:
     data = inputs.panel.data
     if slow := list(inputs.panel.aggregate or ()):
         raise ValueError(
@@ -102,7 +114,7 @@ def _require_complete(inputs: Inputs) -> None:
         )
 
 
-class _Hyperparameters(Block):
+class Hyperparameters(Block):
     """Owns `position`, as in `log_density`. Under `vmap` chains take turns, as `distributions.dense` explains."""
 
     name = "hyperparameters"
@@ -116,12 +128,21 @@ class _Hyperparameters(Block):
         return state._replace(position=sequential_vmap(_update_position)(key, state.position, problem))
 
     def record(self, state: State, problem: Any) -> Record:
-        values = dict(zip(HYPERPARAMETERS, jnp.exp(problem.log_hyper(state)), strict=True))
+        regression, vector = problem.regression, problem.vector(state)
+        priors, count = regression.hyperpriors, len(SHRINKAGE)
+        shrinkage = jnp.exp(priors.split(vector).shrinkage)
+        values = dict(zip(SHRINKAGE, shrinkage[:count], strict=True)) | {"long_run": shrinkage[count:]}
+        if priors.sizes.scales:
+            values["scales"] = (
+                priors.variance * jnp.exp(priors.log_scale_ratio(vector)) * regression.units.scale**2
+            )
+        if priors.sizes.pandemic:
+            values["pandemic_scale"], values["pandemic_decay"] = priors.scaling(vector)
         return {name: values[name] for name in self.recorded}
 
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:
-        return dict.fromkeys(self.recorded, ())
+        return {name: _DIMS.get(name, ()) for name in self.recorded}
 
     def carry_over(self, own: np.ndarray, change: Change, problem: Any) -> np.ndarray:
         return own
@@ -131,7 +152,7 @@ class _Hyperparameters(Block):
         return "position"
 
 
-class _Coefficients(Block):
+class Coefficients(Block):
     """Owns `deviation`, and draws it exactly, together with `covariance`."""
 
     name = MEAN
@@ -147,7 +168,7 @@ class _Coefficients(Block):
 
     def update(self, key: PRNGKeyArray, state: State, problem: Any) -> State:
         def draw(key: PRNGKeyArray, state: State, problem: ConjugateProblem) -> tuple[Array, Array]:
-            posterior = problem.precomputed[MEAN] or condition(problem.log_hyper(state), problem.regression)
+            posterior = problem.precomputed[MEAN] or condition(problem.vector(state), problem.regression)
             return draw_posterior(key, posterior)
 
         deviation, covariance = sequential_vmap(draw)(key, state, problem)
@@ -158,8 +179,8 @@ class _Coefficients(Block):
         coef = state.deviation + jnp.eye(*state.deviation.shape) * regression.own_mean[:, None]
         record = {"coef": units.restore_coefficients(coef)}
         if self.keep_local:
-            lag_sd = regression.sd[: len(regression.sd) - len(units.deterministic_scale)]
-            variance = jnp.square(jnp.exp(problem.log_hyper(state)[0]) * lag_sd)
+            sd = regression.prior_at(problem.vector(state))[0]
+            variance = jnp.square(sd[: len(sd) - len(units.deterministic_scale)])
             record["prior_variance"] = jnp.outer(jnp.diagonal(state.covariance), variance)
         return record
 
@@ -175,7 +196,7 @@ class _Coefficients(Block):
         return "deviation"
 
 
-class _Covariance(Block):
+class Covariance(Block):
     """Owns `covariance`, which moves with the coefficients."""
 
     name = "covariance"
@@ -205,9 +226,11 @@ def _update_position(key: PRNGKeyArray, position: Array, problem: ConjugateProbl
         from blackjax.mcmc import nuts
 
     size_key, move_key = jax.random.split(key)
+    # In more dimensions, the errors of a step add up.
+    shorter = min(3 / len(position), 1) ** 0.25
     algorithm = nuts.as_top_level_api(
         lambda position: log_density(position, problem.hyper, problem.regression),
-        jax.random.uniform(size_key, minval=_STEP_SIZES[0], maxval=_STEP_SIZES[1]),  # pyright: ignore[reportArgumentType]
+        shorter * jax.random.uniform(size_key, minval=_STEP_SIZES[0], maxval=_STEP_SIZES[1]),  # pyright: ignore[reportArgumentType]
         jnp.ones_like(position),
         max_num_doublings=_MOST_DOUBLINGS,
     )

@@ -20,7 +20,7 @@ from jvar.regression import Solver
 from jvar.results.checkpoint import Checkpoint
 from jvar.results.model_json import call_text
 from jvar.results.schema import Schema, declared_schema, in_standard_form, labelled_posterior, regressor_names
-from jvar.sampling.binding import Options
+from jvar.sampling.binding import JointPrior, Options
 from jvar.sampling.choice import built_in_solvers
 from jvar.sampling.chunk import START
 from jvar.sampling.kernel import Kernel
@@ -113,6 +113,8 @@ def checked_panel(
     warn_of_persistence(model, panel.data)
     for name in panel.aggregate or ():
         warn_of_persistence(model, panel.as_published[[name]].dropna())
+    for concern in model.prior._concerns(panel, model.lags) if isinstance(model.prior, JointPrior) else ():
+        warnings.warn(concern, stacklevel=3)
     return panel
 
 

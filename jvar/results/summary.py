@@ -37,6 +37,13 @@ def describe(model: VAR, data: pd.DataFrame, posterior: xr.Dataset, how: str) ->
             lines.append(f"… and {data.shape[1] - _MOST_SERIES} more series, in fit.posterior")
         if scalars := [name for name, one in posterior.data_vars.items() if one.ndim == 2]:
             lines += ["", *(f"{name}: {_estimate(posterior[name].to_numpy())}" for name in scalars)]
+        for name in ("long_run", "pandemic_scale"):
+            if name in posterior and posterior[name].ndim == 3:
+                each = posterior[name].T
+                named = zip(each.get_index(each.dims[0]), each.to_numpy(), strict=True)
+                lines.append(
+                    f"{name}: {', '.join(f'{_estimate(draws)} for {label}' for label, draws in named)}"
+                )
     return "\n".join(lines)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jvar.data.panel import Panel
-from jvar.model import VAR, mean_equation, observation
+from jvar.model import VAR, log_scaling, mean_equation, observation
 from jvar.results.recursion import propagate
 from jvar.sampling.units import lag_matrix
 from jvar.variances.base import DrawRandom, Draws
@@ -98,7 +98,9 @@ class DrawView:
     @cached_property
     def _log_variance(self) -> np.ndarray:
         values = self._model.errors.log_variance(self._draws)
-        return self._checked("log_variance", values, ("time", "shock"), ("shock",))
+        values = self._checked("log_variance", values, ("time", "shock"), ("shock",))
+        scaling = log_scaling(self._model, self._panel, self._draws, np.arange(1 - self.rows, 1))
+        return values if scaling is None else values[:, None] + scaling[..., None]
 
     @property
     def shock_count(self) -> int:
@@ -133,6 +135,10 @@ class DrawView:
 
     def future_log_variance(self, rng: DrawRandom, horizon: int) -> Float[np.ndarray, "draw horizon shock"]:
         """One path of h after the sample for each draw, outliers included."""
+        if (
+            scaling := log_scaling(self._model, self._panel, self._draws, 1 + np.arange(horizon))
+        ) is not None:
+            return self._model.errors.log_variance(self._draws)[:, None] + scaling[..., None]
         # A copy, since a part may well step its argument forward in place.
         last = self.log_variance(-1).copy()
         values = self._model.errors.simulate_log_variance(rng, self._draws, last, horizon)

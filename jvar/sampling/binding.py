@@ -29,6 +29,7 @@ from jvar.sampling.problem import ERRORS, MEAN, OBSERVATION, PRIOR, Problem
 from jvar.sampling.stand_in import stand_in
 from jvar.sampling.sweep import FIELDS, Sweep
 from jvar.sampling.units import Units, lag_matrix, measure_units
+from jvar.variances.base import Draws
 
 EXOGENOUS_SD = 10.0
 
@@ -151,6 +152,16 @@ class JointPrior(eqx.Module):
     @abc.abstractmethod
     def _bind(self, inputs: Inputs, options: Options) -> Binding:
         """The sampler. Needs double precision."""
+
+    def _log_scaling(
+        self, panel: Panel, lags: int, draws: Draws, steps: np.ndarray
+    ) -> Float[np.ndarray, "draw step"] | None:
+        """For analyses: what the prior adds to constant log variances so many `steps` after the last row, if anything."""
+        return None
+
+    def _concerns(self, panel: Panel, lags: int) -> list[str]:
+        """What a user should know before fitting these data."""
+        return []
 
 
 def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
