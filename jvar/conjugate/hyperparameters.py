@@ -111,7 +111,11 @@ def _climb(start: Array, objective: _Objective) -> Array:
         value, slope = optax.value_and_grad_from_state(loss)(position, state=state)
         change, state = optimiser.update(slope, state, position, value=value, grad=slope, value_fn=loss)
         moved = position + change
-        return moved, state, (jnp.abs(moved - position).max() > 1e-7) & (jnp.abs(slope).max() > flat)
+        return (
+            moved,
+            state,
+            (jnp.abs(moved - position).max() > 1e-7) & (jnp.abs(jnp.asarray(slope)).max() > flat),
+        )
 
     def moving(carry: tuple[Any, Any, Array]) -> Array:
         return carry[2] & (optax.tree_utils.tree_get(carry[1], "count") < _MOST_ITERATIONS)

@@ -98,7 +98,7 @@ class Hyperpriors(NamedTuple):
     def scaling(self, vector: Vector) -> tuple[Float[Array, "3"], Float[Array, ""]]:
         """The pandemic's three scales, and its decay."""
         parts = self.split(jnp.asarray(vector))
-        return 1 + (self.pandemic >= 0) * jnp.exp(parts.pandemic[self.pandemic]), jax.nn.sigmoid(
+        return 1 + jnp.exp(parts.pandemic[self.pandemic]) * (self.pandemic >= 0), jax.nn.sigmoid(
             parts.decay[0]
         )
 

@@ -70,7 +70,7 @@ class Regression(NamedTuple):
             return sd, jnp.asarray(self.scale)
         ratio, others = jnp.exp(self.hyperpriors.log_scale_ratio(vector)), len(self.units.deterministic_scale)
         by_lag = jnp.tile(ratio**-0.5, (len(sd) - others) // len(ratio))
-        return sd * jnp.append(by_lag, jnp.ones(others)), self.scale * ratio
+        return sd * jnp.append(by_lag, jnp.ones(others)), ratio * self.scale
 
     def row_log_variance(self, vector: Vector) -> Float[Array, " row"]:
         """The logarithm of what multiplies Σ on each of the `data`'s rows; zero on the padding."""

@@ -34,7 +34,7 @@ def long_run_rows(inputs: Inputs, weights: Float[np.ndarray, "combination series
     Row i is y⁺ = Hᵢȳ times column i of H⁻¹, at every lag, with no constant. `weights` is H, for the series in the
     data's units; without its columns of zeros it must be square and invertible.
     """
-    named = weights.any(axis=0)
+    named = np.asarray(weights.any(axis=0))
     levels = np.zeros(weights.shape)
     square = weights[:, named]
     levels[:, named] = (square @ _first_mean(inputs, named))[:, None] * np.linalg.inv(square).T
