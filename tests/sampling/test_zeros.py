@@ -103,7 +103,7 @@ def test_a_model_with_zeros_is_a_value_and_one_without_is_stored_as_before():
     assert one == other == decode(encode(one))
     assert hash(one) == hash(other)
     assert "zeros" not in encode(jvar.VAR(1, errors=PLAIN, zeros={}))["settings"]
-    assert "the past of b and c is left out for a" in mean_in_words(one)
+    assert "the past of b, c is left out for a" in mean_in_words(one)
 
 
 @pytest.mark.parametrize(
