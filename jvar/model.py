@@ -12,6 +12,7 @@ from jvar.data.panel import Panel
 from jvar.error_models.base import ErrorModel
 from jvar.priors.base import Prior
 from jvar.priors.horseshoe import Horseshoe
+from jvar.sampling.anchors import Anchors, as_anchors, require_anchored
 from jvar.sampling.binding import Binding, Inputs, JointPrior, Options, bind_sweep
 from jvar.sampling.coefficients import ConstantCoefficients
 from jvar.sampling.missing import MissingValues
@@ -19,6 +20,8 @@ from jvar.sampling.problem import MeanEquation, Observation
 from jvar.sampling.zeros import Zeros, as_zeros, free_series, without_own_lags
 from jvar.settings import ADDED, ByName, SettingError, require_choice, require_count, require_number, setting
 from jvar.variances.base import Draws
+
+_INTERCEPT_SD = 10.0
 
 
 class VAR(eqx.Module):
@@ -36,6 +39,10 @@ class VAR(eqx.Module):
             Results are in the data's own units either way.
         zeros: For an equation, the series whose lags are left out of it, as in `{"oil": ["infl", "rate"]}`.
             Those coefficients are exactly 0, and do not count in the prior's global scales.
+        steady_state: The mean and standard deviation of a series' long-run value, in the units of `fit.data`, as in
+            `{"infl": (2.0, 0.25)}` (Villani 2009). Exogenous dummies can shift it:
+            `{"infl": {"intercept": (2.0, 0.25), "before_target": (5.0, 1.0)}}`. Series that are left out get a loose
+            prior about their mean, so none may trend. It replaces the prior of the intercepts.
 
     Example:
         >>> model = jvar.VAR(4, prior=jvar.DirichletLaplace(), errors=jvar.FactorSV(factors=4))
@@ -49,6 +56,7 @@ class VAR(eqx.Module):
     prior_mean: float | Mapping[str, float] | None
     standardize: bool
     zeros: Zeros | None = eqx.field(default=None, metadata=ADDED)
+    steady_state: Anchors | None = eqx.field(default=None, metadata=ADDED)
 
     def __init__(
         self,
@@ -60,15 +68,17 @@ class VAR(eqx.Module):
         prior_mean: float | Mapping[str, float] | None = None,
         standardize: bool = True,
         zeros: Mapping[str, str | Iterable[str]] | None = None,
+        steady_state: Anchors | None = None,
     ) -> None:
         require_count("lags", lags)
         self.lags = int(lags)
         self.errors = errors
         self.prior = prior
-        self.intercept = 10.0 if intercept is True else intercept
+        self.intercept = _INTERCEPT_SD if intercept is True else intercept
         self.prior_mean = ByName(prior_mean) if hasattr(prior_mean, "items") else prior_mean
         self.standardize = standardize
         self.zeros = as_zeros(zeros)
+        self.steady_state = as_anchors(steady_state)
 
     def __check_init__(self) -> None:
         if not isinstance(self.errors, ErrorModel):
@@ -92,6 +102,8 @@ class VAR(eqx.Module):
                 require_number("prior_mean", mean, above=-math.inf)
         if self.zeros:
             _check_zeros(self)
+        if self.steady_state:
+            _check_steady_state(self)
 
 
 def _check_zeros(model: VAR) -> None:
@@ -110,6 +122,27 @@ def _check_zeros(model: VAR) -> None:
         )
 
 
+def _check_steady_state(model: VAR) -> None:
+    if isinstance(model.prior, JointPrior):
+        raise SettingError(
+            "steady_state",
+            f"A steady state makes the intercepts depend on the lag coefficients, which {type(model.prior).__name__} "
+            "cannot allow; take Minnesota() as the prior.",
+        )
+    if model.intercept != _INTERCEPT_SD:
+        raise SettingError(
+            "intercept",
+            f"A steady state implies the intercepts, and replaces their prior; leave out {setting('intercept')}.",
+        )
+
+
+def require_series(model: VAR, series: list[str]) -> None:
+    """Refuse a model that names other series than these."""
+    own_lag_means(model, series)
+    free_series(model.zeros, series)
+    require_anchored(model.steady_state, series)
+
+
 def bind(model: VAR, panel: Panel, options: Options) -> Binding:
     """The model's sampler for these data. Needs double precision."""
     inputs, prior = inputs_of(model, panel), model.prior
@@ -126,7 +159,7 @@ def inputs_of(model: VAR, panel: Panel) -> Inputs:
     )
     free = free_series(model.zeros, list(panel.data.columns))
     given = model.lags, model.errors, model.intercept, model.standardize
-    return Inputs(panel, *given, own_mean * free.diagonal(), per_year, free=free)
+    return Inputs(panel, *given, own_mean * free.diagonal(), per_year, free=free, anchors=model.steady_state)
 
 
 def mean_equation(model: VAR) -> MeanEquation:

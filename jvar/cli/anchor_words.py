@@ -5,6 +5,7 @@ from typing import Any
 
 from jvar.cli.options import split_names
 from jvar.data.names import select_names
+from jvar.sampling.anchors import terms_of
 
 
 def read_zeros(words: Any, known: list[str]) -> dict[str, list[str]]:
@@ -15,6 +16,24 @@ def read_zeros(words: Any, known: list[str]) -> dict[str, list[str]]:
         for equation in equations:
             zeros.setdefault(equation, []).extend(out)
     return zeros
+
+
+def read_steady_state(words: Any, known: list[str]) -> dict[str, dict[str, Any]]:
+    """`steady_state`, from words NAME=MEAN,SD and NAME:DUMMY=MEAN,SD."""
+    anchors: dict[str, dict[str, Any]] = {}
+    form = "NAME=MEAN,SD, like infl=2,0.25"
+    for left, right in _pairs(words, "--steady-state", form):
+        name, _, dummy = (left, "", "") if left in known or ":" not in left else left.rpartition(":")
+        select_names(known, name, "series that --steady-state can name")
+        try:
+            belief = [float(number) for number in right.split(",")] if isinstance(right, str) else right
+        except ValueError:
+            raise ValueError(f"--steady-state takes {form}, not {f'{left}={right}'!r}.") from None
+        terms, stated = anchors.setdefault(name, {}), {dummy: belief} if dummy else terms_of(belief)
+        if terms.keys() & stated.keys():
+            raise ValueError(f"--steady-state gives {left} two values; keep one.")
+        terms |= stated
+    return anchors
 
 
 def _pairs(words: Any, flag: str, form: str) -> list[tuple[str, Any]]:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import pandas as pd
 from cyclopts import Group, Parameter
 
-from jvar.cli.anchor_words import read_zeros
+from jvar.cli.anchor_words import read_steady_state, read_zeros
 from jvar.cli.messages import say
 from jvar.cli.model_text import parse_part
 from jvar.cli.options import OptionTable, Words, by_name
@@ -51,6 +51,8 @@ class ModelOptions(OptionTable):
         intercept: The prior standard deviation of the intercepts, or 0 for none.
         standardize: Apply the priors to standardised series. Results are in the data's units either way.
         zeros: Leave lags out of equations, as EQUATIONS=SERIES with commas between names: oil,world=infl,rate.
+        steady_state: The mean and standard deviation of long-run values, after any transformation, as NAME=MEAN,SD
+            for each series. NAME:DUMMY=MEAN,SD states a shift with a series of --exog.
     """
 
     lags: int = 4
@@ -64,6 +66,7 @@ class ModelOptions(OptionTable):
     intercept: float = 10.0
     standardize: bool = True
     zeros: Words = None
+    steady_state: Words = None
 
     def build(self, series: Sequence[str] | pd.Index) -> VAR:
         """The model for these series. It says what it has chosen, but for the usual prior."""
@@ -98,6 +101,7 @@ class ModelOptions(OptionTable):
             prior_mean=means,
             standardize=self.standardize,
             zeros=read_zeros(self.zeros, series),
+            steady_state=read_steady_state(self.steady_state, series),
         )
 
     def _errors(self, prior: object, series: int, floor: float) -> ErrorModel:

@@ -21,7 +21,7 @@ _WORDS = {
 }
 
 # A table under one of these keys holds lists or tables, which its option reads by itself.
-_NESTED = ("zeros",)
+_NESTED = ("zeros", "steady-state")
 
 
 def read_toml(file: Path) -> dict[str, Any]:

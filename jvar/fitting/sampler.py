@@ -14,6 +14,7 @@ from jvar.data.frequencies import frequency_advice, slower_series
 from jvar.data.identities import identities, identity_warning
 from jvar.data.panel import Panel, make_panel
 from jvar.data.screening import nonstationary
+from jvar.fitting.anchor_warnings import anchor_warnings
 from jvar.fitting.threads import for_each_chain
 from jvar.model import VAR, bind, without_prior_mean
 from jvar.regression import Solver
@@ -115,6 +116,8 @@ def checked_panel(
         warn_of_persistence(model, panel.as_published[[name]].dropna())
     for concern in model.prior._concerns(panel, model.lags) if isinstance(model.prior, JointPrior) else ():
         warnings.warn(concern, stacklevel=3)
+    for text in anchor_warnings(model, panel):
+        warnings.warn(text, stacklevel=3)
     return panel
 
 

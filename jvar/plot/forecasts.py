@@ -19,6 +19,7 @@ from jvar.forecasting.tables import checked_paths
 from jvar.plot import style
 from jvar.plot.extremes import CLIPPED_TEXT, clip_extremes
 from jvar.plot.selection import leading
+from jvar.plot.steady_states import draw_steady_state, steady_states, steady_text
 from jvar.results.batches import SeriesChoice, select_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import panel_of
@@ -35,6 +36,7 @@ def fan(
     history: int | None = None,
     bands: Sequence[float] = style.BANDS,
     clip: bool = True,
+    steady_state: bool = True,
 ) -> Figure:
     """A forecast's median and bands, after the recent data in the same units.
 
@@ -48,6 +50,8 @@ def fan(
         history: The number of past dates to show. By default four times the horizon, and at least 20.
         bands: The share of the paths within each band.
         clip: Leave extreme dates of the data, such as 2020Q2, off the scale, and mark them at its edge.
+        steady_state: Show the posterior of the steady state, for the series that the model anchors. A level that
+            trends has none.
 
     Example:
         >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
@@ -76,12 +80,16 @@ def fan(
     text = f"Data (black) and forecast (blue): {style.bands_text(bands)}.{NOWCAST_TEXT * bool(edges)}"
     figure, axes = style.panels(names)
     published, clipped = _published(fit, paths), False
+    steady = steady_states(fit, paths) if steady_state else {}
+    text += steady_text(fit, bands) if steady else ""
     for ax, (name, unit) in zip(axes, units.units_of(paths).items(), strict=True):
         seen, draws = past.loc[:, name], style.pooled(paths.sel(series=name))
         _draw(ax, seen, edges.get(name), dates, draws, bands, dates[0] == following)
         if published is not None:
             late = published.loc[past.index[-1] :, name]
             ax.plot(style.positions(late.index), late.to_numpy(), color=style.INK, linewidth=1.1)
+        if name in steady:
+            draw_steady_state(ax, style.positions(past.index[-1:].append(dates)), steady[name], bands)
         clipped |= clip and clip_extremes(ax, seen)
         ax.set_ylabel(unit_text(fit, name, unit), fontsize=8)
     style.caption(figure, text + calendar_text(paths) + CLIPPED_TEXT * clipped + note + shocks_text(paths))

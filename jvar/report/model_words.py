@@ -2,10 +2,11 @@
 
 from jvar.data.dates import listing
 from jvar.model import VAR
+from jvar.sampling.anchors import INTERCEPT, terms_of
 
 
 def mean_in_words(model: VAR) -> str:
-    """A few sentences on the lags, and on any restrictions of them."""
+    """A few sentences on the lags, and on any restrictions and anchors."""
     words = [
         f"Each series is explained by the last {model.lags} value{'s' * (model.lags > 1)} of every series."
     ]
@@ -16,4 +17,8 @@ def mean_in_words(model: VAR) -> str:
         f"But the past of {listing(list(out))} is left out for {listing(names)}."
         for out, names in blocks.items()
     ]
+    for name, anchor in (model.steady_state or {}).items():
+        for term, (mean, sd) in terms_of(anchor).items():
+            what = "long-run value" + ("" if term == INTERCEPT else f"'s shift with {term}")
+            words.append(f"For {name}, the {what} is taken beforehand to be {mean:g}, give or take {sd:g}.")
     return " ".join(words)

@@ -32,8 +32,13 @@ def judge(fit: Fit) -> tuple[pd.DataFrame, Summaries]:
     from arviz_stats.base import array_stats  # pyright: ignore[reportPrivateImportUsage]
 
     chains, draws = draw_shape(fit)
-    coords = {"quantity": list(QUANTITIES), "series": series_names(fit)}
-    summaries = map_draws(fit, _summaries, "summaries", coords).to_numpy().reshape(chains, draws, -1)
+    anchored = bool(fit.model.steady_state)
+    coords = {"quantity": [*QUANTITIES, *["steady state"] * anchored], "series": series_names(fit)}
+    summaries = (
+        map_draws(fit, lambda view: _summaries(view, anchored), "summaries", coords)
+        .to_numpy()
+        .reshape(chains, draws, -1)
+    )
     index = pd.MultiIndex.from_product(list(coords.values()), names=list(coords))
     # A summary that the model fixes, as Fixed() may a mean, has nothing to converge.
     moving = np.ptp(summaries, axis=(0, 1)) != 0
@@ -95,7 +100,9 @@ def judged_draws(fit: Fit, draws: DrawChoice) -> Fit:
     return select_draws(fit, draws)
 
 
-def _summaries(view: DrawView) -> np.ndarray:
+def _summaries(view: DrawView, anchored: bool) -> np.ndarray:
     # The exogenous series are held at their last values.
     mean, log_variance = view.mean_path(view.exog[-1:])[:, 0], np.log(view.error_variance())
-    return np.stack([mean, log_variance[:, -1], log_variance.mean(axis=1)], axis=1)
+    # A steady state hardly moves the next date's mean, but decides the long forecasts.
+    long_run = [view.steady_state] if anchored else []
+    return np.stack([mean, log_variance[:, -1], log_variance.mean(axis=1), *long_run], axis=1)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from jvar.data.panel import Panel
 from jvar.model import VAR
+from jvar.sampling.anchors import shift_columns
 
 _RESERVED = {"chain", "draw", "variable", "cell_date", "cell_series"}
 
@@ -61,9 +62,14 @@ def declared_schema(
 
 
 def regressor_names(model: VAR, panel: Panel) -> list[str]:
-    """A.L1, B.L1, …, A.L2, …, then the exogenous series, then the intercept."""
+    """A.L1, B.L1, …, A.L2, …, then the exogenous series, the lags of those that shift a steady state, and the intercept."""
     names = [f"{name}.L{lag}" for lag in range(1, model.lags + 1) for name in panel.data.columns]
-    for name in [*([] if panel.exog is None else panel.exog.columns), *["intercept"] * bool(model.intercept)]:
+    exog, shifts = (
+        [] if panel.exog is None else list(panel.exog.columns),
+        shift_columns(model.steady_state, panel),
+    )
+    earlier = [f"{exog[column]}.L{lag}" for lag in range(1, model.lags + 1) for column in shifts]
+    for name in [*exog, *earlier, *["intercept"] * bool(model.intercept)]:
         if name in names:
             raise ValueError(f"Two regressors would be called {name!r}; rename the exogenous series.")
         names.append(name)

@@ -22,7 +22,8 @@ def describe(model: VAR, data: pd.DataFrame, posterior: xr.Dataset, how: str) ->
         f"{chains} chain{'s' * (chains != 1)} of {draws} draw{'s' * (draws != 1)}{how}",
     ]
     first, regressors = model.lags * data.shape[1], list(posterior.indexes.get("regressor", ()))
-    if exog := regressors[first : len(regressors) - bool(model.intercept)]:
+    shifts = [str(name) for name in posterior.indexes.get("shift", ())] if model.steady_state else []
+    if exog := regressors[first : len(regressors) - bool(model.intercept) - model.lags * len(shifts)]:
         lines.insert(2, f"Exogenous series: {listing(exog, _MOST_EXOG)}")
     if draws:
         # A stride keeps printing quick when the draws are gigabytes on disk.
@@ -30,9 +31,11 @@ def describe(model: VAR, data: pd.DataFrame, posterior: xr.Dataset, how: str) ->
         coef = posterior["coef"].isel(draw=slice(None, None, stride), equation=slice(_MOST_SERIES)).to_numpy()
         coef = coef.reshape(-1, *coef.shape[2:])
         table = _table(coef, model, list(data.columns))
+        if model.steady_state:
+            table = table.assign(**_steady_columns(posterior.isel(series=slice(_MOST_SERIES)), shifts))
         lines += ["", "Posterior mean (standard deviation)", table.to_string()]
-        if exog:
-            lines += ["", *_exog_lines(coef[:, :, first:], exog, table.index)]
+        if others := [name for name in exog if name not in shifts]:
+            lines += ["", *_exog_lines(coef[:, :, list(map(regressors.index, others))], others, table.index)]
         if data.shape[1] > _MOST_SERIES:
             lines.append(f"… and {data.shape[1] - _MOST_SERIES} more series, in fit.posterior")
         if scalars := [name for name, one in posterior.data_vars.items() if one.ndim == 2]:
@@ -52,10 +55,17 @@ def _table(coef: np.ndarray, model: VAR, series: list[str]) -> pd.DataFrame:
     lagged = coef[:, :, : model.lags * len(series)].reshape(len(coef), len(shown), model.lags, len(series))
     own = lagged.transpose(0, 2, 1, 3)[:, :, shown, shown]
     columns = {"own first lag": own[:, 0], "sum of own lags": own.sum(axis=1)}
-    if model.intercept:
+    if model.intercept and not model.steady_state:
         columns["intercept"] = coef[:, :, -1]
     text = {name: [_estimate(one) for one in draws.T] for name, draws in columns.items()}
     return pd.DataFrame(text, index=pd.Index(series[: len(shown)]))
+
+
+def _steady_columns(posterior: xr.Dataset, shifts: list[str]) -> dict[str, list[str]]:
+    columns = {"steady state": posterior["steady_state"]} | {
+        f"shift with {name}": posterior["steady_state_shift"].sel(shift=name) for name in shifts
+    }
+    return {name: list(map(_estimate, draws.to_numpy().T)) for name, draws in columns.items()}
 
 
 def _exog_lines(coef: np.ndarray, exog: list[str], equations: pd.Index) -> list[str]:

@@ -8,6 +8,7 @@ from jaxtyping import Float
 from jvar.data.panel import Panel
 from jvar.model import VAR, log_scaling, mean_equation, observation
 from jvar.results.recursion import propagate
+from jvar.sampling.anchors import shift_columns
 from jvar.sampling.units import lag_matrix
 from jvar.variances.base import DrawRandom, Draws
 
@@ -69,8 +70,34 @@ class DrawView:
         self, dates: slice, exog: Float[np.ndarray, "time exog"]
     ) -> Float[np.ndarray, "draw time series"]:
         """dₜ, the intercept plus the exogenous terms, on dates at which the exogenous series are `exog`."""
-        terms = np.hstack([exog, np.ones((len(exog), int(bool(self._model.intercept))))])
+        terms = np.hstack(
+            [self.exog_regressors(exog, dates.start), np.ones((len(exog), int(bool(self._model.intercept))))]
+        )
         return _by_date(self.coefficients(dates)[..., self.lags * self.count :], terms[None])
+
+    def intercept(self, dates: slice) -> Float[np.ndarray, "draw #time series"]:
+        """The part of dₜ that no exogenous series explains."""
+        return self.coefficients(dates)[..., -1] * bool(self._model.intercept)
+
+    def exog_regressors(self, exog: Float[np.ndarray, "*batch time exog"], start: int | None) -> np.ndarray:
+        """The exogenous series from the date `start` on, and beside them the lags of those that shift a steady state.
+
+        Their earlier values are those of the data; or zeros, if `start` is None.
+        """
+        if not (shifts := shift_columns(self._model.steady_state, self._panel)):
+            return exog
+        earlier = np.zeros((*exog.shape[:-2], self.lags, len(shifts)))
+        if start is not None and self._panel.exog is not None:
+            end = len(self._panel.exog) - self.rows + start
+            earlier += self._panel.exog.to_numpy()[end - self.lags : end, shifts]
+        lagged = lag_matrix(np.concatenate([earlier, exog[..., shifts]], axis=-2), self.lags)
+        return np.concatenate([exog, lagged], axis=-1)
+
+    @property
+    def steady_state(self) -> Float[np.ndarray, "draw series"]:
+        """The long-run values of a model with `steady_state`, with any shifts as at the last date."""
+        shifts, value = shift_columns(self._model.steady_state, self._panel), self._draws["steady_state"]
+        return value + self._draws["steady_state_shift"] @ self.exog[-1, shifts] if shifts else value
 
     @cached_property
     def fitted(self) -> Float[np.ndarray, "draw time series"]:

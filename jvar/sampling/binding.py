@@ -18,6 +18,8 @@ from jvar.error_models.base import ErrorModel, Sample
 from jvar.priors.base import Layout, Prior
 from jvar.regression import Solver
 from jvar.regression.autoregression import autoregression_variance, own_lags
+from jvar.sampling.anchors import Anchors, shift_columns, steady_prior
+from jvar.sampling.block import keeps_up
 from jvar.sampling.choice import choose_plan
 from jvar.sampling.coefficients import ConstantCoefficients, MeanContext
 from jvar.sampling.constrained import ConstrainedValues, constrain
@@ -27,6 +29,7 @@ from jvar.sampling.missing import MissingValues, observe
 from jvar.sampling.parts import ErrorsBlock, PriorBlock
 from jvar.sampling.problem import ERRORS, MEAN, OBSERVATION, PRIOR, Problem
 from jvar.sampling.stand_in import stand_in
+from jvar.sampling.steady_state import STEADY_STATE, AboutSteadyState, SteadyState, without_steady_terms
 from jvar.sampling.sweep import FIELDS, Sweep
 from jvar.sampling.units import Units, lag_matrix, measure_units
 from jvar.variances.base import Draws
@@ -49,6 +52,7 @@ class Inputs:
     own_mean: Float[np.ndarray, " series"]
     periods_per_year: float
     free: Bool[np.ndarray, "equation series"] | None = None
+    anchors: Anchors | None = None
 
     @cached_property
     def values(self) -> Float[np.ndarray, "date series"]:
@@ -207,24 +211,38 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
         complete,
     )
     mean = ConstantCoefficients(lags, plan.solver)
+    steady, shifts = (), tuple(shift_columns(inputs.anchors, inputs.panel))
+    if inputs.anchors:
+        contexts[MEAN] = without_steady_terms(mean_context, inputs.units, shifts)
+        contexts[STEADY_STATE] = steady_prior(inputs.anchors, inputs.panel, series, inputs.units, padding)
+        # Where the coefficients need the factors integrated out, so does the steady state.
+        marginal = (
+            plan.rank
+            and inputs.errors.factor_count
+            and keeps_up(inputs.errors, "_marginal", "whitening", "update")
+        )
+        mean, steady = AboutSteadyState(lags, plan.solver, shifts), (SteadyState(lags, bool(marginal)),)
     rows = np.pad(np.ones(len(regressors)), (0, padding))
     problem = Problem(rows, inputs.units, contexts, {}, prior, inputs.errors, mean, observation)  # pyright: ignore[reportArgumentType]
 
     standard = (
         observation,
+        *steady,
         PriorBlock(prior, lags, options.keep_local),
         mean,
         ErrorsBlock(inputs.errors, plan.passes, plan.further),
     )
     by_name = {block.name: block for block in (*standard, AllEquations(plan.rank))}
     kernel = Kernel(
-        fields=(*FIELDS, *(block.name for block in sweep.added)),
+        fields=(*FIELDS, *(block.name for block in (*steady, *sweep.added))),
         owners=(*standard, *sweep.added),
-        moves=tuple(by_name[move] if isinstance(move, str) else move for move in sweep.moves),
+        moves=(*(by_name[move] if isinstance(move, str) else move for move in sweep.moves), *steady),
     )
     labels = {"group": prior.group_names(layout, names, inputs.lagged_names)} | inputs.errors.coords(
         sample, names
     )
+    if shifts and inputs.panel.exog is not None:
+        labels["shift"] = [str(inputs.panel.exog.columns[column]) for column in shifts]
     for block in sweep.added:
         for dim, own in block.coords(sample, names).items():
             if list(labels.setdefault(dim, own)) != list(own):

@@ -48,7 +48,7 @@ class ConstantCoefficients(MeanEquation):
         regressors = jnp.asarray(context.regressors)
         if problem._observation.has_latent(problem):
             regressors = jnp.hstack([lag_matrix(series, self.lags), regressors[:, self._lagged(problem) :]])
-        return regressors, series[self.lags :] - context.own_mean * regressors[:, : series.shape[1]]
+        return regressors, self._response(series, regressors, problem)
 
     def residual(self, state: State, problem: Problem) -> Array:
         (regressors, response), first = self.regression(state, problem), self._first_free(problem)
@@ -145,6 +145,10 @@ class ConstantCoefficients(MeanEquation):
     @property
     def _title(self) -> str:
         return "the mean equation"
+
+    def _response(self, series: Array, regressors: Array, problem: Problem) -> Array:
+        """The series on the fitted rows, less what the prior mean explains."""
+        return series[self.lags :] - problem.contexts[MEAN].own_mean * regressors[:, : series.shape[1]]
 
     def _solve(
         self,

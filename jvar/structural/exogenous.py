@@ -56,9 +56,9 @@ class ExogenousChanges:
 
     def responses(self, view: DrawView, position: int) -> Float[np.ndarray, "draw step series experiment"]:
         """What the changes do to the series, with the coefficients of one date."""
-        first = view.lags * view.count
-        effect = view.coefficients(slice(position, position + 1))[..., first : first + self._paths.shape[1]]
-        return propagate(view.lag_coef(position), effect @ self._paths)
+        first, paths = view.lags * view.count, view.exog_regressors(self._paths.transpose(2, 0, 1), None)
+        effect = view.coefficients(slice(position, position + 1))[..., first : first + paths.shape[2]]
+        return propagate(view.lag_coef(position), effect @ paths.transpose(1, 2, 0))
 
 
 def cause_text(responses: xr.DataArray, name: str) -> str:

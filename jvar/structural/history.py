@@ -188,5 +188,5 @@ def _given_terms(view: DrawView) -> list[Float[np.ndarray, "draw time series"]]:
     terms = view.deterministic(view.sample, view.exog)
     if not view.exog.shape[1]:
         return [np.zeros_like(terms), terms]
-    intercept = view.deterministic(view.sample, np.zeros_like(view.exog))
+    intercept = np.broadcast_to(view.intercept(view.sample), terms.shape)
     return [np.zeros_like(terms), intercept, terms - intercept]

@@ -15,11 +15,12 @@ from jvar.error_models.base import VolatileErrors
 from jvar.fitting.sampler import make_sampler
 from jvar.model import VAR
 from jvar.results.view import DrawView
+from jvar.sampling.anchors import named_shifts
 from jvar.sampling.binding import Options
 from jvar.sampling.imputation import PRESAMPLE_SD
 from jvar.sampling.problem import ERRORS, MEAN, OBSERVATION, PRIOR, Problem
 from jvar.sampling.state import State, by_name
-from jvar.sampling.sweep import FIELDS
+from jvar.sampling.steady_state import STEADY_STATE
 from jvar.structural.algebra import solve_rows, triangularize
 from jvar.testing.prior_draws import draw_coefficient_prior, draw_errors
 from jvar.variances.base import Shocks
@@ -59,6 +60,7 @@ class Simulator:
             )
         self._problem = dataclasses.replace(problem, contexts=_without_offsets(problem.contexts))
         kernel, free = self._sampler.kernel, problem.contexts[MEAN].free
+        self._added = [block.name for block in options.sweep.added] if options.sweep else []
         self._free = np.ones(self._sampler.state_like.deviation.shape, bool) if free is None else free
 
         def step(key: PRNGKeyArray, state: State, series: Array) -> State:
@@ -80,10 +82,12 @@ class Simulator:
         drawn = {"deviation": self._rng.normal(0, np.sqrt(variance)), "prior": prior, "errors": errors}
         for field, part in (("prior", problem.prior), ("errors", problem.errors)):
             drawn[field] = _in_form(drawn[field], getattr(like, field), part)
+        if (steady := problem.contexts.get(STEADY_STATE)) is not None:
+            drawn[STEADY_STATE] = self._rng.normal(steady.mean, steady.sd, (count, *steady.mean.shape))
         zeros = jax.tree.map(lambda leaf: np.zeros((count, *leaf.shape), leaf.dtype), like)
         state = zeros._replace(**drawn)
         for block in self._sampler.kernel.owners:
-            if block.name in like._fields[len(FIELDS) :] and getattr(like, block.name) is not None:
+            if block.name in self._added and getattr(like, block.name) is not None:
                 keys = jax.random.split(jax.random.key(self._rng.integers(2**31)), count)
                 own = jax.jit(jax.vmap(lambda key, one, block=block: block.init(key, one, problem)))(
                     keys, state
@@ -182,7 +186,7 @@ class Simulator:
         """What the model's parts record, without the padding."""
         kernel = self._sampler.kernel
         parts = dataclasses.replace(
-            kernel, owners=tuple(one for one in kernel.owners if one.name not in kernel.fields[len(FIELDS) :])
+            kernel, owners=tuple(one for one in kernel.owners if one.name not in self._added)
         )
         records = self._over_chains(lambda one: parts.record(one, self._problem))(state)
         like = self._sampler.schema.like
@@ -203,7 +207,13 @@ class Simulator:
             regressors[:, : self._lags * count] = series[:, row : row + self._lags][:, ::-1].reshape(
                 len(series), -1
             )
-        return np.einsum("nik,nk->ni", state.deviation, regressors) + context.own_mean * regressors[:, :count]
+        level = 0.0
+        if (steady := self._problem.contexts.get(STEADY_STATE)) is not None:
+            path = steady.terms[row : row + self._lags + 1][::-1] @ state.steady_state
+            level = path[:, 0]
+            regressors[:, : self._lags * count] -= path[:, 1:].reshape(len(series), -1)
+        explained = np.einsum("nik,nk->ni", state.deviation, regressors)
+        return level + explained + context.own_mean * regressors[:, :count]
 
     def _residual(self, state: State, series: Series) -> Float[np.ndarray, "chain time series"]:
         if self._cells is not None:
@@ -228,6 +238,7 @@ class Simulator:
 def _stand_in(rng: np.random.Generator, model: VAR, series: int, rows: int, gaps: bool) -> Panel:
     """White noise. Under `standardize` its series differ in scale, so that a part which forgets the units fails."""
     named = list(model.prior_mean) if isinstance(model.prior_mean, Mapping) else []
+    named += list(model.steady_state or {})
     named += [name for equation, out in (model.zeros or {}).items() for name in (equation, *out)]
     names = list(dict.fromkeys([*named, *(f"y{number + 1}" for number in range(series))]))[
         : max(series, len(set(named)))
@@ -239,7 +250,9 @@ def _stand_in(rng: np.random.Generator, model: VAR, series: int, rows: int, gaps
         places = np.array([-1, 1, 2, 2, rows - 1, rows - 1]) + model.lags
         values[places, np.array([0, 1, 1, 2, 0, 2]) % len(names)] = np.nan
     dates = pd.period_range("2000Q1", periods=len(values), freq="Q").shift(-model.lags)
-    return Panel(pd.DataFrame(values, dates, pd.Index(names)))
+    shifts = named_shifts(model.steady_state)
+    exog = pd.DataFrame(rng.standard_normal((len(dates), len(shifts))), dates, pd.Index(shifts))
+    return Panel(pd.DataFrame(values, dates, pd.Index(names)), exog=exog if shifts else None)
 
 
 def _with_constraints(panel: Panel, lags: int) -> Panel:
