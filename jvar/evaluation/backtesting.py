@@ -13,6 +13,7 @@ from jvar.data.dates import Date
 from jvar.data.frames import TableLike
 from jvar.data.frequencies import frequency_advice, slower_series
 from jvar.data.identities import identities, identity_warning
+from jvar.data.panel import Panel
 from jvar.evaluation.benchmarks import Benchmark
 from jvar.evaluation.execution import Job, run_here, run_on_cluster
 from jvar.evaluation.own_transforms import TransformsByModel
@@ -20,6 +21,7 @@ from jvar.evaluation.plan import Plan, make_plan
 from jvar.evaluation.result import assemble, concerns
 from jvar.evaluation.store import WindowStore
 from jvar.evaluation.window import Outcome, Settings
+from jvar.fitting.anchor_warnings import anchor_warnings
 from jvar.fitting.progress import counting_bar, remark
 from jvar.fitting.sampler import warn_of_persistence
 from jvar.forecasting.units import UnitChoice
@@ -161,6 +163,9 @@ def _check_first_windows(plan: Plan) -> None:
             if found := identities(first):
                 warnings.warn(f"{name}: {identity_warning(found)}", stacklevel=3)
             warn_of_persistence(model, first, f"{name}: these series")
+            exog = None if plan.exog is None else plan.exog.reindex(first.index)
+            for text in anchor_warnings(model, Panel(first, exog=exog)):
+                warnings.warn(f"{name}: {text}", stacklevel=3)
 
 
 def _run(

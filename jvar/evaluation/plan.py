@@ -16,7 +16,7 @@ from jvar.evaluation.measures import Reporting
 from jvar.evaluation.own_transforms import scoring_units, transforms_by_model
 from jvar.evaluation.window import Settings, Window
 from jvar.forecasting.units import UnitChoice, UnitConverter
-from jvar.model import VAR, own_lag_means
+from jvar.model import VAR, require_series
 from jvar.results.batches import SeriesChoice
 from jvar.settings import SettingError, setting
 
@@ -133,7 +133,7 @@ def _columns(models: Mapping[str, Any], columns: Any, known: list[str]) -> dict[
     chosen = {name: select_names(known, columns.get(name), "series")[0] for name in models}
     for name, model in models.items():
         if isinstance(model, VAR):
-            own_lag_means(model, chosen[name])
+            require_series(model, chosen[name])
     return chosen
 
 

@@ -1,6 +1,6 @@
 """One model at one origin: fit, forecast and score."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from jvar.fitting.sampler import make_sampler
 from jvar.fitting.starting import Start, carry_over, mismatch
 from jvar.model import VAR
 from jvar.results.fit import Run
+from jvar.sampling.anchors import named_shifts
 from jvar.sampling.binding import Options
 from jvar.sampling.chains import sampling_context
 
@@ -124,7 +125,16 @@ def window_panel(window: Window, model: VAR) -> Panel:
         history = history.iloc[filled[0] : filled[-1] + 1]
     if exog is not None and len(history) > model.lags:
         exog = exog.drop(columns=constant(exog.loc[history.index[model.lags :]]))
-    return make_panel(history, lags=model.lags, exog=None if exog is None or exog.empty else exog)
+    panel = make_panel(history, lags=model.lags, exog=None if exog is None or exog.empty else exog)
+    return _with_shifts(panel, window.exog, named_shifts(model.steady_state))
+
+
+def _with_shifts(panel: Panel, exog: pd.DataFrame | None, shifts: list[str]) -> Panel:
+    """A shift of the steady state stays even where it has not varied, since its prior tells it from the constant."""
+    if exog is None or not shifts:
+        return panel
+    kept = exog.columns.isin([*shifts, *([] if panel.exog is None else panel.exog.columns)])
+    return replace(panel, exog=exog.loc[panel.data.index, kept])
 
 
 def _target(window: Window, panel: Panel) -> Target:

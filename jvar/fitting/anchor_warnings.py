@@ -9,7 +9,7 @@ from jvar.data.dates import listing
 from jvar.data.panel import Panel
 from jvar.data.screening import nonstationary
 from jvar.model import VAR, inputs_of
-from jvar.sampling.anchors import INTERCEPT, Anchors, regime_means, steady_terms, terms_of
+from jvar.sampling.anchors import INTERCEPT, Anchors, regime_means, require_anchored, steady_terms, terms_of
 from jvar.settings import setting
 
 # A series trends if its mean change is this many standard errors from zero.
@@ -23,26 +23,30 @@ def anchor_warnings(model: VAR, panel: Panel) -> list[str]:
     """The reasons why the model's steady state may not mean what was intended."""
     if not (anchors := model.steady_state):
         return []
+    require_anchored(anchors, list(panel.data.columns))
     inputs, (names, terms) = inputs_of(model, panel), steady_terms(anchors, panel)
     values = inputs.units.centre + inputs.units.scale * inputs.standardised[0].series
     means = pd.DataFrame(regime_means(values, terms), pd.Index(names), panel.data.columns)
     gaps = pd.DataFrame(values - terms @ means.to_numpy(), columns=panel.data.columns)
     reach = dict(zip(names, np.ptp(terms, axis=0), strict=True)) | {INTERCEPT: 1.0}
     return [
-        *_of_persistence(anchors, gaps),
+        *_of_persistence(anchors, gaps, terms),
         *_of_distance(anchors, means, gaps, reach),
         *_of_other_exog(panel, names, inputs.periods_per_year),
     ]
 
 
-def _of_persistence(anchors: Anchors, gaps: pd.DataFrame) -> list[str]:
+def _of_persistence(anchors: Anchors, gaps: pd.DataFrame, terms: np.ndarray) -> list[str]:
     persistent, found = nonstationary(gaps), []
     if anchored := [name for name in persistent if name in anchors]:
         found.append(
             f"These series have a steady state, but look non-stationary: {listing(anchored)}. The model may meet it by "
             "a unit root, and forecasts then hardly move toward it. Check a long forecast, or anchor a growth rate."
         )
-    changes = gaps.loc[:, [name for name in persistent if name not in anchors]].diff()
+    changes = gaps.loc[:, [name for name in persistent if name not in anchors]].diff().iloc[1:]
+    # Least squares takes a trend for a step, and so leaves a jump where a dummy switches.
+    if (calm := ~np.diff(terms, axis=0).any(axis=1)).mean() > 0.5:
+        changes = changes.loc[calm]
     if trending := [str(name) for name, one in changes.items() if abs(one.mean()) > _TRENDING * one.sem()]:
         found.append(
             f"Under {setting('steady_state')} every series has a long-run value, but these trend: {listing(trending)}. "

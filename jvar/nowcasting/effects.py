@@ -15,6 +15,7 @@ from jvar.results.fit import Fit
 from jvar.results.fitted_data import panel_of
 from jvar.results.latent_cells import LatentCells, Precision, independent_rows, one_thread
 from jvar.results.recursion import propagate
+from jvar.sampling.anchors import named_shifts
 
 
 class Readings(NamedTuple):
@@ -63,6 +64,11 @@ class Effects:
         self._withdrawn, self.releases = before.beyond(self._kept), after.beyond(self._kept)
         self._columns = np.union1d(_revised(panel_of(fit), panel, carrier.start), self._withdrawn.column)
         self._exog_change, changed = _exog_changes(panel_of(fit), panel, len(self._free))
+        if moved := [name for name in changed if name in named_shifts(fit.model.steady_state)]:
+            raise ValueError(
+                f"Earlier values of {', '.join(moved)}, which shifts the steady state, have changed. That is another "
+                "model and not news; keep those values, or fit again."
+            )
         self.revised = [names[column] for column in self._columns] + changed
         sources, count = len(self.revised) + len(self.releases.row) + 1, len(names)
         work_bytes = LatentCells.work_bytes(first_draw(fit), self._free) + 32 * sources * (
