@@ -272,7 +272,7 @@ def _with_constraints(panel: Panel, lags: int) -> Panel:
     data.iloc[[lags, lags + 1], 1] = levels.iloc[lags + 1, 1] = np.nan
     levels.iloc[1:, 2:] = data.iloc[:, 2:]
     transforms = dict.fromkeys(data.columns, "level") | {slow: "diff", holed: "diff"}
-    return Panel(data, levels, transforms, None, {slow: "mean"}, published)
+    return Panel(data, levels, transforms, panel.exog, {slow: "mean"}, published)
 
 
 def _without_offsets(contexts: dict[str, PyTree]) -> dict[str, PyTree]:

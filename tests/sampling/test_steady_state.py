@@ -11,6 +11,8 @@ from jvar.fitting.sampler import checked_panel
 from jvar.results.batches import first_draw
 from jvar.results.model_json import decode, encode
 from jvar.sampling import Sweep, choice, steady_state
+from jvar.sampling.units import lag_matrix
+from jvar.settings import freeze
 from jvar.testing import joint_distribution_test
 from tests.fits import small_data
 
@@ -38,6 +40,13 @@ def test_shifts_keep_the_joint_distribution_with_zeros_gaps_and_volatility():
 
 
 @pytest.mark.slow
+def test_shifts_and_zeros_keep_the_joint_distribution_with_a_series_of_lower_frequency():
+    assert joint_test(
+        jvar.Wishart(3), SHIFTED, zeros={"y1": "y3"}, aggregate=True, rows=12, solver="precision"
+    )
+
+
+@pytest.mark.slow
 def test_the_draw_with_the_factors_integrated_out_keeps_the_joint_distribution(monkeypatch):
     monkeypatch.setattr(choice, "_DIRECTIONS", 0)
     errors = jvar.FactorSV(1, jvar.Constant(3, 2), loadings=jvar.Normal(1))
@@ -62,9 +71,35 @@ def test_an_error_in_the_steady_states_draw_is_caught(bug, monkeypatch):
     assert not joint_test(errors, SHIFTED, solver="joint", sweep=ONLY_THE_STEADY_STATE, chains=2000, rounds=2)
 
 
+class FixedVariances(jvar.priors.Prior):
+    variances: tuple
+
+    def prepare(self, layout):
+        return np.array(self.variances)
+
+    def variance(self, state, context):
+        return context
+
+
+class Jeffreys(jvar.Wishart):
+    def prepare(self, sample):
+        return super().prepare(sample)._replace(freedom=np.zeros(()))
+
+
+def villanis_prior(data, dummy):
+    """His scales are those of AR(4)s with the dummy, where Minnesota() has AR(6)s without."""
+    spread = []
+    for values in data.to_numpy().T:
+        x = np.column_stack([lag_matrix(values[:, None], 4), dummy[4:], np.ones(len(data) - 4)])
+        spread.append(np.linalg.lstsq(x, values[4:])[1][0] ** 0.5)
+    first = np.where(np.eye(7), 0.2, 0.1 * np.divide.outer(spread, spread))
+    return FixedVariances(freeze(np.hstack([first / lag for lag in range(1, 5)]) ** 2))
+
+
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The steady state is far", "ignore:These series have a steady state")
 def test_villanis_posterior_means_are_matched(shared):
-    """The figures are the package SteadyStateBVAR's, rounded to 0.01, and a separate sampler was within 0.01 of them."""
+    """The figures are those of the package SteadyStateBVAR, which rounds them to 0.01."""
     data = jvar.read_data(shared / "data" / "studies" / "villani_2009.csv").loc[:"2005Q2"]
     names, per_quarter = list(data.columns), np.array([4, 4, 1, 4, 4, 1, 1])[:, None]
     intervals = {
@@ -73,21 +108,19 @@ def test_villanis_posterior_means_are_matched(shared):
     }
     to_moments = np.array([[0.5, -1 / 3.92], [0.5, 1 / 3.92]])
     beliefs = {term: ends / per_quarter @ to_moments for term, ends in intervals.items()}
+    exog = jvar.event_dummies(data, {"early": (None, "1992Q4")})
     model = jvar.VAR(
         4,
-        prior=jvar.Minnesota(own=0.2**2, cross=0.1**2),
-        errors=jvar.Wishart(),
+        prior=villanis_prior(data, exog.to_numpy()),
+        errors=Jeffreys(1e-6),
+        standardize=False,
         prior_mean=dict(zip(names, [0, 0, 0.9, 0, 0, 0.9, 0.9], strict=True)),
         zeros=dict.fromkeys(names[:3], names[3:]),
         steady_state={
             name: {term: one[at] for term, one in beliefs.items()} for at, name in enumerate(names)
         },
     )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "These series have a steady state")
-        fit = jvar.fit(
-            model, data, exog=jvar.event_dummies(data, {"early": (None, "1992Q4")}), draws=5000, chains=2
-        )
+    fit = jvar.fit(model, data, exog=exog, draws=5000, chains=2)
     draws = np.concatenate(
         [fit.posterior["steady_state"], fit.posterior["steady_state_shift"][..., 0]], axis=2
     )
