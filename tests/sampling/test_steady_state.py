@@ -42,7 +42,7 @@ def test_shifts_keep_the_joint_distribution_with_zeros_gaps_and_volatility():
 @pytest.mark.slow
 def test_shifts_and_zeros_keep_the_joint_distribution_with_a_series_of_lower_frequency():
     assert joint_test(
-        jvar.Wishart(3), SHIFTED, zeros={"y1": "y3"}, aggregate=True, rows=12, solver="precision"
+        jvar.Wishart(3), SHIFTED, zeros={"y1": "y3"}, aggregate=True, rows=13, solver="precision"
     )
 
 
