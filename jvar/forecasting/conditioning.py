@@ -19,6 +19,7 @@ from jvar.forecasting.least_shifts import (
     shift_into_ranges,
     stuck_text,
 )
+from jvar.forecasting.open_values import EdgeLevers, OpenValues
 from jvar.forecasting.shock_sizes import shock_record
 from jvar.forecasting.targets import Targets
 from jvar.forecasting.truncated import draw_truncated
@@ -39,11 +40,15 @@ _CHUNK_BYTES = 2**25
 
 
 class FreePaths(NamedTuple):
-    """Paths without conditions, and the standard normal shocks that made them, with their standard deviations."""
+    """Paths without conditions, and the standard normal shocks that made them, with their standard deviations.
+
+    They continue `data`, which end with the sample's last row, and are each draw's or each path's own.
+    """
 
     values: Float[np.ndarray, "draw path horizon series"]
     shocks: Float[np.ndarray, "draw path horizon shock"]
     shock_sd: Float[np.ndarray, "draw path horizon shock"]
+    data: Float[np.ndarray, "draw_or_path date series"]
 
 
 class Scenario:
@@ -52,16 +57,19 @@ class Scenario:
     Given a draw, its future variances and the other shocks, w + G⁺(r - Gw) is a draw of w given the conditions,
     if w is a free draw (Matheron's rule). The error of a reading is one more element of w. With chosen shocks
     this is the scenario of Antolín-Díaz, Petrella and Rubio-Ramírez (2021). A path that is then outside a range
-    gets new values of the ranged quantities, from their truncated normal distribution.
+    gets new values of the ranged quantities, from their truncated normal distribution. With an `edge`, w also holds
+    the standardised unpublished values of the sample.
     """
 
-    def __init__(self, targets: Targets, drivers: Drivers | None, paths: int) -> None:
+    def __init__(
+        self, targets: Targets, drivers: Drivers | None, paths: int, edge: OpenValues | None = None
+    ) -> None:
         from scipy.special import chdtri
 
         count = 1 if drivers is None else len(drivers.names)
         cure = f"choose fewer with {setting('shocks')}, {setting('draws')} or {setting('paths')}"
         require_memory(24 * paths * targets.steps * count, f"Measuring the shocks of {paths:,} paths", cure)
-        self._targets, self._drivers, self._paths = targets, drivers, paths
+        self._targets, self._drivers, self._paths, self.edge = targets, drivers, paths, edge
         self._used = targets.equal + targets.ranged
         # For targets drawn from the forecast itself, the gap to a free path has twice the forecast's variance,
         # so the squared norm of the shift, their Mahalanobis distance, is 2χ², or less with noisy targets.
@@ -80,12 +88,14 @@ class Scenario:
             size += (
                 24 * steps * view.shock_count * (view.shock_count - view.count + len(self._drivers.names) + 1)
             )
+        if self.edge is not None:
+            size += 32 * count * self.edge.weights.shape[1]
         require_memory(size, f"Imposing {count} conditions", "give fewer, or on earlier dates")
         return size
 
     def impose(
         self, view: DrawView, streams: Streams, free: FreePaths, impact: Callable[[], np.ndarray] | None
-    ) -> Float[np.ndarray, "draw path horizon series"]:
+    ) -> FreePaths:
         """The `free` paths, moved so that they meet the conditions. `impact` gives that of any chosen shocks."""
         chosen = ChosenShocks(view, impact(), self._drivers.own) if self._drivers and impact else None
         targets, (size, paths, horizon, _) = self._targets, free.values.shape
@@ -96,29 +106,41 @@ class Scenario:
         unit = of_all if chosen is None else targets.effects(responses, direction)
         of_all = of_all.reshape(size, len(targets), -1).mT
         spread = np.sqrt((shock_sd**2).reshape(size, paths, -1) @ of_all**2 + targets.sd**2)
-        value, magnitude = self._measure(view, free.values)
+        value, magnitude = self._measure(free)
         mean = value - (shock_sd * shocks).reshape(size, paths, -1) @ of_all
+        edge, edge_shifts = self.edge and self.edge.levers(view, targets.effects(responses)), []
+        if edge is not None:
+            spread = np.hypot(spread, np.linalg.norm(edge.effects, axis=2)[:, None])
+            mean = mean - (edge.effects @ edge.free[..., None]).mT
         amounts, needed = np.zeros((size, paths, horizon, direction.shape[2])), []
         chunk = max(_CHUNK_BYTES // (size * self.work_bytes(view)), 1)
         for part in np.split(np.arange(paths), range(chunk, paths, chunk)):
             own = shock_sd[:, part], shocks[:, part]
             levers = Levers(*own) if chosen is None else chosen.levers(*own)
             of_paths = streams.take(np.arange(size).repeat(len(part))), np.tile(part, size)
-            shift, expected = self._shifts(
-                levers, unit, *of_paths, *(one[:, part] for one in (value, mean, spread))
+            (shift, expected), beside = self._shifts(
+                levers, edge, unit, *of_paths, *(one[:, part] for one in (value, mean, spread))
             )
             amounts[:, part, :steps] = levers.amounts(shift)
-            self._totals.append(np.linalg.norm(expected, axis=(2, 3)).ravel())
+            edge_shifts.append(beside[0])
+            length, of_edge = np.linalg.norm(beside, axis=3)
+            self._totals.append(np.hypot(np.linalg.norm(expected, axis=(2, 3)), of_edge).ravel())
             if chosen is None:
-                self._strained += int(np.sum(np.sum(shift**2, axis=(2, 3)) > self._longest_shift))
-                needed.append(np.linalg.norm(expected, axis=3, keepdims=True))
+                self._strained += int(np.sum(np.sum(shift**2, axis=(2, 3)) + length**2 > self._longest_shift))
+                sizes = [of_edge[..., None]] * (edge is not None) + [np.linalg.norm(expected, axis=3)]
+                needed.append(np.concatenate(sizes, axis=2)[..., None])
             else:
                 self._strained += int(np.sum(np.abs(levers.sizes(shift)).max(axis=(2, 3)) > WILD))
                 needed.append(levers.sizes(expected))
-        self._needed.append(np.concatenate(needed, axis=1).reshape(size * paths, steps, -1))
-        errors = np.moveaxis(amounts @ direction.mT[:, None], 1, 3)
-        moved = free.values + np.moveaxis(propagate(view.lag_coef_over(view.ahead(horizon)), errors), 3, 1)
-        self._check(self._measure(view, moved)[0], magnitude, spread)
+        self._needed.append(np.concatenate(needed, axis=1).reshape(size * paths, *needed[0].shape[2:]))
+        errors, history = np.moveaxis(amounts @ direction.mT[:, None], 1, 3), None
+        if self.edge is not None and edge is not None:
+            change = edge.change(np.concatenate(edge_shifts, axis=1), min(self.edge.rows, free.data.shape[1]))
+            data = free.data[:, None, -change.shape[2] :] + change
+            free, history = free._replace(data=data.reshape(-1, *data.shape[2:])), np.moveaxis(change, 1, 3)
+        moves = propagate(view.lag_coef_over(view.ahead(horizon)), errors, history)
+        moved = free._replace(values=free.values + np.moveaxis(moves, 3, 1))
+        self._check(self._measure(moved)[0], magnitude, spread)
         self._far += np.sum(np.abs(targets.gap(value)) > FAR * spread, axis=(0, 1))
         return moved
 
@@ -129,7 +151,7 @@ class Scenario:
             report_rounding(self._targets, self._missed / len(needed), self._drivers.names, "paths")
         self._warn(len(needed))
         if self._drivers is None:
-            return shock_record(needed, total, dates)
+            return shock_record(needed, total, dates if self.edge is None else self.edge.date.append(dates))
         return shock_record(needed, total, dates, self._drivers.names, self._drivers.scheme)
 
     def _warn(self, paths: int) -> None:
@@ -165,20 +187,31 @@ class Scenario:
                 stacklevel=4,
             )
 
-    def _measure(self, view: DrawView, paths: np.ndarray) -> list[Float[np.ndarray, "draw path condition"]]:
-        found = self._targets.measure(view.data, paths.reshape(-1, *paths.shape[2:]))
-        return [one.reshape(*paths.shape[:2], -1) for one in found]
+    def _measure(self, paths: FreePaths) -> list[Float[np.ndarray, "draw path condition"]]:
+        found = self._targets.measure(paths.data, paths.values.reshape(-1, *paths.values.shape[2:]))
+        return [one.reshape(*paths.values.shape[:2], -1) for one in found]
 
     def _shifts(
-        self, levers: Levers, unit: np.ndarray, streams: Streams, labels: np.ndarray, *by_path: np.ndarray
-    ) -> tuple[Float[np.ndarray, "draw path step shock"], Float[np.ndarray, "draw path step shock"]]:
-        """The shift of each path's w, and the part of it that does not undo the path's own shocks.
+        self,
+        levers: Levers,
+        edge: EdgeLevers | None,
+        unit: np.ndarray,
+        streams: Streams,
+        labels: np.ndarray,
+        *by_path: np.ndarray,
+    ) -> tuple[Float[np.ndarray, "2 draw path step shock"], Float[np.ndarray, "2 draw path cell"]]:
+        """The shift of each path's w, and the part of it that does not undo the path's own shocks; and the `edge`'s.
 
         `by_path` are the conditioned quantities in the free paths, their means, and their standard deviations.
         """
         targets, equal = self._targets, self._targets.equal
         value, mean, spread = (one.reshape(len(labels), -1) for one in by_path)
         effects, free = levers.effects(unit).reshape(*value.shape, -1), levers.free.reshape(len(labels), -1)
+        (size, paths), own = levers.free.shape[:2], free.shape[1]
+        if edge is not None:
+            effects = np.concatenate([effects, edge.effects.repeat(paths, axis=0)], axis=2)
+            free = np.hstack([free, edge.free.repeat(paths, axis=0)])
+        count = free.shape[1]
         effects /= spread[..., None]
         if self._drivers is not None and (idle := np.linalg.norm(effects, axis=2) <= NEGLIGIBLE).any():
             raise self._unmet(list(range(len(targets))), effects, idle)
@@ -201,8 +234,10 @@ class Scenario:
             value = value[:, ranged] + spread * (effects @ shifts[..., :1])[..., 0]
             bounds = [(end[ranged] - value) / spread for end in (targets.lower, targets.upper)]
             shifts += self._into_ranges(streams.branch("ranges", labels), effects, factored, free, *bounds)
-        shift, expected = np.moveaxis(shifts[:, : levers.free[0, 0].size], 2, 0)
-        return shift.reshape(levers.free.shape), expected.reshape(levers.free.shape)
+        both = np.moveaxis(shifts, 2, 0)
+        return both[..., :own].reshape(2, *levers.free.shape), both[..., own:count].reshape(
+            2, size, paths, count - own
+        )
 
     def _into_ranges(
         self,

@@ -12,6 +12,7 @@ from jvar.data.date_text import AmbiguousDates
 from jvar.data.dates import align_dates, label
 from jvar.data.frames import as_frame
 from jvar.data.names import select_names
+from jvar.data.panel import Panel
 from jvar.forecasting.combinations import Combination, as_text, require_weights
 from jvar.forecasting.units import UNITS
 from jvar.results.fitted_data import Date, Table
@@ -24,8 +25,9 @@ class Condition:
 
     Args:
         series: Its name; or a weighted sum, as `{"long": 1, "short": -1}` or as the text `"long - short"`.
-        dates: One date, or a pair (first, last) for the average from one to the other. The first may lie in
-            the sample. Where the fit took logarithms, averages of levels and growth rates are geometric: so
+        dates: One date, or a pair (first, last) for the average from one to the other. They may lie in
+            the sample, unless all is published there. A series under `aggregate=` also takes its own quarters or
+            years, such as "2020Q2", and its units are then those of such periods. Where the fit took logarithms, averages of levels and growth rates are geometric: so
             the average of a year's "annualized" rates is exactly the "yoy" rate at its end.
         value: The value, in `units`.
         sd: With 0 the value holds in every path. Otherwise it is a reading with an error of this standard
@@ -102,13 +104,22 @@ Conditions = Condition | Table | Sequence[Condition | Table]
 """One condition, a table of them by date and series, or a list of either."""
 
 
-def listed(conditions: Any, like: pd.Index) -> Iterator[Condition]:
-    """Each of `Conditions`, one by one. The dates of tables are made `like` the data's."""
+def listed(conditions: Any, panel: Panel) -> Iterator[Condition]:
+    """Each of `Conditions`, one by one. The dates of tables are made like the data's, but for aggregated series."""
     for item in conditions if isinstance(conditions, list | tuple) else [conditions]:
         if isinstance(item, Condition):
             yield item
-        else:
-            yield from (Condition(*cell) for cell in cells(item, like, None, "conditions"))
+            continue
+        table = (
+            item.to_frame() if isinstance(item, pd.Series) and item.name in (panel.aggregate or ()) else item
+        )
+        named = table if isinstance(table, pd.DataFrame | Mapping) else {}
+        slow = [name for name in panel.aggregate or () if isinstance(named.get(name), Mapping | pd.Series)]
+        for name in slow:
+            yield from (Condition(name, *cell) for cell in pd.Series(named[name]).dropna().items())  # pyright: ignore
+        if slow and not (table := {name: named[name] for name in named if name not in slow}):
+            continue
+        yield from (Condition(*cell) for cell in cells(table, panel.data.index, None, "conditions"))
 
 
 def cells(table: Any, like: pd.Index, known: list[str] | None, what: str) -> Iterator[tuple[str, Any, float]]:

@@ -14,7 +14,10 @@ from jvar.data.dates import align_dates, frequency_name, label, listing, periods
 from jvar.data.panel import Panel
 from jvar.forecasting.combinations import weights_by_name
 from jvar.forecasting.conditions import Condition, Conditions, date_fault, listed
+from jvar.forecasting.periods import PERIOD_NAMES, longer_period
+from jvar.forecasting.slower import Slower, slower
 from jvar.forecasting.units import UnitChoice, UnitConverter, named_units
+from jvar.results.edge import published
 from jvar.settings import SettingError, require_number, setting
 
 
@@ -30,6 +33,23 @@ class Term(NamedTuple):
         for _ in range(self.converter.order):
             weights = np.cumsum(weights[::-1])[::-1]
         return weights
+
+    def past_weights(self, rows: int, count: int) -> Float[np.ndarray, " rows"]:
+        """The weights on the model's values in the sample, found by raising each in turn.
+
+        Known levels stand whatever those values are, so the base is not simply their sum.
+        """
+        near, used = min(self.converter.past, rows), self.weights != 0
+        future = np.zeros((near + 1, len(self.weights) - self.converter.past, count))
+
+        def base(size: float) -> np.ndarray:
+            data = np.broadcast_to(size * np.eye(near + 1, near)[..., None], (near + 1, near, count))
+            return np.nan_to_num(self.converter.base(data, future)[:, used])
+
+        size = float(np.abs(base(0.0)).max()) or 1.0
+        moved = base(size)
+        weights = (moved[:-1] - moved[-1]) @ self.weights[used] / size
+        return np.pad(weights * (np.abs(weights) > 1e-9 * np.abs(self.weights).max()), (rows - near, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +73,23 @@ class LinearCondition:
             [one.base(data, future)[:, weights != 0] * weights[weights != 0] for one, weights in self.terms]
         )
 
+    def past_weights(self, rows: int, count: int) -> Float[np.ndarray, "rows count"]:
+        """The condition's weights on a sample of this shape."""
+        weights = np.zeros((rows, count))
+        for term in self.terms:
+            weights[:, term.converter.column] = term.past_weights(rows, count)
+        return weights
+
+
+def is_unpublished(panel: Panel, linear: LinearCondition) -> bool:
+    """Whether the condition's part in the sample depends on values that the data leave open."""
+    known = published(panel)
+    weights = linear.past_weights(*panel.data.shape)[known.latent]
+    sums = known.sums_of(known.latent)
+    sums = sums[np.isin(known.column, [term.converter.column for term in linear.terms])]
+    left = weights - np.linalg.lstsq(sums.T, weights)[0] @ sums if len(sums) else weights
+    return bool(np.linalg.norm(left) > 1e-7 * np.linalg.norm(weights))
+
 
 class Timeline:
     """The `dates` that conditions can move, which here follow the data. A counterfactual has its own."""
@@ -70,12 +107,16 @@ class Timeline:
         converter = UnitConverter(self.panel, name, unit, back=max(-first, 0))
         return Term(converter, np.zeros(converter.past + len(self.dates)))
 
+    def is_open(self, linear: LinearCondition) -> bool:
+        """Whether a condition that ends before `dates` can be met."""
+        return is_unpublished(self.panel, linear)
+
     def misplaced(self, condition: Condition, early: bool) -> str:
-        """The refusal of a condition that ends too `early`, or has a date that is unknown."""
+        """The refusal of a condition on `early` dates that are published, or has a date that is unknown."""
         if early:
             return (
-                f"The condition on {condition} lies in the sample, and the forecast runs from {span(self.dates)}; "
-                "drop it, or put the value in the data and fit again. To rewrite the past, use jvar.counterfactual."
+                f"The condition on {condition} lies in the sample and is published, and the forecast runs from "
+                f"{span(self.dates)}; drop it, or revise the data. To rewrite the past, use jvar.counterfactual."
             )
         return (
             f"The condition on {condition} is not on the dates of the forecast, {span(self.dates)}; correct the "
@@ -95,7 +136,10 @@ def linear_conditions(
                 f"condition_units was given without conditions; the result's units are {setting('units')}.",
             )
         return []
-    linear = [_linearize(timeline, one, stated) for one in listed(conditions, timeline.panel.data.index)]
+    linear = [_linearize(timeline, one, stated) for one in listed(conditions, timeline.panel)]
+    for one in linear:
+        if one.last < 0 and not timeline.is_open(one):
+            raise ValueError(timeline.misplaced(one.condition, early=True))
     summed = [one for one in linear if len(one.terms) > 1]
     if growing := sorted({term.converter.name for one in summed for term in one.terms if term.converter.lag}):
         warnings.warn(
@@ -109,7 +153,9 @@ def linear_conditions(
 def _linearize(timeline: Timeline, condition: Condition, stated: dict[str, str]) -> LinearCondition:
     shares = weights_by_name(condition.series, list(timeline.panel.data.columns))
     units = {name: _unit(timeline.panel, condition, name, stated) for name in shares}
-    first, last = _steps(timeline, condition)
+    if (own := _own_periods(timeline.panel, condition, list(shares))) is not None:
+        return _of_own_periods(timeline, condition, *own, *units.values(), *shares.values())
+    first, last = _steps(timeline, condition, _ends(condition))
     terms = [timeline.term(name, unit, first) for name, unit in units.items()]
     for converter, weights in terms:
         _require_linear(condition, converter, average=first < last, summed=len(terms) > 1)
@@ -119,7 +165,7 @@ def _linearize(timeline: Timeline, condition: Condition, stated: dict[str, str])
             weights -= np.roll(weights, -converter.lag)
         elif converter.change:
             weights -= np.roll(weights, -1)
-    ends = [condition.numbers.get("value", condition.numbers.get(end, open_)) for end, open_ in _OPEN.items()]
+    ends = _range(condition)
     if len(terms) > 1:
         for (converter, weights), share in zip(terms, shares.values(), strict=True):
             weights *= share * (100 * converter.power if converter.lag else 1)
@@ -131,7 +177,62 @@ def _linearize(timeline: Timeline, condition: Condition, stated: dict[str, str])
     return LinearCondition(condition, terms, lower, upper, condition.sd * slope / abs(share), first, last)
 
 
-_OPEN = {"above": -math.inf, "below": math.inf}
+def _range(condition: Condition) -> list[float]:
+    ends = {"above": -math.inf, "below": math.inf}
+    return [condition.numbers.get("value", condition.numbers.get(end, open_)) for end, open_ in ends.items()]
+
+
+def _ends(condition: Condition) -> tuple:
+    return condition.dates if isinstance(condition.dates, tuple) else (condition.dates,) * 2
+
+
+def _own_periods(panel: Panel, condition: Condition, names: list[str]) -> tuple[Slower, tuple] | None:
+    """For a condition on quarters or years of an aggregated series, that series and the first and last rows."""
+    slow = [found for name in names if (found := slower(panel, name)) is not None]
+    periods = [longer_period(date, panel.data.index) for date in _ends(condition)] if slow else [None]
+    if any(period is None for period in periods):
+        return None
+    if len(names) > 1 or any(period.freqstr[0] != slow[0].frequency for period in periods):
+        raise ValueError(
+            f"The condition on {condition} must be on {slow[0].published.name} alone, and on the "
+            f"{PERIOD_NAMES[slow[0].frequency]}s in which it is published: give one, or a pair (first, last) for "
+            "their average."
+        )
+    rows = (
+        period.asfreq(panel.data.index.dtype.freq, end)[0] for period, end in zip(periods, "SE", strict=True)
+    )  # pyright: ignore
+    return slow[0], tuple(rows)
+
+
+def _of_own_periods(
+    timeline: Timeline, condition: Condition, slow: Slower, ends: tuple, unit: str, share: float
+) -> LinearCondition:
+    """A condition on an aggregated series as it is published: its changes are from one of its periods to the next."""
+    (first, last), name = _steps(timeline, condition, ends), str(slow.published.name)
+    shown = UnitConverter(timeline.panel, name, unit)
+    _require_linear(condition, shown, average=False, summed=False)
+    # In the last period of a year, a second difference of years reaches back two more.
+    converter, weights = term = timeline.term(
+        name, "model" if slow.transform == "level" else "level", first - 24
+    )
+    start = len(weights) - len(timeline.dates) + first
+    period = np.eye(slow.rows)[-1] if slow.how == "last" else np.full(slow.rows, 1 / slow.rows)
+    count, summed = (last + 1 - first) // slow.rows, slow.how == "sum"
+    if start < 0:
+        raise ValueError(timeline.misplaced(condition, early=False))
+    weights[start : start + count * slow.rows] = np.tile(period, count) / count
+    weights *= slow.rows if summed and not converter.logged else 1
+    lags = {"model": [slow.rows] * converter.order, "level": [], "yoy": [shown.lag]}.get(unit, [slow.rows])
+    for lag in lags:
+        weights -= np.roll(weights, -lag)
+    # A sum in logarithms is the geometric mean times the number of rows.
+    offset = math.log(slow.rows) if summed and converter.logged and not lags else 0.0
+    rows = slow.rows if unit == "annualized" else 1
+    (lower, slope), (upper, _) = (
+        _on_base(condition, shown, end) for end in sorted(end / share for end in _range(condition))
+    )
+    sd = condition.sd * rows * slope / abs(share)
+    return LinearCondition(condition, [term], rows * lower - offset, rows * upper - offset, sd, first, last)
 
 
 def _unit(panel: Panel, condition: Condition, name: str, stated: dict[str, str]) -> str:
@@ -153,9 +254,8 @@ def _linear_units(transform: str, dates: pd.Index) -> str:
     return '"level", "annualized", "yoy", or ' if dated and transform.startswith("log") else '"level", or '
 
 
-def _steps(timeline: Timeline, condition: Condition) -> tuple[int, int]:
+def _steps(timeline: Timeline, condition: Condition, ends: tuple) -> tuple[int, int]:
     """The positions of the first and last dates, where 0 is the first that can move."""
-    ends = condition.dates if isinstance(condition.dates, tuple) else (condition.dates,) * 2
     every = timeline.every
     try:
         wanted = [align_dates(pd.DataFrame(index=pd.Index([date])), every).index[0] for date in ends]
@@ -168,8 +268,6 @@ def _steps(timeline: Timeline, condition: Condition) -> tuple[int, int]:
     first, last = (int(np.flatnonzero(np.asarray(every == date))[0]) - fixed for date in wanted)
     if first > last:
         raise ValueError(f"The condition on {condition} ends before it starts; swap its dates.")
-    if last < 0:
-        raise ValueError(timeline.misplaced(condition, early=True))
     return first, last
 
 

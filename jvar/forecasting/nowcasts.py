@@ -5,14 +5,16 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from jvar.data.dates import listing
+from jvar.data.dates import label, listing
 from jvar.forecasting.periods import unpublished
-from jvar.forecasting.units import UnitChoice, UnitConverter, history, named_units, units_of, warn_of_rates
+from jvar.forecasting.units import UnitChoice, UnitConverter, named_units, units_of, warn_of_rates
 from jvar.results.batches import DrawChoice, SeriesChoice, map_draws, select_draws, select_series
 from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import data_dates, panel_of
 from jvar.results.view import DrawView
+
+_NOWCAST = "nowcast "
 
 
 def imputed(
@@ -48,26 +50,78 @@ def imputed(
 def ragged_edge(fit: Fit, paths: xr.DataArray) -> dict[str, xr.DataArray]:
     """For each series of a forecast that ends early, its draws since its last known value.
 
-    They have the dimensions and units of `paths`, and one value for each posterior draw behind those. A forecast
+    They have the dimensions and units of `paths`, and one value for each posterior draw behind those, or each path's
+    own if conditions moved them. A forecast
     of calendar periods has no such edge, since it starts with what is not published.
     """
     if "frequency" in paths.attrs:
         return {}
-    units, gappy = units_of(paths), {name for name, values in panel_of(fit).data.items() if values.hasnans}
-    unknown = history(fit, paths).isna().iloc[::-1].cummin().sum()
-    for name in set(panel_of(fit).aggregate or ()) & set(units):
-        unknown[name] = unpublished(panel_of(fit))[name].iloc[::-1].cummin().sum()
-    counts = {name: int(count) for name, count in unknown.items() if count and name in gappy}
+    units = units_of(paths)
+    counts = edge_counts(fit, units)
     if not counts:
         return {}
-    rows = _last_rows(
-        _draws_behind(fit, paths),
-        {name: unit for name, unit in units.items() if name in counts},
-        max(counts.values()),
-    )
+    if own := nowcast_names(paths):
+        rows = _own_rows(fit, paths, own)
+    else:
+        shown = {name: unit for name, unit in units.items() if name in counts}
+        rows = _last_rows(_draws_behind(fit, paths), shown, max(counts.values()))
     edges = {str(name): rows.sel(series=[name])[:, :, -count:] for name, count in counts.items()}
     # The growth rate of a negative level is unknown too, but no draw can supply it.
     return {name: edge for name, edge in edges.items() if edge.notnull().any()}
+
+
+def edge_counts(fit: Fit, units: dict[str, str]) -> dict[str, int]:
+    """For each series that ends early, the number of last rows on which it is unknown in its units."""
+    select_series(fit, list(units))
+    panel, counts = panel_of(fit), {}
+    for name, unit in units.items():
+        if name in (panel.aggregate or ()):
+            unknown = unpublished(panel)[name].to_numpy()
+        else:
+            unknown = np.isnan(UnitConverter(panel, name, unit).observed()) & panel.data[name].hasnans
+        counts[name] = int(unknown[::-1].cumprod().sum())
+    return {name: count for name, count in counts.items() if count}
+
+
+def with_nowcasts(paths: xr.DataArray, count: int) -> xr.DataArray:
+    """The paths without their first rows, which lie in the sample, and become coordinates like "nowcast 2020-03".
+
+    So each path keeps its own nowcasts through any selection.
+    """
+    rows = {
+        f"{_NOWCAST}{label(date)}": paths.variable.isel(time=place)
+        for place, date in enumerate(paths.get_index("time")[:count])
+    }
+    return paths.isel(time=slice(count, None)).assign_coords(rows)
+
+
+def nowcast_names(paths: xr.DataArray) -> list[str]:
+    """The coordinates of `with_nowcasts`, if conditions have moved the nowcasts."""
+    return [str(name) for name in paths.coords if str(name).startswith(_NOWCAST)]
+
+
+def nowcast_values(paths: xr.DataArray, name: str) -> np.ndarray:
+    """One such coordinate as (chain, draw, series), also if a selection has dropped one of those."""
+    return (
+        paths[name]
+        .variable.set_dims({dim: paths.sizes[dim] for dim in ("chain", "draw", "series")})
+        .to_numpy()
+    )
+
+
+def _own_rows(fit: Fit, paths: xr.DataArray, names: list[str]) -> xr.DataArray:
+    dates = data_dates(fit)[-len(names) :]
+    if sorted(names) != sorted(own := [f"{_NOWCAST}{label(date)}" for date in dates]):
+        raise ValueError("The paths' nowcasts are not on the fit's last dates; give the fit that made them.")
+    coords = {dim: paths.get_index(dim) for dim in paths.dims} | {"time": dates.rename("time")}
+    values = np.stack([nowcast_values(paths, name) for name in own], axis=2)
+    attrs = {name: paths.attrs[name] for name in ("units", "paths") if name in paths.attrs}
+    return xr.DataArray(
+        values,
+        [(dim, coords[dim]) for dim in ("chain", "draw", "time", "series")],
+        name="imputed",
+        attrs=attrs,
+    )
 
 
 def _draws_behind(fit: Fit, paths: xr.DataArray) -> Fit:

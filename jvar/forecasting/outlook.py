@@ -8,10 +8,10 @@ import xarray as xr
 
 from jvar.data.dates import label, span
 from jvar.forecasting.alterations import warn_if_altered
-from jvar.forecasting.nowcasts import ragged_edge
+from jvar.forecasting.nowcasts import nowcast_names, ragged_edge
 from jvar.forecasting.periods import periods_of
 from jvar.forecasting.shock_sizes import with_shocks
-from jvar.forecasting.tables import checked_paths, quantile_table, scenario_table
+from jvar.forecasting.tables import checked_paths, comparable, quantile_table, scenario_table
 from jvar.forecasting.units import calendar_history, first_date, units_of
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import forecast_dates, panel_of
@@ -65,10 +65,12 @@ def forecast_table(
     forecasts = tabulate(paths, baseline, "forecast")
     if frequency := paths.attrs.get("frequency"):
         forecasts["kind"] = _period_kinds(fit, paths, frequency)
-    # Conditions do not revise the nowcast, so a scenario shares its baseline's.
+    edges = beside = ragged_edge(fit, paths)
+    if baseline is not None and nowcast_names(paths) + nowcast_names(baseline):
+        beside = ragged_edge(fit, comparable(paths, baseline, None)[1])
     nowcasts = [
-        tabulate(edge, None if baseline is None else edge, "nowcast")
-        for edge in ragged_edge(fit, paths).values()
+        tabulate(edge, None if baseline is None else _paired(beside[name], edge), "nowcast")
+        for name, edge in edges.items()
     ]
     if nowcasts:
         warn_if_altered(paths)
@@ -78,6 +80,18 @@ def forecast_table(
     if not fit.transforms:
         return rows
     return rows.assign(transformation=rows.index.get_level_values("series").map(fit.transforms))
+
+
+def _paired(baseline: xr.DataArray, scenario: xr.DataArray) -> xr.DataArray:
+    """Nowcasts by draw, repeated for each of the scenario's paths, so that the difference's error is of pairs."""
+    count, labels = scenario.attrs.get("paths", 1), scenario.get_index("draw")
+    if (
+        "paths" in baseline.attrs
+        or count == 1
+        or not (labels // count).isin(baseline.get_index("draw")).all()
+    ):
+        return baseline
+    return baseline.sel(draw=labels // count).assign_coords(draw=labels).assign_attrs(paths=count)
 
 
 def _period_kinds(fit: Fit, paths: xr.DataArray, frequency: str) -> np.ndarray:

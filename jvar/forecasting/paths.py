@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import xarray as xr
@@ -10,11 +11,12 @@ from jaxtyping import Float
 from jvar.data.dates import listing
 from jvar.data.panel import future_exog
 from jvar.forecasting.alterations import with_first_values
-from jvar.forecasting.conditioning import FreePaths, Scenario
+from jvar.forecasting.conditioning import FreePaths
 from jvar.forecasting.conditions import Conditions
 from jvar.forecasting.drivers import Scheme, require_drivers
 from jvar.forecasting.linearizing import Timeline, linear_conditions
-from jvar.forecasting.targets import Targets
+from jvar.forecasting.nowcasts import edge_counts, with_nowcasts
+from jvar.forecasting.stages import stages
 from jvar.forecasting.units import GROWTH, UnitChoice, UnitConverter, reporting
 from jvar.results.batches import (
     Batch,
@@ -28,6 +30,7 @@ from jvar.results.batches import (
 from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import Table, forecast_dates, panel_of, series_names
+from jvar.results.latent_cells import one_thread
 from jvar.results.memory import require_memory
 from jvar.results.recursion import propagate
 from jvar.results.stability import is_explosive
@@ -65,7 +68,8 @@ def forecast(
         conditions: A DataFrame by future date, NaN where free; a `Condition`, which can also be an average, a
             range or a sum of series, or have a standard deviation; or a list of these. They hold jointly over the
             whole path. They move the shocks, and do not reweight the draws or their future volatility.
-            `jvar.scenario_shocks` says how far.
+            `jvar.scenario_shocks` says how far. A condition may also fall on a value of the sample that is not yet
+            published. The nowcasts then move too, and `jvar.forecast_table` and the plots show them.
         identify: A scheme of identification, such as `jvar.Recursive()`, so that only its `shocks` move to meet
             the conditions. Without one, all shocks move. A scheme that reweights the draws, as `Signs` does,
             does so without conditions too: give it to the baseline as well.
@@ -123,29 +127,50 @@ def forecast(
     shape = chains, count * paths, len(reported), len(names)
     require_memory(8 * math.prod(shape), f"The result, forecast of shape {shape},", cure)
     drivers = None if identify is None else identify.drivers(fit, shocks, seed)
-    scenario = Scenario(Targets(wanted, horizon), drivers, chains * count * paths) if wanted else None
-    if scenario is not None:
-        work_bytes += scenario.work_bytes(first_draw(fit))
+    shown = {converter.name: converter.unit for converter in converters}
+    back = max(edge_counts(fit, shown).values(), default=0) if wanted and not frequency else 0
+    with_edge = (
+        [UnitConverter(panel, name, unit, back) for name, unit in shown.items()] if back else converters
+    )
+    rows = max(converter.past for converter in with_edge)
+    scenarios = stages(panel, fit.model.lags, wanted, drivers, (chains * count * paths, horizon), rows)
+    work_bytes += sum(scenario.work_bytes(first_draw(fit)) for scenario in scenarios)
+    if (edge := scenarios[0].edge if scenarios else None) is None:
+        back = 0
+    else:
+        work_bytes += edge.work_bytes(first_draw(fit)) + 24 * paths * edge.rows * panel.data.shape[1]
 
     def compute(batch: Batch) -> np.ndarray:
         view, impact = (batch.view, None) if drivers is None else drivers.of_batch(batch)
         streams = batch.streams(seed)
-        free = simulate_paths(view, streams, future, paths)
-        values = free.values if scenario is None else scenario.impose(view, streams, free, impact)
-        data, values = view.data, values.reshape(-1, horizon, view.count)
+        found = simulate_paths(view, streams, future, paths)
+        for scenario in scenarios:
+            own = streams if scenario is scenarios[-1] else streams.branch("edge")
+            found = scenario.impose(view, own, found, impact)
+        data, values = found.data, found.values.reshape(-1, horizon, view.count)
+        if back:
+            return np.stack(
+                [one.whole_path(data, values)[:, -back - horizon :] for one in with_edge], axis=-1
+            )
         return np.stack([converter.convert(data, values) for converter in converters], axis=-1)
 
-    coords = {"time": reported.rename("time"), "series": names}
-    result = map_batches(fit, compute, "forecast", coords, work_bytes=work_bytes, cure=cure, paths=paths)
+    coords = {
+        "time": (panel.data.index[-back:].append(dates) if back else reported).rename("time"),
+        "series": names,
+    }
+    with nullcontext() if edge is None else one_thread():
+        result = map_batches(fit, compute, "forecast", coords, work_bytes=work_bytes, cure=cure, paths=paths)
+    result = with_nowcasts(result, back) if back else result
     if drivers is not None:
         sources = {
             name: (dims, values.repeat(paths, axis=1)) for name, (dims, values) in drivers.coords.items()
         }
         result = result.assign_coords(sources).assign_attrs(identification=drivers.scheme, **drivers.attrs)
-    if scenario is not None:
-        result = result.assign_attrs(shocks=scenario.report(dates))
-    _report_undefined(fit, result.to_numpy(), converters, driven=bool(drivers and scenario))
-    result = result.assign_attrs(units={converter.name: converter.unit for converter in converters})
+    for scenario in scenarios:
+        result = result.assign_attrs(shocks=scenario.report(dates) | ({} if edge is None else {"edge": True}))
+    driven = drivers is not None and any(scenario.edge is None for scenario in scenarios)
+    _report_undefined(fit, result.to_numpy(), converters, driven)
+    result = result.assign_attrs(units=shown)
     result = result.assign_attrs(frequency=frequency) if frequency else result
     return with_first_values(result if paths == 1 else result.assign_attrs(paths=paths))
 
@@ -162,7 +187,7 @@ def simulate_paths(
     errors = (shock_sd * shocks).reshape(view.size, paths * horizon, -1) @ view.impact.mT
     forcing = errors.reshape(view.size, paths, horizon, -1) + view.deterministic(dates, exog)[:, None]
     values = propagate(view.lag_coef_over(dates), np.moveaxis(forcing, 1, 3), view.data[..., None])
-    return FreePaths(np.moveaxis(values, 3, 1), shocks, shock_sd)
+    return FreePaths(np.moveaxis(values, 3, 1), shocks, shock_sd, view.data)
 
 
 def _report_undefined(fit: Fit, values: np.ndarray, converters: list[UnitConverter], driven: bool) -> None:

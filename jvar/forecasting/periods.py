@@ -7,6 +7,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jvar.data.aggregation import covered_rows
+from jvar.data.date_text import parse_dates
 from jvar.data.dates import frequency_name, future_dates, label, periods_per_year
 from jvar.data.panel import Panel
 from jvar.data.transforms import forward
@@ -32,6 +33,17 @@ def periods_of(dates: Any, frequency: str) -> pd.PeriodIndex:
     if isinstance(dates, pd.PeriodIndex):
         return dates.asfreq(frequency, "end")
     return dates.tz_localize(None).to_period(frequency)
+
+
+def longer_period(date: Any, sample: pd.Index) -> Any:
+    """The date as an index of one quarter or year, if that is longer than a row; and otherwise None."""
+    try:
+        period = pd.PeriodIndex([date]) if isinstance(date, pd.Period) else parse_dates([label(date)])
+    except ValueError:
+        return None
+    if not isinstance(period, pd.PeriodIndex) or period.freqstr not in ("Q-DEC", "Y-DEC"):
+        return None
+    return period if (periods_per_year(sample) or 0) > PER_YEAR[period.freqstr[0]] else None
 
 
 def unpublished(panel: Panel) -> pd.DataFrame:
@@ -62,11 +74,16 @@ def first_open(panel: Panel, frequency: str) -> pd.Period:
 class Periods:
     """The calendar periods that a forecast completes, and the rows that their values need.
 
-    Attributes:
-        index: The periods, from `first`, or the first that is not wholly published, to the last that `future` completes.
-        rows: The dates from a year before those periods, if the data reach so far, to the last of `future`. A series
-            of a lower frequency may be differenced twice by year, so with such there are two years.
-        back: How many of `rows` come before `future`.
+        Attributes:
+    <<<<<<< HEAD
+            index: The periods, from `first`, or the first that is not wholly published, to the last that `future` completes.
+            rows: The dates from a year before those periods, if the data reach so far, to the last of `future`.
+    =======
+            index: The periods, from the first that is not wholly published to the last that `future` completes.
+            rows: The dates from a year before those periods, if the data reach so far, to the last of `future`. A series
+                of a lower frequency may be differenced twice by year, so with such there are two years.
+    >>>>>>> cc76a4c (Report series of a lower frequency so that they reproduce what was published)
+            back: How many of `rows` come before `future`.
     """
 
     def __init__(self, panel: Panel, future: pd.Index, frequency: str, first: Any = None) -> None:

@@ -16,6 +16,7 @@ from jvar.forecasting.periods import periods_of
 _ALL = "all"
 _COLUMNS = {"16%": 0.16, "50%": 0.5, "84%": 0.84}
 _MOST_NAMED = 3
+_JUDGED = ", after the values not yet published were set to meet their own conditions"
 
 
 def shock_record(
@@ -45,6 +46,7 @@ def scenario_shocks(scenario: xr.DataArray) -> pd.DataFrame:
     and their future volatility. Each path's shocks also undo its own surprises, which are left out here. For a
     range, it is what brings each path into it, so it is 0 in paths that were there already. If all shocks
     moved, the one row `all` gives each date's length of the shift, √(εᵀΣ⁻¹ε), which needs no identification.
+    If unpublished values of the sample moved, the length of their whole shift stands at the sample's last date.
 
     Args:
         scenario: What `jvar.forecast` returned for some conditions, or what `jvar.counterfactual` returned.
@@ -85,6 +87,8 @@ def shocks_sentence(paths: xr.DataArray) -> str:
     else:
         who = f"Only the shock{'s' * (len(names) > 1)} to {listing(names)} moved ({record['scheme']})"
         largest = f"{_number(size, '+')}{f' to {names[shock]}' * (len(names) > 1)} in {date}"
+    if record.get("edge"):
+        who += ". So did the values not yet published" if record["scheme"] is None else _JUDGED
     return (
         f"{who}. Median size in standard deviations: the largest is {largest}, and {_number(record['total'])} over all "
         f"dates (root of the sum of squares).{' The paths were then tilted.' * record.get('tilted', False)}"

@@ -12,13 +12,23 @@ from jvar.results.view import DrawView
 class Targets:
     """Conditions on the last `horizon` dates of their series' paths, of which the first `steps` matter to them.
 
+    `earlier` has their weights on any values before those dates that may move too.
+
     Attributes:
         equal: The numbers of the conditions with a value, by their last dates, without those that others imply.
         ranged: The numbers of the ranges.
     """
 
-    def __init__(self, conditions: list[LinearCondition], horizon: int) -> None:
-        self.conditions = conditions
+    def __init__(
+        self,
+        conditions: list[LinearCondition],
+        horizon: int,
+        earlier: Float[np.ndarray, "condition cell"] | None = None,
+    ) -> None:
+        self.conditions, self._earlier = (
+            conditions,
+            np.zeros((len(conditions), 0)) if earlier is None else earlier,
+        )
         self.lower, self.upper, self.sd = (
             np.array([getattr(linear, name) for linear in conditions]) for name in ("lower", "upper", "sd")
         )
@@ -26,7 +36,9 @@ class Targets:
             {term.converter.column: term.model_weights(horizon) for term in linear.terms}
             for linear in conditions
         ]
-        self.steps = 1 + max(int(np.flatnonzero(row)[-1]) for rows in weights for row in rows.values())
+        self.steps = 1 + max(
+            int(np.flatnonzero(row).max(initial=0)) for rows in weights for row in rows.values()
+        )
         self._weights = [{column: row[: self.steps] for column, row in rows.items()} for rows in weights]
         self._columns = sorted({column for rows in weights for column in rows})
         ranged = np.array([linear.condition.value is None for linear in conditions])
@@ -124,6 +136,7 @@ class Targets:
         for number in exact:
             group = groups[next(iter(self._weights[number]))]
             weights = np.concatenate([self._weights[number].get(column, nothing) for column in group])
+            weights = np.concatenate([self._earlier[number], weights])
             earlier = np.reshape(list(independent[group].values()), (-1, len(weights)))
             shares = np.linalg.lstsq(earlier.T, weights)[0]
             if np.linalg.norm(weights - shares @ earlier) < 1e-9 * np.linalg.norm(weights):

@@ -10,6 +10,7 @@ from jaxtyping import Float
 from jvar.data.dates import label, listing, span
 from jvar.forecasting.alterations import carry_over
 from jvar.forecasting.conditions import cells
+from jvar.forecasting.nowcasts import nowcast_names, nowcast_values
 from jvar.forecasting.tables import checked_paths, stacked
 from jvar.forecasting.units import units_of
 from jvar.results.fitted_data import Table
@@ -75,6 +76,10 @@ def tilt(paths: xr.DataArray, mean: Table, *, sd: Table | None = None, seed: int
     coords = [(dim, paths[dim].to_numpy()) for dim in ("chain", "draw")]
     labelled = xr.DataArray(weights.reshape(paths.shape[:2]), coords=coords, name="weight")
     tilted = paths.copy(data=values)
+    for name in nowcast_names(paths):
+        rows = nowcast_values(paths, name)
+        moved = rows[np.unravel_index(chosen, paths.shape[:2])].reshape(rows.shape)
+        tilted = tilted.assign_coords({name: (("chain", "draw", "series"), moved)})
     if "shocks" in paths.attrs:
         tilted = tilted.assign_attrs(shocks=paths.attrs["shocks"] | {"tilted": True})
     return Tilt(carry_over(paths, tilted), labelled, effective)

@@ -1,15 +1,14 @@
 """One series in some units on some dates or calendar periods, as a function of its path in the model's units."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jvar.data.date_text import parse_dates
-from jvar.data.dates import dates_like, future_dates, label, periods_per_year, span
+from jvar.data.dates import dates_like, future_dates, label, span
 from jvar.data.panel import Panel
-from jvar.forecasting.periods import PER_YEAR, Periods, first_open, periods_of
+from jvar.forecasting.periods import Periods, first_open, longer_period, periods_of
 from jvar.forecasting.units import PeriodConverter, UnitConverter
 from jvar.results.fitted_data import Date
 from jvar.settings import SettingError
@@ -29,7 +28,7 @@ def calendar_of(panel: Panel, date: Date) -> Calendar:
     """The calendar of one date, which may be a quarter or a year of several rows."""
     sample = panel.data.index
     every = sample.append(future_dates(sample, _MOST_AHEAD))
-    if (period := _longer_period(date, sample)) is not None:
+    if (period := longer_period(date, sample)) is not None:
         frequency = period.freqstr[0]
         first_open(panel, frequency)
         dates, found = period, np.flatnonzero(periods_of(every, frequency) == period[0])
@@ -46,17 +45,6 @@ def calendar_of(panel: Panel, date: Date) -> Calendar:
             "after them; correct it.",
         )
     return Calendar(dates, frequency, int(found[-1]) + 1)
-
-
-def _longer_period(date: Date, sample: pd.Index) -> Any:
-    """The date as an index of one quarter or year, if that is longer than a row."""
-    try:
-        period = pd.PeriodIndex([date]) if isinstance(date, pd.Period) else parse_dates([label(date)])
-    except ValueError:
-        return None
-    if not isinstance(period, pd.PeriodIndex) or period.freqstr not in ("Q-DEC", "Y-DEC"):
-        return None
-    return period if (periods_per_year(sample) or 0) > PER_YEAR[period.freqstr[0]] else None
 
 
 class Quantity:

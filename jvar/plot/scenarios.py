@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from jvar.forecasting import units
 from jvar.forecasting.alterations import warn_if_altered
-from jvar.forecasting.nowcasts import ragged_edge
+from jvar.forecasting.nowcasts import nowcast_names, ragged_edge
 from jvar.forecasting.tables import checked_paths, comparable, stacked
 from jvar.plot import style
 from jvar.plot.extremes import CLIPPED_TEXT, clip_extremes
@@ -74,12 +74,13 @@ def scenario(
     text = f"Data (black), baseline (blue, dashed) and scenario (orange): {style.bands_text(bands)}."
     warn_if_altered(baseline)
     edges = ragged_edge(fit, baseline)
+    moved = ragged_edge(fit, scenario) if nowcast_names(scenario) + nowcast_names(baseline) else edges
     figure, axes = style.panels(list(shown))
     for ax, (name, unit) in zip(axes, shown.items(), strict=True):
         seen, edge = past.loc[:, name], edges.get(name)
         _draw(ax, seen, edge, dates, stacked(baseline, name), bands, style.BLUE, "baseline")
         ax.lines[-1].set_linestyle("--")
-        _draw(ax, seen, edge, dates, stacked(scenario, name), bands, style.RED, "scenario")
+        _draw(ax, seen, moved.get(name), dates, stacked(scenario, name), bands, style.RED, "scenario")
         before = style.positions(past.index)
         ax.plot(before, seen.to_numpy(), color=style.INK, linewidth=1.1, label="data")
         mark_nowcasts(ax, seen, edge)

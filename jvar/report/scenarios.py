@@ -33,7 +33,7 @@ _REWEIGHTED = (
 def scenario_part(plan: Plan, baseline: Baseline, title: str, given: Any) -> Part:
     """What a scenario assumes, the shocks that it needs, and how it differs from the baseline."""
     settings, part = _keywords(given), Part(plan, f"Scenario: {title}")
-    conditions = list(listed(settings.get("conditions") or [], plan.fit.data.index))
+    conditions = list(listed(settings.get("conditions") or [], panel_of(plan.fit)))
     named = [name for one in conditions for name in weights_by_name(one.series, list(plan.labels))]
     names = list(dict.fromkeys([*plan.featured, *named]))
     tables, notes = {}, _assumptions(plan, conditions, settings)

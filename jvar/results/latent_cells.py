@@ -30,9 +30,9 @@ class Precision(NamedTuple):
         """The part of v that keeps every sum."""
         return v - self.barred @ (self.barred.mT @ v)
 
-    def effects(self, weights: Float[np.ndarray, "sum cell"]) -> Float[np.ndarray, "draw cell sum"]:
+    def effects(self, weights: Float[np.ndarray, "*draw sum cell"]) -> Float[np.ndarray, "draw cell sum"]:
         """How each element of v moves other weighted sums of the cells."""
-        return self.allowed(_solve(self.root, weights.T[None], transposed=True))
+        return self.allowed(_solve(self.root, weights.mT, transposed=True))
 
 
 class LatentCells:
@@ -177,7 +177,7 @@ def _solve(root: np.ndarray, values: np.ndarray, transposed: bool) -> np.ndarray
     """U⁻¹ or U⁻ᵀ times `values`. NumPy has no batched triangular solve."""
     from scipy.linalg.blas import dtrsm  # pyright: ignore[reportAttributeAccessIssue]
 
-    solved = np.array(np.broadcast_to(values, (len(root), *values.shape[1:])), order="C")
+    solved = np.array(np.broadcast_to(values, (len(root), *values.shape[-2:])), order="C")
     for upper, one in zip(root, solved, strict=True) if solved.size else ():
         dtrsm(1.0, upper.T, one.T, side=1, lower=True, trans_a=transposed, overwrite_b=True)
     return solved

@@ -165,6 +165,9 @@ class _Past(Timeline):
         converter = _Rewriter(self.panel, name, unit)
         return Term(converter, np.zeros(converter.past))
 
+    def is_open(self, linear: LinearCondition) -> bool:
+        return False
+
     def misplaced(self, condition: Condition, early: bool) -> str:
         return (
             f"The condition on {condition} is not on the fitted dates, {span(self.dates)}; correct the date, or for "
