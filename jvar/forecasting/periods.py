@@ -74,16 +74,11 @@ def first_open(panel: Panel, frequency: str) -> pd.Period:
 class Periods:
     """The calendar periods that a forecast completes, and the rows that their values need.
 
-        Attributes:
-    <<<<<<< HEAD
-            index: The periods, from `first`, or the first that is not wholly published, to the last that `future` completes.
-            rows: The dates from a year before those periods, if the data reach so far, to the last of `future`.
-    =======
-            index: The periods, from the first that is not wholly published to the last that `future` completes.
-            rows: The dates from a year before those periods, if the data reach so far, to the last of `future`. A series
-                of a lower frequency may be differenced twice by year, so with such there are two years.
-    >>>>>>> cc76a4c (Report series of a lower frequency so that they reproduce what was published)
-            back: How many of `rows` come before `future`.
+    Attributes:
+    index: The periods, from `first`, or the first that is not wholly published, to the last that `future` completes.
+    rows: The dates from a year before those periods, if the data reach so far, to the last of `future`. A series
+        of a lower frequency may be differenced twice by year, so with such there are two years.
+        back: How many of `rows` come before `future`.
     """
 
     def __init__(self, panel: Panel, future: pd.Index, frequency: str, first: Any = None) -> None:

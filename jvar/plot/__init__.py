@@ -1,5 +1,6 @@
 """Pictures of a fit and its analyses. Each function returns a Matplotlib figure."""
 
+from jvar.plot.changes import forecast_change, news
 from jvar.plot.counterfactuals import counterfactual
 from jvar.plot.evaluation import cumulative_scores, pit, pool_weights
 from jvar.plot.factors import loadings
@@ -19,9 +20,11 @@ __all__ = [
     "fan",
     "fevd",
     "fitted",
+    "forecast_change",
     "historical_decomposition",
     "irf",
     "loadings",
+    "news",
     "outliers",
     "pit",
     "pool_weights",

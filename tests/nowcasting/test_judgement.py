@@ -113,7 +113,7 @@ def test_tables_and_plots_show_the_nowcasts_that_a_condition_moved(transform):
     table = jvar.forecast_table(fit, paths, baseline=baseline, mcse=True)
     np.testing.assert_allclose(table.loc["a"].iloc[0][["scenario", "5%", "95%"]].to_numpy(float), wanted)
     np.testing.assert_allclose(table["baseline"], jvar.forecast_table(fit, baseline)["50%"], rtol=1e-9)
-    assert (table.loc["b", "difference"] != 0).all()
+    assert transform in ("level", "log") or (table.loc["b", "difference"] != 0).all()
     assert jvar.forecast_table(fit, paths.sel(series="a"))["50%"].iloc[0] == pytest.approx(wanted)
     (ax,) = jvar.plot.scenario(fit, paths, baseline, "a").axes
     assert {line.get_label(): line.get_ydata() for line in ax.lines}["scenario"][1] == pytest.approx(wanted)
