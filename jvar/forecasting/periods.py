@@ -75,9 +75,9 @@ class Periods:
     """The calendar periods that a forecast completes, and the rows that their values need.
 
     Attributes:
-    index: The periods, from `first`, or the first that is not wholly published, to the last that `future` completes.
-    rows: The dates from a year before those periods, if the data reach so far, to the last of `future`. A series
-        of a lower frequency may be differenced twice by year, so with such there are two years.
+        index: The periods, from `first`, or the first that is not wholly published, to the last that `future` completes.
+        rows: The dates from a year before those periods, if the data reach so far, to the last of `future`. A series
+            of a lower frequency may be differenced twice by year, so with such there are two years.
         back: How many of `rows` come before `future`.
     """
 

@@ -11,13 +11,13 @@ from jvar.data.frames import TableLike
 from jvar.data.panel import Panel, future_exog
 from jvar.nowcasting.effects import Effects, as_revised
 from jvar.nowcasting.means import mean_forecasts
-from jvar.nowcasting.newer_data import newer_panel
+from jvar.nowcasting.newer_data import newer_panel, require_later
 from jvar.nowcasting.quantities import Calendar, Quantity
 from jvar.nowcasting.updating import on_panel
 from jvar.results.batches import DrawChoice, select_draws
 from jvar.results.edge import time_variables
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import panel_of
+from jvar.results.fitted_data import panel_of, series_names
 from jvar.settings import SettingError
 
 
@@ -42,7 +42,8 @@ def two_rounds(fit: Fit, data: TableLike | Fit, exog: TableLike | None, draws: D
             "by side; fit both alike.",
         )
     if (same := _same_draws(fit, later)) is not None:
-        return Rounds(same, newer_panel(fit, new.as_given, new.exog), later, None)
+        require_later(old, new)
+        return Rounds(same, new, later, None)
     given, before = new.as_given, old.as_given
     if given.index.dtype == before.index.dtype:
         # A rolling window has dropped rows that the earlier fit needs.
@@ -60,9 +61,9 @@ def _form(panel: Panel, name: str) -> tuple[str, str | None]:
 def _same_draws(fit: Fit, later: Fit) -> Fit | None:
     """The draws of the fit that `later` is an update of, if it is one."""
     labels, kept = fit.posterior.get_index("draw"), later.posterior.get_index("draw")
-    if fit.model != later.model or set(fit.posterior.data_vars) - {"missing"} - set(
-        later.posterior.data_vars
-    ):
+    if fit.model != later.model or series_names(fit) != series_names(later):
+        return None
+    if set(fit.posterior.data_vars) - {"missing"} - set(later.posterior.data_vars):
         return None
     if not labels.equals(kept):
         if not labels.is_unique or not kept.isin(labels).all():

@@ -13,7 +13,7 @@ from jvar.results.batches import Batch, batches, draw_count, first_draw
 from jvar.results.edge import Published, Tail, last_rows, missing_values
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import panel_of
-from jvar.results.latent_cells import LatentCells, Precision, independent_rows, one_thread
+from jvar.results.latent_cells import LatentCells, Precision, independent_rows
 from jvar.results.recursion import propagate
 from jvar.sampling.anchors import named_shifts
 
@@ -75,9 +75,8 @@ class Effects:
             self._free.sum() + count * (fit.model.lags + len(exog) + len(self._free) // 2)
         )
         totals: list = [0.0] * 5
-        with one_thread():
-            for batch in batches(fit, work_bytes):
-                totals = [total + part for total, part in zip(totals, self._sums(batch, seed), strict=True)]
+        for batch in batches(fit, work_bytes):
+            totals = [total + part for total, part in zip(totals, self._sums(batch, seed), strict=True)]
         self._old_missing, self._new_missing, self._shifts, self._future, self.surprise = (
             total / draw_count(fit) for total in totals
         )

@@ -9,7 +9,7 @@ from jvar.results.batches import batches, draw_count, first_draw
 from jvar.results.edge import Tail, edge_start, last_rows, late_records, missing_values, published
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import panel_of
-from jvar.results.latent_cells import LatentCells, one_thread
+from jvar.results.latent_cells import LatentCells
 from jvar.results.recursion import propagate
 
 
@@ -27,33 +27,30 @@ def mean_forecasts(
     free, first = known.free_from(start), start - 1 - lags
     sums, total = known.sums_of(free), 0.0
     work_bytes = LatentCells.work_bytes(first_draw(fit), free) + 64 * horizon * free.shape[1]
-    with one_thread():
-        for batch in batches(fit, work_bytes):
-            view, streams, missing = batch.view, batch.streams(seed), missing_values(batch)
-            tail = Tail(
-                fit.model, panel, late_records(fit, batch, start - 1), last_rows(known, missing, first)
-            )
-            cells = LatentCells(tail, free, sums)
-            precision = cells.given(np.exp(tail.log_variance(outliers=True))).precision(
-                tail.residuals[:, :, None]
-            )
-            noise = streams.branch("edge").standard_normal(precision.centre.shape)
-            shifts = precision.shift(precision.centre + noise * [1, -1])
-            late = np.stack([cells.moved(tail.data, shifts[..., side]) for side in (0, 1)], axis=3)
-            if horizon:
-                sd = np.exp(tail.future_log_variance(streams.branch("variances"), horizon) / 2)
-                errors = (sd * streams.branch("shocks").standard_normal(sd.shape)) @ tail.impact.mT
-                forcing = view.deterministic(view.ahead(horizon), exog)[..., None] + errors[..., None] * [
-                    1,
-                    -1,
-                ]
-                late = np.concatenate([late, propagate(view.lag_coef(-1), forcing, late)], axis=1)
-            values = []
-            for quantity in quantities:
-                early = known.series(quantity.column, missing)[:, :first]
-                sides = [quantity(np.hstack([early, late[:, :, quantity.column, side]])) for side in (0, 1)]
-                values.append(np.sum(sides, axis=(0, 1)) / 2)
-            total += np.array(values)
+    for batch in batches(fit, work_bytes):
+        view, streams, missing = batch.view, batch.streams(seed), missing_values(batch)
+        tail = Tail(fit.model, panel, late_records(fit, batch, start - 1), last_rows(known, missing, first))
+        cells = LatentCells(tail, free, sums)
+        precision = cells.given(np.exp(tail.log_variance(outliers=True))).precision(
+            tail.residuals[:, :, None]
+        )
+        noise = streams.branch("edge").standard_normal(precision.centre.shape)
+        shifts = precision.shift(precision.centre + noise * [1, -1])
+        late = np.stack([cells.moved(tail.data, shifts[..., side]) for side in (0, 1)], axis=3)
+        if horizon:
+            sd = np.exp(tail.future_log_variance(streams.branch("variances"), horizon) / 2)
+            errors = (sd * streams.branch("shocks").standard_normal(sd.shape)) @ tail.impact.mT
+            forcing = view.deterministic(view.ahead(horizon), exog)[..., None] + errors[..., None] * [
+                1,
+                -1,
+            ]
+            late = np.concatenate([late, propagate(view.lag_coef(-1), forcing, late)], axis=1)
+        values = []
+        for quantity in quantities:
+            early = known.series(quantity.column, missing)[:, :first]
+            sides = [quantity(np.hstack([early, late[:, :, quantity.column, side]])) for side in (0, 1)]
+            values.append(np.sum(sides, axis=(0, 1)) / 2)
+        total += np.array(values)
     means = np.asarray(total) / draw_count(fit)
     if undefined := [
         one.name for one, row in zip(quantities, means, strict=True) if not np.isfinite(row).all()

@@ -16,6 +16,7 @@ from jvar.results.convergence import warn_unless_converged
 from jvar.results.edge import published, ragged_start
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import Date, panel_of
+from jvar.results.latent_cells import one_thread
 from jvar.settings import SettingError, require_count, require_seed, setting
 
 RELEASE, REVISION, REST, REFIT = "release", "revision", "rest", "re-estimation"
@@ -72,8 +73,9 @@ def news(
         )
     calendar = calendar_of(panel_of(fit), date)
     shown = _units(fit, series, units, calendar)
-    rounds = two_rounds(fit, data, exog, draws)
-    effects, (account,) = accounts(rounds, shown, calendar, exog, seed)
+    with one_thread():
+        rounds = two_rounds(fit, data, exog, draws)
+        effects, (account,) = accounts(rounds, shown, calendar, exog, seed)
     panel, releases = rounds.panel, effects.releases
     others = [(REVISION, *pair) for pair in zip(effects.revised, account.revisions[:, 0], strict=True)]
     others += [(REST, "", account.rest[0]), *[(REFIT, "", account.refit[0])] * (rounds.refitted is not None)]
@@ -149,6 +151,8 @@ def forecast_change(
     else:
         calendar = Calendar(Periods(old, future, frequency).index, frequency, rows)
     shown = _units(earlier, series, units, calendar)
+    with one_thread():
+        _, found = accounts(rounds, shown, calendar, exog, seed)
     tables = {
         name: pd.DataFrame(
             {"earlier": one.before, "later": one.after, "change": one.after - one.before}
@@ -158,9 +162,7 @@ def forecast_change(
             | {"units": unit},
             calendar.dates.rename("time"),
         )
-        for (name, unit), one in zip(
-            shown.items(), accounts(rounds, shown, calendar, exog, seed)[1], strict=True
-        )
+        for (name, unit), one in zip(shown.items(), found, strict=True)
     }
     table = pd.concat(tables, names=["series"])
     table.attrs["through"] = [label(panel.data.index[-1]) for panel in (old, rounds.panel)]

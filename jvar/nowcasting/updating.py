@@ -67,8 +67,9 @@ def update(
     require_count("sweeps", sweeps)
     if rows is not None:
         require_count("rows", rows, minimum=0)
-    panel = newer_panel(fit, data, exog)
-    return on_panel(judged_draws(fit, draws), panel, seed, rows, sweeps)
+    with one_thread():
+        panel = newer_panel(fit, data, exog)
+        return on_panel(judged_draws(fit, draws), panel, seed, rows, sweeps)
 
 
 def on_panel(fit: Fit, panel: Panel, seed: int, rows: int | None = None, sweeps: int = SWEEPS) -> Fit:
@@ -80,20 +81,19 @@ def on_panel(fit: Fit, panel: Panel, seed: int, rows: int | None = None, sweeps:
     free = new.free_from(carrier.start)
     sums, offset = new.sums_of(free), rounding_offsets(panel.as_published.to_numpy())
     arrays = _room(fit, len(new.cells) - lags, int(new.latent.sum()))
-    with one_thread():
-        for batch in batches(fit, LatentCells.work_bytes(first_draw(fit), free)):
-            streams = carrier.streams(batch, seed)
-            missing, records = carrier.missing(batch), carrier.records(batch, streams)
-            tail = Tail(fit.model, panel, records, last_rows(new, missing, carrier.first))
-            cells = LatentCells(tail, free, sums)
-            for sweep in range(sweeps if time_variables(fit) else 1):
-                tail, records = _sweep(fit, tail, records, cells, offset, streams.branch("sweep", sweep))
-            missing[:, missing.shape[1] - free.sum() :] = tail.data[:, lags:][:, free]
-            if missing.size:
-                arrays["missing"][batch.place] = missing
-            for name in time_variables(fit):
-                arrays[name][*batch.place, :held] = batch.records[name][:, :held]
-                arrays[name][*batch.place, held:] = records[name]
+    for batch in batches(fit, LatentCells.work_bytes(first_draw(fit), free)):
+        streams = carrier.streams(batch, seed)
+        missing, records = carrier.missing(batch), carrier.records(batch, streams)
+        tail = Tail(fit.model, panel, records, last_rows(new, missing, carrier.first))
+        cells = LatentCells(tail, free, sums)
+        for sweep in range(sweeps if time_variables(fit) else 1):
+            tail, records = _sweep(fit, tail, records, cells, offset, streams.branch("sweep", sweep))
+        missing[:, missing.shape[1] - free.sum() :] = tail.data[:, lags:][:, free]
+        if missing.size:
+            arrays["missing"][batch.place] = missing
+        for name in time_variables(fit):
+            arrays[name][*batch.place, :held] = batch.records[name][:, :held]
+            arrays[name][*batch.place, held:] = records[name]
     posterior = _posterior(fit, panel, arrays)
     return dataclasses.replace(fit, posterior=posterior, _panel=panel, _checkpoint=None, _origin=Origin())
 
@@ -107,16 +107,17 @@ def _sweep(
     streams: Streams,
 ) -> tuple[Tail, dict[str, np.ndarray]]:
     """The cells given the variances, then any common shocks, and then the variances given all shocks."""
-    weighed = cells.given(np.exp(tail.log_variance(outliers=True)))
+    variance = np.exp(tail.log_variance(outliers=True))
+    weighed = cells.given(variance)
     precision = weighed.precision(tail.residuals[:, :, None])
     shift = precision.shift(precision.centre + streams.standard_normal(precision.centre.shape))
-    tail = tail.changed(values=cells.moved(tail.data, shift[..., 0]))
+    tail = tail.with_values(cells.moved(tail.data, shift[..., 0]))
     if not time_variables(fit):
         return tail, records
-    noise = streams.standard_normal((tail.size, tail.rows, tail.shock_count - tail.count))
+    noise = streams.standard_normal(variance[..., tail.count :].shape)
     shocks = weighed.shocks(tail.residuals, noise)[:, 1:]
     records = records | fit.model.errors.update_rows(streams, records, shocks, offset)
-    return tail.changed(draws=records), records
+    return tail.with_records(records), records
 
 
 def _same_values(old: Panel, new: Panel) -> bool:

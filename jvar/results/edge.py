@@ -1,6 +1,7 @@
 """The last rows of a sample: which of them hold a ragged edge, and a view of those alone."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
@@ -74,6 +75,15 @@ class Published(NamedTuple):
 
 def published(panel: Panel) -> Published:
     """What is known of a panel's series."""
+    if panel not in _KNOWN:
+        _KNOWN[panel] = _published(panel)
+    return _KNOWN[panel]
+
+
+_KNOWN: WeakKeyDictionary[Panel, Published] = WeakKeyDictionary()
+
+
+def _published(panel: Panel) -> Published:
     found = constraints(panel)
     weights = np.zeros((len(found), len(panel.data)))
     for row, one in zip(weights, found, strict=True):
@@ -120,23 +130,26 @@ class Tail(DrawView):
         exog = self._panel.exog
         return np.zeros((self.rows, 0)) if exog is None else exog.to_numpy()[-self.rows :]
 
-    def changed(self, *, draws: Draws | None = None, values: np.ndarray | None = None) -> "Tail":
-        """The view with other records, or other values of the series."""
-        return Tail(self._model, self._panel, draws or self._draws, self.data if values is None else values)
+    def with_values(self, values: Float[np.ndarray, "draw date series"]) -> "Tail":
+        """The same draws with other values of the series."""
+        return Tail(self._model, self._panel, self._draws, values)
+
+    def with_records(self, draws: Draws) -> "Tail":
+        """The view with other records of the error model, which leave the residuals as they are."""
+        tail = Tail(self._model, self._panel, draws, self.data)
+        tail.fitted = self.fitted
+        return tail
 
 
 def time_variables(fit: Fit) -> list[str]:
     """The variables of the posterior that have a value for each fitted row."""
-    return [str(name) for name, one in fit.posterior.data_vars.items() if "time" in one.dims]
+    return [str(name) for name in fit.posterior.data_vars if "time" in fit.posterior.variables[name].dims]
 
 
 def late_records(fit: Fit, batch: Batch, first: int) -> dict[str, np.ndarray]:
     """A batch's records, with those that vary over time from the row `first` of the data on."""
-    records = {}
-    for name, one in fit.posterior.data_vars.items():
-        late = [slice(first - fit.model.lags, None) if dim == "time" else slice(None) for dim in one.dims[2:]]
-        records[str(name)] = batch.records[str(name)][:, *late]
-    return records
+    records = dict(batch.records)
+    return records | {name: records[name][:, first - fit.model.lags :] for name in time_variables(fit)}
 
 
 def last_rows(

@@ -152,8 +152,12 @@ def _libraries() -> ThreadpoolController:
 
 def independent_rows(matrix: Float[np.ndarray, "row column"]) -> Int[np.ndarray, " kept"]:
     """The rows that the rows before them do not determine."""
+    used = np.flatnonzero(matrix.any(axis=1))
+    # Each published sum usually ends in a cell of its own, which settles it.
+    if len(used) < 2 or len(np.unique(np.argmax(matrix[used, ::-1] != 0, axis=1))) == len(used):
+        return used
     basis, kept = np.zeros((0, matrix.shape[1])), []
-    for number in np.flatnonzero(matrix.any(axis=1)):
+    for number in used:
         rest = matrix[number] - (basis @ matrix[number]) @ basis
         rest -= (basis @ rest) @ basis
         if (size := np.linalg.norm(rest)) > 1e-9 * np.linalg.norm(matrix[number]):

@@ -9,6 +9,8 @@ Path = Float[np.ndarray, "draw time shock"]
 
 # Newton's method stops where a step is this short. The Metropolis-Hastings test corrects for what is left.
 _NEAR, _MOST_STEPS = 0.4, 50
+# From above the mode it would overshoot, and it climbs back by only 1 a step.
+_DEEPEST = 2.0
 
 
 def continue_paths(
@@ -58,12 +60,14 @@ def _find_mode(half: np.ndarray, phi: np.ndarray, sigma: np.ndarray) -> tuple[np
     """The last point of expansion in h - mean, and the mode in x and the pivots of the Gaussian that it gives."""
     point = np.log(np.maximum(half / 2, 1.0))
     mode, pivot = _newton_step(point, half, phi, sigma)
+    far = np.flatnonzero(np.abs(sigma * mode - point).max(axis=0) > _NEAR)
     for _ in range(_MOST_STEPS):
-        far = np.flatnonzero(np.abs(sigma * mode - point).max(axis=0) > _NEAR)
         if not len(far):
             break
-        point[:, far] = nearer = sigma[far] * mode[:, far]
-        mode[:, far], pivot[:, far] = _newton_step(nearer, half[:, far], phi[far], sigma[far])
+        point[:, far] = nearer = np.maximum(sigma[far] * mode[:, far], point[:, far] - _DEEPEST)
+        found, pivot[:, far] = _newton_step(nearer, half[:, far], phi[far], sigma[far])
+        mode[:, far] = found
+        far = far[np.abs(sigma[far] * found - nearer).max(axis=0) > _NEAR]
     return point, mode, pivot
 
 
