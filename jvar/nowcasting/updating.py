@@ -24,7 +24,7 @@ from jvar.results.schema import labelled_posterior, schema_of
 from jvar.results.streams import Streams
 from jvar.settings import require_count, require_seed, setting
 
-SWEEPS = 10
+SWEEPS = 6
 
 
 def update(
