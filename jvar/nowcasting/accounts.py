@@ -104,8 +104,8 @@ def accounts(
 
     earlier, revised, added = quantities(old), quantities(as_revised(old, new)), len(new.data) - len(old.data)
     between = np.zeros((added, 0)) if new.exog is None else new.exog.to_numpy()[len(old.data) :]
-    before = mean_forecasts(fit, earlier, np.vstack([between, future(new)]), seed)
     updated = on_panel(fit, new, seed) if rounds.updated is None else rounds.updated
+    before = mean_forecasts(fit, earlier, np.vstack([between, future(new)]), seed)
     held = after = mean_forecasts(updated, quantities(new), future(new), seed)
     if rounds.refitted is not None:
         own = panel_of(rounds.refitted)

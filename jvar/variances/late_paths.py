@@ -24,11 +24,12 @@ def continue_paths(
     return path
 
 
-def update_paths(rng: DrawRandom, draws: Draws, path: Path, square: Path) -> Path:
+def update_paths(rng: DrawRandom, draws: Draws, path: Path, square: Path, count: int = 1) -> Path:
     """A Metropolis-Hastings move of the dates of h after the first, given squared shocks of variance exp h on them.
 
     Each shock's proposal is the Gaussian at the mode of its posterior, and does not depend on the current path.
-    So one move reaches the level that a shock of fifty standard deviations asks for.
+    So one move reaches the level that a shock of fifty standard deviations asks for. If `count` shocks share a
+    path, `square` is the sum of their squares.
     """
     size, dates, shocks = square.shape
 
@@ -39,7 +40,7 @@ def update_paths(rng: DrawRandom, draws: Draws, path: Path, square: Path) -> Pat
     mean = mu + np.cumprod(np.tile(phi, (dates, 1)), axis=0) * (path[:, 0].ravel() - mu)
     # In x = (h - mean)/σ the prior does not degenerate when σ is near zero.
     half = by_date(square) * np.exp(-mean) / 2
-    point, mode, pivot = _find_mode(half, phi, sigma)
+    point, mode, pivot = _find_mode(half, phi, sigma, count)
     noise = by_date(rng.standard_normal(square.shape))
     proposal = mode + _substitute_back(pivot, phi, noise / np.sqrt(pivot))
     current = by_date(path[:, 1:]) - mean
@@ -56,33 +57,43 @@ def update_paths(rng: DrawRandom, draws: Draws, path: Path, square: Path) -> Pat
     return np.concatenate([path[:, :1], moved], axis=1)
 
 
-def _find_mode(half: np.ndarray, phi: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, ...]:
+def _find_mode(half: np.ndarray, phi: np.ndarray, sigma: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
     """The last point of expansion in h - mean, and the mode in x and the pivots of the Gaussian that it gives."""
-    point = np.log(np.maximum(half / 2, 1.0))
-    mode, pivot = _newton_step(point, half, phi, sigma)
-    far = np.flatnonzero(np.abs(sigma * mode - point).max(axis=0) > _NEAR)
+    point = np.log(np.maximum(half / (2 * count), 1.0))
+    mode, pivot, unsettled = _newton_step(point, half, phi, sigma, count)
+    far = np.flatnonzero(unsettled)
     for _ in range(_MOST_STEPS):
         if not len(far):
             break
         point[:, far] = nearer = np.maximum(sigma[far] * mode[:, far], point[:, far] - _DEEPEST)
-        found, pivot[:, far] = _newton_step(nearer, half[:, far], phi[far], sigma[far])
-        mode[:, far] = found
-        far = far[np.abs(sigma[far] * found - nearer).max(axis=0) > _NEAR]
+        mode[:, far], pivot[:, far], unsettled = _newton_step(
+            nearer, half[:, far], phi[far], sigma[far], count
+        )
+        far = far[unsettled]
     return point, mode, pivot
 
 
 def _newton_step(
-    point: np.ndarray, half: np.ndarray, phi: np.ndarray, sigma: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The mode and the pivots of the tridiagonal precision, with the likelihood expanded about `point`."""
+    point: np.ndarray, half: np.ndarray, phi: np.ndarray, sigma: np.ndarray, count: int
+) -> tuple[np.ndarray, ...]:
+    """The mode and the pivots of the tridiagonal precision, with the likelihood expanded about `point`.
+
+    Also which paths need another step. That one would be about half the square of this one, and the posterior's
+    standard deviation is about the root of 1/curvature.
+    """
     curvature = half * np.exp(-point)
-    pivot, score = 1 + sigma**2 * curvature, sigma * (curvature * (1 + point) - 0.5)
+    pivot, score = 1 + sigma**2 * curvature, sigma * (curvature * (1 + point) - count / 2)
     pivot[:-1] += phi**2
     for date in range(1, len(pivot)):
         ratio = phi / pivot[date - 1]
         pivot[date] -= ratio * phi
         score[date] += ratio * score[date - 1]
-    return _substitute_back(pivot, phi, score / pivot), pivot
+    mode = _substitute_back(pivot, phi, score / pivot)
+    return (
+        mode,
+        pivot,
+        np.max(np.square(np.square(sigma * mode - point)) * (1 + curvature), axis=0) > _NEAR**4,
+    )
 
 
 def _substitute_back(pivot: np.ndarray, phi: np.ndarray, values: np.ndarray) -> np.ndarray:

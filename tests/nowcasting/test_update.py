@@ -27,7 +27,7 @@ def late_cells(fit, count):
 
 
 def assert_matches_dense(updated, count, covariance=COVARIANCE):
-    cells = np.flatnonzero(updated.data.isna().to_numpy())[-count:]
+    cells = np.flatnonzero(updated._panel.data.isna().to_numpy())[-count:]
     mean, spread = dense(updated._panel, covariance=covariance)
     assert_gaussian_moments(late_cells(updated, count), mean[cells], spread[np.ix_(cells, cells)])
 
@@ -139,7 +139,7 @@ def test_variances_on_new_rows_match_importance_sampling(kind):
     assert (np.abs(prior.mean(axis=0) - expected) > 10 * error).any()
 
 
-@pytest.mark.parametrize("square", [0.0, 2500.0, 1e7])
+@pytest.mark.parametrize("square", [0.0, 100.0, 2500.0, 1e5, 1e7])
 def test_a_few_moves_reach_the_variance_of_any_shock(square):
     count, rng = 20_000, np.random.default_rng(0)
     draws = {
@@ -225,7 +225,7 @@ def test_tables_of_two_frequencies_are_joined():
     slow = newer[["a"]].dropna().assign(unused=1.0)
     tables = [newer[["b", "c"]], slow.set_axis(slow.index.asfreq("Q"))]
     xr.testing.assert_identical(jvar.update(fit, tables).posterior, jvar.update(fit, newer).posterior)
-    assert jvar.update(fit, tables).data.equals(make_panel(newer, lags=2, **MIXED).data)
+    assert jvar.update(fit, tables).data.equals(make_panel(newer, lags=2, **MIXED).as_published)
 
 
 @pytest.mark.parametrize(
