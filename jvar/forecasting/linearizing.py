@@ -3,7 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -154,7 +154,9 @@ def _linearize(timeline: Timeline, condition: Condition, stated: dict[str, str])
     shares = weights_by_name(condition.series, list(timeline.panel.data.columns))
     units = {name: _unit(timeline.panel, condition, name, stated) for name in shares}
     if (own := _own_periods(timeline.panel, condition, list(shares))) is not None:
-        return _of_own_periods(timeline, condition, *own, *units.values(), *shares.values())
+        return _of_own_periods(
+            timeline, condition, *own, *next(zip(units.values(), shares.values(), strict=True))
+        )
     first, last = _steps(timeline, condition, _ends(condition))
     terms = [timeline.term(name, unit, first) for name, unit in units.items()]
     for converter, weights in terms:
@@ -189,7 +191,9 @@ def _ends(condition: Condition) -> tuple:
 def _own_periods(panel: Panel, condition: Condition, names: list[str]) -> tuple[Slower, tuple] | None:
     """For a condition on quarters or years of an aggregated series, that series and the first and last rows."""
     slow = [found for name in names if (found := slower(panel, name)) is not None]
-    periods = [longer_period(date, panel.data.index) for date in _ends(condition)] if slow else [None]
+    periods: list[Any] = (
+        [longer_period(date, panel.data.index) for date in _ends(condition)] if slow else [None]
+    )
     if any(period is None for period in periods):
         return None
     if len(names) > 1 or any(period.freqstr[0] != slow[0].frequency for period in periods):
@@ -198,10 +202,8 @@ def _own_periods(panel: Panel, condition: Condition, names: list[str]) -> tuple[
             f"{PERIOD_NAMES[slow[0].frequency]}s in which it is published: give one, or a pair (first, last) for "
             "their average."
         )
-    rows = (
-        period.asfreq(panel.data.index.dtype.freq, end)[0] for period, end in zip(periods, "SE", strict=True)
-    )  # pyright: ignore
-    return slow[0], tuple(rows)
+    frequency = pd.PeriodIndex(panel.data.index).freq
+    return slow[0], (periods[0].asfreq(frequency, "start")[0], periods[1].asfreq(frequency, "end")[0])
 
 
 def _of_own_periods(

@@ -161,7 +161,7 @@ def _week_by_week(tables: Mapping[Any, pd.DataFrame], groups: Mapping[str, str])
     figure, ((top,), (bottom,)) = style.grid(2, 1, size=(8.5, 2.4), sharex=True)
     top.plot(np.arange(-1, len(days)), np.append(before[0], after), "o-", color=style.INK, markersize=3.5)
     top.set_title(style.literal(_subject(every[0])), loc="left", fontsize=10)
-    _stack(bottom, bars[[name for name in dict.fromkeys([*named, *_FIXED]) if name in bars]], colours)
+    _stack(bottom, bars.loc[:, [name for name in dict.fromkeys([*named, *_FIXED]) if name in bars]], colours)
     bottom.set_title("What moved it", loc="left", fontsize=10)
     _ticks(bottom, days, 7)
     _legend(figure, bottom, loc="outside right center")
@@ -192,7 +192,7 @@ def _ticks(ax: Axes, texts: list[str], most: int) -> None:
 
 
 def _legend(figure: Figure, *axes: Axes, **options: Any) -> None:
-    drawn = [one for ax in axes for one in (*ax.lines, *ax.containers)]
+    drawn: list[Any] = [one for ax in axes for one in (*ax.lines, *ax.containers)]
     # Matplotlib's own names start with "_child", and a series' may start with an underscore too.
     named = [one for one in drawn if not str(one.get_label()).startswith("_child")]
     figure.legend(named, [f" {one.get_label()}" for one in named], fontsize=8, frameon=False, **options)
