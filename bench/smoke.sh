@@ -14,5 +14,6 @@ run startup . --small
 run release . --small gaps
 run scenario --series 6 --draws 50
 run structural --small
+run update --small --draws 20
 run backtest --series 3 --windows 4 --draws 100 --burn 100 --cache
 run seeds --small

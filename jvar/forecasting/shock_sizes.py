@@ -88,7 +88,7 @@ def shocks_sentence(paths: xr.DataArray) -> str:
         who = f"Only the shock{'s' * (len(names) > 1)} to {listing(names)} moved ({record['scheme']})"
         largest = f"{_number(size, '+')}{f' to {names[shock]}' * (len(names) > 1)} in {date}"
     if record.get("edge"):
-        who += ". So did the values not yet published" if record["scheme"] is None else _JUDGED
+        who += ". The values not yet published moved too" if record["scheme"] is None else _JUDGED
     return (
         f"{who}. Median size in standard deviations: the largest is {largest}, and {_number(record['total'])} over all "
         f"dates (root of the sum of squares).{' The paths were then tilted.' * record.get('tilted', False)}"

@@ -18,6 +18,7 @@ from jvar.results.batches import DrawChoice, select_draws
 from jvar.results.edge import time_variables
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import panel_of, series_names
+from jvar.results.monte_carlo import mean_error
 from jvar.settings import SettingError
 
 
@@ -75,7 +76,10 @@ def _same_draws(fit: Fit, later: Fit) -> Fit | None:
 
 
 class Account(NamedTuple):
-    """One series' mean forecasts, and what lies between them. `refit` is zero without a new estimate."""
+    """One series' mean forecasts, and what lies between them. `refit` is zero without a new estimate.
+
+    `error` is the Monte Carlo error of their difference.
+    """
 
     before: Float[np.ndarray, " date"]
     weights: Float[np.ndarray, "release date"]
@@ -84,6 +88,7 @@ class Account(NamedTuple):
     rest: Float[np.ndarray, " date"]
     refit: Float[np.ndarray, " date"]
     after: Float[np.ndarray, " date"]
+    error: Float[np.ndarray, " date"]
 
 
 def accounts(
@@ -112,12 +117,17 @@ def accounts(
         after = mean_forecasts(
             rounds.refitted, quantities(own, len(new.data) - len(own.data)), future(own), seed
         )
+    # An update keeps each draw's parameters, so most of their noise cancels.
+    error = mean_error(after - before) if after is held else np.hypot(mean_error(after), mean_error(before))
+    before, held, after = (means.mean(axis=(2, 3)) for means in (before, held, after))
     effects, found = Effects(fit, new, future(new), seed), []
     for number, pair in enumerate(zip(earlier, revised, strict=True)):
         weights, releases, revisions = _split(effects, *pair)
         rest = held[number] - before[number] - releases.sum(axis=0) - revisions.sum(axis=0)
         refit = after[number] - held[number]
-        found.append(Account(before[number], weights, releases, revisions, rest, refit, after[number]))
+        found.append(
+            Account(before[number], weights, releases, revisions, rest, refit, after[number], error[number])
+        )
     return effects, found
 
 

@@ -1,22 +1,26 @@
 """Mean forecasts with next to no noise of simulation, so that small changes in them can be told."""
 
+import math
+
 import numpy as np
 from jaxtyping import Float
 
 from jvar.data.dates import listing
 from jvar.nowcasting.quantities import Quantity
-from jvar.results.batches import batches, draw_count, first_draw
+from jvar.results.batches import batches, draw_shape, first_draw
 from jvar.results.edge import Tail, edge_start, last_rows, late_records, missing_values, published
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import panel_of
 from jvar.results.latent_cells import LatentCells
+from jvar.results.memory import require_memory
 from jvar.results.recursion import propagate
+from jvar.settings import setting
 
 
 def mean_forecasts(
     fit: Fit, quantities: list[Quantity], exog: Float[np.ndarray, "horizon exog"], seed: int
-) -> Float[np.ndarray, "quantity date"]:
-    """The quantities' means, under the model on the ragged edge and on the dates of `exog`.
+) -> Float[np.ndarray, "quantity date chain draw"]:
+    """Each draw's means of the quantities, under the model on the ragged edge and on the dates of `exog`.
 
     Each draw has two paths that mirror each other about its mean. So in linear units the mean is exact, given the
     draws, and in compounded ones only the curvature is simulated.
@@ -25,7 +29,13 @@ def mean_forecasts(
     known = published(panel)
     start = edge_start(known, lags)
     free, first = known.free_from(start), start - 1 - lags
-    sums, total = known.sums_of(free), 0.0
+    sums, shape = known.sums_of(free), (len(quantities), len(quantities[0].dates), *draw_shape(fit))
+    require_memory(
+        8 * math.prod(shape),
+        "The draws' mean forecasts",
+        f"choose fewer with {setting('series')} or {setting('draws')}",
+    )
+    means = np.empty(shape)
     work_bytes = LatentCells.work_bytes(first_draw(fit), free) + 64 * horizon * free.shape[1]
     for batch in batches(fit, work_bytes):
         view, streams, missing = batch.view, batch.streams(seed), missing_values(batch)
@@ -45,13 +55,10 @@ def mean_forecasts(
                 -1,
             ]
             late = np.concatenate([late, propagate(view.lag_coef(-1), forcing, late)], axis=1)
-        values = []
-        for quantity in quantities:
+        for own, quantity in zip(means, quantities, strict=True):
             early = known.series(quantity.column, missing)[:, :first]
             sides = [quantity(np.hstack([early, late[:, :, quantity.column, side]])) for side in (0, 1)]
-            values.append(np.sum(sides, axis=(0, 1)) / 2)
-        total += np.array(values)
-    means = np.asarray(total) / draw_count(fit)
+            own[:, *batch.place] = np.mean(sides, axis=0).T
     if undefined := [
         one.name for one, row in zip(quantities, means, strict=True) if not np.isfinite(row).all()
     ]:

@@ -55,8 +55,9 @@ def news(
         A row for each release, each revised series and the rest, which `kind` tells apart. A release has its `series`
         and `date`, and its `expected` and `published` values after the fit's transformation; an aggregate's are at
         its own frequency. `weight` is the change in the forecast for one unit of surprise. `impact` sums to
-        `attrs["after"]` less `attrs["before"]`, the two mean forecasts. Each number is a mean over the draws, so an
-        impact is near the weight times the surprise, and equals it if the draws agree.
+        `attrs["after"]` less `attrs["before"]`, the two mean forecasts, and `attrs["mcse"]` is that sum's Monte Carlo
+        error. Each number is a mean over the draws, so an impact is near the weight times the surprise, and equals
+        it if the draws agree.
 
     Example:
         >>> data = jvar.simulate(3, 80).data
@@ -100,6 +101,7 @@ def news(
         "units": shown[series],
         "before": float(account.before[0]),
         "after": float(account.after[0]),
+        "mcse": float(account.error[0]),
     }
     return table
 
@@ -131,14 +133,14 @@ def forecast_change(
     Returns:
         A row for each series and date, from the first that the earlier round did not wholly know. `earlier` and
         `later` are the mean forecasts, or the values where a round has them. `releases`, `revisions`, `rest` and
-        `re-estimation` sum to their difference, `change`.
+        `re-estimation` sum to their difference, `change`, whose Monte Carlo error is `mcse`.
 
     Example:
         >>> data, model = jvar.simulate(3, 81).data, jvar.VAR(1, errors=jvar.FactorSV(factors=1))
         >>> earlier = jvar.fit(model, data[:-1], draws=100, burn=100, chains=2)
         >>> later = jvar.fit(model, data[1:], draws=100, burn=100, chains=2)
         >>> jvar.forecast_change(earlier, later, 4, series="y1").shape
-        (5, 8)
+        (5, 9)
     """
     _require_rounds(earlier, later, exog, seed)
     require_count("horizon", horizon)
@@ -159,7 +161,7 @@ def forecast_change(
             | dict(
                 zip(SOURCES, (one.releases.sum(0), one.revisions.sum(0), one.rest, one.refit), strict=True)
             )
-            | {"units": unit},
+            | {"mcse": one.error, "units": unit},
             calendar.dates.rename("time"),
         )
         for (name, unit), one in zip(shown.items(), found, strict=True)

@@ -61,7 +61,7 @@ class Quantity:
             future = future_dates(panel.data.index, self._ahead)
             periods = Periods(panel, future, calendar.frequency, first=calendar.dates[0])
             self._converter = PeriodConverter(panel, name, unit, periods)
-        self.column = self._converter.column
+        self.column, self.dates = self._converter.column, calendar.dates
 
     def __call__(self, paths: Float[np.ndarray, "path row"]) -> Float[np.ndarray, "path date"]:
         """The values, from paths that start with the data and reach at least to the calendar's end."""

@@ -82,6 +82,12 @@ def difference_error(first: QuantileNoise, second: QuantileNoise) -> Float[np.nd
         return standard_error(QuantileNoise(first.parts - second.parts, first.by_chain - second.by_chain))
 
 
+def mean_error(values: Float[np.ndarray, "... chain draw"]) -> Float[np.ndarray, " ..."]:
+    """The Monte Carlo error of the mean over all chains."""
+    terms = (values - values.mean(axis=(-2, -1), keepdims=True)) / np.prod(values.shape[-2:])
+    return np.sqrt(_variance_of_sum(terms))
+
+
 def _slope(
     ordered: Float[np.ndarray, "cell draw"], share: float, error: Float[np.ndarray, " cell"]
 ) -> Float[np.ndarray, " cell"]:

@@ -131,7 +131,7 @@ def test_a_value_that_is_published_takes_the_whole_impact():
     np.testing.assert_allclose(impacts(table, "release")[["b", "c"]], 0, atol=1e-9)
 
 
-def test_what_the_data_do_to_volatility_is_the_rest():
+def volatile_fit(draws):
     process = {
         "mu": np.zeros(4),
         "phi": np.full(4, 0.9),
@@ -143,10 +143,23 @@ def test_what_the_data_do_to_volatility_is_the_rest():
         "log_multiplier": np.zeros((60, 4)),
         "factors": np.zeros((60, 1)),
     }
-    fit = known_fit(
-        DATA[:-1], 1000, jvar.FactorSV(1, jvar.SV(outliers=True)), loadings=LOADINGS, **process, **paths
+    return known_fit(
+        DATA[:-1], draws, jvar.FactorSV(1, jvar.SV(outliers=True)), loadings=LOADINGS, **process, **paths
     )
-    newer = ragged(DATA, a=1)
+
+
+def test_the_stated_error_is_the_scatter_of_the_change_over_seeds():
+    fit, newer = volatile_fit(100), ragged(DATA, a=1)
+    tables = [jvar.news(fit, newer, series="a", date="2005-03", seed=seed) for seed in range(20)]
+    ratio = np.std([one["impact"].sum() for one in tables], ddof=1) / np.mean(
+        [one.attrs["mcse"] for one in tables]
+    )
+    # The ratio has a standard error of 0.16.
+    assert 0.5 < ratio < 1.6
+
+
+def test_what_the_data_do_to_volatility_is_the_rest():
+    fit, newer = volatile_fit(1000), ragged(DATA, a=1)
     newer.loc["2005-03", "b"] += 12.0
     updated = jvar.update(fit, newer)
     table = jvar.news(fit, newer, series="a", date="2005-03")
@@ -214,7 +227,7 @@ def test_two_rounds_by_quarter_average_those_by_month():
     )
     assert by_quarter.index.astype(str).tolist() == ["2004Q4", "2005Q1", "2005Q2"]
     np.testing.assert_allclose(
-        by_quarter.iloc[1, :-1].to_numpy(float), by_month.iloc[1:4, :-1].mean(), atol=1e-9
+        by_quarter.iloc[1, :-2].to_numpy(float), by_month.iloc[1:4, :-2].mean(), atol=1e-9
     )
 
 
