@@ -260,3 +260,15 @@ def test_a_volatility_with_an_unknown_process_is_refused():
 
     with pytest.raises(ValueError, match="cannot continue log_variance on newer data"):
         jvar.update(volatile(jvar.CholeskySV(volatility=Walk()), 3, triangle=SQUARE), DATA)
+
+
+def test_pandemic_scaling_goes_on_decaying_on_the_new_rows():
+    model = jvar.VAR(2, prior=jvar.ConjugateMinnesota(pandemic="2004-09"), errors=jvar.Wishart())
+    fit, rows = known_fit(DATA[:-4], 4000), (1, 4000)
+    scaling = {
+        "pandemic_scale": (("chain", "draw", "pandemic_date"), np.tile([2.0, 9.0, 5.0], (*rows, 1))),
+        "pandemic_decay": (("chain", "draw"), np.full(rows, 0.5)),
+    }
+    updated = jvar.update(jvar.Fit(model, fit.posterior.assign(scaling), fit._panel), ragged(DATA, a=3, b=1))
+    scale = np.r_[np.ones(54), 2, 9, 1 + 4 * 0.5 ** np.arange(5)]
+    assert_matches_dense(updated, 4, scale[:, None, None] ** 2 * COVARIANCE)
