@@ -85,6 +85,7 @@ COMMON = {"loadings": LOADINGS, "factors": np.zeros((59, 1))}
 SQUARE = np.array([[1.0, 0, 0], [-0.6, 1, 0], [0.4, 0.3, 1]])
 VOLATILE = {
     "factor": (jvar.FactorSV(1), 4, COMMON),
+    "high floor": (jvar.FactorSV(1, floor=0.5), 4, COMMON | {"floor": [2.0, 3.0, 1.5]}),
     "floor and outliers": (
         jvar.FactorSV(1, jvar.SV(outliers=True), floor=0.3),
         4,
