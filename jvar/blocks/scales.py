@@ -22,6 +22,8 @@ from jvar.settings import SettingError
 LOWER = -400.0
 """The smallest log variance, which keeps d² from underflowing."""
 
+_OVERSHOOT = 0.8
+
 Local = Float[Array, "row column"]
 Shared = Float[Array, " *group"]
 
@@ -57,7 +59,7 @@ def update_horseshoe(
     half_square = jnp.square(check.array("deviation", deviation, "row column")) / 2
     log_local = check.array("log_local", log_local, "row column")
     groups, current = _grouped(check, groups, half_square, "log_global", log_global)
-    local_key, global_key = random.split(key)
+    local_key, global_key, trade_key = random.split(key, 3)
     # Given an auxiliary exponential variable, 1/λ² is exponential too (Makalic and Schmidt 2016).
     first, second = -log(random.uniform(local_key, (2, *half_square.shape)))
     local = (first / (1 + exp(-log_local)) + half_square * groups.spread(exp(-current))) / second
@@ -70,7 +72,38 @@ def update_horseshoe(
         lambda x: log_half_cauchy(x) - groups.size * x / 2 - total * exp(-x),
         jnp.sqrt(2 / (groups.size + 1)),
     )
-    return log(local), moved.reshape(np.shape(log_global))
+    log_local = log(local)
+    shift = _trade_scale(trade_key, log_local, moved, groups)
+    log_local = jnp.where(groups.mask, log_local - groups.spread(shift), 0.0)
+    return log_local, (moved + shift).reshape(np.shape(log_global))
+
+
+def _trade_scale(key: PRNGKeyArray, log_local: Local, log_global: Shared, groups: Groups) -> Shared:
+    """A δ for log τ² + δ and log λ² - δ, which d cannot see. It goes twice as far as τ does given d and λ.
+
+    The proposal overshoots Newton's step to the mode, which doubles the distance once more (Adler 1981).
+    """
+
+    def measure(shift: Array) -> tuple[Array, Array, Array]:
+        """The log density, and the mean and precision of a proposal from there."""
+
+        def terms(x: Array) -> tuple[Array, Array, Array]:
+            share = 1 / (1 + exp(-jnp.abs(x)))
+            return log(share) - jnp.abs(x) / 2, jnp.sign(x) * (share - 0.5), share * (1 - share)
+
+        local = [groups.total(term) for term in terms(log_local - groups.spread(shift))]
+        own = terms(log_global + shift)
+        curvature = local[2] + own[2] + 0.1
+        mean = shift + (1 + _OVERSHOOT) * (local[1] - own[1]) / curvature
+        return local[0] + own[0], mean, curvature / (1 - _OVERSHOOT**2)
+
+    noise_key, accept_key = random.split(key)
+    noise = random.normal(noise_key, log_global.shape)
+    old, mean, precision = measure(jnp.zeros_like(log_global))
+    shift = mean + noise * jax.lax.rsqrt(precision)
+    new, back, back_precision = measure(shift)
+    gain = new - old + (log(back_precision / precision) + noise**2 - back_precision * back**2) / 2
+    return jnp.where(log(random.uniform(accept_key, gain.shape)) < gain, shift, 0.0)
 
 
 def update_dirichlet_laplace(

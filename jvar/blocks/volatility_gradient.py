@@ -89,8 +89,8 @@ def update_process(
     return Process(*(jnp.where(accepted, new, old) for new, old in zip(moved, process, strict=True)))
 
 
-def _rough_likelihood(shocks: Path, floor: Array | float, rows: Array) -> _Rough:
-    """The local size of the shocks above the floor, and Fisher's information about h at that size."""
+def local_variance(shocks: Path, rows: Array) -> Path:
+    """The variance that the mean size of the shocks around each date suggests."""
 
     def moving_sum(values: Array) -> Array:
         padded = jnp.pad(values, ((_NEAR, _NEAR), (0, 0)))
@@ -99,8 +99,12 @@ def _rough_likelihood(shocks: Path, floor: Array | float, rows: Array) -> _Rough
         )
 
     size = moving_sum(jnp.where(rows[:, None] > 0, jnp.abs(shocks), 0.0))
-    variance = jnp.pi / 2 * jnp.square(size / jnp.maximum(moving_sum(rows[:, None]), 1)) + 1e-100
-    above = jnp.maximum(variance - floor, floor / 8)
+    return jnp.pi / 2 * jnp.square(size / jnp.maximum(moving_sum(rows[:, None]), 1)) + 1e-100
+
+
+def _rough_likelihood(shocks: Path, floor: Array | float, rows: Array) -> _Rough:
+    """The local size of the shocks above the floor, and Fisher's information about h at that size."""
+    above = jnp.maximum(local_variance(shocks, rows) - floor, floor / 8)
     return _Rough(log(above), rows[:, None] * jnp.square(above / (above + floor)) / 2)
 
 

@@ -13,7 +13,7 @@ from jvar.distributions import random
 from jvar.distributions.elementary import log
 from jvar.error_models.alignment import best_orders, match
 from jvar.error_models.base import Sample, VolatileErrors, Whitening
-from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility
+from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility, mixed_shocks
 from jvar.variances.stochastic import SV
 
 # Under constant variances, the posterior mean of h has a standard deviation over time of about 0.1 to 0.2.
@@ -64,7 +64,7 @@ class OrderInvariantSV(VolatileErrors):
         b0 = jnp.eye(count) + 0.2 * random.normal(b0_key, (count, count)) / np.sqrt(count)
         b0 /= jnp.sqrt(context.shocks.start)
         return _State(
-            b0, self.volatility.init(volatility_key, _mixed(context.shocks, b0), rows, residual @ b0.T)
+            b0, self.volatility.init(volatility_key, mixed_shocks(context.shocks, b0), rows, residual @ b0.T)
         )
 
     def update(
@@ -91,15 +91,18 @@ class OrderInvariantSV(VolatileErrors):
         return _State(
             b0,
             self.volatility.update(
-                volatility_key, volatility, _mixed(context.shocks, b0), rows, residual @ b0.T
+                volatility_key, volatility, mixed_shocks(context.shocks, b0), rows, residual @ b0.T
             ),
         )
 
     def _update_further(
         self, key: PRNGKeyArray, state: _State, context: _Context, rows: Array, residual: Array
     ) -> _State:
-        given = state.volatility, _mixed(context.shocks, state.b0), rows, residual @ state.b0.T
-        return state._replace(volatility=self.volatility._update_by_gradient(key, *given, None))
+        def log_prior(b0: Array) -> Array:
+            return -jnp.square(b0 * context.unit - jnp.eye(len(b0))).sum(axis=1) / 2
+
+        given = state.volatility, context.shocks, rows, residual, state.b0
+        return _State(*self.volatility._turn_and_update(key, *given, log_prior))
 
     def carry_over(self, state: PyTree, change: Change) -> _State | None:
         volatility = self.volatility.carry_over(state.volatility, change, np.zeros_like(change.scale))
@@ -155,11 +158,6 @@ class OrderInvariantSV(VolatileErrors):
             "which allows at most one constant variance. Covariances and forecasts are unaffected, but do not "
             "interpret those rows of B₀ or their shocks."
         ]
-
-
-def _mixed(shocks: Shocks, b0: Array) -> Shocks:
-    """The shocks' offsets, from those of the series that B₀ mixes."""
-    return shocks._replace(offset=jnp.square(b0) @ shocks.offset)
 
 
 def _dominant_diagonal(b0: Float[np.ndarray, "draw shock series"]) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,7 @@
 """What an error model asks of the variances of its shocks."""
 
 import abc
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, Protocol
 
 import equinox as eqx
@@ -172,6 +172,19 @@ class Volatility(eqx.Module):
         """A dearer move that goes further than `update`, for shocks with a `floor` added to their variance."""
         return state
 
+    def _turn_and_update(
+        self,
+        key: PRNGKeyArray,
+        state: Record,
+        shocks: Shocks,
+        rows: Array,
+        residual: Float[Array, "time series"],
+        b0: Float[Array, "shock series"],
+        log_prior: Callable[[Array], Float[Array, " shock"]],
+    ) -> tuple[Array, Record]:
+        """`_update_by_gradient` for the shocks B₀εₜ, which may move B₀ too. `log_prior` is that of each row."""
+        return b0, self._update_by_gradient(key, state, mixed_shocks(shocks, b0), rows, residual @ b0.T, None)
+
     def _log_level_ratio(self, state: Record, shift: Float[Array, " shock"]) -> Array | None:
         """The log of the prior after `_move_level` over that before it, or None if the model has no such move."""
         return None
@@ -179,6 +192,11 @@ class Volatility(eqx.Module):
     def _move_level(self, state: Record, shift: Float[Array, " shock"]) -> Record:
         """The state with `shift` added to each shock's log variance at all dates."""
         raise NotImplementedError
+
+
+def mixed_shocks(shocks: Shocks, b0: Array) -> Shocks:
+    """The shocks' offsets, from those of the series that B₀ mixes."""
+    return shocks._replace(offset=b0**2 @ shocks.offset)
 
 
 def require_log_variance(part: eqx.Module, dims: Mapping[str, tuple[str, ...]]) -> None:

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import equinox as eqx
 import jax
@@ -11,13 +12,14 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jvar import blocks
 from jvar.blocks.log_variance import shift_moments
+from jvar.blocks.turning import turn_pairs
 from jvar.blocks.volatility import Priors, Process
 from jvar.blocks.volatility_gradient import update_process
 from jvar.change import Change
 from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
 from jvar.settings import freeze, require_choice, require_number, require_pair
-from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility
+from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility, mixed_shocks
 from jvar.variances.late_paths import continue_paths, update_paths
 from jvar.variances.likelihood import Likelihood
 from jvar.variances.tails import Outliers, StudentT
@@ -127,10 +129,7 @@ class SV(Volatility):
             return state
         move_key, tail_key = random.split(key)
         likelihood = Likelihood(rows[:, None] * jnp.square(values), jnp.asarray(shocks.offset), floor)
-        if self.outliers:
-            at = functools.partial(likelihood.with_outliers, chances=Outliers().chances(state))
-        else:
-            at = functools.partial(likelihood.given, log_multiplier=state.get("log_multiplier", 0.0))
+        at = functools.partial(self._log_likelihood, state, likelihood)
         priors = Priors(
             self.mu, self.phi, self.sigma, self.phi_normal, self.sigma_inverse_gamma, shocks.free_level
         )
@@ -140,6 +139,39 @@ class SV(Volatility):
         if not self.outliers:
             return state
         return state | Outliers().draw(tail_key, state, shocks, rows, likelihood.by_size(moved.log_variance))
+
+    def _turn_and_update(
+        self,
+        key: PRNGKeyArray,
+        state: Record,
+        shocks: Shocks,
+        rows: Array,
+        residual: Array,
+        b0: Array,
+        log_prior: Callable[[Array], Array],
+    ) -> tuple[Array, Record]:
+        if type(self).update is not SV.update or len(b0) < 2:
+            return super()._turn_and_update(key, state, shocks, rows, residual, b0, log_prior)
+
+        def log_density(b0: Array, values: Array, path: Array) -> Array:
+            likelihood = Likelihood(jnp.square(values), mixed_shocks(shocks, b0).offset, None)
+            each = self._log_likelihood(state, likelihood, path)[0]
+            return log_prior(b0) + rows @ jnp.where(rows[:, None] > 0, each, 0.0)
+
+        turn_key, rest_key = random.split(key)
+        process = Process(*(state[name] for name in Process._fields))
+        b0, path = turn_pairs(turn_key, b0, process, residual, log_density, rows)
+        # The outliers' sizes are stale now. The gradient move does not read them, and ends by drawing them.
+        state = state | {"log_variance": path}
+        return b0, SV._update_by_gradient(
+            self, rest_key, state, mixed_shocks(shocks, b0), rows, residual @ b0.T, None
+        )
+
+    def _log_likelihood(self, state: Record, likelihood: Likelihood, path: Array) -> tuple[Array, Array]:
+        """With its derivative, at each date. Outliers are integrated out, and Student-t multipliers held."""
+        if self.outliers:
+            return likelihood.with_outliers(path, Outliers().chances(state))
+        return likelihood.given(path, state.get("log_multiplier", 0.0))
 
     def weight(self, state: Record, rows: Array) -> Array:
         log_variance = state["log_variance"] + state.get("log_multiplier", 0.0)
