@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
 from jvar import blocks
 from jvar.blocks.factors import update_constant_factor_scale
+from jvar.blocks.shearing import shear_factors
 from jvar.change import Change
 from jvar.distributions import random
 from jvar.distributions.dense import cholesky, solve_each_row
@@ -21,6 +22,9 @@ from jvar.priors.normal_gamma import NormalGamma
 from jvar.settings import ADDED, SettingError, require_choice, require_count, require_number, setting
 from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility
 from jvar.variances.stochastic import SV
+
+# Fewer series do not pin the factors, and their sampler is spared compiling the move that frees them.
+_SHEAR_FROM = 10
 
 
 class _Context(NamedTuple):
@@ -187,6 +191,10 @@ class FactorSV(VolatileErrors):
         prior = self.loadings.update(prior_key, prior, context.prior, state.loadings)
         variance = jnp.where(context.free, self.loadings.variance(prior, context.prior), 0.0)
         loadings = blocks.draw_loadings(loadings_key, residual, factors, own, variance)
+        if self.factors > 1 and len(loadings) >= _SHEAR_FROM:
+            state = state._replace(loadings=loadings, factors=factors, prior=prior)
+            loadings, factors, prior = self._shear(random.split(key, 5)[4], state, context, rows, residual)
+            variance = jnp.where(context.free, self.loadings.variance(prior, context.prior), 0.0)
 
         volatility = dict(state.volatility)
         if (shift_prior := self.volatility.shift_prior(volatility, rows)) is None:
@@ -198,6 +206,25 @@ class FactorSV(VolatileErrors):
             volatility["log_variance"] -= jnp.concatenate([jnp.zeros(len(loadings)), shift])
         loadings, factors = loadings * jnp.exp(shift / 2), factors * jnp.exp(-shift / 2)
         return state._replace(loadings=loadings, factors=factors, prior=prior, volatility=volatility)
+
+    def _shear(
+        self, key: PRNGKeyArray, state: PyTree, context: _Context, rows: Array, residual: Array
+    ) -> tuple[Array, Array, PriorState]:
+        proposal_key, move_key = random.split(key)
+        prior, (own, common) = state.prior, self._weights(state, rows)
+        # The proposal must not depend on the factors, which move.
+        information = own.T @ jnp.where(common > 0, 1 / common, 0.0)
+        proposal = self.loadings.propose(proposal_key, prior, context.prior, information)
+        local, log_ratio = proposal or (prior.local, jnp.zeros(context.free.shape))
+        kept, offered = (
+            jnp.where(context.free, self.loadings.variance(one, context.prior), 0.0)
+            for one in (prior, prior._replace(local=local))
+        )
+        loadings, factors, accepted = shear_factors(
+            move_key, residual, state.loadings, state.factors, (own, common), kept, (offered, log_ratio)
+        )
+        local = {name: jnp.where(accepted & context.free, local[name], old) for name, old in prior.local.items()}
+        return loadings, factors, prior._replace(local=local)
 
     def carry_over(self, state: PyTree, change: Change) -> _State | None:
         log_scale = np.pad(2 * np.log(change.scale), (0, self.factors))
