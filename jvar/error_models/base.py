@@ -251,6 +251,15 @@ class ErrorModel(eqx.Module):
         """The state, with an exact draw of whatever `_marginal` integrates out."""
         return state
 
+    def _shift(
+        self, key: PRNGKeyArray, state: PyTree, rows: Array, regression: tuple[Array, Array, Array, Array]
+    ) -> tuple[Array, PyTree]:
+        """The coefficients and the state after a cheap move of both together.
+
+        `regression` holds the coefficients, the regressors, the residuals and the prior variances.
+        """
+        return regression[0], state
+
 
 class VolatileErrors(ErrorModel):
     """An error model that leaves its shocks' variances to a `Volatility`."""

@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
 from jvar import blocks
 from jvar.blocks.factors import update_constant_factor_scale
-from jvar.blocks.shearing import shear_factors
+from jvar.blocks.shearing import shear_factors, shift_factors
 from jvar.change import Change
 from jvar.distributions import random
 from jvar.distributions.dense import cholesky, solve_each_row
@@ -23,7 +23,7 @@ from jvar.settings import ADDED, SettingError, require_choice, require_count, re
 from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility
 from jvar.variances.stochastic import SV
 
-# Fewer series do not pin the factors, and their sampler is spared compiling the move that frees them.
+# Fewer series do not pin the factors, and their sampler is spared compiling the moves that free them.
 _SHEAR_FROM = 10
 
 
@@ -174,6 +174,15 @@ class FactorSV(VolatileErrors):
         variance = jnp.where(common > 0, 1 / common, 0.0)
         return state._replace(factors=blocks.draw_factors(key, residual, state.loadings, own, variance))
 
+    def _shift(
+        self, key: PRNGKeyArray, state: PyTree, rows: Array, regression: tuple[Array, Array, Array, Array]
+    ) -> tuple[Array, PyTree]:
+        if not self.factors or len(state.loadings) < _SHEAR_FROM:
+            return regression[0], state
+        own, common = self._weights(state, rows)
+        coef, factors = shift_factors(key, *regression, state.loadings, state.factors, (own, common))
+        return coef, state._replace(factors=factors)
+
     def _update_common(
         self,
         key: PRNGKeyArray,
@@ -223,7 +232,9 @@ class FactorSV(VolatileErrors):
         loadings, factors, accepted = shear_factors(
             move_key, residual, state.loadings, state.factors, (own, common), kept, (offered, log_ratio)
         )
-        local = {name: jnp.where(accepted & context.free, local[name], old) for name, old in prior.local.items()}
+        local = {
+            name: jnp.where(accepted & context.free, local[name], old) for name, old in prior.local.items()
+        }
         return loadings, factors, prior._replace(local=local)
 
     def carry_over(self, state: PyTree, change: Change) -> _State | None:

@@ -232,7 +232,7 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
         mean,
         ErrorsBlock(inputs.errors, plan.passes, plan.further),
     )
-    by_name = {block.name: block for block in (*standard, AllEquations(plan.rank))}
+    by_name = {block.name: block for block in (*standard, AllEquations(plan.rank, complete))}
     kernel = Kernel(
         fields=(*FIELDS, *(block.name for block in (*steady, *sweep.added))),
         owners=(*standard, *sweep.added),

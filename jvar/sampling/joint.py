@@ -14,15 +14,19 @@ from jvar.sampling.state import State
 
 
 class AllEquations(Block):
-    """Draws `rank` directions of each equation jointly, with any factors integrated out. Rank 0 does nothing."""
+    """Draws `rank` directions of each equation jointly, with any factors integrated out.
+
+    Without a rank, `shifts` lets the error model make its cheap move with the coefficients.
+    """
 
     name = JOINT
 
     rank: int
+    shifts: bool = False
 
     def update(self, key: PRNGKeyArray, state: State, problem: Problem) -> State:
         if not self.rank:
-            return state
+            return self._shift(key, state, problem)
         proposal_key, draw_key, latent_key = random.split(key, 3)
         rows = jnp.asarray(problem.rows)
         # What a subclass inherits may describe its parent's model, and not its own.
@@ -58,3 +62,12 @@ class AllEquations(Block):
         return state._replace(
             errors=errors._redraw(problem.errors, latent_key, state.errors, rows, problem.residual(state))
         )
+
+    def _shift(self, key: PRNGKeyArray, state: State, problem: Problem) -> State:
+        if not self.shifts or not keeps_up(problem.errors, "_shift", "whitening", "update"):
+            return state
+        regression = problem.regressors(state), problem.residual(state), problem.prior_variance(state)
+        deviation, errors = problem.errors._shift(
+            key, state.errors, jnp.asarray(problem.rows), (state.deviation, *regression)
+        )
+        return state._replace(deviation=deviation, errors=errors)
