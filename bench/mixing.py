@@ -2,8 +2,8 @@
 
     uv run python bench/mixing.py [CASE ...] [--beside PATH] [--seeds 3] [--minutes 10]
 
-Run it alone on the machine. Each case runs with until="converged" at the default settings, after compiling. The
-least ESS is that of all the summaries that `diagnose` judges, and the seconds include the burn-in. The other release
+Each case runs with until="converged" at the default settings, after compiling. The least ESS is that of all the
+summaries that `diagnose` judges. The seconds are the processor's, and include the burn-in. The other release
 runs its default 2,000 sweeps; where those have not converged, its ESS is rough, and more often too high than too low.
 With --default, this release runs only those too.
 """
@@ -100,9 +100,9 @@ def measure(name: str, seed: int, settings: dict[str, Any]) -> dict[str, Any]:
     model, data, transforms = problem(name)
     shared = {"transforms": transforms, "progress": False}
     jvar.fit(model, data, draws=1, burn=0, chains=1, **shared)
-    started = time.perf_counter()
+    started = time.process_time()
     fit = jvar.fit(model, data, seed=seed, **shared | settings)
-    seconds, verdict = time.perf_counter() - started, jvar.diagnose(fit)
+    seconds, verdict = time.process_time() - started, jvar.diagnose(fit)
     burn, thin = map(int, re.search(r"after (\d+) of burn-in, thinned by (\d+)", repr(fit)).groups())
     table = verdict.table
     over = table.loc[["predictive mean", "last log variance"], "rhat"].gt(1.05).groupby("series").any().sum()
