@@ -84,7 +84,7 @@ def _us_economy() -> _Example:
 def _huge() -> _Example:
     return _Example(
         f"{_HUGE_SERIES} simulated series, and showing the first {_SHOWN}",
-        jvar.VAR(4, errors=jvar.FactorSV(factors=4, floor=0.02), prior=jvar.DirichletLaplace(), prior_mean=0),
+        jvar.VAR(4, errors=jvar.FactorSV(factors=4, floor=0.02), prior=jvar.Horseshoe(), prior_mean=0),
         jvar.simulate(_HUGE_SERIES, 224, lags=4, factors=4, seed=1).data,
         {"draws": 250, "burn": 500, "thin": 4, "until": "converged"},
     )

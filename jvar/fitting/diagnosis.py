@@ -16,6 +16,9 @@ from jvar.results.stability import EXPLOSIVE, largest_root
 # Chains that each hold this many effective draws would agree to an R-hat of about 1.02, if they shared a mode.
 _SETTLED_ESS, _APART_RHAT = 25, 1.1
 
+# In fewer sweeps than this, a slow drift under quick noise looks like a chain that has settled.
+_SETTLED_SWEEPS = 1000
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnosis:
@@ -62,7 +65,8 @@ def diagnose(fit: Fit) -> Diagnosis:
     sample = 400 if fit.model.lags * len(series_names(fit)) <= 64 else 40
     roots = largest_root(fit, max(sample // draw_shape(fit)[0], 1)).to_numpy()
     movement, spread = _movement(table, values, series_names(fit))
-    modes = _modes(table, values)
+    brief = fit._run is not None and draw_shape(fit)[1] * fit._run.thin < _SETTLED_SWEEPS
+    modes = () if brief else _modes(table, values)
     text = verdict(fit, table, movement, spread, modes, roots)
     return Diagnosis(passes(table), table, float(np.mean(roots > EXPLOSIVE)), text, movement, modes)
 

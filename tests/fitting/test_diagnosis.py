@@ -59,6 +59,11 @@ def test_settled_chains_that_disagree_are_in_different_modes_and_an_identity_beh
     assert "jobs (from gdp, rate); drop jobs." in words(dataclasses.replace(apart, _panel=panel))
 
 
+def test_a_brief_run_is_not_said_to_be_in_different_modes():
+    apart = fit_with(autoregression(0.5, (4, 400)) + 3 * np.arange(4)[:, None])
+    assert "mix slowly" in words(apart)
+
+
 def test_the_stated_movement_is_that_of_two_runs_of_known_autocorrelation():
     verdict = jvar.diagnose(fit_with(5 * autoregression(0.8, (4, 5000))))
     # The mean of n such draws has the variance 25 × 9 / n. An ESS near 2,200 is estimated to about 7%.
