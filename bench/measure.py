@@ -13,7 +13,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
-from cases import Case, core_count
+from cases import Case
 from timing import Timer
 
 import jvar
@@ -70,13 +70,14 @@ def solver_of(fit: jvar.Fit) -> str:
     return re.findall(r", solver (\w+)", repr(fit))[0]
 
 
-def mixing(case: Case, solver: str, burn: int, draws: int) -> dict[str, float | str]:
-    """The ESS and R-hat of the predictive means with one chain on each core, and the seconds after compiling."""
+def mixing(case: Case, solver: str, burn: int, draws: int, seed: int) -> dict[str, float | str]:
+    """The ESS and R-hat of the predictive means of two chains, and the processor's seconds after compiling."""
     model, data = case.model(), case.data()
-    jvar.fit(model, data, draws=1, burn=0, chains=core_count(), solver=solver, progress=False)
-    started = time.perf_counter()
-    fit = jvar.fit(model, data, draws=draws, burn=burn, chains=core_count(), solver=solver, progress=False)
-    seconds = time.perf_counter() - started
+    settings = {"chains": 2, "solver": solver, "seed": seed, "progress": False}
+    jvar.fit(model, data, draws=1, burn=0, **settings)
+    started = time.process_time()
+    fit = jvar.fit(model, data, draws=draws, burn=burn, **settings)
+    seconds = time.process_time() - started
     last = np.append(data.to_numpy()[: -case.lags - 1 : -1], 1)
     return {"solver": solver_of(fit)} | summarise(fit.posterior["coef"].to_numpy() @ last, seconds, burn)
 
@@ -89,7 +90,7 @@ def summarise(means: np.ndarray, seconds: float, burn: int) -> dict[str, float]:
     low, median = np.quantile(array_stats.ess(values), [0.1, 0.5])
     sampling = seconds * draws / (burn + draws)
     return {
-        "ms": 1e3 * seconds / (burn + draws),
+        "cpu ms": 1e3 * seconds / (burn + draws) / len(means),
         "ESS": median,
         "ESS/s": median / sampling,
         "ESS/s 10%": low / sampling,

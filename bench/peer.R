@@ -1,6 +1,7 @@
 # Runs one chain of bayesianVARs, for the benchmarks.
 # Arguments: data.csv lags prior errors factors vignette burn draws seed output.csv
-# Prints the seconds of sampling, and unless the output is "" writes each draw's one-step predictive means.
+# Prints the seconds of sampling, on the clock and of the processor.
+# Unless the output is "", it writes each draw's one-step predictive means.
 suppressMessages(library(bayesianVARs))
 a <- commandArgs(trailingOnly = TRUE)
 y <- as.matrix(read.csv(a[1]))
@@ -29,11 +30,11 @@ seconds <- system.time(
     y, lags = lags, burnin = as.integer(a[7]), draws = as.integer(a[8]), prior_phi = prior, prior_sigma = errors,
     expert_huge = a[4] == "factor" && lags * ncol(y) > nrow(y), quiet = TRUE
   )
-)[["elapsed"]]
+)
 
 if (nzchar(a[10])) {
   last <- c(t(y[nrow(y):(nrow(y) - lags + 1), , drop = FALSE]), 1)
   means <- t(matrix(last %*% matrix(fit$PHI, length(last)), ncol(y)))
   write.table(means, a[10], sep = ",", row.names = FALSE, col.names = FALSE)
 }
-cat(seconds, "\n")
+cat(seconds[["elapsed"]], seconds[["user.self"]] + seconds[["sys.self"]], "\n")

@@ -50,11 +50,12 @@ def peer_version() -> str | None:
 
 
 def run_peer(
-    case: Case, burn: int, draws: int, chains: int = 1, means: bool = False
+    case: Case, burn: int, draws: int, chains: int = 1, means: bool = False, seed: int = 0
 ) -> tuple[float, float, np.ndarray]:
     """Run a process for each chain, all at once.
 
     Returns the seconds of sampling, those of the whole processes, and if asked predictive means (chain, draw, series).
+    With those, the seconds of sampling are the processor's for all chains.
     """
     with tempfile.TemporaryDirectory() as folder:
         data = Path(folder) / "data.csv"
@@ -71,7 +72,7 @@ def run_peer(
                 case.source,
                 burn,
                 draws,
-                chain,
+                seed * chains + chain,
                 output if means else "",
             )
             command = ["Rscript", Path(__file__).with_name("peer.R"), *map(str, arguments)]
@@ -80,14 +81,14 @@ def run_peer(
             printed = subprocess.run(
                 command, stdout=subprocess.PIPE, text=True, check=True, env=environment
             ).stdout
-            return float(printed.split()[-1]), np.loadtxt(
+            return float(printed.split()[-1 if means else -2]), np.loadtxt(
                 output, delimiter=",", ndmin=2
             ) if means else np.empty(0)
 
         started = time.perf_counter()
         with ThreadPoolExecutor(chains) as pool:
             seconds, found = zip(*pool.map(run, range(chains)), strict=True)
-        return max(seconds), time.perf_counter() - started, np.stack(found)
+        return sum(seconds) if means else max(seconds), time.perf_counter() - started, np.stack(found)
 
 
 def peer_ms(case: Case, sweeps: int, repeats: int = 3, chains: int = 1) -> float:

@@ -73,15 +73,17 @@ def sweep_rows(
         yield row | ({"× peer, cpu": chains * rivals["peer"] / row["cpu ms"]} if "peer" in rivals else {})
 
 
-def mixing_rows(case: Case, solvers: list[str], burn: int, draws: int, peer: bool = True) -> Iterator[Row]:
-    """Effective draws per second, with one chain on each core."""
+def mixing_rows(
+    case: Case, solvers: list[str], burn: int, draws: int, peer: bool = True, seed: int = 0
+) -> Iterator[Row]:
+    """Effective draws of two chains for each second of the processor."""
     theirs = None
     if peer and peer_version():
-        seconds, _, means = run_peer(case, burn, draws, core_count(), means=True)
+        seconds, _, means = run_peer(case, burn, draws, 2, means=True, seed=seed)
         theirs = summarise(means, seconds, burn)
         yield {"case": str(case), "solver": PEER} | theirs
     for solver in solvers:
-        row = measure("mixing", case, solver=solver, burn=burn, draws=draws)
+        row = measure("mixing", case, solver=solver, burn=burn, draws=draws, seed=seed)
         if theirs:
             row |= {
                 "× peer ESS": row["ESS/s"] / theirs["ESS/s"],
@@ -106,10 +108,14 @@ def sweeps() -> Iterator[Row]:
     yield from sweep_rows(Case(50, prior="HS", errors="order-invariant"), [auto], 10)
 
 
+def forty() -> Iterator[Row]:
+    """Effective draws per second at 40 series, for three seeds."""
+    for seed, prior in itertools.product(range(3), ("DL", "HS")):
+        yield from mixing_rows(Case(40, prior=prior, factors=2), ["auto"], 1000, 2000, seed=seed)
+
+
 def ess() -> Iterator[Row]:
-    """Effective draws per second at 40 and 100 series."""
-    for prior in ("DL", "HS"):
-        yield from mixing_rows(Case(40, prior=prior, factors=2), ["collapsed", "precision"], 1000, 2000)
+    """The same at 100 series, for one seed."""
     yield from mixing_rows(Case(100, factors=2), ["collapsed"], 300, 900)
     yield from mixing_rows(Case(100, prior="HS", factors=2), ["collapsed", "bhattacharya"], 300, 900)
 
@@ -144,7 +150,9 @@ def smoke() -> Iterator[Row]:
 
 def main() -> None:
     """Run the chosen sections. Each row is shown as it comes, and the table at the end."""
-    sections = {section.__name__: section for section in (headline, sweeps, ess, choice, scale, grid, smoke)}
+    sections = {
+        section.__name__: section for section in (headline, sweeps, forty, ess, choice, scale, grid, smoke)
+    }
     listing = "\n".join(f"  {name:9} {section.__doc__}" for name, section in sections.items())
     parser = argparse.ArgumentParser(
         description=__doc__, epilog=listing, formatter_class=argparse.RawTextHelpFormatter

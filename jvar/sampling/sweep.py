@@ -17,8 +17,9 @@ class Sweep(eqx.Module):
     """The named moves that make one sweep, in order. It is a value: each edit returns a new one.
 
     `Sweep()` is the standard sweep of any model. Its moves are "error model", "prior", "missing values",
-    "coefficients" and "all equations". The last moves the coefficients and the prior's global scales once more,
-    and only under the solver "joint". Pass an edited sweep to `fit` or `gibbs` as `sweep`.
+    "coefficients" and "all equations". The last moves the coefficients once more: with the prior's global scales
+    under the solver "joint", and otherwise with any factors, unless a standard move has been replaced or removed.
+    Pass an edited sweep to `fit` or `gibbs` as `sweep`.
 
     Example:
         >>> from jvar.sampling import Block, Sweep
