@@ -43,6 +43,7 @@ from jvar.priors.ssvs import SSVS
 from jvar.reading.fred import fred_codes, read_fred
 from jvar.reading.levels import read_levels
 from jvar.reading.reader import read_data
+from jvar.reading.vintages import read_vintages
 from jvar.report.writing import write_report
 from jvar.results.convergence import ConvergenceWarning
 from jvar.results.export import to_arviz
@@ -143,6 +144,7 @@ __all__ = [
     "read_fred",
     "read_levels",
     "read_scenario",
+    "read_vintages",
     "residuals",
     "response_table",
     "save",

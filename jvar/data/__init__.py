@@ -9,6 +9,7 @@ from jvar.data.example import example_data
 from jvar.data.inspection import Inspection, inspect_data
 from jvar.data.panel import Panel, future_exog, make_panel
 from jvar.data.screening import nonstationary
+from jvar.data.vintages import Vintages
 
 if TYPE_CHECKING:
     from jvar.reading.fred import fred_codes, read_fred
@@ -19,6 +20,7 @@ _READERS = {"read_data": "reader", "read_fred": "fred", "fred_codes": "fred"}
 __all__ = [
     "Inspection",
     "Panel",
+    "Vintages",
     "align_dates",
     "decode_index",
     "encode_index",
