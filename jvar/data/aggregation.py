@@ -43,7 +43,7 @@ def join_frames(parts: Any, aggregate: Aggregates | None) -> pd.DataFrame:
         raise ValueError(f"Several tables of the data have a series named {repeated}; drop or rename one.")
     fastest = max(frames, key=lambda frame: periods_per_year(frame.index) or 0)
     rows: Any = fastest.index
-    named = _by_name(aggregate, list(names))
+    named = aggregates_by_name(aggregate, list(names))
     moved = [frame if _same_kind(frame.index, rows) else _on_rows(frame, fastest, named) for frame in frames]
     first = min(frame.index[0] for frame in frames if _same_kind(frame.index, rows))
     joined = pd.concat(moved, axis=1).sort_index()
@@ -111,7 +111,8 @@ def _described(index: pd.Index) -> str:
     return frequency_name(index) + (f" ({index.freqstr})" if shifted else "")  # pyright: ignore
 
 
-def _by_name(aggregate: Aggregates | None, series: list[str]) -> dict[str, str]:
+def aggregates_by_name(aggregate: Aggregates | None, series: list[str]) -> dict[str, str]:
+    """The argument of `fit`, in the order of the series."""
     if aggregate is None:
         return {}
     if not isinstance(aggregate, Mapping | pd.Series):
@@ -135,7 +136,7 @@ def _by_name(aggregate: Aggregates | None, series: list[str]) -> dict[str, str]:
 
 def checked_aggregates(aggregate: Aggregates | None, frame: pd.DataFrame) -> dict[str, str]:
     """The argument of `fit` in the order of the series, if each value stands in the last row of its period."""
-    named = _by_name(aggregate, list(frame.columns))
+    named = aggregates_by_name(aggregate, list(frame.columns))
     if named and _months(frame.index) not in (1, 3):
         raise SettingError(
             "aggregate",

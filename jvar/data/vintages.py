@@ -142,14 +142,22 @@ def as_day(date: Any, how: str = "end") -> np.datetime64:
     return np.datetime64(pd.Timestamp(date).date(), "D")
 
 
-def from_releases(releases: Iterable[Release]) -> Vintages:
-    """The changes that some releases make, in whatever order they come."""
+def from_releases(releases: Iterable[Release], start: Date | None = None) -> Vintages:
+    """The changes that some releases make, in whatever order they come, to the periods from `start` on."""
     by_series: dict[str, list[Release]] = {}
     for release in releases:
         by_series.setdefault(release.series, []).append(release)
     logs = {name: _changes(own) for name, own in by_series.items()}
+    if start is not None:
+        month = as_day(start, "start").astype("datetime64[M]").astype(int)
+        for name, log in logs.items():
+            kept = log.periods * MONTHS[log.frequency] >= month
+            logs[name] = Changes(log.frequency, log.days[kept], log.periods[kept], log.values[kept])
     if not (logs := {name: log for name, log in logs.items() if len(log.days)}):
-        raise ValueError("The vintages hold no values; export them again.")
+        raise ValueError(
+            "The vintages hold no values"
+            + ("; export them again." if start is None else f" from {start} on; start earlier.")
+        )
     return Vintages(logs)
 
 

@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from jvar.data.aggregation import Aggregates
 from jvar.data.dates import Date
 from jvar.data.frames import TableLike
 from jvar.data.frequencies import frequency_advice, slower_series
 from jvar.data.identities import identities, identity_warning
-from jvar.data.panel import Panel
+from jvar.data.vintages import Vintages
 from jvar.evaluation.benchmarks import Benchmark
 from jvar.evaluation.execution import Job, run_here, run_on_cluster
 from jvar.evaluation.own_transforms import TransformsByModel
-from jvar.evaluation.plan import Plan, make_plan
+from jvar.evaluation.plan import Plan, Request, make_plan
+from jvar.evaluation.real_time import RealTimePlan, Schedule, make_real_time_plan
 from jvar.evaluation.result import assemble, concerns
 from jvar.evaluation.store import WindowStore
 from jvar.evaluation.window import Outcome, Settings
@@ -38,7 +40,7 @@ if TYPE_CHECKING:
 
 def backtest(
     models: Mapping[str, VAR | Benchmark],
-    data: TableLike,
+    data: TableLike | Vintages,
     *,
     start: Date,
     end: Date | None = None,
@@ -49,6 +51,10 @@ def backtest(
     transforms: TransformsByModel | None = None,
     units: UnitChoice = None,
     exog: TableLike | None = None,
+    aggregate: Aggregates | None = None,
+    origins: str | Sequence[Date] | None = None,
+    refit: int | str | None = None,
+    release: str | None = None,
     draws: int = 1000,
     burn: int = 1000,
     warm_burn: int | None = None,
@@ -67,10 +73,11 @@ def backtest(
 
     Args:
         models: `VAR`s and benchmarks (`AR`, `RandomWalk`), by name.
-        data: As in `fit`.
-        start: The first date forecast. The first origin is the date before it.
-        end: The last date forecast one step ahead; by default the last of the data.
-        horizon: Score forecasts of 1 to this many steps.
+        data: As in `fit`, or real-time data from `read_vintages`. An origin is then a day, and sees its own vintage.
+        start: The first date forecast. The first origin is the date before it. On vintages, the first origin itself.
+        end: The last date forecast one step ahead; by default the last of the data. On vintages, the last origin.
+        horizon: Score forecasts of 1 to this many steps. On vintages, step 1 is each series' first period that is
+            not yet published, and steps are the series' own months, quarters or years.
         series: The series to score; by default those that every model has.
         columns: The series that a model uses, by its name; all of them for a model left out.
         window: The rows in a rolling window, lags included. By default windows expand.
@@ -80,6 +87,12 @@ def backtest(
             transformed series, which must then be the same in every model. A series in logarithms can be scored
             as a "level" or as growth, and any other as a "level" or a "change".
         exog: Exogenous series for every VAR. Their later values count as known at each origin.
+        aggregate: As in `fit`. Such a series is scored at its own frequency, and a benchmark forecasts it there.
+        origins: On vintages, the days of the forecasts, as a list or a frequency of pandas such as "W-FRI". By
+            default, the day of every vintage.
+        refit: How often a VAR is fitted: at every so many origins, or at the first of each month, quarter or year
+            ("M", "Q", "Y"). In between it is brought up to date by `update`. By default 1, and on vintages "Q".
+        release: On vintages, score against each value's "first" release, which is the default, or the "latest".
         draws: The draws to score in each chain and window.
         burn: The sweeps to discard in the first window of a block, and after a surprise in the data.
         warm_burn: The sweeps to discard in other windows; by default a tenth of `burn`.
@@ -115,8 +128,9 @@ def backtest(
             "client", f"client must be a distributed.Client, such as Client(address), not {client!r}."
         )
     folder = None if store is None else local_path(store)
-    plan = make_plan(models, data, start, end, series, columns, transforms, units, exog, _checked(settings))
-    cells = len(plan.models) * len(plan.origins) * horizon * len(plan.series)
+    request = Request(models, data, start, end, series, columns, transforms, units, exog)
+    plan = _plan(request, Schedule(aggregate, origins, refit, release), _checked(settings))
+    cells = len(plan.models) * len(plan.labels) * horizon * len(plan.series)
     require_memory(
         256 * cells,
         "The scores",
@@ -126,16 +140,29 @@ def backtest(
     with ExitStack() as stack:
         if folder is not None:
             stack.enter_context(exclusive(folder))
-        outcomes = _run(plan, None if folder is None else WindowStore(folder, plan), client, progress)
-    if all(outcome.failure for outcome in outcomes.values()):
+        windows = _run(plan, None if folder is None else WindowStore(folder, plan), client, progress)
+    outcomes = {name: plan.by_origin([windows[name, one] for one in plan.origins]) for name in plan.models}
+    if all(outcome.failure for own in outcomes.values() for outcome in own):
         name = next(iter(plan.models))
-        raise ValueError(
-            f"Every window failed. The last of {name}: {outcomes[name, plan.origins[-1]].failure}"
-        )
+        raise ValueError(f"Every window failed. The last of {name}: {outcomes[name][-1].failure}")
     result = assemble(plan, outcomes, sorted(set(levels)))
     for concern in concerns(result):
         warnings.warn(concern, stacklevel=2)
     return result
+
+
+def _plan(request: Request, schedule: Schedule, settings: Settings) -> Plan | RealTimePlan:
+    if isinstance(request.data, Vintages):
+        return make_real_time_plan(request, schedule, settings)
+    for name, value in (("origins", schedule.origins), ("release", schedule.release)):
+        if value is not None:
+            raise SettingError(
+                name,
+                f"{setting(name)} is for real-time data; leave it out, or give what jvar.read_vintages returns.",
+            )
+    if schedule.refit in (None, 1) and schedule.aggregate is None:
+        return make_plan(request, settings)
+    return make_real_time_plan(request, schedule, settings)
 
 
 def _checked(settings: Settings) -> Settings:
@@ -152,24 +179,24 @@ def _checked(settings: Settings) -> Settings:
     return dataclasses.replace(settings, **{name: int(value) for name, value in counts.items()})
 
 
-def _check_first_windows(plan: Plan) -> None:
+def _check_first_windows(plan: Plan | RealTimePlan) -> None:
     """Give each model the warnings that `fit` would give it on its first window."""
     for name, model in plan.models.items():
-        if isinstance(model, VAR):
-            first = plan.data[name].iloc[plan.lost(name) : plan.origins[0] + 1]
-            first = first.tail(plan.settings.window or len(first))
+        if isinstance(model, VAR) and (panel := plan.first_panel(name)) is not None:
+            first = panel.data.drop(columns=list(panel.aggregate or ()))
             if slower := slower_series(first):
                 warnings.warn(f"{name}: {frequency_advice(slower, first.index)}", stacklevel=3)
             if found := identities(first):
                 warnings.warn(f"{name}: {identity_warning(found)}", stacklevel=3)
             warn_of_persistence(model, first, f"{name}: these series")
-            exog = None if plan.exog is None else plan.exog.reindex(first.index)
-            for text in anchor_warnings(model, Panel(first, exog=exog)):
+            for series in panel.aggregate or ():
+                warn_of_persistence(model, panel.as_published[[series]].dropna(), f"{name}: these series")
+            for text in anchor_warnings(model, panel):
                 warnings.warn(f"{name}: {text}", stacklevel=3)
 
 
 def _run(
-    plan: Plan, store: WindowStore | None, client: "Client | None", progress: bool | None
+    plan: Plan | RealTimePlan, store: WindowStore | None, client: "Client | None", progress: bool | None
 ) -> dict[tuple[str, int], Outcome]:
     outcomes, jobs = {}, []
     for block in (block for name in plan.models for block in plan.blocks(name)):

@@ -125,14 +125,19 @@ def score_benchmark(
     tally = Tally(actual, SEGMENTS, None if reporting is None else reporting.link)
     for segment, part in enumerate(np.split(np.arange(_DRAWS), SEGMENTS)):
         tally.add(segment, Components(mean[part], variance[None, part], np.zeros((len(part), len(actual)))))
-    scores = tally.scores()
-    # The series are independent, so the joint score is a sum, with far less noise than a mean of products.
+    return with_joint_scores(tally.scores())
+
+
+def with_joint_scores(scores: Scores) -> Scores:
+    """The series are independent, so the joint score is a sum, with far less noise than a mean of products."""
     joint = {
         "joint_log_score": np.nansum(scores["log_score"], axis=1),
         "joint_log_score_mcse": np.sqrt(np.nansum(scores["log_score_mcse"] ** 2, axis=1)),
         "joint_supporting_draws": np.fmin.reduce(scores["supporting_draws"], axis=1),
     }
-    return scores | {name: np.where(np.isnan(actual).all(axis=1), np.nan, one) for name, one in joint.items()}
+    return scores | {
+        name: np.where(np.isnan(scores["error"]).all(axis=1), np.nan, one) for name, one in joint.items()
+    }
 
 
 def _forecast(

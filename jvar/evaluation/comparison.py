@@ -1,6 +1,7 @@
 """Mean scores beside a benchmark's, with tests of equal accuracy."""
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,14 @@ from jvar.evaluation.result import choose_benchmark, require_result, working_mod
 JOINT = "(joint)"
 
 
+class _Test(NamedTuple):
+    """Tests against the model `base`, of losses summed within `groups` of origins."""
+
+    base: int
+    horizon: int
+    groups: np.ndarray
+
+
 def compare(result: xr.Dataset, benchmark: str | None = None) -> pd.DataFrame:
     """A table of a backtest by series, horizon and model, relative to a benchmark: by default the first model.
 
@@ -20,7 +29,7 @@ def compare(result: xr.Dataset, benchmark: str | None = None) -> pd.DataFrame:
     `rmse_ratio` below one, beat the benchmark. The columns that end in `_p` are two-sided p-values of
     Diebold-Mariano tests, `log_score_mcse` is the Monte Carlo error of the mean log score, and
     `coverage_90` is the share of outcomes within the central 90% interval. A backtest with `units` has them
-    in the first column.
+    in the first column. On vintages, the origins that forecast the same period count as one in the tests.
 
     Args:
         result: What `jvar.backtest` returned.
@@ -38,16 +47,17 @@ def compare(result: xr.Dataset, benchmark: str | None = None) -> pd.DataFrame:
     result = result.sel(model=models).transpose("series", "horizon", "model", "origin", ...)
     base, horizons = models.index(benchmark), result.indexes["horizon"]
     values = {str(name): variable.to_numpy() for name, variable in result.data_vars.items()}
-    joint, marginal = [], []
+    joint, marginal, groups = [], [], _groups(result)
     for step, horizon in enumerate(horizons):
         scores = values["joint_log_score"][step], values["joint_log_score_mcse"][step]
-        joint.append(pd.DataFrame(_log_score_columns(*scores, base, horizon)))
+        slowest = groups[groups[:, step].max(axis=1).argmin(), step]
+        joint.append(pd.DataFrame(_log_score_columns(*scores, _Test(base, horizon, slowest))))
     for cell in np.ndindex(values["log_score"].shape[:2]):
-        scores, horizon = values["log_score"][cell], horizons[cell[1]]
-        columns = _log_score_columns(scores, values["log_score_mcse"][cell], base, horizon)
+        scores, test = values["log_score"][cell], _Test(base, horizons[cell[1]], groups[cell])
+        columns = _log_score_columns(scores, values["log_score_mcse"][cell], test)
         common = _common(scores)
-        columns |= _loss_columns("crps", values["crps"][cell], 1, common, base, horizon)
-        columns |= _loss_columns("rmse", values["error"][cell], 2, common, base, horizon)
+        columns |= _loss_columns("crps", values["crps"][cell], 1, common, test)
+        columns |= _loss_columns("rmse", values["error"][cell], 2, common, test)
         for place, level in enumerate(result.indexes["interval"]):
             columns[f"coverage_{100 * level:g}"] = _mean(values["covered"][cell][..., place], common)
         marginal.append(pd.DataFrame(columns))
@@ -81,26 +91,24 @@ def diebold_mariano(difference: np.ndarray, horizon: int) -> float:
     return float(2 * stdtr(count - 1, -abs(mean) * np.sqrt(correction / variance)))
 
 
-def _log_score_columns(
-    scores: np.ndarray, mcse: np.ndarray, base: int, horizon: int
-) -> dict[str, np.ndarray]:
+def _log_score_columns(scores: np.ndarray, mcse: np.ndarray, test: _Test) -> dict[str, np.ndarray]:
     common = _common(scores)
     mean = _mean(scores, common)
     return {
         "origins": np.full(len(scores), common.sum()),
         "log_score": mean,
         "log_score_mcse": np.sqrt(_mean(mcse**2, common) / max(common.sum(), 1)),
-        "log_score_gain": mean - mean[base],
-        "log_score_p": _tests(scores, common, base, horizon),
+        "log_score_gain": mean - mean[test.base],
+        "log_score_p": _tests(scores, common, test),
     }
 
 
 def _loss_columns(
-    name: str, values: np.ndarray, power: int, common: np.ndarray, base: int, horizon: int
+    name: str, values: np.ndarray, power: int, common: np.ndarray, test: _Test
 ) -> dict[str, np.ndarray]:
     mean = _mean(values**power, common) ** (1 / power)
-    tests = _tests(values**power, common, base, horizon)
-    return {name: mean, f"{name}_ratio": mean / mean[base], f"{name}_p": tests}
+    tests = _tests(values**power, common, test)
+    return {name: mean, f"{name}_ratio": mean / mean[test.base], f"{name}_p": tests}
 
 
 def _common(scores: np.ndarray) -> np.ndarray:
@@ -112,7 +120,15 @@ def _mean(values: np.ndarray, common: np.ndarray) -> np.ndarray:
     return values[:, common].mean(axis=1) if common.any() else np.full(len(values), np.nan)
 
 
-def _tests(losses: np.ndarray, common: np.ndarray, base: int, horizon: int) -> np.ndarray:
-    return np.array(
-        [diebold_mariano(np.where(common, own - losses[base], np.nan), horizon) for own in losses]
-    )
+def _tests(losses: np.ndarray, common: np.ndarray, test: _Test) -> np.ndarray:
+    seen = np.bincount(test.groups, common) > 0
+    sums = (np.bincount(test.groups, np.where(common, own - losses[test.base], 0)) for own in losses)
+    return np.array([diebold_mariano(np.where(seen, own, np.nan), test.horizon) for own in sums])
+
+
+def _groups(result: xr.Dataset) -> np.ndarray:
+    """By series, horizon and origin, a number that the origins share which forecast the same period."""
+    if "target" not in result.coords:
+        return np.broadcast_to(np.arange(result.sizes["origin"]), result["log_score"][:, :, 0].shape)
+    targets = result["target"].transpose("series", "horizon", "origin").to_numpy()
+    return np.apply_along_axis(lambda own: np.unique(own, return_inverse=True)[1], 2, targets)

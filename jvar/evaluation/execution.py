@@ -1,23 +1,26 @@
 """Running blocks of windows, in this process or on a Dask cluster."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from jvar.evaluation.stretch import Stretch, run_stretch
 from jvar.evaluation.window import Outcome, Window, run_window
 from jvar.sampling.cache import check_limit
 from jvar.sampling.program import retrace_foreign_code
 from jvar.settings import call_spelled, current_spelling
 
+AnyWindow = Window | Stretch
+
 
 class Job(NamedTuple):
     """The windows of a block that are still to be run, and the outcome of the one before them."""
 
-    windows: list[Window]
+    windows: Sequence[AnyWindow]
     previous: Outcome | None
 
 
-Finished = Generator[tuple[Window, Outcome], None, None]
+Finished = Generator[tuple[AnyWindow, Outcome], None, None]
 
 
 def run_here(jobs: list[Job]) -> Finished:
@@ -26,14 +29,18 @@ def run_here(jobs: list[Job]) -> Finished:
     retrace_foreign_code()
     for windows, previous in jobs:
         for window in windows:
-            previous = run_window(window, previous)
+            previous = _run(window, previous)
             yield window, previous
 
 
-def _run_on_worker(era: int, window: Window, previous: Outcome | None) -> Outcome:
+def _run(window: AnyWindow, previous: Outcome | None) -> Outcome:
+    return run_stretch(window, previous) if isinstance(window, Stretch) else run_window(window, previous)
+
+
+def _run_on_worker(era: int, window: AnyWindow, previous: Outcome | None) -> Outcome:
     check_limit()
     retrace_foreign_code(era)
-    return run_window(window, previous)
+    return _run(window, previous)
 
 
 def run_on_cluster(jobs: list[Job], client: Any) -> Finished:
@@ -47,7 +54,7 @@ def run_on_cluster(jobs: list[Job], client: Any) -> Finished:
     finished, pending = as_completed(loop=client.loop), {}
     task = partial(call_spelled, current_spelling(), _run_on_worker, retrace_foreign_code())
 
-    def submit(windows: list[Window], previous: Any) -> None:
+    def submit(windows: Sequence[AnyWindow], previous: Any) -> None:
         if windows:
             future = client.submit(task, windows[0], previous, pure=False)
             pending[future] = windows

@@ -1,11 +1,15 @@
 """Checking a backtest's models and data, and cutting the data into windows."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
+from jvar.data.aggregation import Aggregates, is_frame_list, join_frames
 from jvar.data.dates import label, listing, locate, regular_index
 from jvar.data.frames import as_frame, dated_frame
 from jvar.data.names import select_names
@@ -14,11 +18,27 @@ from jvar.data.transforms import lost_rows, transform_frame
 from jvar.evaluation.benchmarks import Benchmark
 from jvar.evaluation.measures import Reporting
 from jvar.evaluation.own_transforms import scoring_units, transforms_by_model
-from jvar.evaluation.window import Settings, Window
+from jvar.evaluation.window import Outcome, Settings, Window
 from jvar.forecasting.units import UnitChoice, UnitConverter
 from jvar.model import VAR, require_series
+from jvar.results import model_json
 from jvar.results.batches import SeriesChoice
+from jvar.results.fingerprint import fingerprint, frame_fingerprint
 from jvar.settings import SettingError, setting
+
+
+class Request(NamedTuple):
+    """The arguments of `backtest` that say what to forecast from what, as they were given."""
+
+    models: Any
+    data: Any
+    start: Any
+    end: Any
+    series: SeriesChoice
+    columns: Any
+    transforms: Any
+    units: UnitChoice
+    exog: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +69,51 @@ class Plan:
         """The names of the scored series."""
         return list(self.actual.columns)
 
+    @property
+    def labels(self) -> pd.Index:
+        """The dates of the origins."""
+        return self.actual.index[self.origins.start : self.origins.stop]  # pyright: ignore[reportReturnType]
+
+    @property
+    def outcomes(self) -> np.ndarray:
+        """The actual values by origin, horizon and series, with NaN beyond the data."""
+        horizon = self.settings.horizon
+        actual = np.pad(self.actual.to_numpy(), [(0, horizon), (0, 0)], constant_values=np.nan)
+        return actual[np.array(self.origins)[:, None] + np.arange(1, horizon + 1)]
+
+    def by_origin(self, windows: list[Outcome]) -> list[Outcome]:
+        """The outcome at each origin, from those of a model's windows."""
+        return windows
+
+    def completed(self, result: xr.Dataset) -> xr.Dataset:
+        """The result, to which a table adds nothing."""
+        return result
+
+    def manifest(self) -> dict[str, Any]:
+        """What a store must share with the call that resumes it."""
+        dates = self.actual.index
+        return dataclasses.asdict(self.settings) | {
+            "start": label(dates[self.origins[0] + 1]),
+            "end": label(dates[self.origins[-1] + 1]),
+            "series": self.series,
+            "data": frame_fingerprint(self.actual),
+            "units": self.units or "model",
+            "exog": None if self.exog is None else frame_fingerprint(self.exog),
+        }
+
+    def fingerprint(self, name: str) -> str:
+        """That of a model and all that it sees."""
+        own = self.data[name].iloc[self.lost(name) :]
+        # In reporting units the scores also depend on how the model's series lead back to the levels.
+        way_back = [] if self.units is None else [self.transforms[name], self.levels.loc[:, self.series]]
+        return fingerprint(model_json.encode(self.models[name]), own, *way_back)
+
+    def first_panel(self, name: str) -> Panel | None:
+        """A VAR's data at the first origin."""
+        first = self.data[name].iloc[self.lost(name) : self.origins[0] + 1]
+        first = first.tail(self.settings.window or len(first))
+        return Panel(first, exog=None if self.exog is None else self.exog.reindex(first.index))
+
     def lost(self, name: str) -> int:
         """The number of first rows that a model loses to the differencing of its own series."""
         return max(map(lost_rows, self.transforms[name].values()))
@@ -71,25 +136,13 @@ class Plan:
         return [windows[start : start + settings.block] for start in range(0, len(windows), settings.block)]
 
 
-def make_plan(
-    models: Any,
-    data: Any,
-    start: Any,
-    end: Any,
-    series: SeriesChoice,
-    columns: Any,
-    transforms: Any,
-    units: UnitChoice,
-    exog: Any,
-    settings: Settings,
-) -> Plan:
+def make_plan(request: Request, settings: Settings) -> Plan:
     """Check what does not depend on a window. The values of the data are checked window by window."""
-    _check_models(models)
-    given = as_frame(data)
-    given.index = regular_index(given.index)
+    models, data, start, end, series, columns, transforms, units, exog = request
+    given = whole_table(data, None)
     known = list(given.columns)
-    columns = _columns(models, columns, known)
-    series = _scored(series, columns, known)
+    columns = checked_columns(models, columns, known)
+    series = scored_series(series, columns, known)
     own = transforms_by_model(transforms, columns, given)
     # A transformed value depends on earlier levels only, so all windows can be transformed at once.
     frames = {model: transform_frame(given.loc[:, columns[model]], own[model]) for model in models}
@@ -103,9 +156,15 @@ def make_plan(
     )
     exog = None if exog is None else dated_frame(exog, given.index, given.index, "exog").reindex(given.index)
     lost = max(lost_rows(one) for names in own.values() for one in names.values())
-    origins = _origins(given.index, start, end, lost, settings)
+    origins = origin_rows(given.index, start, end, lost, settings)
     stated = None if set(shown.values()) == {"model"} else shown
     return Plan(dict(models), own, given, frames, actual, stated, exog, origins, settings)
+
+
+def whole_table(data: Any, aggregate: Aggregates | None) -> pd.DataFrame:
+    """The data as one table with checked dates."""
+    table = as_frame(join_frames(data, aggregate) if is_frame_list(data) else data)
+    return table.set_axis(regular_index(table.index), axis=0)
 
 
 def _check_models(models: Any) -> None:
@@ -122,7 +181,9 @@ def _check_models(models: Any) -> None:
             )
 
 
-def _columns(models: Mapping[str, Any], columns: Any, known: list[str]) -> dict[str, list[str]]:
+def checked_columns(models: Mapping[str, Any], columns: Any, known: list[str]) -> dict[str, list[str]]:
+    """The series of each model, if the models are what they should be."""
+    _check_models(models)
     columns = {} if columns is None else columns
     if not isinstance(columns, Mapping):
         raise SettingError(
@@ -137,7 +198,8 @@ def _columns(models: Mapping[str, Any], columns: Any, known: list[str]) -> dict[
     return chosen
 
 
-def _scored(series: SeriesChoice, columns: Mapping[str, list[str]], known: list[str]) -> list[str]:
+def scored_series(series: SeriesChoice, columns: Mapping[str, list[str]], known: list[str]) -> list[str]:
+    """The series to score, which every model must have."""
     if series is None:
         if not (common := [name for name in known if all(name in own for own in columns.values())]):
             raise ValueError("The models have no series in common to be compared on; add one to columns=.")
@@ -152,7 +214,8 @@ def _scored(series: SeriesChoice, columns: Mapping[str, list[str]], known: list[
     return names
 
 
-def _origins(dates: pd.Index, start: Any, end: Any, lost: int, settings: Settings) -> range:
+def origin_rows(dates: pd.Index, start: Any, end: Any, lost: int, settings: Settings) -> range:
+    """The positions of the origins among a table's dates."""
     first, last = locate(dates, start), len(dates) - 1 if end is None else locate(dates, end)
     if last < first:
         raise ValueError(f"end, {label(dates[last])}, is before start, {label(dates[first])}; swap them.")

@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float, PyTree
 
 from jvar.data.names import select_names
 from jvar.evaluation.result import log_scores, require_result
-from jvar.settings import SettingError, require_choice, require_number
+from jvar.settings import SettingError, require_choice, require_number, setting
 
 _TOLERANCE, _MOST_STEPS = 1e-8, 500
 _FORGETTING = 0.99
@@ -25,7 +25,7 @@ def pool(
 ) -> pd.DataFrame:
     """The weight of each model (column) at each origin (row), from the log scores known by that origin.
 
-    A forecast of h steps is scored h origins later. Until one is, the weights are equal. A model whose
+    A forecast of h steps is scored h origins later, or on vintages once its outcome is released. Until one is, the weights are equal. A model whose
     window failed has no weight at that origin. The weights at an origin rest on the dates with a score from
     every model that has made a forecast by then.
 
@@ -54,7 +54,7 @@ def pool(
     available = (result["failure"] == "").transpose("origin", "model").to_numpy()
     # Whether a model will work at a later origin is not known yet, so until then its gaps do not count.
     complete = ~(np.logical_or.accumulate(available) @ np.isnan(scores).T)
-    age = np.subtract.outer(np.arange(len(scores)), np.arange(len(scores))) - horizon
+    age = np.subtract.outer(np.arange(len(scores)), _first_known(result, horizon, series))
     known, scores = (age >= 0) & complete, np.where(np.isnan(scores), 0.0, scores)
     if method == "static":
         with jax.enable_x64(True):
@@ -67,6 +67,20 @@ def pool(
         weights = np.exp(np.where(available, evidence - best, -np.inf))
     table = pd.DataFrame(weights, index=every.index, columns=every.columns)
     return table.div(table.sum(axis=1), axis=0)
+
+
+def _first_known(result: xr.Dataset, horizon: int, series: str | None) -> np.ndarray:
+    """The position of the origin at which each origin's score is first known."""
+    if "released" not in result.coords:
+        return np.arange(result.sizes["origin"]) + horizon
+    if result.attrs.get("release") == "latest":
+        raise ValueError(
+            "No origin knew the scores against the latest vintage, so weights from them would not be out of sample; "
+            f"pool a backtest with {setting('release', 'first')}."
+        )
+    released = result["released"].sel(horizon=horizon).transpose("origin", "series").to_pandas()
+    last = released.max(axis=1) if series is None else released[series]
+    return np.searchsorted(result["origin"].to_numpy(), last.to_numpy())
 
 
 def pool_score(result: xr.Dataset, weights: pd.DataFrame, *, series: str | None = None) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import xarray as xr
 from jvar.data.dates import label
 from jvar.data.names import select_names
 from jvar.evaluation.plan import Plan
+from jvar.evaluation.real_time import RealTimePlan
 from jvar.evaluation.window import Outcome
 from jvar.forecasting.units import UNITS
 from jvar.results.convergence import ESS_LIMIT
@@ -30,23 +31,24 @@ _DIMS = (
 )
 
 
-def assemble(plan: Plan, outcomes: Mapping[tuple[str, int], Outcome], intervals: list[float]) -> xr.Dataset:
-    """The scores of all windows, with NaN where a window failed or a date lies beyond the data."""
+def assemble(
+    plan: Plan | RealTimePlan, outcomes: Mapping[str, list[Outcome]], intervals: list[float]
+) -> xr.Dataset:
+    """The scores of each model at all origins, with NaN where a window failed or a date lies beyond the data."""
     steps = np.arange(1, plan.settings.horizon + 1)
     sizes = {"horizon": len(steps), "series": len(plan.series)}
-    lead = len(plan.models), len(plan.origins)
+    lead = len(plan.models), len(plan.labels)
     arrays = {name: np.full((*lead, *(sizes[dim] for dim in dims)), np.nan) for name, dims in _DIMS.items()}
     for row, model in enumerate(plan.models):
-        for column, origin in enumerate(plan.origins):
-            for name, values in outcomes[model, origin].scores.items():
+        for column, outcome in enumerate(outcomes[model]):
+            for name, values in outcome.scores.items():
                 arrays[name][(row, column, *map(slice, values.shape))] = values
-    failures = [[outcomes[model, origin].failure for origin in plan.origins] for model in plan.models]
-    actual = np.pad(plan.actual.to_numpy(), [(0, len(steps)), (0, 0)], constant_values=np.nan)
+    failures = [[outcome.failure for outcome in outcomes[model]] for model in plan.models]
     result = xr.Dataset(
         {name: (("model", "origin", *dims), arrays[name]) for name, dims in _DIMS.items()},
         coords={
             "model": list(plan.models),
-            "origin": plan.actual.index[plan.origins.start : plan.origins.stop].rename("origin"),  # pyright: ignore
+            "origin": plan.labels.rename("origin"),
             "horizon": steps,
             "series": plan.series,
             "interval": np.array(intervals, float),
@@ -59,9 +61,9 @@ def assemble(plan: Plan, outcomes: Mapping[tuple[str, int], Outcome], intervals:
             units=("series", [UNITS[unit] for unit in plan.units.values()]),
             transformation=(("model", "series"), list(own.values())),
         )
-    return result.assign(
+    return plan.completed(result).assign(
         covered=(abs(result["pit"] - 0.5) <= result["interval"] / 2).where(result["pit"].notnull()),
-        actual=(("origin", "horizon", "series"), actual[np.array(plan.origins)[:, None] + steps]),
+        actual=(("origin", "horizon", "series"), plan.outcomes),
         failure=(("model", "origin"), np.array(failures)),
     )
 

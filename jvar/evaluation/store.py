@@ -4,21 +4,20 @@ import dataclasses
 import io
 import json
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from jvar.data.dates import label
+from jvar.evaluation.execution import AnyWindow
 from jvar.evaluation.plan import Plan
-from jvar.evaluation.window import Outcome, Window, window_panel
+from jvar.evaluation.real_time import RealTimePlan
+from jvar.evaluation.window import Outcome
 from jvar.fitting.starting import Start
 from jvar.model import VAR
-from jvar.results import model_json
 from jvar.results.checkpoint import Checkpoint
 from jvar.results.durable import force_folder, patiently, replacing
-from jvar.results.fingerprint import fingerprint, frame_fingerprint
 from jvar.results.folders import writing
 from jvar.settings import setting
 
@@ -34,10 +33,10 @@ class WindowStore:
     A block that is under way also has a file with its chains' states. Every file appears atomically.
     """
 
-    def __init__(self, path: Path, plan: Plan) -> None:
+    def __init__(self, path: Path, plan: Plan | RealTimePlan) -> None:
         self._path, self._plan = path, plan
-        self._folders = {name: path / _model_fingerprint(plan, name) for name in plan.models}
-        manifest = _manifest(plan)
+        self._folders = {name: path / plan.fingerprint(name) for name in plan.models}
+        manifest = plan.manifest() | {"format_version": FORMAT_VERSION}
         others = {entry.name for entry in path.iterdir()} - {_UNFINISHED} if path.is_dir() else set()
         if (stored := _read_manifest(path)) is not None:
             _require_same(path, stored, manifest)
@@ -53,7 +52,7 @@ class WindowStore:
         else:
             self._write(path / _MANIFEST, lambda file: file.write(json.dumps(manifest, indent=1).encode()))
 
-    def finished(self, block: list[Window]) -> list[Outcome]:
+    def finished(self, block: Sequence[AnyWindow]) -> list[Outcome]:
         """The outcomes of the block's first windows, as far as the rest can follow on from them exactly."""
         found = []
         for window in block:
@@ -69,7 +68,7 @@ class WindowStore:
             return [] if carry is None else [*outcomes[:-1], dataclasses.replace(outcomes[-1], carry=carry)]
         return outcomes
 
-    def save(self, window: Window, outcome: Outcome) -> None:
+    def save(self, window: AnyWindow, outcome: Outcome) -> None:
         """Keep a window, unless it failed by accident or follows one that did."""
         place, size = window.origin - self._plan.origins[0], self._plan.settings.block
         before = dataclasses.replace(window, origin=window.origin - 1)
@@ -82,14 +81,14 @@ class WindowStore:
         self._save_arrays(self._file(window, "scores"), outcome.scores | notes)
         self._file(before, "state").unlink(missing_ok=True)
 
-    def _start(self, window: Window) -> Start | None:
+    def _start(self, window: AnyWindow) -> Start | None:
         """Where a finished window left its chains."""
         if (arrays := _read(self._file(window, "state"))) is None or not isinstance(window.model, VAR):
             return None
         arrays = _from_format_1(arrays) if "state.fault" in arrays else arrays
-        return Start(Checkpoint(0, arrays), window_panel(window, window.model))
+        return Start(Checkpoint(0, arrays), window.panel(window.model))
 
-    def _file(self, window: Window, kind: str) -> Path:
+    def _file(self, window: AnyWindow, kind: str) -> Path:
         return self._folders[window.name] / f"{window.origin}.{kind}.npz"
 
     def _save_arrays(self, path: Path, arrays: Mapping[str, Any]) -> None:
@@ -151,26 +150,13 @@ def _from_format_1(saved: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return arrays | ({"imputed": imputed} if len(column) else {})
 
 
-def _manifest(plan: Plan) -> dict[str, Any]:
-    dates = plan.actual.index
-    return dataclasses.asdict(plan.settings) | {
-        "format_version": FORMAT_VERSION,
-        "start": label(dates[plan.origins[0] + 1]),
-        "end": label(dates[plan.origins[-1] + 1]),
-        "series": plan.series,
-        "data": frame_fingerprint(plan.actual),
-        "units": plan.units or "model",
-        "exog": None if plan.exog is None else frame_fingerprint(plan.exog),
-    }
-
-
 def _require_same(path: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
     if stored.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise ValueError(f"{path} was not written by this version of jvar; upgrade, or choose another path.")
     stored = {"units": "model"} | stored
     other_units = stored["units"] != wanted["units"]
     differing = [
-        f"other {name}" if name in ("data", "exog") else setting(name, stored.get(name))
+        f"other {name}" if name in ("data", "exog", "origins") else setting(name, stored.get(name))
         for name, value in wanted.items()
         if stored.get(name) != value and name not in ("format_version", *(["data"] if other_units else []))
     ]
@@ -179,10 +165,3 @@ def _require_same(path: Path, stored: dict[str, Any], wanted: dict[str, Any]) ->
             f"{path} holds a backtest with {', '.join(differing)}. It is unchanged; pass the same to "
             "resume it, or choose another path."
         )
-
-
-def _model_fingerprint(plan: Plan, name: str) -> str:
-    own = plan.data[name].iloc[plan.lost(name) :]
-    # In reporting units the scores also depend on how the model's series lead back to the levels.
-    way_back = [] if plan.units is None else [plan.transforms[name], plan.levels.loc[:, plan.series]]
-    return fingerprint(model_json.encode(plan.models[name]), own, *way_back)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from jaxtyping import PyTree
 
 from jvar.data.panel import Panel, future_exog, make_panel
 from jvar.data.screening import constant
@@ -12,7 +13,7 @@ from jvar.evaluation.measures import Measures, Reporting
 from jvar.evaluation.reduction import ScoreSink, Target
 from jvar.evaluation.tally import Scores
 from jvar.fitting.loop import SamplingError, sample
-from jvar.fitting.sampler import make_sampler
+from jvar.fitting.sampler import Sampler, make_sampler
 from jvar.fitting.starting import Start, carry_over, mismatch
 from jvar.model import VAR
 from jvar.results.fit import Run
@@ -22,6 +23,8 @@ from jvar.sampling.chains import sampling_context
 
 # A new row that moves a series' standard deviation by more than this also moves the posterior far.
 _SURPRISE = 0.1
+
+OVERFLOW = "The forecasts overflowed; use a tighter prior or a shorter horizon."
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,16 @@ class Window:
     @property
     def seed(self) -> int:
         """A seed that does not depend on the other models, nor on who runs the window."""
-        state = np.random.SeedSequence([self.settings.seed, self.origin]).generate_state(1, np.uint64)
-        return int(state[0]) >> 1
+        return seed_of(self.settings.seed, self.origin)
+
+    def panel(self, model: VAR) -> Panel:
+        """What its fit gets."""
+        return window_panel(self, model)
+
+
+def seed_of(seed: int, origin: int) -> int:
+    """The seed of one origin."""
+    return int(np.random.SeedSequence([seed, origin]).generate_state(1, np.uint64)[0]) >> 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,28 +104,35 @@ def run_window(window: Window, previous: Outcome | None) -> Outcome:
     except Exception as error:
         return Outcome({}, f"{type(error).__name__}: {error}", final=False)
     if not np.isfinite([outcome.scores["forecast"], outcome.scores["forecast_sd"]]).all():
-        return Outcome({}, "The forecasts overflowed; use a tighter prior or a shorter horizon.")
+        return Outcome({}, OVERFLOW)
     return outcome
 
 
 def _sample(window: Window, model: VAR, carry: Start | None) -> Outcome:
     settings, panel = window.settings, window_panel(window, model)
-    sampler = make_sampler(model, panel, Options(settings.solver, pad_to=window.pad_to))
+    sampler, run, carried = start_chains(model, panel, window.pad_to, carry, settings, window.seed)
+    sink = ScoreSink(sampler, run, settings.draws, _target(window, panel))
+    states = sample(sampler, run, settings.draws, sink, carried=carried)
+    end = Start(sampler.checkpoint(run.burn + settings.draws * settings.thin, states), panel)
+    return Outcome(sink.scores() | {"burn": np.asarray(run.burn)}, carry=end)
+
+
+def start_chains(
+    model: VAR, panel: Panel, pad_to: int, carry: Start | None, settings: Settings, seed: int
+) -> tuple[Sampler, Run, dict[str, PyTree]]:
+    """A window's sampler and run, and what its chains carry over from the window before."""
+    sampler = make_sampler(model, panel, Options(settings.solver, pad_to=pad_to))
     carried, cold = {}, True
     if carry is not None and not mismatch(model, carry.panel, panel):
         carried, afresh = carry_over(sampler, carry, settings.chains)
         cold = bool(afresh) or _is_surprising(carry.panel, panel)
     burn = settings.burn if cold else settings.warm_burn
-    run = Run(settings.chains, burn, settings.thin, window.seed, sampler.solver)
-    sink = ScoreSink(sampler, run, settings.draws, _target(window, panel))
-    states = sample(sampler, run, settings.draws, sink, carried=carried)
-    end = Start(sampler.checkpoint(burn + settings.draws * settings.thin, states), panel)
-    return Outcome(sink.scores() | {"burn": np.asarray(burn)}, carry=end)
+    return sampler, Run(settings.chains, burn, settings.thin, seed, sampler.solver), carried
 
 
 def _is_surprising(earlier: Panel, panel: Panel) -> bool:
     """Whether the data have changed so much since the earlier window that a full burn-in is due."""
-    before, after = (np.nanstd(one.data.to_numpy(), axis=0) for one in (earlier, panel))
+    before, after = (np.nanstd(one.as_published.to_numpy(), axis=0) for one in (earlier, panel))
     return bool(np.abs(np.log(after / before)).max() > _SURPRISE)
 
 
@@ -126,15 +144,15 @@ def window_panel(window: Window, model: VAR) -> Panel:
     if exog is not None and len(history) > model.lags:
         exog = exog.drop(columns=constant(exog.loc[history.index[model.lags :]]))
     panel = make_panel(history, lags=model.lags, exog=None if exog is None or exog.empty else exog)
-    return _with_shifts(panel, window.exog, named_shifts(model.steady_state))
+    return with_shifts(panel, window.exog, named_shifts(model.steady_state))
 
 
-def _with_shifts(panel: Panel, exog: pd.DataFrame | None, shifts: list[str]) -> Panel:
+def with_shifts(panel: Panel, exog: pd.DataFrame | None, shifts: list[str]) -> Panel:
     """A shift of the steady state stays even where it has not varied, since its prior tells it from the constant."""
     if exog is None or not shifts:
         return panel
     kept = exog.columns.isin([*shifts, *([] if panel.exog is None else panel.exog.columns)])
-    return replace(panel, exog=exog.loc[panel.data.index, kept])
+    return replace(panel, exog=exog.loc[:, kept].reindex(panel.data.index))
 
 
 def _target(window: Window, panel: Panel) -> Target:

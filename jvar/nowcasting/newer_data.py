@@ -21,8 +21,11 @@ _RESCALED, _SHIFTED = 1.25, 0.1
 _FEWEST_SHARED = 10
 
 
-def newer_panel(fit: Fit, data: TableLike, exog: TableLike | None) -> Panel:
-    """The data with the fit's series, transformations and first date. Other series and earlier rows are left out."""
+def newer_panel(fit: Fit, data: TableLike, exog: TableLike | None, strict: bool = False) -> Panel:
+    """The data with the fit's series, transformations and first date. Other series and earlier rows are left out.
+
+    A series with a new base year is warned of, or refused if `strict`.
+    """
     old = panel_of(fit)
     if is_frame_list(data):
         data = join_frames(_own_tables(old, data), old.aggregate)
@@ -32,7 +35,7 @@ def newer_panel(fit: Fit, data: TableLike, exog: TableLike | None) -> Panel:
         frame, lags=fit.model.lags, transforms=old.transforms, exog=exog, aggregate=old.aggregate
     )
     require_later(old, new)
-    _compare_values(old.as_published, new.as_published)
+    _compare_values(old.as_published, new.as_published, strict)
     return new
 
 
@@ -109,7 +112,7 @@ def _joined_exog(old: Panel, exog: TableLike | None, frame: pd.DataFrame) -> pd.
     return given.loc[:, names].combine_first(old.exog).loc[:, names]
 
 
-def _compare_values(before: pd.DataFrame, after: pd.DataFrame) -> None:
+def _compare_values(before: pd.DataFrame, after: pd.DataFrame, strict: bool) -> None:
     """Parameters that were estimated in one unit mean nothing in another."""
     old, new = before.to_numpy(), after.to_numpy()[: len(before)]
     unlike, rebased = [], []
@@ -123,7 +126,7 @@ def _compare_values(before: pd.DataFrame, after: pd.DataFrame) -> None:
         if stretch > np.log(_OTHER_UNITS) or shift > _OTHER_UNITS or np.corrcoef(one, other)[0, 1] < _ALIKE:
             unlike.append(name)
         elif stretch > np.log(_RESCALED) or shift > _SHIFTED:
-            rebased.append(name)
+            (unlike if strict else rebased).append(name)
     if unlike:
         raise SettingError(
             "data",

@@ -95,7 +95,9 @@ def pit(result: xr.Dataset, *, horizon: int = 1, series: SeriesChoice = None, bi
         ax.set_title(literal(model, 24), fontsize=10)
     for ax, name in zip(axes[:, 0], names, strict=True):
         ax.set_ylabel(literal(name, 18), fontsize=9)
-    overlap = " Overlapping forecasts stray outside it more often." * (horizon > 1)
+    overlap = " Overlapping forecasts stray outside it more often." * (
+        horizon > 1 or "target" in result.coords
+    )
     caption(
         figure,
         f"PITs of {horizon}-step forecasts. A bar of uniform PITs ends in the band at least 19 times in 20.{overlap}",

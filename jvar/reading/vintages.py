@@ -4,6 +4,7 @@ import datetime
 import io
 import os
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jvar.data.dates import listing
+from jvar.data.dates import Date, listing
 from jvar.data.vintages import MONTHS, Release, Vintages, from_releases, log_of
 from jvar.reading.formats import Source, read_grid
 from jvar.reading.grid import MAX_BYTES
@@ -36,7 +37,11 @@ _OPTIONS = (*_FILE_OPTIONS, *_SHEET_OPTIONS, *_DATE_OPTIONS, "decimal", "dates",
 
 
 def read_vintages(
-    source: Source | Sequence[Source] | Mapping[str, Source], *, complete: bool | None = None, **options: Any
+    source: Source | Sequence[Source] | Mapping[str, Source],
+    *,
+    start: Date | None = None,
+    complete: bool | None = None,
+    **options: Any,
 ) -> Vintages:
     """Read real-time data, whose `as_of(day)` is the table that was known on that day.
 
@@ -54,6 +59,7 @@ def read_vintages(
     Args:
         source: A path, an open file, bytes or a DataFrame; a folder or a zip archive of files; a list of these; or
             a mapping that gives a name to the one series in each.
+        start: The first date to keep in every vintage.
         complete: Whether each vintage lists all values of a series, so that those left out are withdrawn. By
             default that is so for dated files, not so for logs, and for a matrix seen from its values.
         **options: The keywords of `read_data`.
@@ -71,7 +77,7 @@ def read_vintages(
     else:
         sources: Any = source if isinstance(source, list | tuple) else [source]
         releases = [one for own in sources for one in _releases(own, complete, options)]
-    vintages = from_releases(releases)
+    vintages = from_releases(releases, start)
     _voice_concerns(vintages)
     return vintages
 
@@ -196,6 +202,14 @@ def _day_in_name(path: str) -> np.datetime64:
 
 def _voice_concerns(vintages: Vintages) -> None:
     logs = {name: log_of(vintages, name) for name in vintages.series}
+    spellings: dict[str, str] = {}
+    for name in logs:
+        other = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(". "), name)
+        if other != name:
+            warnings.warn(
+                f"{other!r} and {name!r} were read as two series; if they are one, spell them alike.",
+                stacklevel=3,
+            )
     warn_of_codes({name: log.values for name, log in logs.items()})
     for name, log in logs.items():
         begins = (log.periods * MONTHS[log.frequency]).astype("datetime64[M]").astype("datetime64[D]")

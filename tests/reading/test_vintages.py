@@ -176,9 +176,15 @@ def test_a_day_before_the_first_vintage_is_refused():
         jvar.read_vintages(LOG).as_of("2020-01-29")
 
 
+def test_start_drops_earlier_periods_from_every_vintage():
+    assert jvar.read_vintages(LOG, start="2019-10").as_of(DAYS[0])["gdp"].tolist() == [100.5]
+
+
 def test_doubtful_files_are_warned_of():
     with pytest.warns(UserWarning, match="before that period began"):
         jvar.read_vintages(LOG + b"gdp,2020Q3,2020-04-29,99\n")
+    with pytest.warns(UserWarning, match="'gdp' and 'GDP' were read as two series"):
+        jvar.read_vintages(LOG + b"GDP,2020Q2,2020-07-30,99\n")
     first = b"period_start_date,gdp,realtime_start_date\n2019-10-01,1,2020-01-30\n2020-01-01,2,2020-04-29\n"
     with pytest.warns(UserWarning, match="initial releases only"):
         assert jvar.read_vintages(first).as_of()["gdp"].tolist() == [1, 2]
