@@ -14,3 +14,4 @@ run cky_simulation volatile constant
 run cky_orders
 run cky_forecasts
 run vignette 1 2
+run nowcast_contest ar small
