@@ -18,6 +18,7 @@ _COMMANDS = {
     "fit": "Fit a model to a data file, and write the draws to a store.",
     "diagnose": "Say whether a run has converged.",
     "forecast": "Forecast from a store.",
+    "nowcast": "Update a store with newer data, and say what moved a nowcast.",
     "irf": "Compute impulse responses from a store.",
     "counterfactual": "Rewrite history under another path of some series.",
     "backtest": "Compare models by their forecasts of the past.",
