@@ -67,7 +67,9 @@ def nowcast(
     """
     check_outputs(output, plot, inputs=[*files, exog])
     if not files:
-        raise ValueError("Name the files of newer data after the store. For the store's own, use jvar forecast.")
+        raise ValueError(
+            "Name the files of newer data after the store. For the store's own, use jvar forecast."
+        )
     if save is not None and save.exists():
         raise ValueError(f"{save} exists; give --save a new name.")
     stored, future = load(store), read_exog(exog)
@@ -149,7 +151,9 @@ def _first_unpublished(panel: Panel, name: str, data: Any) -> str:
     return str(dates.asfreq(frequency)[-1] + 1)  # pyright: ignore[reportOperatorIssue]
 
 
-def _outlook(fit: Fit, name: str, date: str, units: str, exog: pd.DataFrame | None, seed: int) -> pd.DataFrame:
+def _outlook(
+    fit: Fit, name: str, date: str, units: str, exog: pd.DataFrame | None, seed: int
+) -> pd.DataFrame:
     """The series' quantiles, from its first unpublished period to `date` or to the one that the data have reached."""
     panel = panel_of(fit)
     calendar, rows = calendar_of(panel, date), len(panel.data)
@@ -171,7 +175,8 @@ def _outlook(fit: Fit, name: str, date: str, units: str, exog: pd.DataFrame | No
 
 def _joined(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     rows = [
-        table.assign(day=day, before=table.attrs["before"], after=table.attrs["after"]) for day, table in tables.items()
+        table.assign(day=day, before=table.attrs["before"], after=table.attrs["after"])
+        for day, table in tables.items()
     ]
     return pd.concat(rows).set_index(["day", "kind", "series", "date"])
 
@@ -188,13 +193,18 @@ def _path_text(tables: dict[str, pd.DataFrame]) -> str:
 
 def _news_text(table: pd.DataFrame) -> str:
     """The largest impacts, and the sum of the others."""
-    ranked, form = table.loc[table["impact"].abs().sort_values(ascending=False, kind="stable").index], _like(table["impact"])
+    ranked, form = (
+        table.loc[table["impact"].abs().sort_values(ascending=False, kind="stable").index],
+        _like(table["impact"]),
+    )
     shown = ranked.head(_MOST_PRINTED)
     if len(others := ranked["impact"].iloc[_MOST_PRINTED:]):
         more = {"kind": f"{len(others)} others", "series": "", "date": "", "impact": others.sum()}
         shown = pd.concat([shown, pd.DataFrame([more])])
     about = table.attrs
-    lines = shown.assign(impact=shown["impact"].map(form)).to_string(index=False, na_rep="", float_format="{:.3g}".format)
+    lines = shown.assign(impact=shown["impact"].map(form)).to_string(
+        index=False, na_rep="", float_format="{:.3g}".format
+    )
     return (
         f"The mean of {about['series']} in {about['date']} ({UNITS[about['units']]}) went from {form(about['before'])} "
         f"to {form(about['after'])}. Expected and published values are in model units.\n{lines}"

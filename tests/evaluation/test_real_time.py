@@ -191,6 +191,44 @@ def test_a_draws_forecast_is_that_of_dense_gaussian_conditioning(transform, how,
     np.testing.assert_allclose(found.joint[0], joint, atol=1e-5)
 
 
+@pytest.mark.slow
+def test_scores_under_outliers_and_exog_match_simulated_paths():
+    """At the edge the fit's own draws stand for what the scores integrate out, so each is a check of the other."""
+    published = {
+        "jobs": LEVELS["jobs"][:"2009-04"],
+        "sales": LEVELS["sales"][:"2009-02"],
+        "gdp": GDP[:"2008Q4"],
+    }
+    errors = jvar.OrderInvariantSV(volatility=jvar.SV(outliers=True))
+    exog = pd.DataFrame({"wave": np.cos(np.arange(len(LEVELS)))}, LEVELS.index)
+    settings = {"transforms": "logdiff", "aggregate": {"gdp": "mean"}, "exog": exog, "chains": 2}
+    fit = jvar.fit(jvar.VAR(2, errors=errors), side_by_side(published), draws=2000, **settings)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", jvar.ConvergenceWarning)
+        paths = jvar.forecast(fit, 5, series="gdp", units="annualized", frequency="Q", exog=exog)
+    paths = paths.to_numpy().reshape(-1, 3)
+    reporting = Reporting(pd.DataFrame(), fit.transforms, {"gdp": "annualized"})
+    target = Unpublished(fit, reporting, published, np.array([[1], [2], [3]]), exog)
+    for share in (0.05, 0.5, 0.9):
+        pit = target.scores(np.quantile(paths, share, axis=0)[:, None], 1, 4)["pit"]
+        # Both use the same draws, and given those the paths are independent.
+        np.testing.assert_allclose(pit, share, atol=4.5 * np.sqrt(share * (1 - share) / len(paths)))
+
+
+@pytest.mark.slow
+def test_a_rolling_window_forgets_earlier_rows_and_exog_counts():
+    exog = pd.DataFrame({"wave": np.cos(np.arange(len(LEVELS)))}, LEVELS.index)
+    changed = log()
+    changed.loc[changed["date"] < "2001", "value"] *= 1.1
+    settings = {"window": 90, "end": "2009-04-20"}
+    first, second = (run(data=jvar.read_vintages(one), exog=exog, **settings) for one in (log(), changed))
+    assert (first["failure"] == "").all()
+    np.testing.assert_array_equal(first["forecast"], second["forecast"])
+    exog.loc["2009-05":] += 1
+    moved = run(exog=exog, **settings)["forecast"] != first["forecast"]
+    assert moved.sel(model="var", series="gdp", horizon=2).all() and not moved.sel(model="ar").any()
+
+
 def test_a_stopped_backtest_resumes_bit_for_bit(tmp_path, monkeypatch):
     original, seen = execution.run_stretch, []
 
