@@ -16,6 +16,7 @@ from jvar.cli.options import Words, by_name, split_names
 from jvar.cli.outputs import save_chart
 from jvar.cli.toml_tables import as_table, read_toml
 from jvar.data.names import select_names
+from jvar.data.vintages import Vintages
 from jvar.data.writing import write_table
 from jvar.evaluation.benchmarks import AR, Benchmark, RandomWalk
 from jvar.evaluation.comparison import JOINT
@@ -44,7 +45,7 @@ def backtest(
     """Compare models by their forecasts of the past.
 
     The TOML file gives start, the first date forecast, and any other settings of jvar.backtest. Its table
-    `data` has the data's file and the data options of jvar fit. Each table `models.NAME` has the model
+    `data` has the data's file and the data options of jvar fit, and for real-time data vintages = true. Each table `models.NAME` has the model
     options of jvar fit, or else type = "ar" or "random-walk", and perhaps its own columns and transform. The
     first model is the benchmark. Options given here replace the file's. The same command again resumes an interrupted run.
 
@@ -65,8 +66,10 @@ def backtest(
     flags = {"store": store, "series": series, "draws": draws, "burn": burn, "chains": chains, "seed": seed}
     arguments: dict[str, Any] = {"store": out / "windows", **_read_settings(file)}
     arguments |= {name: value for name, value in flags.items() if value is not None}
-    arguments["series"] = split_names(arguments.get("series"), arguments["data"].columns)
-    arguments["units"] = by_name(units or arguments.get("units"), list(arguments["data"].columns), "--units")
+    data = arguments["data"]
+    known = data.series if isinstance(data, Vintages) else list(data.columns)
+    arguments["series"] = split_names(arguments.get("series"), known)
+    arguments["units"] = by_name(units or arguments.get("units"), known, "--units")
     with _connect(scheduler) as client:
         out.mkdir(parents=True, exist_ok=True)
         try:
@@ -92,8 +95,8 @@ def _read_settings(file: Path) -> dict[str, Any]:
     if "file" not in options:
         raise ValueError(f'The table [data] of {file} names no file; add a line like file = "data.csv".')
     path = file.parent / str(options.pop("file"))
-    selection = DataOptions.from_table(options).read(path)
-    names, models, columns, own = list(selection.data.columns), {}, {}, {}
+    data, names, transforms = _read_data(path, options)
+    models, columns, own = {}, {}, {}
     for name, one in as_table(settings["models"], "models").items():
         try:
             options = as_table(one, f"models.{name}")
@@ -104,11 +107,28 @@ def _read_settings(file: Path) -> dict[str, Any]:
             error.add_note(f"That is in [models.{name}] of {file}.")
             raise
     paths = {name: file.parent / str(settings[name]) for name in ("store", "exog") if name in settings}
-    transforms = selection.transforms
     if own:
         transforms = {name: (transforms or {}) | own.get(name, {}) for name in models}
-    read = {"data": selection.data, "transforms": transforms, "exog": read_exog(paths.get("exog"))}
+    read = {"data": data, "transforms": transforms, "exog": read_exog(paths.get("exog"))}
     return settings | paths | read | {"models": models, "columns": columns}
+
+
+def _read_data(
+    path: Path, table: dict[str, Any]
+) -> tuple[pd.DataFrame | Vintages, list[str], dict[str, Any] | None]:
+    """The data, the series chosen among them, and their transformations."""
+    real_time = table.pop("vintages", False)
+    if not isinstance(real_time, bool):
+        raise ValueError(f"vintages must be true or false, not {real_time!r}; name the data under file.")
+    options = DataOptions.from_table(table)
+    if not real_time:
+        selection = options.read(path)
+        return selection.data, list(selection.data.columns), selection.transforms
+    if idle := [name for name in ("end", "as_of", "balanced") if getattr(options, name) is not None]:
+        raise ValueError(f"{idle[0]} under [data] means nothing beside vintages = true; remove it.")
+    vintages = options.vintages([path], options.start)
+    names, _ = select_names(vintages.series, split_names(options.series, vintages.series), "vintages' series")
+    return vintages, names, by_name(options.transform, vintages.series, "transform") or None
 
 
 def _model(options: dict[str, Any], names: Sequence[str]) -> tuple[VAR | Benchmark, list[str]]:

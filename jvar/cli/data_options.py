@@ -1,5 +1,6 @@
 """The options that choose and read a command's data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,25 +10,20 @@ from cyclopts import Group, Parameter
 
 from jvar.cli.options import OptionTable, Words, by_name, split_names
 from jvar.data.selection import Selection
+from jvar.data.vintages import Vintages
 from jvar.reading.levels import choose, read_with_codes
 from jvar.reading.reader import read_data
+from jvar.reading.vintages import read_vintages
 
 _DATA, _FILE = Group("Data", sort_key=0), Group("Reading the file", sort_key=2)
 
 
 @Parameter(name="*", group=_DATA)
 @dataclass(frozen=True, kw_only=True)
-class DataOptions(OptionTable):
-    """Which part of a data file to use, and how to read it.
+class ReadingOptions(OptionTable):
+    """How to read a data file.
 
     Args:
-        series: The series to use, in this order. By default, all.
-        start: The first date, counted after any differencing.
-        end: The last date.
-        transform: NAME=HOW for each series, or one HOW for all: level, diff, diff2, log, logdiff, logdiff2,
-            pctdiff, or a FRED code. A FRED-MD or FRED-QD file brings its own.
-        balanced: Drop the series that have gaps. By default this is done only for a FRED-MD or FRED-QD file
-            without --series.
         sheet: A workbook's sheet, or a variable of a MATLAB or R file, by name or by position from 0.
         dates: The column of dates, or the year and month (or quarter) columns.
         no_dates: The file has no dates; take its rows in order.
@@ -44,13 +40,9 @@ class DataOptions(OptionTable):
         header: The line that holds the names, counted from 1.
         skip: Lines to ignore, counted from 1.
         by: In a long table, the columns that tell the series apart.
+        complete: In real-time data, whether each vintage lists all values, and not only the new and revised.
     """
 
-    series: Words = None
-    start: str | None = None
-    end: str | None = None
-    transform: Words = None
-    balanced: bool | None = None
     sheet: Annotated[int | str | None, Parameter(group=_FILE)] = None
     dates: Annotated[Words, Parameter(group=_FILE)] = None
     no_dates: Annotated[bool, Parameter(group=_FILE, negative=())] = False
@@ -65,10 +57,50 @@ class DataOptions(OptionTable):
     header: Annotated[int | None, Parameter(group=_FILE)] = None
     skip: Annotated[list[int] | None, Parameter(group=_FILE, consume_multiple=True)] = None
     by: Annotated[Words, Parameter(group=_FILE)] = None
+    complete: Annotated[bool | None, Parameter(group=_FILE)] = None
+
+    def table(self, path: Path | str) -> pd.DataFrame:
+        """All that a file holds, before any transformation."""
+        return read_with_codes(path, **self._keywords())[0]
+
+    def vintages(self, paths: Sequence[Path | str], start: str | None = None) -> Vintages:
+        """The real-time data in some files or folders."""
+        return read_vintages(paths, start=start, complete=self.complete, **self._keywords())
+
+    def _keywords(self) -> dict[str, Any]:
+        names = "sheet dates dayfirst century frequency origin decimal missing sep encoding header skip by".split()  # noqa: SIM905
+        given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        return (
+            given | ({"dates": False} if self.no_dates else {}) | ({"sep": "\t"} if self.sep == r"\t" else {})
+        )
+
+
+@Parameter(name="*", group=_DATA)
+@dataclass(frozen=True, kw_only=True)
+class DataOptions(ReadingOptions):
+    """Which part of a data file to use, and how to read it.
+
+    Args:
+        series: The series to use, in this order. By default, all.
+        start: The first date, counted after any differencing.
+        end: The last date.
+        transform: NAME=HOW for each series, or one HOW for all: level, diff, diff2, log, logdiff, logdiff2,
+            pctdiff, or a FRED code. A FRED-MD or FRED-QD file brings its own.
+        balanced: Drop the series that have gaps. By default this is done only for a FRED-MD or FRED-QD file
+            without --series.
+        as_of: The file or folder holds real-time data: take those of this day, or the latest.
+    """
+
+    series: Words = None
+    start: str | None = None
+    end: str | None = None
+    transform: Words = None
+    balanced: bool | None = None
+    as_of: str | None = None
 
     def read(self, path: Path | str) -> Selection:
         """The chosen series and dates, as `data` and `transforms` for `jvar.fit`."""
-        levels, codes = read_with_codes(path, **self._keywords())
+        levels, codes = self._levels(path)
         known = list(levels.columns)
         return choose(
             levels,
@@ -80,12 +112,11 @@ class DataOptions(OptionTable):
             balanced=self.balanced,
         )
 
-    def _keywords(self) -> dict[str, Any]:
-        names = "sheet dates dayfirst century frequency origin decimal missing sep encoding header skip by".split()  # noqa: SIM905
-        given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
-        return (
-            given | ({"dates": False} if self.no_dates else {}) | ({"sep": "\t"} if self.sep == r"\t" else {})
-        )
+    def _levels(self, path: Path | str) -> tuple[pd.DataFrame, dict[str, int]]:
+        if self.as_of is None:
+            return read_with_codes(path, **self._keywords())
+        vintages, day = self.vintages([path]), None if self.as_of == "latest" else self.as_of
+        return vintages.as_of(day, series=split_names(self.series, vintages.series)), {}
 
 
 def read_exog(path: Path | None) -> pd.DataFrame | None:

@@ -11,7 +11,7 @@ import jvar
 from jvar.cli.data_options import ReadingOptions, read_exog
 from jvar.cli.messages import warn_unless_converged
 from jvar.cli.outputs import check_outputs, save_chart
-from jvar.cli.printing import print_by_series, rounding_note
+from jvar.cli.printing import print_by_series
 from jvar.data.aggregation import period_rows
 from jvar.data.dates import future_dates, label
 from jvar.data.names import select_names
@@ -97,7 +97,7 @@ def nowcast(
     print_by_series(outlook, True, False)
     if since:
         print(f"The mean for {last.attrs['date']}, week by week:\n{_path_text(tables)}\n")
-    print(f"{_news_text(last)}\n\n{rounding_note(False).partition(';')[0]}, in the quantiles only.")
+    print(f"{_news_text(last)}\n\nThe quantiles are rounded to their Monte Carlo error.")
     for path in filter(None, (output, plot, save)):
         print(f"Wrote {path}.")
 
@@ -157,8 +157,11 @@ def _outlook(
     """The series' quantiles, from its first unpublished period to `date` or to the one that the data have reached."""
     panel = panel_of(fit)
     calendar, rows = calendar_of(panel, date), len(panel.data)
-    reached = calendar.frequency and calendar_of(panel, str(panel.data.index.asfreq(calendar.frequency)[-1]))  # pyright: ignore
-    horizon = max(calendar.rows - rows, reached.rows - rows if reached else 0, 1)
+    horizon = max(calendar.rows - rows, 1)
+    if calendar.frequency:
+        dates: Any = panel.data.index
+        open_row = dates[-1] + int(panel.as_given.loc[:, name].notna().iloc[-1])
+        horizon = max(horizon, calendar_of(panel, str(open_row.asfreq(calendar.frequency))).rows - rows)
     paths = jvar.forecast(
         fit,
         horizon,
@@ -207,7 +210,8 @@ def _news_text(table: pd.DataFrame) -> str:
     )
     return (
         f"The mean of {about['series']} in {about['date']} ({UNITS[about['units']]}) went from {form(about['before'])} "
-        f"to {form(about['after'])}. Expected and published values are in model units.\n{lines}"
+        f"to {form(about['after'])}. The change has a Monte Carlo error of {about['mcse']:.1g}.\n"
+        f"Expected and published values are in model units.\n{lines}"
     )
 
 

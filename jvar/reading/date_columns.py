@@ -173,7 +173,7 @@ def _text_column(sheet: Sheet) -> DateColumn | None:
             raise ValueError(
                 f"The columns {one!r} and {two!r} hold different dates; pass the name of the one that dates "
                 f"every series as {setting('dates')}, or save each series with its dates in a file of its "
-                "own."
+                "own. If one holds the days of release, use read_vintages, or --as-of on the command line."
             )
     # Years count too, so that annual rows among quarterly ones are refused and not skipped.
     dated = could_be_dates(sheet, column) & (
