@@ -55,10 +55,11 @@ def table_releases(sheet: Sheet, grid: Grid, reading: Reading) -> list[Release] 
         roles = _roles(names)
         if {"vintage", "date"} <= set(roles):
             return _log(_Body(sheet, row, roles["date"], grid, reading), roles)
-        if headings := _headings(names, roles.get("date", 0), reading):
+        if count(sheet.kinds[row], Kind.DATE) and count(sheet.kinds[row], Kind.NUMBER):
+            if sheet.kinds[row, 0] == Kind.DATE:
+                break
+        elif headings := _headings(names, roles.get("date", 0), reading):
             return _matrix(_Body(sheet, row, roles.get("date", 0), grid, reading), headings, roles)
-        if sheet.kinds[row, 0] == Kind.DATE and count(sheet.kinds[row], Kind.NUMBER):
-            break
     return None
 
 

@@ -114,6 +114,15 @@ def test_a_folder_of_dated_files(tmp_path, pattern):
     assert "current.csv" in refusal.value.__notes__[0]
 
 
+def test_a_dated_file_may_have_its_dates_last():
+    text = "sales,date\n-3.25,2019-10-01\n-2.25,2019-11-01\n-1.25,2019-12-01\n"
+    assert jvar.read_vintages(zipped({"2020-01-30.csv": text})).as_of()["sales"].tolist() == [
+        -3.25,
+        -2.25,
+        -1.25,
+    ]
+
+
 def test_a_vintage_dated_by_its_month_is_not_seen_before_the_month_ends():
     text = dated_files()[DAYS[0]]
     for name in ("2020-02.csv", "fred_md_2020m2.csv", "202002.csv"):
