@@ -175,6 +175,8 @@ def _bare(table: pd.DataFrame) -> pd.DataFrame:
 
 def _stack(ax: Axes, parts: pd.DataFrame, colours: Mapping[str, str]) -> None:
     """A bar for each row, with its positive parts stacked upward and its negative ones downward."""
+    # The foot of a bar would otherwise end the axis.
+    ax.use_sticky_edges = False
     up, down = np.zeros((2, len(parts)))
     for name, column in parts.items():
         values = column.to_numpy()
@@ -182,8 +184,6 @@ def _stack(ax: Axes, parts: pd.DataFrame, colours: Mapping[str, str]) -> None:
         ax.bar(range(len(parts)), values, 0.75, base, color=colours[str(name)], label=text)
         up, down = up + values.clip(min=0), down + values.clip(max=0)
     ax.axhline(0, color=style.INK, linewidth=0.6)
-    # The foot of a bar would otherwise end the axis.
-    ax.use_sticky_edges = False
 
 
 def _ticks(ax: Axes, texts: list[str], most: int) -> None:
