@@ -8,7 +8,7 @@ import pandas as pd
 
 from jvar.data.calendars import to_periods
 from jvar.data.dates import as_dates, dates_like, frequency_name, label, listing, periods_per_year
-from jvar.settings import SettingError
+from jvar.settings import SettingError, setting
 
 # Each frequency's periods in a year, its adjective and its noun.
 _SLOWER = {"M": (12, "monthly", "month"), "Q": (4, "quarterly", "quarter"), "Y": (1, "annual", "year")}
@@ -58,10 +58,14 @@ def frequency_advice(slower: Mapping[str, str], index: pd.Index) -> str:
     ]
     slowest = [unit for unit, names in groups.items() if names][-1]
     period, rows = _SLOWER[slowest][2], frequency_name(index)
+    cure = "Drop"
+    if rows in ("monthly", "quarterly"):
+        example = setting("aggregate", {next(iter(slower)): "mean"})
+        cure = f'Say whether a value is the "mean", "sum" or "last" of its period, as in {example}. Or drop'
     return (
         f"{' and '.join(looks)}, but the rows are {rows}. A fit takes each value for one row's, and not for the whole "
         f"{period}'s, so it gets the timing and the variance wrong; and differences between rows are missing or zero. "
-        f"Drop {'it' if len(slower) == 1 else 'them'}, or average all series by {period}: "
+        f"{cure} {'it' if len(slower) == 1 else 'them'}, or average all series by {period}: "
         f'data.groupby(pd.PeriodIndex(data.index, freq="{slowest}")).mean().'
     )
 

@@ -18,7 +18,7 @@ from jvar.results import in_sample
 from jvar.results.batches import DrawChoice, SeriesChoice, first_draw, map_draws, select_series
 from jvar.results.error_shocks import factor_names, has_outliers
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import fitted_dates
+from jvar.results.fitted_data import fitted_dates, panel_of
 from jvar.results.view import DrawView
 
 _BANDS = (0.68, 0.9)
@@ -47,10 +47,12 @@ def fitted(
     text = (
         f"Data (dots) and their mean given the dates before (blue): {style.bands_text(bands)} for that mean."
     )
+    if set(names) & set(fit.aggregate or ()):
+        text += " A series of a lower frequency has dots only where a single row's value is known."
     figure, axes = style.band_panels(names, dates, style.pooled(in_sample.fitted(fit, series=names)), bands)
     for ax, name in zip(axes, names, strict=True):
         ax.lines[0].set_linewidth(0.8)
-        data = fit.data.loc[dates, name].to_numpy()
+        data = panel_of(fit).data.loc[dates, name].to_numpy()
         ax.plot(style.positions(dates), data, ".", color=style.INK, markersize=2, zorder=3)
         ax.set_ylabel(unit_text(fit, name, "model") or "as given", fontsize=8)
     style.caption(figure, text + note + thinned)

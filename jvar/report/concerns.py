@@ -33,7 +33,7 @@ def fit_warnings(fit: Fit) -> list[str]:
     """What reading the file warned of, if that was recorded, and what `fit` says of these data and draws."""
     data = fit.data if fit.levels is None else fit.levels
     with warnings.catch_warnings(record=True, action="always") as caught:
-        checked_panel(fit.model, data, fit.transforms, fit.exog)
+        checked_panel(fit.model, data, fit.transforms, fit.exog, fit.aggregate)
     found = [str(one.message) for one in caught if issubclass(one.category, UserWarning)]
     concerns = fit.model.errors.concerns(lambda: mean_log_variance(select_draws(fit, 200)))
     return list(dict.fromkeys([*origin_of(fit).warnings, *found, *concerns]))

@@ -9,6 +9,8 @@ import xarray as xr
 
 from jvar.data.dates import label
 from jvar.forecasting.nowcasts import ragged_edge
+from jvar.forecasting.periods import PERIOD_NAMES
+from jvar.forecasting.slower import slower
 from jvar.forecasting.tables import path_noise
 from jvar.forecasting.units import history, units_of
 from jvar.plot.forecasts import unit_text
@@ -17,6 +19,7 @@ from jvar.plot.style import pooled
 from jvar.report.digits import supported_text
 from jvar.results.batches import batches, draw_count
 from jvar.results.fit import Fit
+from jvar.results.fitted_data import panel_of
 from jvar.results.monte_carlo import standard_error
 
 _RANKS = ["Largest", "Second", "Third", "Fourth"]
@@ -50,18 +53,27 @@ def forecast_overview(fit: Fit, paths: xr.DataArray, steps: Sequence[int] | None
 def data_table(fit: Fit) -> pd.DataFrame:
     """Each series' transformation, span, gaps and moments, as the model sees it."""
     decimals = int(np.clip(1 - np.floor(np.log10(fit.data.std().min())), 0, _MOST_DECIMALS))
+    panel = panel_of(fit)
+    slow = {name: one for name in fit.data.columns if (one := slower(panel, name))}
+    notes = {name: f", of each {PERIOD_NAMES[one.frequency]}'s {one.how}" for name, one in slow.items()}
     rows = {
         name: {
-            "Transformation": (fit.transforms or {}).get(str(name), "none"),
+            "Transformation": (fit.transforms or {}).get(str(name), "none") + notes.get(name, ""),
             "First": label(values.first_valid_index()),
             "Last": label(values.last_valid_index()),
-            "Missing": values.isna().sum(),
+            "Missing": _missing_periods(values, slow[name].rows) if name in slow else values.isna().sum(),
             "Mean": f"{values.mean():z.{decimals}f}",
             "Standard deviation": f"{values.std():.{decimals}f}",
         }
         for name, values in fit.data.items()
     }
     return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _missing_periods(values: pd.Series, rows: int) -> int:
+    """How many last rows of a period lack a value."""
+    gaps = values.isna().to_numpy()
+    return int(gaps[gaps.argmin() % rows :: rows].sum())
 
 
 def coefficient_table(fit: Fit) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from jvar.data.frames import as_frame, dated_frame
 from jvar.data.frequencies import repeated_periods, sum_to_periods
 from jvar.results.batches import batches, draw_shape, select_series
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import Table, data_dates, fitted_dates, observed_cells, series_names
+from jvar.results.fitted_data import Table, data_dates, fitted_dates, observed_cells, panel_of, series_names
 from jvar.settings import SettingError, require_choice, setting
 from jvar.structural.algebra import diagonal_signs, solve_rows, triangularize
 from jvar.structural.base import Identification, Identified, fixed_directions
@@ -146,6 +146,11 @@ class Proxy(Identification):
     def _usable(self, fit: Fit) -> tuple[np.ndarray, Float[np.ndarray, "time instrument"]]:
         """The positions of the dates on which any instrument is used, and their standardised values, NaN if unknown."""
         dates, given = fitted_dates(fit), self._by_period(data_dates(fit))
+        if hidden := [name for name in fit.aggregate or () if not panel_of(fit).data[name].count()]:
+            raise ValueError(
+                f"An instrument needs rows on which every series is seen, and single rows of {listing(hidden)} never "
+                "are. Fit without such series, or bring all series to their frequency."
+            )
         # Missing cells were drawn without sight of the instrument, and would dilute the covariance.
         values = np.where(
             observed_cells(fit).all(axis=1, keepdims=True), given.reindex(dates).to_numpy(), np.nan

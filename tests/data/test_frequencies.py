@@ -29,6 +29,8 @@ def test_quarters_among_months_are_named_with_a_cure_that_works(data):
     with pytest.raises(ValueError, match="output looks quarterly"):
         checked_panel(MODEL, data, "logdiff")
     assert jvar.data.inspect_data(data).frequency_advice == str(caught[0].message)
+    assert "aggregate={'output': 'mean'}" in str(caught[0].message)
+    assert checked_panel(MODEL, data, "logdiff", aggregate={"output": "mean"}).aggregate
     cured = eval(str(caught[0].message).rpartition(": ")[2].rstrip("."), {"data": data, "pd": pd})
     assert (
         checked_panel(MODEL, cured, "logdiff").levels["output"].tolist() == MIXED["output"].dropna().tolist()

@@ -93,3 +93,13 @@ def test_windows_with_padded_rows_have_one_shape():
 def test_the_conjugate_prior_is_refused():
     with pytest.raises(ValueError, match=r"rows of gdp are never seen. Take Minnesota\(\)"):
         jvar.fit(jvar.VAR(2, prior=jvar.ConjugateMinnesota(), errors=jvar.Wishart()), tables(), **GIVEN)
+
+
+def test_nothing_takes_a_published_quarter_for_one_month(fit):
+    actual = pd.DataFrame(0.001, pd.period_range("2020-01", periods=3, freq="M"), ["jobs", "sales", "gdp"])
+    with pytest.raises(ValueError, match="published value of gdp speaks of several rows"):
+        jvar.log_score(fit, actual)
+    assert jvar.log_score(fit, actual.assign(gdp=np.nan), paths=1).notna().all()
+    assert np.isnan(jvar.plot.fitted(fit, "gdp", draws=5).axes[0].lines[-1].get_ydata()).all()
+    with pytest.raises(ValueError, match="single rows of gdp never"):
+        jvar.irf(fit, 2, identify=jvar.Proxy(LEVELS["jobs"].diff()))
