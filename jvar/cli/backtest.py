@@ -15,6 +15,7 @@ from jvar.cli.model_options import ModelOptions
 from jvar.cli.options import Words, by_name, split_names
 from jvar.cli.outputs import save_chart
 from jvar.cli.toml_tables import as_table, read_toml
+from jvar.data.frequencies import slower_series
 from jvar.data.names import select_names
 from jvar.data.vintages import Vintages
 from jvar.data.writing import write_table
@@ -92,10 +93,17 @@ def _read_settings(file: Path) -> dict[str, Any]:
     known = [name for name in inspect.signature(jvar.backtest).parameters if name not in _NOT_IN_FILES]
     select_names(known, list(settings), "settings of a backtest")
     options = as_table(settings["data"], "data")
-    if "file" not in options:
+    if not options.get("file"):
         raise ValueError(f'The table [data] of {file} names no file; add a line like file = "data.csv".')
-    path = file.parent / str(options.pop("file"))
-    data, names, transforms = _read_data(path, options)
+    files = options.pop("file")
+    if (
+        "aggregate" in settings
+        and options.setdefault("aggregate", settings["aggregate"]) != settings["aggregate"]
+    ):
+        raise ValueError(f"{file} has aggregate both at its top and under [data]; keep one.")
+    data, names, transforms, aggregate = _read_data(
+        [file.parent / str(one) for one in (files if isinstance(files, list) else [files])], options
+    )
     models, columns, own = {}, {}, {}
     for name, one in as_table(settings["models"], "models").items():
         try:
@@ -110,25 +118,32 @@ def _read_settings(file: Path) -> dict[str, Any]:
     if own:
         transforms = {name: (transforms or {}) | own.get(name, {}) for name in models}
     read = {"data": data, "transforms": transforms, "exog": read_exog(paths.get("exog"))}
-    return settings | paths | read | {"models": models, "columns": columns}
+    return settings | paths | read | {"models": models, "columns": columns, "aggregate": aggregate}
 
 
 def _read_data(
-    path: Path, table: dict[str, Any]
-) -> tuple[pd.DataFrame | Vintages, list[str], dict[str, Any] | None]:
-    """The data, the series chosen among them, and their transformations."""
+    paths: list[Path], table: dict[str, Any]
+) -> tuple[pd.DataFrame | Vintages, list[str], dict[str, Any] | None, dict[str, str] | None]:
+    """The data, the series chosen among them, their transformations, and their aggregates."""
     real_time = table.pop("vintages", False)
     if not isinstance(real_time, bool):
         raise ValueError(f"vintages must be true or false, not {real_time!r}; name the data under file.")
     options = DataOptions.from_table(table)
     if not real_time:
-        selection = options.read(path)
-        return selection.data, list(selection.data.columns), selection.transforms
+        selection = options.read(*paths)
+        return selection.data, list(selection.data.columns), selection.transforms, selection.aggregate
     if idle := [name for name in ("end", "as_of", "balanced") if getattr(options, name) is not None]:
         raise ValueError(f"{idle[0]} under [data] means nothing beside vintages = true; remove it.")
-    vintages = options.vintages([path], options.start)
+    vintages = options.vintages(paths, options.start)
     names, _ = select_names(vintages.series, split_names(options.series, vintages.series), "vintages' series")
-    return vintages, names, by_name(options.transform, vintages.series, "transform") or None
+    slow = list(slower_series(vintages.as_of(None, series=names))) if options.aggregate else []
+    aggregate = by_name(options.aggregate, vintages.series, "aggregate", slow)
+    return (
+        vintages,
+        names,
+        by_name(options.transform, vintages.series, "transform") or None,
+        aggregate or None,
+    )
 
 
 def _model(options: dict[str, Any], names: Sequence[str]) -> tuple[VAR | Benchmark, list[str]]:

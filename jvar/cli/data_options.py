@@ -1,6 +1,7 @@
 """The options that choose and read a command's data."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,7 +10,10 @@ import pandas as pd
 from cyclopts import Group, Parameter
 
 from jvar.cli.options import OptionTable, Words, by_name, split_names
-from jvar.data.selection import Selection
+from jvar.cli.several_files import Chosen, Table, joined, only_once
+from jvar.cli.toml_tables import within
+from jvar.data.aggregation import checked_aggregates
+from jvar.data.names import select_names
 from jvar.data.vintages import Vintages
 from jvar.reading.levels import choose, read_with_codes
 from jvar.reading.reader import read_data
@@ -86,8 +90,10 @@ class DataOptions(ReadingOptions):
         end: The last date.
         transform: NAME=HOW for each series, or one HOW for all: level, diff, diff2, log, logdiff, logdiff2,
             pctdiff, or a FRED code. A FRED-MD or FRED-QD file brings its own.
+        aggregate: NAME=HOW for each quarterly or annual series among more frequent ones, or one HOW for all such:
+            whether a value is the mean, sum or last of its period.
         balanced: Drop the series that have gaps. By default this is done only for a FRED-MD or FRED-QD file
-            without --series.
+            without --series or --aggregate.
         as_of: The file or folder holds real-time data: take those of this day, or the latest.
     """
 
@@ -95,28 +101,39 @@ class DataOptions(ReadingOptions):
     start: str | None = None
     end: str | None = None
     transform: Words = None
+    aggregate: Words = None
     balanced: bool | None = None
     as_of: str | None = None
 
-    def read(self, path: Path | str) -> Selection:
-        """The chosen series and dates, as `data` and `transforms` for `jvar.fit`."""
-        levels, codes = self._levels(path)
-        known = list(levels.columns)
-        return choose(
+    def read(self, *paths: Path | str) -> Chosen:
+        """The chosen series and dates of one file or several."""
+        tables = self._tables(paths)
+        known = list(dict.fromkeys(name for frame, _ in tables for name in frame.columns))
+        if (series := split_names(self.series, known)) is not None:
+            select_names(known, series, "file's series" if len(paths) == 1 else "files' series")
+        (levels, codes), aggregate = joined(only_once(tables, series), self.aggregate, known)
+        transforms = by_name(self.transform, known, "--transform")
+        selection = choose(
             levels,
             codes,
-            series=split_names(self.series, known),
-            transforms=by_name(self.transform, known, "--transform"),
+            series=series,
+            transforms={name: how for name, how in transforms.items() if name in levels},
             start=self.start,
             end=self.end,
             balanced=self.balanced,
+            slow=aggregate,
         )
+        return Chosen(*selection, checked_aggregates(aggregate, selection.data) or None)
 
-    def _levels(self, path: Path | str) -> tuple[pd.DataFrame, dict[str, int]]:
-        if self.as_of is None:
-            return read_with_codes(path, **self._keywords())
-        vintages, day = self.vintages([path]), None if self.as_of == "latest" else self.as_of
-        return vintages.as_of(day, series=split_names(self.series, vintages.series)), {}
+    def _tables(self, paths: Sequence[Path | str]) -> list[Table]:
+        if self.as_of is not None:
+            vintages, day = self.vintages(paths), None if self.as_of == "latest" else self.as_of
+            return [(vintages.as_of(day, series=split_names(self.series, vintages.series)), {})]
+        tables = []
+        for path in paths:
+            with within(str(path)) if len(paths) > 1 else nullcontext():
+                tables.append(read_with_codes(path, **self._keywords()))
+        return tables
 
 
 def read_exog(path: Path | None) -> pd.DataFrame | None:

@@ -10,7 +10,7 @@ from cyclopts import Group, Parameter
 import jvar
 from jvar.cli.data_options import DataOptions, read_exog
 from jvar.cli.model_options import ModelOptions
-from jvar.data.selection import Selection
+from jvar.cli.several_files import Chosen
 from jvar.fitting.resumption import stored_run
 from jvar.report.concerns import noting
 from jvar.results.folders import local_path
@@ -23,7 +23,7 @@ _RUN = Parameter(group=Group("Run", sort_key=1.5))
 def fit(
     file: Path,
     /,
-    *,
+    *others: Path,
     store: Annotated[Path | None, _RUN] = None,
     data: DataOptions | None = None,
     model: ModelOptions | None = None,
@@ -47,7 +47,8 @@ def fit(
 
     Args:
         file: Delimited text, Excel, Stata, Parquet, MATLAB or R. FRED-MD and FRED-QD files are recognised.
-        store: Where to write the draws. By default, the file's name with .zarr, in the current folder.
+        others: Further files, which may have other frequencies; see --aggregate.
+        store: Where to write the draws. By default, the first file's name with .zarr, in the current folder.
         exog: A file of exogenous series, matched by date.
         draws: The draws to keep in each chain; by default 1000.
         burn: The sweeps to discard first; by default 1000.
@@ -62,7 +63,7 @@ def fit(
         progress: Show a progress bar. By default, in a terminal.
     """
     with noting() as warned:
-        selection = (data or DataOptions()).read(file)
+        selection = (data or DataOptions()).read(file, *others)
     store = store or Path(f"{file.stem}.zarr")
     model = model or ModelOptions()
     built = model.build_as_first_released(selection.data.columns)
@@ -84,14 +85,15 @@ def fit(
         "single_precision": single_precision,
         "keep_local": keep_local,
     }
-    result = fit_and_record(built, selection, Origin(file.name, tuple(warned)), store, read_exog(exog), run)
+    origin = Origin(", ".join(one.name for one in (file, *others)), tuple(warned))
+    result = fit_and_record(built, selection, origin, store, read_exog(exog), run)
     print(f"{result}\n\nThe draws are in {store}.\n", flush=True)
     print(jvar.diagnose(result))
 
 
 def fit_and_record(
     model: jvar.VAR,
-    selection: Selection,
+    selection: Chosen,
     origin: Origin,
     store: Path,
     exog: pd.DataFrame | None,
@@ -100,7 +102,13 @@ def fit_and_record(
     """Fit a model into a store, which also records where the data came from. `run` holds the settings that were given."""
     settings = _run_settings(run, store, model)
     result = jvar.fit(
-        model, selection.data, transforms=selection.transforms, exog=exog, store=store, **settings
+        model,
+        selection.data,
+        transforms=selection.transforms,
+        aggregate=selection.aggregate,
+        exog=exog,
+        store=store,
+        **settings,
     )
     record_origin(local_path(store), origin)
     return dataclasses.replace(result, _origin=origin)

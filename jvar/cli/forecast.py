@@ -13,6 +13,7 @@ from jvar.cli.messages import warn_unless_converged
 from jvar.cli.options import Words, by_name, split_names
 from jvar.cli.outputs import check_outputs, save_chart
 from jvar.cli.printing import print_by_series, print_shocks, rounding_note
+from jvar.data.dates import listing
 from jvar.forecasting.enough_paths import enough_paths
 from jvar.forecasting.tables import MCSE
 from jvar.results.fit import Fit
@@ -121,6 +122,12 @@ def forecast(
     if frequency:
         print(
             "Each period is an average of its rows, and changes and growth rates are those of average levels."
+        )
+    if slow := [name for name in fit.aggregate or () if name in simulated.indexes["series"]]:
+        print(
+            f"But {listing(slow)} follow{'s' * (len(slow) == 1)} the rule of --aggregate, as published."
+            if frequency
+            else f"Single rows of {listing(slow)} are never published; for what is, add --frequency Q or Y."
         )
     count = simulated.sizes["chain"] * simulated.sizes["draw"]
     print(f"Simulated {count:,} paths, {shared['paths']} for each draw.\n{rounding_note(mcse)}")

@@ -12,6 +12,7 @@ from jvar.cli.data_options import ReadingOptions, read_exog
 from jvar.cli.messages import warn_unless_converged
 from jvar.cli.outputs import check_outputs, save_chart
 from jvar.cli.printing import print_by_series
+from jvar.cli.several_files import only_once
 from jvar.data.aggregation import period_rows
 from jvar.data.dates import future_dates, label
 from jvar.data.names import select_names
@@ -108,6 +109,8 @@ def _weeks(
     """The newer data; or from `since` on, those of each day that lies whole weeks before the last, by that day."""
     if as_of is None and since is None:
         tables = [reading.table(file) for file in files]
+        if len(tables) > 1:
+            tables = [frame for frame, _ in only_once([(one, {}) for one in tables], names)] or tables
         return {"": tables[0] if len(tables) == 1 else tables}
     vintages = reading.vintages(files)
     last = as_day(vintages.days[-1] if as_of in (None, "latest") else as_of)

@@ -34,8 +34,11 @@ def split_names(words: Sequence[str] | str | None, known: Collection[str]) -> li
     return [name if name in known else name.strip() for names in parts for name in names if name.strip()]
 
 
-def by_name(words: Any, known: list[str], flag: str) -> dict[str, Any]:
-    """A value for each series from words NAME=VALUE, or from a TOML table. A bare VALUE is for all the rest."""
+def by_name(words: Any, known: list[str], flag: str, usual: list[str] | None = None) -> dict[str, Any]:
+    """A value for each series from words NAME=VALUE, or from a TOML table.
+
+    A bare VALUE is for all the rest, or for the rest of the `usual` ones.
+    """
     if words is None:
         return {}
     if isinstance(words, Mapping):
@@ -47,7 +50,7 @@ def by_name(words: Any, known: list[str], flag: str) -> dict[str, Any]:
     if len(dict(pairs)) < len(pairs):
         raise ValueError(f"{flag} gives a series two values; write NAME=VALUE once for each series.")
     values = dict(pairs)
-    rest = dict.fromkeys(known, values.pop("")) if "" in values else {}
+    rest = dict.fromkeys(known if usual is None else usual, values.pop("")) if "" in values else {}
     if values:
         select_names(known, list(values), f"series that {flag} can name")
     return rest | values

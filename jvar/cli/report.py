@@ -98,10 +98,16 @@ def _of_round(path: Path, flags: dict[str, Any]) -> tuple[Fit, dict[str, Any]]:
         fit = jvar.load(flags["store"])
         settings = settings_for(list(fit.data.columns), [])
     else:
-        selection, origin, source = file.read_data()
-        settings = settings_for(list(selection.data.columns), [source])
+        selection, origin, sources = file.read_data()
+        settings = settings_for(list(selection.data.columns), sources)
         model, exog = file.model(list(selection.data.columns)), settings["exog"]
-        panel = make_panel(selection.data, lags=model.lags, transforms=selection.transforms, exog=exog)
+        panel = make_panel(
+            selection.data,
+            lags=model.lags,
+            transforms=selection.transforms,
+            exog=exog,
+            aggregate=selection.aggregate,
+        )
         _check(file, panel, settings)
         store, run = file.run(model, panel, folder)
         say(f"The draws are kept in {store}.")

@@ -15,11 +15,11 @@ from jvar.cli.identification import SchemeOptions
 from jvar.cli.model_options import ModelOptions
 from jvar.cli.options import by_name, split_names
 from jvar.cli.restriction_files import signs_of
+from jvar.cli.several_files import Chosen
 from jvar.cli.toml_tables import as_table, flag_types, read_toml, settings_of, within
 from jvar.data.dates import label, listing
 from jvar.data.names import select_names
 from jvar.data.panel import Panel
-from jvar.data.selection import Selection
 from jvar.report.concerns import noting
 from jvar.results.fingerprint import fingerprint
 from jvar.results.model_json import call_text
@@ -89,15 +89,15 @@ class RoundFile:
             )
         return cls(path, found, tables)
 
-    def read_data(self) -> tuple[Selection, Origin, Path]:
-        """The data, their origin and their file."""
+    def read_data(self) -> tuple[Chosen, Origin, list[Path]]:
+        """The data, their origin and their files."""
         with within(f"[data] of {self.path}"), noting() as warned:
-            options = self._settings(self.tables["data"], {"file": Path, **flag_types(DataOptions)})
-            if "file" not in options:
+            options = self._settings(self.tables["data"], {"file": list[Path], **flag_types(DataOptions)})
+            if not options.get("file"):
                 raise ValueError('No file is named; add a line like file = "data.csv".')
-            file = options.pop("file")
-            selection = DataOptions(**options).read(file)
-        return selection, Origin(file.name, tuple(warned)), file
+            files = options.pop("file")
+            selection = DataOptions(**options).read(*files)
+        return selection, Origin(", ".join(file.name for file in files), tuple(warned)), files
 
     def model(self, series: list[str]) -> jvar.VAR:
         """The model of these series."""
@@ -112,8 +112,15 @@ class RoundFile:
             run = self._settings(self.tables["run"], flag_types(fit_command.fit, _RUN))
         store = run.pop("store", None)
         fixed = {name: value for name, value in run.items() if name not in _LENGTHS}
+        slower = [panel.published, panel.aggregate] if panel.aggregate else []
         mark = fingerprint(
-            call_text(model, shorten=False), panel.data, panel.levels, panel.transforms, panel.exog, fixed
+            call_text(model, shorten=False),
+            panel.data,
+            panel.levels,
+            panel.transforms,
+            panel.exog,
+            fixed,
+            *slower,
         )
         return store or folder / f"{self.name_at(panel.data.index[-1])}-{mark[:6]}.zarr", run
 

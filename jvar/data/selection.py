@@ -42,11 +42,12 @@ def select(
     end: Date | None,
     balanced: bool,
     lenient: Collection[str] = (),
+    slow: Collection[str] = (),
 ) -> Selection:
     """The levels that give the dates from `start` to `end` once they are transformed.
 
     In the series that `lenient` names, a value that cannot be transformed becomes missing. In the others it
-    stays, and `fit` refuses it.
+    stays, and `fit` refuses it. `balanced` keeps the `slow` series, whose gaps are their frequency.
     """
     names = {name: canonical(transforms.get(name, "level")) for name in levels.columns}
     lost = _lost(names)
@@ -59,7 +60,7 @@ def select(
             warnings.warn(f"{reason}; such values are treated as missing.", stacklevel=_CALLER - 1)
         levels[name] = values.mask(undefined_rows(values.to_numpy(), transform))
     selection = Selection(levels, names if transforms else None)
-    return _without_gaps(selection) if balanced else selection
+    return _without_gaps(selection, slow) if balanced else selection
 
 
 def _lost(transforms: Mapping[str, str]) -> int:
@@ -94,10 +95,10 @@ def _edge(index: pd.Index, date: Date, side: int) -> int:
     return locate(index, date)
 
 
-def _without_gaps(selection: Selection) -> Selection:
+def _without_gaps(selection: Selection, slow: Collection[str]) -> Selection:
     """The series that are complete in the window, with a warning that names the others."""
     window = selection.transformed
-    gaps = np.isnan(window.to_numpy()).any(axis=0)
+    gaps = np.isnan(window.to_numpy()).any(axis=0) & ~window.columns.isin(list(slow))
     dates, unbalanced = span(window.index), setting("balanced", False)
     if gaps.all():
         raise ValueError(f"Every series has gaps from {dates}; choose another window, or pass {unbalanced}.")

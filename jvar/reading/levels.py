@@ -1,6 +1,6 @@
 """The series and dates of a file that a model is to be fitted to."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import pandas as pd
@@ -78,14 +78,16 @@ def choose(
     start: Date | None = None,
     end: Date | None = None,
     balanced: bool | None = None,
+    slow: Collection[str] = (),
 ) -> Selection:
-    """What `read_levels` returns, from a file that has been read."""
+    """What `read_levels` returns, from a file that has been read. The `slow` series have a lower frequency."""
     known = list(levels.columns)
     names, _ = select_names(known, series, "file's series")
     given = {} if transforms is None else by_series(transforms, known)
     stated = codes | given
     used = named_transforms(stated, [name for name in names if name in stated])
     if balanced is None:
-        balanced = bool(codes) and series is None
+        # Beside a slower series, the ragged edge is what a nowcast is made of.
+        balanced = bool(codes) and series is None and not slow
     # The file's own codes are not the user's to correct, so a value that they cannot take is no error.
-    return select(levels.loc[:, names], used, start, end, balanced, lenient=codes.keys() - given)
+    return select(levels.loc[:, names], used, start, end, balanced, lenient=codes.keys() - given, slow=slow)
