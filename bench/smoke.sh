@@ -8,6 +8,7 @@ run speed smoke
 run convergence --series 4 --minutes 0.01
 run mixing six --seeds 1 --minutes 0.01
 run gaps 4
+run mixed --small
 run anchors --small
 run gpu huge --small --rehearse --chains 2
 run startup . --small
