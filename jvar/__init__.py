@@ -51,6 +51,7 @@ from jvar.results.fit import Fit
 from jvar.results.in_sample import covariance, fitted, outlier_probability, residuals, volatility
 from jvar.results.stability import drop_explosive
 from jvar.results.store import load, save
+from jvar.sampling.dummy_observations import DummyObservations
 from jvar.settings import SettingError
 from jvar.simulation import simulate
 from jvar.structural.bounds import Bound
@@ -88,6 +89,7 @@ __all__ = [
     "Constant",
     "ConvergenceWarning",
     "DirichletLaplace",
+    "DummyObservations",
     "FactorSV",
     "Factors",
     "Fit",

@@ -15,6 +15,8 @@ from jvar.priors.horseshoe import Horseshoe
 from jvar.sampling.anchors import Anchors, as_anchors, require_anchored
 from jvar.sampling.binding import Binding, Inputs, JointPrior, Options, bind_sweep
 from jvar.sampling.coefficients import ConstantCoefficients
+from jvar.sampling.combinations import weight_matrix
+from jvar.sampling.dummy_observations import DummyObservations
 from jvar.sampling.missing import MissingValues
 from jvar.sampling.problem import MeanEquation, Observation
 from jvar.sampling.zeros import Zeros, as_zeros, free_series, without_own_lags
@@ -43,6 +45,7 @@ class VAR(eqx.Module):
             `{"infl": (2.0, 0.25)}` (Villani 2009). Exogenous dummies can shift it:
             `{"infl": {"intercept": (2.0, 0.25), "before_target": (5.0, 1.0)}}`. Series that are left out get a loose
             prior about their mean, so none may trend. It replaces the prior of the intercepts.
+        dummies: `DummyObservations`, which say that series in levels have unit roots, or move together.
 
     Example:
         >>> model = jvar.VAR(4, prior=jvar.DirichletLaplace(), errors=jvar.FactorSV(factors=4))
@@ -57,6 +60,7 @@ class VAR(eqx.Module):
     standardize: bool
     zeros: Zeros | None = eqx.field(default=None, metadata=ADDED)
     steady_state: Anchors | None = eqx.field(default=None, metadata=ADDED)
+    dummies: DummyObservations | None = eqx.field(default=None, metadata=ADDED)
 
     def __init__(
         self,
@@ -69,6 +73,7 @@ class VAR(eqx.Module):
         standardize: bool = True,
         zeros: Mapping[str, str | Iterable[str]] | None = None,
         steady_state: Anchors | None = None,
+        dummies: DummyObservations | None = None,
     ) -> None:
         require_count("lags", lags)
         self.lags = int(lags)
@@ -79,6 +84,7 @@ class VAR(eqx.Module):
         self.standardize = standardize
         self.zeros = as_zeros(zeros)
         self.steady_state = as_anchors(steady_state)
+        self.dummies = dummies
 
     def __check_init__(self) -> None:
         if not isinstance(self.errors, ErrorModel):
@@ -104,6 +110,8 @@ class VAR(eqx.Module):
             _check_zeros(self)
         if self.steady_state:
             _check_steady_state(self)
+        if self.dummies is not None:
+            _check_dummies(self)
 
 
 def _check_zeros(model: VAR) -> None:
@@ -136,11 +144,29 @@ def _check_steady_state(model: VAR) -> None:
         )
 
 
+def _check_dummies(model: VAR) -> None:
+    if not isinstance(model.dummies, DummyObservations):
+        raise SettingError(
+            "dummies",
+            f"dummies must be like DummyObservations(sum_of_coefficients=1), not a {type(model.dummies).__name__}. "
+            f"Dummies for dates are exogenous series, which go in {setting('exog', to='fit')}.",
+        )
+    model.dummies._require_prior(model.prior)
+    if model.steady_state:
+        raise SettingError(
+            "dummies",
+            "Dummy observations say that the series have unit roots, and a steady state that they have none; keep "
+            f"{setting('dummies')} for series in levels, or {setting('steady_state')} for stationary ones.",
+        )
+
+
 def require_series(model: VAR, series: list[str]) -> None:
     """Refuse a model that names other series than these."""
     own_lag_means(model, series)
     free_series(model.zeros, series)
     require_anchored(model.steady_state, series)
+    if model.dummies and model.dummies.long_run:
+        weight_matrix(model.dummies.long_run, series)
 
 
 def bind(model: VAR, panel: Panel, options: Options) -> Binding:
@@ -159,7 +185,15 @@ def inputs_of(model: VAR, panel: Panel) -> Inputs:
     )
     free = free_series(model.zeros, list(panel.data.columns))
     given = model.lags, model.errors, model.intercept, model.standardize
-    return Inputs(panel, *given, own_mean * free.diagonal(), per_year, free=free, anchors=model.steady_state)
+    return Inputs(
+        panel,
+        *given,
+        own_mean * free.diagonal(),
+        per_year,
+        free=free,
+        anchors=model.steady_state,
+        dummies=model.dummies,
+    )
 
 
 def mean_equation(model: VAR) -> MeanEquation:

@@ -20,6 +20,7 @@ from jvar.error_models.wishart import Wishart
 from jvar.model import VAR
 from jvar.priors.base import Prior
 from jvar.results.model_json import call_text
+from jvar.sampling.dummy_observations import DummyObservations
 from jvar.variances.base import Volatility
 from jvar.variances.stochastic import SV
 
@@ -53,6 +54,7 @@ class ModelOptions(OptionTable):
         zeros: Leave lags out of equations, as EQUATIONS=SERIES with commas between names: oil,world=infl,rate.
         steady_state: The mean and standard deviation of long-run values, after any transformation, as NAME=MEAN,SD
             for each series. NAME:DUMMY=MEAN,SD states a shift with a series of --exog.
+        dummies: Dummy observations for series in levels, as a call: "dummies(sum_of_coefficients=1, single_unit_root=1)".
     """
 
     lags: int = 4
@@ -67,12 +69,14 @@ class ModelOptions(OptionTable):
     standardize: bool = True
     zeros: Words = None
     steady_state: Words = None
+    dummies: str | None = None
 
     def build(self, series: Sequence[str] | pd.Index) -> VAR:
         """The model for these series. It says what it has chosen, but for the usual prior."""
         means = _prior_mean(by_name(self.prior_mean, list(series), "--prior-mean"), len(series))
         each = [means.get(name, 0.0) if isinstance(means, dict) else means or 0.0 for name in series]
         levels = self.prior is None and len(series) <= _MOST_COUPLED and sum(each) > len(series) / 2
+        levels |= self.prior is None and self.dummies is not None
         model = self._model("minnesota" if levels else "horseshoe", _FLOOR, means, list(series))
         if levels:
             say("Chose the Minnesota() prior for series in levels; --prior chooses another.")
@@ -85,7 +89,7 @@ class ModelOptions(OptionTable):
     def build_as_first_released(self, series: Sequence[str] | pd.Index) -> VAR:
         """The model that these options meant in the first release, whose stores the same command must resume."""
         means = _prior_mean(by_name(self.prior_mean, list(series), "--prior-mean"), len(series))
-        return self._model("horseshoe", 0.0, means, list(series))
+        return self._model("horseshoe" if self.dummies is None else "minnesota", 0.0, means, list(series))
 
     def _model(
         self, usual_prior: str, floor: float, means: float | dict[str, float] | None, series: list[str]
@@ -102,6 +106,9 @@ class ModelOptions(OptionTable):
             standardize=self.standardize,
             zeros=read_zeros(self.zeros, series),
             steady_state=read_steady_state(self.steady_state, series),
+            dummies=None
+            if self.dummies is None
+            else parse_part(self.dummies, DummyObservations, "--dummies"),
         )
 
     def _errors(self, prior: object, series: int, floor: float) -> ErrorModel:

@@ -11,6 +11,7 @@ _SHORT_NAMES = {
     "hs": "Horseshoe",
     "ng": "NormalGamma",
     "conjugate": "ConjugateMinnesota",
+    "dummies": "DummyObservations",
     "factor": "FactorSV",
     "cholesky": "CholeskySV",
     "orderinvariant": "OrderInvariantSV",

@@ -21,4 +21,6 @@ def mean_in_words(model: VAR) -> str:
         for term, (mean, sd) in terms_of(anchor).items():
             what = "long-run value" + ("" if term == INTERCEPT else f"'s shift with {term}")
             words.append(f"For {name}, the {what} is taken beforehand to be {mean:g}, give or take {sd:g}.")
+    if model.dummies:
+        words.append("Dummy observations say beforehand that changes in the series' levels tend to last.")
     return " ".join(words)

@@ -21,6 +21,7 @@ from jvar.priors.minnesota import Minnesota, MinnesotaHorseshoe
 from jvar.priors.normal import Fixed, Normal
 from jvar.priors.normal_gamma import R2D2, NormalGamma
 from jvar.priors.ssvs import SSVS
+from jvar.sampling.dummy_observations import DummyObservations
 from jvar.variances.constant import Constant
 from jvar.variances.stochastic import SV
 
@@ -29,6 +30,7 @@ BUILT_IN: dict[str, type] = {
     for kind in (
         *(VAR, FactorSV, CholeskySV, OrderInvariantSV, Wishart, SV, Constant, ConjugateMinnesota),
         *(DirichletLaplace, Horseshoe, NormalGamma, R2D2, SSVS, Minnesota, MinnesotaHorseshoe, Normal, Fixed),
+        DummyObservations,
     )
 }
 

@@ -5,7 +5,7 @@ import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import equinox as eqx
 import numpy as np
@@ -18,21 +18,25 @@ from jvar.error_models.base import ErrorModel, Sample
 from jvar.priors.base import Layout, Prior
 from jvar.regression import Solver
 from jvar.regression.autoregression import autoregression_variance, own_lags
-from jvar.sampling.anchors import Anchors, shift_columns, steady_prior
-from jvar.sampling.block import keeps_up
+from jvar.sampling.anchors import Anchors
+from jvar.sampling.assembly import Assembly
 from jvar.sampling.choice import choose_plan
 from jvar.sampling.coefficients import ConstantCoefficients, MeanContext
 from jvar.sampling.constrained import ConstrainedValues, constrain
+from jvar.sampling.dummy_prior import with_dummies
 from jvar.sampling.joint import AllEquations
 from jvar.sampling.kernel import Kernel
 from jvar.sampling.missing import MissingValues, observe
 from jvar.sampling.parts import ErrorsBlock, PriorBlock
 from jvar.sampling.problem import ERRORS, MEAN, OBSERVATION, PRIOR, Problem
 from jvar.sampling.stand_in import stand_in
-from jvar.sampling.steady_state import STEADY_STATE, AboutSteadyState, SteadyState, without_steady_terms
+from jvar.sampling.steady_state import about_steady_state
 from jvar.sampling.sweep import FIELDS, Sweep
 from jvar.sampling.units import Units, lag_matrix, measure_units
 from jvar.variances.base import Draws
+
+if TYPE_CHECKING:
+    from jvar.sampling.dummy_observations import DummyObservations
 
 EXOGENOUS_SD = 10.0
 
@@ -53,6 +57,7 @@ class Inputs:
     periods_per_year: float
     free: Bool[np.ndarray, "equation series"] | None = None
     anchors: Anchors | None = None
+    dummies: "DummyObservations | None" = None
 
     @cached_property
     def values(self) -> Float[np.ndarray, "date series"]:
@@ -210,39 +215,30 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
         padding,
         complete,
     )
-    mean = ConstantCoefficients(lags, plan.solver)
-    steady, shifts = (), tuple(shift_columns(inputs.anchors, inputs.panel))
-    if inputs.anchors:
-        contexts[MEAN] = without_steady_terms(mean_context, inputs.units, shifts)
-        contexts[STEADY_STATE] = steady_prior(inputs.anchors, inputs.panel, series, inputs.units, padding)
-        # Where the coefficients need the factors integrated out, so does the steady state.
-        marginal = (
-            plan.rank
-            and inputs.errors.factor_count
-            and keeps_up(inputs.errors, "_marginal", "whitening", "update")
-        )
-        mean, steady = AboutSteadyState(lags, plan.solver, shifts), (SteadyState(lags, bool(marginal)),)
-    rows = np.pad(np.ones(len(regressors)), (0, padding))
-    problem = Problem(rows, inputs.units, contexts, {}, prior, inputs.errors, mean, observation)  # pyright: ignore[reportArgumentType]
-
-    standard = (
+    parts = Assembly(
         observation,
-        *steady,
         PriorBlock(prior, lags, options.keep_local),
-        mean,
+        ConstantCoefficients(lags, plan.solver),
         ErrorsBlock(inputs.errors, plan.passes, plan.further),
+        AllEquations(plan.rank, complete),
+        contexts,
+        {"group": prior.group_names(layout, names, inputs.lagged_names)}
+        | inputs.errors.coords(sample, names),
     )
-    by_name = {block.name: block for block in (*standard, AllEquations(plan.rank, complete))}
+    if inputs.anchors:
+        parts = about_steady_state(parts, inputs.anchors, inputs.panel, series, inputs.units, padding)
+    if inputs.dummies:
+        parts = with_dummies(parts, *inputs.dummies._rows(inputs), sweep)
+    rows, labels = np.pad(np.ones(len(regressors)), (0, padding)), parts.labels
+    problem = Problem(
+        rows, inputs.units, parts.contexts, {}, prior, inputs.errors, parts.mean, parts.observation
+    )  # pyright: ignore[reportArgumentType]
+    by_name = {block.name: block for block in (*parts.owners, parts.joint)}
     kernel = Kernel(
-        fields=(*FIELDS, *(block.name for block in (*steady, *sweep.added))),
-        owners=(*standard, *sweep.added),
-        moves=(*(by_name[move] if isinstance(move, str) else move for move in sweep.moves), *steady),
+        fields=(*FIELDS, *(block.name for block in (*parts.further, *sweep.added))),
+        owners=(*parts.owners, *sweep.added),
+        moves=(*(by_name[move] if isinstance(move, str) else move for move in sweep.moves), *parts.further),
     )
-    labels = {"group": prior.group_names(layout, names, inputs.lagged_names)} | inputs.errors.coords(
-        sample, names
-    )
-    if shifts and inputs.panel.exog is not None:
-        labels["shift"] = [str(inputs.panel.exog.columns[column]) for column in shifts]
     for block in sweep.added:
         for dim, own in block.coords(sample, names).items():
             if list(labels.setdefault(dim, own)) != list(own):

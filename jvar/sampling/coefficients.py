@@ -37,6 +37,15 @@ class MeanContext(NamedTuple):
         return values if self.free is None else jnp.where(self.free[:, : values.shape[1]], values, 0.0)
 
 
+class Rows(NamedTuple):
+    """The regressions that a solver gets: `rotation` @ (`response` - B `regressors`ᵀ) has the precisions `weight`."""
+
+    regressors: Float[Array, "row regressor"]
+    response: Float[Array, "equation row"]
+    weight: Float[Array, "shock row"]
+    rotation: Float[Array, "shock equation"] | None
+
+
 class ConstantCoefficients(MeanEquation):
     """yₜ = Bxₜ + εₜ. The block owns `deviation`, and records B as `coef`."""
 
@@ -84,19 +93,18 @@ class ConstantCoefficients(MeanEquation):
         """The solver's design, unless latent values keep changing it."""
         if problem._observation.has_latent(problem):
             return None
-        regressors = jnp.asarray(problem.contexts[MEAN].regressors)
+        regressors = self._fixed_regressors(problem)
         return self.solver.prepare(regressors[:, self._first_free(problem) :], len(problem.units.scale))
 
     def update(self, key: PRNGKeyArray, state: State, problem: Problem) -> State:
         proposal_key, solver_key = random.split(key)
         first, lagged = self._first_free(problem), self._lagged(problem)
-        regressors, response = self.regression(state, problem)
-        if first == regressors.shape[1]:
+        if first == state.deviation.shape[1]:
             return state
-        offset, rotation, weight = problem.whitening(state)
+        regressors, response, weight, rotation = self._rows(state, problem)
         proposal = alternative = None
         if self.solver.uses_alternative and not first:
-            information = equation_weights(rotation, weight.T) @ jnp.square(regressors)
+            information = equation_weights(rotation, weight) @ jnp.square(regressors)
             proposal = problem.prior.propose(
                 proposal_key, state.prior, problem.contexts[PRIOR], information[:, :lagged]
             )
@@ -106,12 +114,7 @@ class ConstantCoefficients(MeanEquation):
                 )
                 log_ratio = jnp.pad(proposal.log_ratio, ((0, 0), (0, regressors.shape[1] - lagged)))
                 alternative = Alternative(offered, log_ratio, information)
-        regression = (
-            regressors[:, first:],
-            (response - offset).T,
-            weight.T,
-            problem.prior_variance(state)[:, first:],
-        )
+        regression = regressors[:, first:], response, weight, problem.prior_variance(state)[:, first:]
         deviation, accepted = self._solve(
             solver_key,
             state.deviation[:, first:],
@@ -145,6 +148,17 @@ class ConstantCoefficients(MeanEquation):
     @property
     def _title(self) -> str:
         return "the mean equation"
+
+    def _fixed_regressors(self, problem: Problem) -> Array:
+        """The regressors of `_rows`, if no value is latent."""
+        return jnp.asarray(problem.contexts[MEAN].regressors)
+
+    def _rows(self, state: State, problem: Problem) -> Rows:
+        (regressors, response), (offset, rotation, weight) = (
+            self.regression(state, problem),
+            problem.whitening(state),
+        )
+        return Rows(regressors, (response - offset).T, weight.T, rotation)
 
     def _response(self, series: Array, regressors: Array, problem: Problem) -> Array:
         """The series on the fitted rows, less what the prior mean explains."""

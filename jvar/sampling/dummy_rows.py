@@ -59,7 +59,7 @@ def _rows(inputs: Inputs, levels: np.ndarray, deterministic: np.ndarray) -> Dumm
 
 def _first_mean(inputs: Inputs, columns: np.ndarray | slice) -> np.ndarray:
     """ȳ in the data's units, from the values that are there."""
-    first = inputs.values[: inputs.lags, columns]
+    first = inputs.with_stand_ins[: inputs.lags, columns]
     if absent := np.array(inputs.series_names)[columns][np.isnan(first).all(axis=0)].tolist():
         raise ValueError(
             f"Dummy observations are made from the first rows, {span(inputs.panel.data.index[: inputs.lags])}, where "

@@ -1,16 +1,26 @@
 """The move of all equations together, with the prior's global scales."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
-from jaxtyping import PRNGKeyArray
+from jaxtyping import Array, Float, PRNGKeyArray
 
 from jvar import blocks
 from jvar.distributions import random
 from jvar.error_models.base import ErrorModel
-from jvar.priors.base import Prior
+from jvar.priors.base import Prior, PriorState
 from jvar.sampling.block import Block, keeps_up
 from jvar.sampling.problem import JOINT, PRIOR, Problem
 from jvar.sampling.state import State
+
+
+class JointRows(NamedTuple):
+    """The rows of the joint draw, as `blocks.update_jointly` takes them."""
+
+    regressors: Float[Array, "row regressor"]
+    response: Float[Array, "equation row"]
+    precision: Float[Array, "row equation equation"]
 
 
 class AllEquations(Block):
@@ -42,12 +52,13 @@ class AllEquations(Block):
         other, log_ratio = prior.propose_global(
             problem.prior, proposal_key, state.prior, problem.contexts[PRIOR]
         ) or (None, 0.0)
+        if other is not None:
+            log_ratio += self._log_normaliser(state.prior, problem) - self._log_normaliser(other, problem)
+        data = JointRows(problem.regressors(state), (problem.response(state) - offset).T, precision)
         deviation, accepted = blocks.update_jointly(
             draw_key,
             state.deviation,
-            problem.regressors(state),
-            (problem.response(state) - offset).T,
-            precision,
+            *self._with_prior_rows(data, problem),
             problem.prior_variance(state),
             rank=self.rank,
             other_variance=None if other is None else problem.prior_variance(state._replace(prior=other)),
@@ -71,3 +82,11 @@ class AllEquations(Block):
             key, state.errors, jnp.asarray(problem.rows), (state.deviation, *regression)
         )
         return state._replace(deviation=deviation, errors=errors)
+
+    def _with_prior_rows(self, data: JointRows, problem: Problem) -> JointRows:
+        """The data's rows, and any that are part of the prior."""
+        return data
+
+    def _log_normaliser(self, prior: PriorState, problem: Problem) -> Array | float:
+        """The log marginal likelihood of those further rows, by which the prior's density is divided."""
+        return 0.0

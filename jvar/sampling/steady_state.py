@@ -9,8 +9,11 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jvar.blocks.steady_state import draw_steady_state
 from jvar.change import Change
+from jvar.data.panel import Panel
 from jvar.distributions import random
-from jvar.sampling.block import Block
+from jvar.sampling.anchors import Anchors, shift_columns, steady_prior
+from jvar.sampling.assembly import Assembly
+from jvar.sampling.block import Block, keeps_up
 from jvar.sampling.coefficients import ConstantCoefficients, MeanContext
 from jvar.sampling.problem import MEAN, Problem
 from jvar.sampling.state import State
@@ -121,7 +124,34 @@ class AboutSteadyState(ConstantCoefficients):
         return super().carry_over(own, change, problem) * problem.contexts[MEAN].free
 
 
-def without_steady_terms(context: MeanContext, units: Units, shifts: tuple[int, ...]) -> MeanContext:
+def about_steady_state(
+    parts: Assembly,
+    anchors: Anchors,
+    panel: Panel,
+    series: Float[np.ndarray, "date series"],
+    units: Units,
+    padding: int,
+) -> Assembly:
+    """The blocks of a VAR about a steady state, from those of the plain one."""
+    shifts, errors = tuple(shift_columns(anchors, panel)), parts.errors.errors
+    contexts = {
+        MEAN: _without_steady_terms(parts.contexts[MEAN], units, shifts),
+        STEADY_STATE: steady_prior(anchors, panel, series, units, padding),
+    }
+    labels = {} if panel.exog is None else {"shift": [str(panel.exog.columns[column]) for column in shifts]}
+    # Where the coefficients need the factors integrated out, so does the steady state.
+    marginal = (
+        parts.joint.rank and errors.factor_count and keeps_up(errors, "_marginal", "whitening", "update")
+    )
+    return parts._replace(
+        mean=AboutSteadyState(parts.mean.lags, parts.mean.solver, shifts),
+        further=(*parts.further, SteadyState(parts.mean.lags, bool(marginal))),
+        contexts=parts.contexts | contexts,
+        labels=(labels if shifts else {}) | parts.labels,
+    )
+
+
+def _without_steady_terms(context: MeanContext, units: Units, shifts: tuple[int, ...]) -> MeanContext:
     """The context of `AboutSteadyState`, from that of the plain VAR."""
     count, width = len(context.own_mean), context.regressors.shape[1]
     first = width - len(units.deterministic_scale)

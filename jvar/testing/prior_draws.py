@@ -61,6 +61,17 @@ def draw_coefficient_prior(
     return _draw_gamma_scales(rng, prior, groups, count)
 
 
+def given_rows(
+    rng: Generator, coef: np.ndarray, variance: np.ndarray, x: np.ndarray, y: np.ndarray, weight: np.ndarray
+) -> np.ndarray:
+    """Draws (…, equation, regressor) from N(0, `variance`), turned into draws given y = x coef + N(0, 1/`weight`)."""
+    fitted = coef @ x.T
+    gap = y - fitted - rng.standard_normal(fitted.shape) / np.sqrt(weight)
+    across = variance[..., None] * x.T
+    covariance = x @ across + np.eye(len(x)) / weight[..., None]
+    return coef + (across @ np.linalg.solve(covariance, gap[..., None]))[..., 0]
+
+
 def _draw_gamma_scales(
     rng: Generator, prior: DirichletLaplace | NormalGamma | R2D2, groups: Any, count: int
 ) -> tuple[PriorState, np.ndarray]:

@@ -17,12 +17,13 @@ from jvar.model import VAR
 from jvar.results.view import DrawView
 from jvar.sampling.anchors import named_shifts
 from jvar.sampling.binding import Options
+from jvar.sampling.dummy_prior import DUMMIES
 from jvar.sampling.imputation import PRESAMPLE_SD
 from jvar.sampling.problem import ERRORS, MEAN, OBSERVATION, PRIOR, Problem
 from jvar.sampling.state import State, by_name
 from jvar.sampling.steady_state import STEADY_STATE
 from jvar.structural.algebra import solve_rows, triangularize
-from jvar.testing.prior_draws import draw_coefficient_prior, draw_errors
+from jvar.testing.prior_draws import draw_coefficient_prior, draw_errors, given_rows
 from jvar.variances.base import Shocks
 from jvar.variances.stochastic import SV
 
@@ -82,6 +83,8 @@ class Simulator:
         drawn = {"deviation": self._rng.normal(0, np.sqrt(variance)), "prior": prior, "errors": errors}
         for field, part in (("prior", problem.prior), ("errors", problem.errors)):
             drawn[field] = _in_form(drawn[field], getattr(like, field), part)
+        if (dummies := problem.contexts.get(DUMMIES)) is not None:
+            drawn["deviation"] = given_rows(self._rng, drawn["deviation"], variance, *dummies[:3])
         if (steady := problem.contexts.get(STEADY_STATE)) is not None:
             drawn[STEADY_STATE] = self._rng.normal(steady.mean, steady.sd, (count, *steady.mean.shape))
         zeros = jax.tree.map(lambda leaf: np.zeros((count, *leaf.shape), leaf.dtype), like)
@@ -142,6 +145,8 @@ class Simulator:
             "prior variances": variance,
             "mean log prior variance": np.log(variance + 1e-300).mean(axis=(1, 2)),
         }
+        if (dummies := problem.contexts.get(DUMMIES)) is not None:
+            found["errors of dummy observations"] = dummies.response - state.deviation @ dummies.regressors.T
         # The local scales of coefficients that are held at zero follow no distribution.
         lagged = self._free[:, : self._lags * len(self._free)]
         local = {name: np.where(lagged, leaf, 0) for name, leaf in state.prior.local.items()}
@@ -239,6 +244,7 @@ def _stand_in(rng: np.random.Generator, model: VAR, series: int, rows: int, gaps
     """White noise. Under `standardize` its series differ in scale, so that a part which forgets the units fails."""
     named = list(model.prior_mean) if isinstance(model.prior_mean, Mapping) else []
     named += list(model.steady_state or {})
+    named += [name for one in ((model.dummies and model.dummies.long_run) or {}).values() for name in one]
     named += [name for equation, out in (model.zeros or {}).items() for name in (equation, *out)]
     names = list(dict.fromkeys([*named, *(f"y{number + 1}" for number in range(series))]))[
         : max(series, len(set(named)))
