@@ -30,7 +30,7 @@ class VAR(eqx.Module):
     """yₜ = B xₜ + εₜ, where xₜ holds the lags of y, any exogenous series, and a constant.
 
     Args:
-        lags: The number of lags.
+        lags: The number of lags. With 0 the series are their means plus errors, and `prior` has nothing to govern.
         errors: The model of εₜ. It has no default, because none suits both 3 series and 200.
         prior: The prior of the lag coefficients.
         intercept: The prior standard deviation of the intercepts. True means 10, and False no intercept.
@@ -75,7 +75,7 @@ class VAR(eqx.Module):
         steady_state: Anchors | None = None,
         dummies: DummyObservations | None = None,
     ) -> None:
-        require_count("lags", lags)
+        require_count("lags", lags, minimum=0)
         self.lags = int(lags)
         self.errors = errors
         self.prior = prior
@@ -106,12 +106,36 @@ class VAR(eqx.Module):
                 self.prior_mean.values() if isinstance(self.prior_mean, Mapping) else [self.prior_mean]
             ):
                 require_number("prior_mean", mean, above=-math.inf)
+        if not self.lags:
+            _check_no_lags(self)
         if self.zeros:
             _check_zeros(self)
         if self.steady_state:
             _check_steady_state(self)
         if self.dummies is not None:
             _check_dummies(self)
+
+
+def _check_no_lags(model: VAR) -> None:
+    means = model.prior_mean.values() if isinstance(model.prior_mean, Mapping) else [model.prior_mean]
+    needs_lags = {
+        "prior": isinstance(model.prior, JointPrior),
+        "prior_mean": any(means),
+        "zeros": model.zeros,
+        "dummies": model.dummies,
+    }
+    for name, stated in needs_lags.items():
+        if stated:
+            raise SettingError(
+                name,
+                f"This {setting(name)} is about lag coefficients, and the model has no lags; leave it out, or add lags.",
+            )
+    if not model.intercept:
+        raise SettingError(
+            "intercept",
+            f"A model without lags needs an intercept. For a mean of 0, give {setting('intercept', 1e-9)} and "
+            f"{setting('standardize', False)}.",
+        )
 
 
 def _check_zeros(model: VAR) -> None:

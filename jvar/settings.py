@@ -35,7 +35,7 @@ class SettingError(ValueError):
 
     Example:
         >>> try:
-        ...     jvar.VAR(lags=0, errors=jvar.Wishart())
+        ...     jvar.VAR(lags=-1, errors=jvar.Wishart())
         ... except jvar.SettingError as error:
         ...     print(error.setting)
         lags

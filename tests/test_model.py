@@ -78,7 +78,7 @@ def test_a_chunk_of_sweeps_lowers_for_cuda_and_never_calls_the_host(prior, error
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: jvar.VAR(0, errors=jvar.Wishart()), "lags"),
+        (lambda: jvar.VAR(-1, errors=jvar.Wishart()), "lags"),
         (lambda: jvar.VAR(1.5, errors=jvar.Wishart()), "lags"),
         (lambda: jvar.VAR(1, errors=jvar.FactorSV), "errors must be"),
         (lambda: jvar.VAR(1, errors=jvar.Wishart(), prior="horseshoe"), "prior must be"),

@@ -125,9 +125,10 @@ def warn_of_persistence(model: VAR, data: pd.DataFrame, subject: str = "These se
     """Name the series that look non-stationary, and have a prior mean of 0 only because none was stated."""
     unstated = without_prior_mean(model, list(data.columns))
     if persistent := nonstationary(data.loc[:, unstated]):
+        cure = f"give them {setting('prior_mean', 1)}" if model.lags else "give the model lags"
         warnings.warn(
             f"{subject} look non-stationary, but the prior shrinks them toward white noise: {listing(persistent)}. "
-            f"Transform them, or give them {setting('prior_mean', 1)}; "
+            f"Transform them, or {cure}; "
             f"{setting('prior_mean', 0)} keeps the prior and silences this.",
             stacklevel=4,
         )

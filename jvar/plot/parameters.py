@@ -42,6 +42,10 @@ def coefficients(
     """
     equations, rows = select_series(select_draws(fit, None), series)
     sources, columns = select_series(fit, regressors)
+    if not fit.model.lags:
+        raise ValueError(
+            "The model has no lags, and so no lag coefficients to draw; print the fit for its intercepts."
+        )
     lags, unit = fit.model.lags, series_units(fit, standardize)
     lagged = np.add.outer(len(unit) * np.arange(lags), columns).ravel()
     scale = np.tile(unit[columns], lags) / unit[rows, None]

@@ -40,5 +40,5 @@ def autoregression_residuals(
 
 def own_lags(series: Float[np.ndarray, "row series"], order: int) -> Float[np.ndarray, "series lag"]:
     """The lag coefficients of each series' AR(`order`), with zeros for the lags that its rows cannot support."""
-    found = [fit_autoregression(column, order)[0] for column in series.T]
+    found = [fit_autoregression(column, order)[0][:order] for column in series.T]
     return np.array([np.pad(one, (0, order - len(one))) for one in found])

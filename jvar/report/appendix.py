@@ -22,7 +22,7 @@ def appendix(plan: Plan, source: str | None, warned: list[str], diagnosis: Diagn
         Section("Warnings", [Items(warned) if warned else Text("The fit and its forecasts gave none.")]),
         Section("Convergence", _convergence(diagnosis)),
         Section("Volatility", _volatility(plan)),
-        Section("Coefficients", _coefficients(plan)),
+        *([Section("Coefficients", pieces)] if (pieces := _coefficients(plan)) else []),
     ]
 
 
@@ -71,6 +71,13 @@ def _volatility(plan: Plan) -> list[Piece]:
 
 
 def _coefficients(plan: Plan) -> list[Piece]:
+    pieces = _lag_coefficients(plan) if plan.fit.model.lags else []
+    if plan.fit.model.errors.factor_count:
+        pieces.append(picture(plot.loadings(plan.fit), "The factors' loadings"))
+    return pieces
+
+
+def _lag_coefficients(plan: Plan) -> list[Piece]:
     fit, series = plan.fit, plan.featured
     pieces: list[Piece] = [picture(plot.coefficients(fit), "Heatmaps of the lag coefficients")]
     if fit.data.shape[1] > MOST_SERIES:
@@ -82,6 +89,4 @@ def _coefficients(plan: Plan) -> list[Piece]:
     if plan.chosen and len(series) < fit.data.shape[1]:
         figure = plot.coefficients(fit, series, regressors=series)
         pieces.append(picture(figure, "Heatmaps of the lag coefficients among the chosen series"))
-    if fit.model.errors.factor_count:
-        pieces.append(picture(plot.loadings(fit), "The factors' loadings"))
     return pieces

@@ -10,6 +10,8 @@ def mean_in_words(model: VAR) -> str:
     words = [
         f"Each series is explained by the last {model.lags} value{'s' * (model.lags > 1)} of every series."
     ]
+    if not model.lags:
+        words = ["The model has no lags: no series is explained by the past."]
     blocks: dict[tuple[str, ...], list[str]] = {}
     for equation, out in (model.zeros or {}).items():
         blocks.setdefault(out, []).append(equation)

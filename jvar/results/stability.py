@@ -72,6 +72,8 @@ def drop_explosive(fit: Fit) -> Fit:
 
 def _radius(lag_coef: Float[np.ndarray, "series lagged"]) -> float:
     count, size = lag_coef.shape
+    if not size:
+        return 0.0
     if size > _DENSE:
         from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 

@@ -54,7 +54,7 @@ def _table(coef: np.ndarray, model: VAR, series: list[str]) -> pd.DataFrame:
     shown = np.arange(coef.shape[1])
     lagged = coef[:, :, : model.lags * len(series)].reshape(len(coef), len(shown), model.lags, len(series))
     own = lagged.transpose(0, 2, 1, 3)[:, :, shown, shown]
-    columns = {"own first lag": own[:, 0], "sum of own lags": own.sum(axis=1)}
+    columns = {"own first lag": own[:, 0], "sum of own lags": own.sum(axis=1)} if model.lags else {}
     if model.intercept and not model.steady_state:
         columns["intercept"] = coef[:, :, -1]
     text = {name: [_estimate(one) for one in draws.T] for name, draws in columns.items()}

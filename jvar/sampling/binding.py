@@ -16,6 +16,7 @@ from jvar.data.dates import future_dates, label
 from jvar.data.panel import Panel
 from jvar.error_models.base import ErrorModel, Sample
 from jvar.priors.base import Layout, Prior
+from jvar.priors.normal import Normal
 from jvar.regression import Solver
 from jvar.regression.autoregression import autoregression_variance, own_lags
 from jvar.sampling.anchors import Anchors
@@ -176,6 +177,9 @@ class JointPrior(eqx.Module):
 def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
     """The Gibbs sampler of a prior on the coefficients and an error model. Needs double precision."""
     (sample, deterministic), lags, names = inputs.standardised, inputs.lags, inputs.series_names
+    if not lags:
+        # The prior governs nothing, so it has no scales to draw or to record.
+        prior, options = Normal(), options._replace(keep_local=False)
     padding = max(options.pad_to - len(sample.series), 0)
     sample = dataclasses.replace(sample, dates=inputs.row_dates(padding))
     series, count, sweep = sample.series, len(names), options.sweep or Sweep()

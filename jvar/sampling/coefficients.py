@@ -79,8 +79,8 @@ class ConstantCoefficients(MeanEquation):
         spread = jnp.sqrt(jnp.mean(jnp.square(context.regressors), axis=0))
         noise = random.normal(key, (count, width)) * 0.5 / width**0.5
         deviation = noise * context.innovation_sd[:, None] / jnp.maximum(spread, 1e-100) * (spread > 0)
-        own = jnp.asarray(context.own_start).at[:, 0].add(-context.own_mean)
-        own = (jnp.eye(count)[:, None] * own[:, :, None]).reshape(count, -1)
+        own = jnp.asarray(context.own_start).at[:, :1].add(-context.own_mean[:, None])
+        own = (jnp.eye(count)[:, None] * own[:, :, None]).reshape(count, own.size)
         deviation = context.restrict(deviation.at[:, : own.shape[1]].add(own).at[:, :first].set(0.0))
         # Take the mean out of the residuals: with series in levels, a factor would absorb it and keep it.
         state, rows = state._replace(deviation=deviation), jnp.asarray(problem.rows)
@@ -162,6 +162,8 @@ class ConstantCoefficients(MeanEquation):
 
     def _response(self, series: Array, regressors: Array, problem: Problem) -> Array:
         """The series on the fitted rows, less what the prior mean explains."""
+        if not self.lags:
+            return series
         return series[self.lags :] - problem.contexts[MEAN].own_mean * regressors[:, : series.shape[1]]
 
     def _solve(

@@ -53,4 +53,4 @@ def lag_matrix(series: Any, lags: int) -> Any:
     """(yₜ₋₁, …, yₜ₋ₚ) for each row of (…, date, series) after the first p."""
     dates = series.shape[-2]
     parts = [series[..., lags - lag : dates - lag, :] for lag in range(1, lags + 1)]
-    return series.__array_namespace__().concatenate(parts, axis=-1)
+    return series.__array_namespace__().concatenate(parts or [series[..., :0]], axis=-1)

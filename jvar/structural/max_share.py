@@ -204,7 +204,7 @@ def _by_frequency(
     blocks = (lag_coef.reshape(size, count, -1, count) * (unit / unit[:, None])[:, None]).transpose(
         0, 3, 1, 2
     )
-    flat, lags = blocks.reshape(-1, blocks.shape[3]), np.arange(1, blocks.shape[3] + 1)
+    flat, lags = blocks.reshape(size * count**2, -1), np.arange(1, blocks.shape[3] + 1)
     transfer = np.empty((size, _NODES, count), complex)
     for node, frequency in enumerate(frequencies):
         polynomial = flat @ np.cos(frequency * lags) - 1j * (flat @ np.sin(frequency * lags))

@@ -218,7 +218,7 @@ class Simulator:
             level = path[:, 0]
             regressors[:, : self._lags * count] -= path[:, 1:].reshape(len(series), -1)
         explained = np.einsum("nik,nk->ni", state.deviation, regressors)
-        return level + explained + context.own_mean * regressors[:, :count]
+        return level + explained + (context.own_mean * regressors[:, :count] if self._lags else 0.0)
 
     def _residual(self, state: State, series: Series) -> Float[np.ndarray, "chain time series"]:
         if self._cells is not None:
