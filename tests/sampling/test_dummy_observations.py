@@ -67,7 +67,7 @@ def test_the_coefficients_have_the_posterior_of_the_stated_rows():
         sampler = jvar.gibbs(model, data, solver="joint", sweep=Sweep(("all equations",)))
         state = jax.jit(sampler.init)(jax.random.key(0))
         keys = jax.random.split(jax.random.key(1), 4000)
-        draws = jax.jit(jax.vmap(lambda key: sampler.step(key, state)[1]))(keys)
+        draws = jax.device_get(jax.jit(jax.vmap(lambda key: sampler.step(key, state)[1]))(keys))
     values, inverse = data.to_numpy(), np.linalg.inv(draws["covariance"][0])
     first = values[:2].mean(axis=0)
     y_plus = np.vstack([np.diag(first), first, (weights @ first)[:, None] * np.linalg.inv(weights).T])
