@@ -53,7 +53,7 @@ def test_every_row_is_fitted_and_forecasts_are_the_mean_plus_errors(known):
     assert np.abs(np.cov(standard.T) - np.eye(6)).max() < 4.5 * (2 / 4000) ** 0.5
     actual = jvar.forecast(known, 2)[0, 0].to_pandas()
     expected = stats.multivariate_normal(MEAN, ROOT @ ROOT.T).logpdf(actual)
-    np.testing.assert_allclose(np.ravel(jvar.log_predictive_density(known, actual)), expected)
+    np.testing.assert_allclose(jvar.log_score(known, actual), expected)
 
 
 @pytest.mark.parametrize(
