@@ -10,6 +10,7 @@ from jvar.conjugate.prior import ConjugateMinnesota
 from jvar.data import event_dummies, example_data, seasonal_dummies, trend
 from jvar.data.writing import write_table
 from jvar.error_models.cholesky import CholeskySV
+from jvar.error_models.common import CommonSV
 from jvar.error_models.factor import FactorSV
 from jvar.error_models.order_invariant import OrderInvariantSV
 from jvar.error_models.wishart import Wishart
@@ -84,6 +85,7 @@ __all__ = [
     "VAR",
     "Bound",
     "CholeskySV",
+    "CommonSV",
     "Condition",
     "ConjugateMinnesota",
     "Constant",

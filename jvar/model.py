@@ -90,7 +90,8 @@ class VAR(eqx.Module):
         if not isinstance(self.errors, ErrorModel):
             raise SettingError(
                 "errors",
-                f"errors must be FactorSV(), CholeskySV(), OrderInvariantSV() or Wishart(), not {self.errors!r}.",
+                f"errors must be FactorSV(), CholeskySV(), OrderInvariantSV(), CommonSV() or Wishart(), "
+                f"not {self.errors!r}.",
             )
         if not isinstance(self.prior, Prior | JointPrior):
             raise SettingError(

@@ -52,14 +52,19 @@ def update_process(
     shocks: Path,
     floor: Float[Array, " series"] | float,
     rows: Float[Array, " time"],
+    observed: tuple[Path, Path] | None = None,
+    narrower: float = 1.0,
 ) -> Process:
     """Move h, μ, φ and σ of each series.
 
     `log_likelihood` gives the value and the derivative at each date. `shocks` and `floor` only shape the proposal.
+    So do, where several shocks share a path, a value of h that is `observed` with a precision, in their place, and
+    the factor by which the posterior of φ and σ is then `narrower`.
     """
-    fitted, rough = rows[:, None] > 0, _rough_likelihood(shocks, floor, rows)
+    fitted = rows[:, None] > 0
+    rough = _rough_likelihood(shocks, floor, rows) if observed is None else _Rough(*observed)
     # About the posterior standard deviations of artanh φ and log σ.
-    unit = jnp.array([[0.3], [0.2]]) * jnp.sqrt(300 / (rows.sum() + 50))
+    unit = jnp.asarray(narrower * np.array([[0.3], [0.2]])) * jnp.sqrt(300 / (rows.sum() + 50))
 
     def place(point: Array) -> tuple[Process, Array]:
         arc, log_sigma = point[:2] * unit

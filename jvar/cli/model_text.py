@@ -12,6 +12,7 @@ _SHORT_NAMES = {
     "ng": "NormalGamma",
     "conjugate": "ConjugateMinnesota",
     "dummies": "DummyObservations",
+    "common": "CommonSV",
     "factor": "FactorSV",
     "cholesky": "CholeskySV",
     "orderinvariant": "OrderInvariantSV",

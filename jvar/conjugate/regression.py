@@ -46,6 +46,8 @@ class Regression(NamedTuple):
         scale, freedom: The diagonal scale and the degrees of freedom of the inverse-Wishart prior.
         age: Under pandemic scaling, how long after its first date each row is.
         log_variance: Under a common volatility, that of each row.
+        gram: Where the rows are few, the prior covariances of the means of the dummies and the data: that from the
+            lags when λ is one, and that from the other regressors.
     """
 
     data: Float[np.ndarray, "row column"]
@@ -62,6 +64,7 @@ class Regression(NamedTuple):
     hyperpriors: Hyperpriors
     age: Int[np.ndarray, " row"] | None = None
     log_variance: Float[Any, " row"] | None = None
+    gram: Float[np.ndarray, "2 all all"] | None = None
 
     def prior_at(self, vector: Vector) -> tuple[Float[Array, " regressor"], Float[Array, " series"]]:
         """`sd` and `scale`, with the hyperparameters in them."""
@@ -125,6 +128,17 @@ def set_up_regression(inputs: Inputs, stated: Stated, pad_to: int = 0, volatile:
         hyperpriors=make_hyperpriors(len(stated.long_run or ()), learned, sources, volatile),
         age=age,
         log_variance=np.zeros(length) if volatile else None,
+    )
+
+
+def with_gram(regression: Regression) -> Regression:
+    """The regression with its `gram`, if that makes a factorisation cheaper than QR does. Scales must be fixed."""
+    rows, lagged = np.vstack([regression.dummies, regression.data]), regression.lagged > 0
+    if len(rows) > 2 * rows.shape[1]:
+        return regression
+    scaled = rows[:, : len(lagged)] * regression.sd
+    return regression._replace(
+        gram=np.stack([part @ part.T for part in (scaled[:, lagged], scaled[:, ~lagged])])
     )
 
 

@@ -36,7 +36,8 @@ def marginal_likelihood(
         log_evidence = bind(model, panel, Options()).log_evidence
         if log_evidence is None:
             raise ValueError(
-                f"The marginal likelihood has a closed form only under ConjugateMinnesota(), not under "
-                f"{type(model.prior).__name__}; compare other models with jvar.backtest."
+                "The marginal likelihood has a closed form only under ConjugateMinnesota() with Wishart() errors, not "
+                f"under {type(model.prior).__name__} with {type(model.errors).__name__}; compare other models with "
+                "jvar.backtest."
             )
         return log_evidence()

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from jvar.data.dates import label
 from jvar.data.names import select_names
+from jvar.error_models.common import CommonSV
 from jvar.plot import style
 from jvar.plot.forecasts import unit_text
 from jvar.plot.heatmap import extent, ticks
@@ -184,6 +185,9 @@ def outliers(fit: Fit, shocks: SeriesChoice = None) -> Figure:
     """
     table = pd.DataFrame(in_sample.outlier_probability(fit).transpose("time", "shock").to_pandas())
     table, note = table.loc[:, select_names(list(table.columns), shocks, "shocks")[0]], ""
+    common = isinstance(fit.model.errors, CommonSV)
+    if common:
+        table = table.iloc[:, :1].set_axis(["All series together"], axis=1)
     if shocks is None and table.shape[1] > MOST_SERIES:
         most = np.argsort(-(table.to_numpy() ** 2).sum(axis=0))[: MOST_SERIES - 1]
         note = f" The {len(most)} of {table.shape[1]} shocks with the clearest outliers."
@@ -197,7 +201,7 @@ def outliers(fit: Fit, shocks: SeriesChoice = None) -> Figure:
         note += (
             " A series' panel is its own shock only; outliers that series share are in the factors' panels."
         )
-    elif (np.count_nonzero(first_draw(fit).impact[0], axis=0) > 1).any():
+    elif not common and (np.count_nonzero(first_draw(fit).impact[0], axis=0) > 1).any():
         note += " A shock is named after one series but moves others too, whose own panels then show nothing."
     style.caption(figure, f"Probability that a shock's standard deviation was at least doubled.{note}")
     return figure

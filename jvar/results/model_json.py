@@ -11,6 +11,7 @@ import numpy as np
 
 from jvar.conjugate.prior import ConjugateMinnesota
 from jvar.error_models.cholesky import CholeskySV
+from jvar.error_models.common import CommonSV
 from jvar.error_models.factor import FactorSV
 from jvar.error_models.order_invariant import OrderInvariantSV
 from jvar.error_models.wishart import Wishart
@@ -28,7 +29,7 @@ from jvar.variances.stochastic import SV
 BUILT_IN: dict[str, type] = {
     kind.__name__: kind
     for kind in (
-        *(VAR, FactorSV, CholeskySV, OrderInvariantSV, Wishart, SV, Constant, ConjugateMinnesota),
+        *(VAR, FactorSV, CholeskySV, OrderInvariantSV, CommonSV, Wishart, SV, Constant, ConjugateMinnesota),
         *(DirichletLaplace, Horseshoe, NormalGamma, R2D2, SSVS, Minnesota, MinnesotaHorseshoe, Normal, Fixed),
         DummyObservations,
     )

@@ -10,6 +10,7 @@ from scipy import stats
 
 from jvar.error_models.base import ErrorModel
 from jvar.error_models.cholesky import CholeskySV
+from jvar.error_models.common import CommonSV
 from jvar.error_models.factor import FactorSV
 from jvar.error_models.order_invariant import OrderInvariantSV
 from jvar.error_models.wishart import Wishart
@@ -135,11 +136,15 @@ def draw_errors(rng: Generator, model: ErrorModel, context: Any, like: Any, coun
     """`count` states of an error model, in the container of `like`."""
     if hasattr(model, "draw_prior"):
         return _stack(_own_draw(model, rng, context, rows), count)
-    if isinstance(model, Wishart):
+    if isinstance(model, Wishart | CommonSV):
         covariance = stats.invwishart.rvs(
             float(context.freedom), np.diag(context.scale), count, random_state=rng
         )
-        return np.linalg.inv(np.linalg.cholesky(np.reshape(covariance, (count, *like.shape))))
+        root = np.linalg.inv(np.linalg.cholesky(np.reshape(covariance, (count, len(context.scale), -1))))
+        if isinstance(model, Wishart):
+            return root
+        volatility = draw_volatility(rng, model.volatility, context.shocks, count, rows)
+        return like._replace(root=root, volatility={name: volatility[name] for name in like.volatility})
     if not isinstance(model, OrderInvariantSV | CholeskySV | FactorSV):
         raise _no_draw(model, "rng, context, rows")
     volatility = draw_volatility(rng, model.volatility, context.shocks, count, rows)

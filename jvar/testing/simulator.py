@@ -178,7 +178,8 @@ class Simulator:
             found |= {f"errors.prior.{name}": leaf[:, free] for name, leaf in prior.local.items()}
             found |= {f"errors.prior.{name}": leaf for name, leaf in prior.shared.items()}
         if isinstance(model.volatility, SV):
-            path, mu, phi, sigma = (state.volatility[name] for name in ("log_variance", "mu", "phi", "sigma"))
+            path, phi, sigma = (state.volatility[name] for name in ("log_variance", "phi", "sigma"))
+            mu = state.volatility.get("mu", 0 * phi)
             gap = path[:, : self._rows] - mu[:, None]
             steps = (gap[:, 1:] - phi[:, None] * gap[:, :-1]) / sigma[:, None]
             found |= {
