@@ -22,6 +22,7 @@ from jvar.fitting.diagnosis import diagnose
 from jvar.fitting.evidence import marginal_likelihood
 from jvar.fitting.fit import fit
 from jvar.fitting.gibbs import from_states, gibbs
+from jvar.fitting.lag_comparison import compare_lags
 from jvar.fitting.loop import SamplingError
 from jvar.forecasting.conditions import Condition
 from jvar.forecasting.density import log_score
@@ -116,6 +117,7 @@ __all__ = [
     "Wishart",
     "backtest",
     "compare",
+    "compare_lags",
     "connectedness",
     "counterfactual",
     "covariance",

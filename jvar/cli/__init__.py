@@ -15,6 +15,7 @@ from jvar.settings import spelled_by
 _COMMANDS = {
     "demo": "Fit US data that ship with jvar, forecast, and draw a fan chart.",
     "inspect": "Show what jvar reads in a data file.",
+    "lags": "Compare lag lengths on the same rows.",
     "fit": "Fit a model to a data file, and write the draws to a store.",
     "diagnose": "Say whether a run has converged.",
     "forecast": "Forecast from a store.",

@@ -130,11 +130,14 @@ class ConjugateMinnesota(JointPrior):
             )
 
     def _bind(self, inputs: Inputs, options: Options) -> Binding:
-        sample = self.learn == "sample"
-        stated = Stated(self.hyperparameters, self.decay, sample, self.scales, self.pandemic, self.long_run)
         if isinstance(inputs.errors, CommonSV):
-            return bind_common(inputs, options, stated, inputs.errors)
-        return bind_conjugate(inputs, options, stated)
+            return bind_common(inputs, options, self._stated, inputs.errors)
+        return bind_conjugate(inputs, options, self._stated)
+
+    @property
+    def _stated(self) -> Stated:
+        sample = self.learn == "sample"
+        return Stated(self.hyperparameters, self.decay, sample, self.scales, self.pandemic, self.long_run)
 
     def _log_scaling(self, panel: Panel, lags: int, draws: Draws, steps: np.ndarray) -> np.ndarray | None:
         if (first := first_row(self.pandemic, panel.data.index, lags)) is None:

@@ -142,6 +142,18 @@ def with_gram(regression: Regression) -> Regression:
     )
 
 
+def with_idle_lags(regression: Regression, lags: int) -> Regression:
+    """The same posterior, with more lags whose regressors are zero. Lag lengths can then share a compilation."""
+    places = [int(regression.lagged.sum())] * (lags * len(regression.scale))
+    data, dummies, sd, lagged = (
+        np.insert(one, places, 0.0, axis=-1) if places else one
+        for one in (regression.data, regression.dummies, regression.sd, regression.lagged)
+    )
+    # A triangular root stays square. Rows that have a variance of their own are as many as before.
+    data = np.pad(data, ((0, len(places) * (regression.age is None)), (0, 0)))
+    return regression._replace(data=data, dummies=dummies, sd=sd, lagged=lagged)
+
+
 def _inverse_wishart(inputs: Inputs, scales: str, pandemic: int | None) -> tuple[np.ndarray, np.ndarray]:
     """The scale and the degrees of freedom of Σ's prior, from the rows before any pandemic."""
     sample = inputs.standardised[0]

@@ -1,8 +1,10 @@
 """The marginal likelihood."""
 
+from jvar.conjugate.prior import ConjugateMinnesota
 from jvar.data.frames import TableLike
 from jvar.data.transforms import Transforms
-from jvar.fitting.sampler import checked_panel
+from jvar.error_models.wishart import Wishart
+from jvar.fitting.sampler import checked_panel, require_model
 from jvar.model import VAR, bind
 from jvar.sampling.binding import Options
 from jvar.sampling.chains import sampling_context
@@ -16,7 +18,7 @@ def marginal_likelihood(
     That is log ∫ p(yₚ₊₁, …, y_T | y₁, …, yₚ, B, Σ) p(B, Σ) dB dΣ.
 
     It is the density of the rows after the first `lags`, given those, in the data's own units after any
-    `transforms`. So to compare lag lengths, drop leading rows until every model explains the same ones.
+    `transforms`. So models must explain the same rows to be compared; `compare_lags` sees to that for lag lengths.
 
     Hyperparameters that the prior samples are integrated out. Those that it maximises are held at their
     mode, which flatters a model that has more of them.
@@ -31,13 +33,20 @@ def marginal_likelihood(
         >>> two = jvar.marginal_likelihood(jvar.VAR(2, prior=prior, errors=jvar.Wishart()), data)
         >>> log_bayes_factor = one - two
     """
+    require_closed_form(model)
     panel = checked_panel(model, data, transforms, exog)
     with sampling_context():
         log_evidence = bind(model, panel, Options()).log_evidence
-        if log_evidence is None:
-            raise ValueError(
-                "The marginal likelihood has a closed form only under ConjugateMinnesota() with Wishart() errors, not "
-                f"under {type(model.prior).__name__} with {type(model.errors).__name__}; compare other models with "
-                "jvar.backtest."
-            )
+        assert log_evidence is not None
         return log_evidence()
+
+
+def require_closed_form(model: VAR) -> None:
+    """Refuse a model whose marginal likelihood has none."""
+    require_model(model)
+    if not (isinstance(model.prior, ConjugateMinnesota) and isinstance(model.errors, Wishart)):
+        raise ValueError(
+            "The marginal likelihood has a closed form only under ConjugateMinnesota() with Wishart() errors, not "
+            f"under {type(model.prior).__name__} with {type(model.errors).__name__}; compare other models with "
+            "jvar.backtest."
+        )

@@ -98,14 +98,19 @@ class Sampler:
         return from_names(self.state_like, arrays)
 
 
-def checked_panel(
-    model: VAR, data: Any, transforms: Any = None, exog: Any = None, aggregate: Any = None
-) -> Panel:
-    """The user's data, checked for this model."""
+def require_model(model: Any) -> None:
+    """Refuse anything but a `VAR`, as when the arguments are swapped."""
     if not isinstance(model, VAR):
         raise ValueError(
             f"The first argument must be a jvar.VAR, and the second the data; got {type(model).__name__}."
         )
+
+
+def checked_panel(
+    model: VAR, data: Any, transforms: Any = None, exog: Any = None, aggregate: Any = None
+) -> Panel:
+    """The user's data, checked for this model."""
+    require_model(model)
     panel = make_panel(data, lags=model.lags, transforms=transforms, exog=exog, aggregate=aggregate)
     if slower := slower_series(panel.data.drop(columns=list(panel.aggregate or ()))):
         warnings.warn(frequency_advice(slower, panel.data.index), stacklevel=3)
