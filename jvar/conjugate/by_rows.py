@@ -24,6 +24,7 @@ class RowPosterior(NamedTuple):
     root: Float[Array, "series series"]
     weight: Float[Array, " row"]
     sd: Float[Array, " regressor"]
+    scale: Float[Array, " series"]
 
 
 def condition_rows(vector: Vector, regression: Regression) -> RowPosterior:
@@ -35,12 +36,12 @@ def condition_rows(vector: Vector, regression: Regression) -> RowPosterior:
         jnp.eye(len(weight)) + gram * jnp.outer(weight, weight), symmetrize_input=False
     )
     white = solve_triangular(lower, _stacked(regression, np.s_[len(sd) :]) * weight[:, None], lower=True)
-    return RowPosterior(lower, white, _root(scale, white), weight, sd)
+    return RowPosterior(lower, white, _root(scale, white), weight, sd, scale)
 
 
 def log_determinants(posterior: RowPosterior, regression: Regression) -> tuple[Array, Array, Array]:
     """Those of the roots of what the data add to the precision, and of Σ's scale before and after them."""
-    dummies, scale = len(regression.dummies), jnp.asarray(regression.scale)
+    dummies, scale = len(regression.dummies), posterior.scale
     before = jnp.diagonal(_root(scale, posterior.white[:dummies])) if dummies else jnp.sqrt(scale)
     diagonals = jnp.diagonal(posterior.lower)[dummies:], before, jnp.diagonal(posterior.root)
     precision, before, after = (jnp.log(one).sum() for one in diagonals)
@@ -51,7 +52,7 @@ def draw_by_rows(
     key: PRNGKeyArray, posterior: RowPosterior, spread: Float[Array, "series series"], regression: Regression
 ) -> Float[Array, "series regressor"]:
     """B - B⁰ given Σ = `spread`ᵀ `spread`, by the method of Bhattacharya, Chakraborty and Mallick (2016)."""
-    lower, white, _, weight, sd = posterior
+    lower, white, _, weight, sd, _ = posterior
     rows = _stacked(regression, np.s_[: len(sd)]) * weight[:, None] * sd
     noise = random.normal(key, (len(sd) + len(rows), len(spread))) @ spread
     prior, error = noise[: len(sd)], noise[len(sd) :]

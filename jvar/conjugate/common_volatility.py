@@ -38,7 +38,7 @@ from jvar.variances.base import Record, Shocks
 from jvar.variances.common import start_common, update_common
 
 # Each proposal costs a factorisation. Small models can afford one for each hyperparameter.
-_MOST_PROPOSALS, _FEWEST_PROPOSALS, _SMALL = 6, 2, 150
+_MOST_PROPOSALS, _FEWEST_PROPOSALS, _SMALL = 4, 2, 150
 
 
 class CommonProblem(ConjugateProblem):
@@ -59,7 +59,7 @@ def bind_common(inputs: Inputs, options: Options, stated: Stated, errors: Common
     """The sampler. Needs double precision."""
     require_usable(inputs, options)
     sample = inputs.standardised[0]
-    regression = with_gram(set_up_regression(inputs, stated, options.pad_to, volatile=True))
+    regression = with_gram(set_up_regression(inputs, stated, options.pad_to))
     rough = _rough_log_variance(sample.series)[inputs.lags :]
     regression = regression._replace(log_variance=np.pad(rough, (0, len(regression.data) - len(rough))))
     hyper = find_hyperparameters(stated._replace(sample=True), regression)
@@ -84,11 +84,18 @@ def _rough_log_variance(series: Float[np.ndarray, "date series"]) -> Float[np.nd
 
 
 class _Hyperparameters(Hyperparameters):
-    """Here `position` is the `Vector` itself. Its level is zero between moves, since h has taken it up."""
+    """Here `position` is the `Vector` itself. Its last element is zero between moves, since h has taken it up."""
 
     def init(self, key: PRNGKeyArray, state: State, problem: Any) -> Array:
         offset = problem.hyper.spread @ super().init(key, state, problem)
         return (problem.hyper.centre + offset).at[-1].set(0.0)
+
+    def record(self, state: State, problem: Any) -> Record:
+        return super().record(state, problem) | {"prior_factor": jnp.exp(state.position[-2])}
+
+    @property
+    def dims(self) -> dict[str, tuple[str, ...]]:
+        return super().dims | {"prior_factor": ()}
 
 
 class _Coefficients(Coefficients):

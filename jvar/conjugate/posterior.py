@@ -1,7 +1,7 @@
 """The normal-inverse-Wishart posterior and marginal likelihood, given the hyperparameters.
 
-The least-squares problem is solved by QR. Cross products would square its condition number, and series in levels
-under tight dummy observations cannot afford that.
+The least-squares problem is solved by QR, since cross products square its condition number. Under a common volatility
+it is solved several times in each sweep, and then by cross products, as the other solvers do.
 """
 
 from typing import Any, NamedTuple
@@ -36,8 +36,12 @@ def condition(vector: Vector, regression: Regression, on_data: bool = True) -> P
     observed = jnp.vstack(
         [regression.dummies * of_dummies[:, None], *[regression.data * of_data[:, None]] * on_data]
     )
-    prior = jnp.diag(jnp.append(jnp.ones_like(sd), jnp.sqrt(scale)))
-    root = jnp.linalg.qr(jnp.vstack([observed * jnp.append(sd, jnp.ones_like(scale)), prior]), mode="r")
+    observed *= jnp.append(sd, jnp.ones_like(scale))
+    prior = jnp.append(jnp.ones_like(sd), scale)
+    if regression.log_variance is None:
+        root = jnp.linalg.qr(jnp.vstack([observed, jnp.diag(jnp.sqrt(prior))]), mode="r")
+    else:
+        root = jnp.linalg.cholesky(observed.T @ observed + jnp.diag(prior), symmetrize_input=False).T
     return Posterior(
         root, sd, jnp.asarray(regression.freedom + regression.dummy_rows + on_data * regression.rows)
     )

@@ -27,21 +27,24 @@ class _Context(NamedTuple):
 
 
 class _State(NamedTuple):
-    """`root` is an A with AᵀA = Σ⁻¹."""
+    """`root` is an A with AᵀA = Σ⁻¹, and `log_factor` is log c."""
 
     root: Float[Array, "series series"]
+    log_factor: Float[Array, "1"]
     volatility: Record
 
 
 class CommonSV(VolatileErrors):
     """εₜ ~ N(0, exp(hₜ) Σ): all variances rise and fall together (Carriero, Clark and Marcellino 2016).
 
-    h is an AR(1) of mean zero, and Σ has the prior of `Wishart`. The posterior holds Σ as `covariance`, and h as
-    `log_variance`, with its `phi` and `sigma`. Only their product is well determined: `jvar.covariance` gives it.
+    h is an AR(1) of mean zero, so Σ is the covariance of usual times. It has the prior of `Wishart`, with the scale
+    multiplied by a learned factor c. The posterior holds Σ as `covariance`, c as `prior_factor`, and h as
+    `log_variance`, with its `phi` and `sigma`. Only exp(hₜ) Σ is well determined, and `jvar.covariance` gives it.
     With `ConjugateMinnesota`, all coefficients and Σ are drawn at once.
 
     Args:
-        volatility: The `SV` that h follows, whose `mu` is not used. Its outliers are common to all series too.
+        volatility: The `SV` that h follows, whose outliers are common to all series too. Its `mu` is the normal prior
+            of log c.
         strength: As in `Wishart`.
 
     Example:
@@ -73,25 +76,47 @@ class CommonSV(VolatileErrors):
         root = jnp.diag(jnp.sqrt(self.strength / context.scale))
         size = jnp.mean(jnp.square(residual @ root), axis=1, keepdims=True)
         guess = rows[:, None] * log(size + 0.2)
-        return _State(root, start_common(key, self.volatility, context.shocks, rows, guess))
+        return _State(
+            root,
+            jnp.zeros(1) + self.volatility.mu[0],
+            start_common(key, self.volatility, context.shocks, rows, guess),
+        )
 
     def update(
         self, key: PRNGKeyArray, state: _State, context: _Context, rows: Array, residual: Array
     ) -> _State:
-        root_key, level_key, path_key = random.split(key, 3)
+        root_key, factor_key, level_key, path_key = random.split(key, 4)
         scaled = residual * jnp.sqrt(self.volatility.weight(state.volatility, rows))
-        root = blocks.draw_precision_root(
-            root_key, scaled, jnp.diag(context.scale), context.freedom, rows=rows
-        )
-        root, volatility = _trade_level(level_key, _State(root, state.volatility), context, rows)
-        squares = jnp.sum(jnp.square(residual @ root.T), axis=1, keepdims=True)
-        return _State(
-            root,
-            update_common(path_key, self.volatility, volatility, context.shocks, rows, squares, len(root)),
-        )
+        scale = jnp.diag(exp(state.log_factor) * context.scale)
+        root = blocks.draw_precision_root(root_key, scaled, scale, context.freedom, rows=rows)
+        state = self._update_factor(factor_key, state._replace(root=root), context)
+        state = self._trade_level(level_key, state, rows)
+        squares = jnp.sum(jnp.square(residual @ state.root.T), axis=1, keepdims=True)
+        given = context.shocks, rows, squares, len(root)
+        return state._replace(volatility=update_common(path_key, self.volatility, state.volatility, *given))
+
+    def _update_factor(self, key: PRNGKeyArray, state: _State, context: _Context) -> _State:
+        """Move c given Σ."""
+        (mean, sd), power = self.volatility.mu, context.freedom * len(state.root)
+        trace = jnp.sum(jnp.square(state.root) * context.scale)
+
+        def log_density(point: Array) -> Array:
+            return (power * point - trace * exp(point) - jnp.square((point - mean) / sd)) / 2
+
+        width = (power / 2 + sd**-2) ** -0.5
+        return state._replace(log_factor=update_on_grid(key, state.log_factor, log_density, width))
+
+    def _trade_level(self, key: PRNGKeyArray, state: _State, rows: Array) -> _State:
+        """Add a δ to h, and divide Σ and c by exp δ. Only the priors of h and c see that, and both are normal."""
+        (mean, sd), (root, log_factor, volatility) = self.volatility.mu, state
+        path = volatility["log_variance"]
+        curvature, slope = shift_moments(path, volatility["phi"], volatility["sigma"], rows)
+        precision, score = curvature + sd**-2, (log_factor - mean) / sd**2 - slope
+        shift = (score + random.normal(key, (1,)) * jnp.sqrt(precision)) / precision
+        return _State(root * exp(shift / 2), log_factor - shift, volatility | {"log_variance": path + shift})
 
     def carry_over(self, state: PyTree, change: Change) -> _State:
-        return _State(state.root / change.scale, self._follow(state.volatility, change))
+        return _State(state.root / change.scale, state.log_factor, self._follow(state.volatility, change))
 
     def whitening(self, state: _State, rows: Array) -> Whitening:
         weight = self.volatility.weight(state.volatility, rows)
@@ -99,11 +124,12 @@ class CommonSV(VolatileErrors):
 
     def record(self, state: _State, context: _Context, unit: Array) -> Record:
         root = unit[:, None] * inverse(state.root)
-        return {name: one[..., 0] for name, one in state.volatility.items()} | {"covariance": root @ root.T}
+        own = {"covariance": root @ root.T, "prior_factor": exp(state.log_factor[0])}
+        return {name: one[..., 0] for name, one in state.volatility.items()} | own
 
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:
-        return self._volatility_dims | {"covariance": ("row", "column")}
+        return self._volatility_dims | {"covariance": ("row", "column"), "prior_factor": ()}
 
     def coords(self, sample: Sample, series: list[str]) -> dict[str, list[str]]:
         return {"shock": series, "row": series, "column": series}
@@ -153,17 +179,3 @@ class CommonSV(VolatileErrors):
 
 def _for_each_series(values: np.ndarray, draws: Draws) -> np.ndarray:
     return np.broadcast_to(values, (*values.shape[:-1], draws["covariance"].shape[-1]))
-
-
-def _trade_level(key: PRNGKeyArray, state: _State, context: _Context, rows: Array) -> _State:
-    """Add a δ to h, and divide Σ by exp δ. The likelihood does not see that, so only the two priors decide."""
-    root, volatility = state
-    curvature, slope = shift_moments(volatility["log_variance"], volatility["phi"], volatility["sigma"], rows)
-    power, trace = context.freedom * len(root), jnp.sum(jnp.square(root) * context.scale)
-    shift = update_on_grid(
-        key,
-        jnp.zeros(1),
-        lambda x: (power * x - trace * exp(x) - curvature * x**2) / 2 - slope * x,
-        (curvature + power / 2) ** -0.5,
-    )
-    return _State(root * exp(shift / 2), volatility | {"log_variance": volatility["log_variance"] + shift})

@@ -144,7 +144,11 @@ def draw_errors(rng: Generator, model: ErrorModel, context: Any, like: Any, coun
         if isinstance(model, Wishart):
             return root
         volatility = draw_volatility(rng, model.volatility, context.shocks, count, rows)
-        return like._replace(root=root, volatility={name: volatility[name] for name in like.volatility})
+        log_factor = rng.normal(*model.volatility.mu, (count, 1))
+        own = {name: volatility[name] for name in like.volatility}
+        return like._replace(
+            root=root * np.exp(-log_factor / 2)[..., None], log_factor=log_factor, volatility=own
+        )
     if not isinstance(model, OrderInvariantSV | CholeskySV | FactorSV):
         raise _no_draw(model, "rng, context, rows")
     volatility = draw_volatility(rng, model.volatility, context.shocks, count, rows)

@@ -28,22 +28,20 @@ OUTLIERS = jvar.CommonSV(jvar.SV(outliers=True))
 def test_both_factorisations_give_the_posterior_of_a_filter(by_rows):
     prior, rows = jvar.ConjugateMinnesota(**FIXED), 12
     model = jvar.VAR(2, prior=prior, errors=OUTLIERS, prior_mean=0.5, standardize=False)
-    regression = set_up_regression(
-        inputs_of(model, make_panel(DATA[: rows + 2], lags=2)), prior._stated, 16, True
-    )
+    regression = set_up_regression(inputs_of(model, make_panel(DATA[: rows + 2], lags=2)), prior._stated, 16)
     path = np.random.default_rng(0).normal(size=14)
     regression = (with_gram(regression) if by_rows else regression)._replace(log_variance=path)
     assert (regression.gram is not None) == by_rows
 
     @jax.jit
     def run(keys):
-        height, factors = factorise(np.append(np.log(list(FIXED.values())), 0.4), regression)
+        height, factors = factorise(np.append(np.log(list(FIXED.values())), [-0.5, 0.4]), regression)
         return height, jax.lax.map(lambda key: draw_factorised(key, factors, regression), keys)
 
     with jax.enable_x64(True):
         height, (deviation, covariance) = jax.device_get(run(jax.random.split(jax.random.key(0), 8000)))
     variance = np.diag(np.square(regression.sd * 0.3**regression.lagged))
-    belief, total = Belief(np.zeros((7, 3)), variance, np.diag(regression.scale), 5.0), 0.0
+    belief, total = Belief(np.zeros((7, 3)), variance, np.diag(regression.scale) * np.exp(-0.5), 5.0), 0.0
     for row in regression.dummies / np.array([0.7, 0.7, 0.7, 1.5])[:, None]:
         belief = belief.after(row[:7], row[7:])
     for row, size in zip(regression.data[:rows], np.exp((path + 0.4) / 2), strict=False):
@@ -58,7 +56,7 @@ def test_both_factorisations_give_the_posterior_of_a_filter(by_rows):
 
 def keeps_joint_distribution(chains=4000, rounds=8, rows=8):
     """Geweke's test as `jvar.testing` has it, with the regressors held, and a prior that includes a dummy row."""
-    rng, volatility = np.random.default_rng(0), jvar.SV(phi=(8, 4), outliers=True)
+    rng, volatility = np.random.default_rng(0), jvar.SV(mu=(0.3, 1), phi=(8, 4), outliers=True)
     prior = jvar.ConjugateMinnesota(single_unit_root=True)
     model = jvar.VAR(
         1, prior=prior, errors=jvar.CommonSV(volatility, strength=3), intercept=1.0, prior_mean=0
@@ -71,11 +69,11 @@ def keeps_joint_distribution(chains=4000, rounds=8, rows=8):
         regression, x = problem.regression, problem.regression.data[:, :4]
 
         tightness, looseness = rng.gamma(1.640388, 0.312311, chains), rng.gamma(2.618034, 0.618034, chains)
+        factor = rng.lognormal(0.3, 1, chains)
         dummy = regression.dummies / looseness[:, None, None]
         sd = regression.sd * tightness[:, None] ** regression.lagged
         cross = (
-            dummy.mT @ dummy
-            + np.eye(7) * np.hstack([sd**-2, np.tile(regression.scale, (chains, 1))])[:, None]
+            dummy.mT @ dummy + np.eye(7) * np.hstack([sd**-2, np.outer(factor, regression.scale)])[:, None]
         )
         mean = np.linalg.solve(cross[:, :4, :4], cross[:, :4, 4:])
         lower = np.linalg.cholesky(cross[:, 4:, 4:] - cross[:, 4:, :4] @ mean)
@@ -85,7 +83,7 @@ def keeps_joint_distribution(chains=4000, rounds=8, rows=8):
         state = sampler.state_like._replace(
             deviation=(mean + noise @ np.linalg.cholesky(covariance).mT).mT,
             covariance=covariance,
-            position=np.log([tightness, np.ones(chains), looseness, np.ones(chains)]).T,
+            position=np.log([tightness, np.ones(chains), looseness, factor, np.ones(chains)]).T,
             volatility={name: drawn[name] for name in sampler.state_like.volatility},
             fault=np.zeros(chains, np.int32),
         )

@@ -14,7 +14,7 @@ from jvar.variances.tails import LOG_SIZES
 from tests.conjugate.test_conjugate import assert_mean
 
 # A σ this large lets outliers and the path trade places often.
-TAME = {"phi": (8, 4), "sigma": 1.0}
+TAME = {"mu": (0.3, 1), "phi": (8, 4), "sigma": 1.0}
 
 
 def passes(volatility, prior=jvar.Normal(0.3), **options):  # noqa: B008
@@ -34,14 +34,11 @@ def test_outliers_gaps_and_a_shrinkage_prior_keep_the_joint_distribution():
 
 
 @pytest.mark.slow
-def test_a_level_that_forgets_its_jacobian_is_found(monkeypatch):
-    trade = errors_module._trade_level
-
-    def without_jacobian(key, state, context, rows):
-        return trade(key, state, context._replace(freedom=context.freedom + 1), rows)
-
-    monkeypatch.setattr(errors_module, "_trade_level", without_jacobian)
-    assert not passes(jvar.SV(**TAME), solver="precision")
+def test_a_likelihood_of_one_shock_too_many_is_found(monkeypatch):
+    monkeypatch.setattr(
+        errors_module, "update_common", lambda *given: common.update_common(*given[:-1], given[-1] + 1)
+    )
+    assert not passes(jvar.SV(**TAME), solver="precision", rounds=3)
 
 
 def test_the_moves_of_late_rows_reach_the_posterior_on_a_grid():
