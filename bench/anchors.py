@@ -1,4 +1,4 @@
-"""What zeros and a steady state cost: the processor time of a sweep, against the same model without them.
+"""What zeros, a steady state and dummy observations cost: a sweep's processor time, against the plain model's.
 
 uv run python bench/anchors.py [--small] [CASE ...]
 """
@@ -30,12 +30,15 @@ def variants(model: jvar.VAR, data: pd.DataFrame) -> dict[str, Timer]:
     def timer(exog: pd.DataFrame | None = None, **settings: object) -> Timer:
         return Timer(dataclasses.replace(model, **settings), data, {"exog": exog})
 
-    return {
+    timers = {
         "plain": timer(),
         "zeros": timer(zeros=dict.fromkeys(names[:split], names[split:])),
         "steady state": timer(steady_state={names[0]: (0.0, 0.1)}),
         "with a shift": timer(exog, steady_state={names[0]: {"intercept": (0.0, 0.1), "early": (0.0, 0.5)}}),
     }
+    if isinstance(model.prior, jvar.Minnesota):
+        timers["dummies"] = timer(dummies=jvar.DummyObservations(1, 1))
+    return timers
 
 
 def compare(timers: dict[str, Timer], sweeps: int, repeats: int) -> str:

@@ -37,7 +37,7 @@ def given_fit(
     dims = {"coef": ("equation", "regressor"), "missing": ("cell",)} | model.errors.dims
     variables = {}
     for name, value in values.items():
-        shape = (chains, draws, *np.shape(value)[-len(dims[name]) :])
+        shape = (chains, draws, *np.shape(value)[max(np.ndim(value) - len(dims[name]), 0) :])
         variables[name] = ("chain", "draw", *dims[name]), np.broadcast_to(np.asarray(value, float), shape)
     labels = {"equation": series, "regressor": regressor_names(model, panel), "series": series}
     return jvar.Fit(

@@ -231,6 +231,10 @@ class ErrorModel(eqx.Module):
         """Whether `update` is short of an exact draw, so that repeating it helps."""
         return True
 
+    def _slowness(self, seen: float) -> int:
+        """For `jvar.update`: by how much to multiply its sweeps, where a row has only this share of its cells."""
+        return 1
+
     def _marginal(
         self, state: PyTree, rows: Array
     ) -> tuple[Array | float, Float[Array, "time series series"]]:

@@ -1,5 +1,6 @@
 """A full covariance, with one volatility for all series."""
 
+import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -162,6 +163,10 @@ class CommonSV(VolatileErrors):
         squares = np.sum(np.square(shocks) + least[:, None, None], axis=2, keepdims=True)
         moved = update_common_rows(rng, self._as_one_shock(draws), squares, shocks.shape[2])
         return {name: one[..., 0] for name, one in moved.items()}
+
+    def _slowness(self, seen: float) -> int:
+        # A row's latent cells echo the current h, so a sweep takes it only the share `seen` of its way.
+        return math.ceil(0.5 / seen)
 
     @property
     def _volatility_dims(self) -> dict[str, tuple[str, ...]]:

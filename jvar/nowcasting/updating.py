@@ -54,6 +54,7 @@ def update(
         rows: How many rows before the fit's ragged edge the window starts: by default 12, or more if the lags and
             an aggregate reach further.
         sweeps: The Gibbs sweeps over the window. With constant variances one is exact, and no more are made.
+            `CommonSV` multiplies them where less than half of a row is published.
 
     Example:
         >>> data = jvar.simulate(3, 80).data
@@ -81,6 +82,8 @@ def on_panel(fit: Fit, panel: Panel, seed: int, rows: int | None = None, sweeps:
     free = new.free_from(carrier.start)
     sums, offset = new.sums_of(free), rounding_offsets(panel.as_published.to_numpy())
     arrays = _room(fit, len(new.cells) - lags, int(new.latent.sum()))
+    seen = (~free).mean(axis=1)
+    sweeps *= fit.model.errors._slowness(float(seen[seen > 0].min()))
     for batch in batches(fit, LatentCells.work_bytes(first_draw(fit), free)):
         streams = carrier.streams(batch, seed)
         missing, records = carrier.missing(batch), carrier.records(batch, streams)

@@ -37,6 +37,9 @@ DUMMIES = "dummy observations"
 # Random-walk steps of κ in a sweep. Together they do about as much as one exact draw.
 _STEPS = 6
 
+# The most directions that the rows add to the joint draw, whose memory grows with their square.
+_MOST_DIRECTIONS = 32
+
 
 class DummyContext(NamedTuple):
     """The rows, and the precisions of their errors.
@@ -67,7 +70,7 @@ def with_dummies(
             rows, weight, parts.contexts[PRIOR], parts.contexts[MEAN].deterministic_variance
         )
     # The rows are so firm that the joint draw spends a direction on each, before it comes to the data.
-    rank = parts.joint.rank and parts.joint.rank + len(rows.response)
+    rank = parts.joint.rank and parts.joint.rank + min(len(rows.response), _MOST_DIRECTIONS)
     return parts._replace(
         prior=block,
         mean=CoefficientsWithDummies(parts.mean.lags, parts.mean.solver),
@@ -179,7 +182,7 @@ class CoefficientsWithDummies(ConstantCoefficients):
 
 
 class AllEquationsWithDummies(AllEquations):
-    """The joint move, on the data and the rows."""
+    """The joint move, on the data and the rows. Any other move of the coefficients would have to see the rows too."""
 
     def _with_prior_rows(self, data: JointRows, problem: Problem) -> JointRows:
         dummies = problem.contexts[DUMMIES]

@@ -1,6 +1,7 @@
 """One volatility for all series, under the priors of the standard sweep."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import special, stats
 
@@ -12,6 +13,7 @@ from jvar.testing import joint_distribution_test
 from jvar.variances import common
 from jvar.variances.tails import LOG_SIZES
 from tests.conjugate.test_conjugate import assert_mean
+from tests.fits import given_fit
 
 # A σ this large lets outliers and the path trade places often.
 TAME = {"mu": (0.3, 1), "phi": (8, 4), "sigma": 1.0}
@@ -92,3 +94,48 @@ def test_the_command_line_reaches_it():
     errors = jvar.CommonSV(jvar.SV(outliers=True))
     assert ModelOptions(errors="common", outliers=True).build(["a", "b"]).errors == errors
     assert ModelOptions(prior="conjugate", outliers=True).build(["a", "b"]).errors == errors
+
+
+def white_noise(count):
+    values = np.random.default_rng(0).normal(size=(40, count))
+    return pd.DataFrame(values, pd.period_range("2000Q1", periods=40, freq="Q")).add_prefix("y")
+
+
+def test_one_large_release_among_many_unpublished_cells_moves_the_volatility_all_the_way():
+    count, phi, sigma, data = 12, 0.5, 1.0, white_noise(12)
+    given = {"coef": np.zeros((count, count + 1)), "covariance": np.eye(count), "log_variance": np.zeros(39)}
+    fit = given_fit(data, 1, errors=jvar.CommonSV(), draws=300, phi=phi, sigma=sigma, **given)
+    newer = data.reindex(pd.period_range("2000Q1", periods=41, freq="Q"))
+    newer.iloc[-1, 0] = 6.0
+    grid = np.linspace(-4, 8, 400)
+    weight = stats.norm.pdf(grid, 0, sigma) * stats.norm.pdf(6.0, 0, np.exp(grid / 2))
+    drawn = jvar.update(fit, newer, rows=0).posterior["log_variance"].values[..., -1:]
+    assert_mean(drawn, grid @ weight / weight.sum())
+
+
+def test_a_volatility_that_stays_put_gives_the_analyses_of_a_constant_covariance():
+    data, root = white_noise(3), np.array([[1, 0, 0], [0.5, 2, 0], [-1, 0.3, 0.7]])
+    shared = {"draws": 4, "coef": np.random.default_rng(1).normal(0, 0.3, (3, 4))}
+    path = {"log_variance": np.full(38, np.log(4)), "phi": 1.0, "sigma": 1e-9}
+    newer, date = data.copy(), data.index[-1]
+    newer.iloc[-1, 0] = np.nan
+    analyses = [
+        lambda fit: jvar.covariance(fit),
+        lambda fit: jvar.log_score(fit, data[-1:]),
+        lambda fit: jvar.irf(fit, 3, identify=jvar.LongRun()),
+        lambda fit: jvar.fevd(fit, 3),
+        lambda fit: jvar.historical_decomposition(fit),
+        lambda fit: jvar.structural_shocks(fit),
+        lambda fit: jvar.news(fit, newer, series="y0", date=date)["impact"],
+        lambda fit: jvar.forecast(fit, 2, conditions=[jvar.Condition("y1", date, 3.0)])[..., 0, 1],
+        lambda fit: jvar.counterfactual(
+            fit, [jvar.Condition("y1", date - 3, 3.0)], identify=jvar.Recursive(), shocks="y1"
+        ),
+    ]
+    common = given_fit(data[:-1], 1, errors=jvar.CommonSV(), covariance=root @ root.T, **shared, **path)
+    constant = given_fit(data[:-1], 1, covariance=4 * root @ root.T, **shared)
+    for analysis in analyses:
+        np.testing.assert_allclose(analysis(common), analysis(constant), atol=1e-6)
+    for identify in (jvar.Heteroskedastic(), jvar.Factors()):
+        with pytest.raises(ValueError, match="needs a fit with"):
+            jvar.irf(common, 2, identify=identify)

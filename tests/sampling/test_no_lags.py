@@ -76,6 +76,16 @@ def test_the_past_is_its_shocks_and_the_intercept(known):
         jvar.plot.coefficients(known)
 
 
+def test_a_scenario_and_a_counterfactual_move_only_their_own_date(known):
+    date = known.data.index[-1]
+    paths = jvar.forecast(known, 2, conditions=[jvar.Condition("gdp", date + 1, 3.0)], paths=20)[0].to_numpy()
+    expected = np.array([[3.0, MEAN[1] + ROOT[1, 0] * 2], MEAN])
+    assert np.abs(paths.mean(axis=0) - expected).max() < 4.5 * 2.1 / 4000**0.5
+    condition = jvar.Condition("gdp", date - 1, known.data.iloc[-2, 0] + 1)
+    history = jvar.counterfactual(known, [condition], identify=jvar.Recursive(), shocks="gdp", draws=1)
+    np.testing.assert_allclose(history[0, 0, -2:] - known.data[-2:], [ROOT[:, 0], [0, 0]], atol=1e-9)
+
+
 @pytest.mark.slow
 def test_a_model_without_lags_is_stored_updated_reported_and_backtested(tmp_path):
     data = small_data().iloc[:60, :2]
