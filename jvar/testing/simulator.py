@@ -12,6 +12,7 @@ from scipy import stats
 
 from jvar.data.panel import Panel
 from jvar.error_models.base import VolatileErrors
+from jvar.error_models.common import CommonSV
 from jvar.fitting.sampler import make_sampler
 from jvar.model import VAR
 from jvar.results.view import DrawView
@@ -152,7 +153,11 @@ class Simulator:
         local = {name: np.where(lagged, leaf, 0) for name, leaf in state.prior.local.items()}
         found |= {f"prior.{name}": leaf for name, leaf in by_name(state.prior._replace(local=local)).items()}
         if isinstance(problem.errors, VolatileErrors):
-            found |= self._of_volatile_errors(problem.errors, state.errors, (root @ errors)[..., 0])
+            shocks = (root @ errors)[..., 0]
+            if isinstance(problem.errors, CommonSV):
+                # Its root is any of Σ's, so only the length of a date's shocks has a distribution.
+                shocks = np.linalg.norm(shocks, axis=2, keepdims=True)
+            found |= self._of_volatile_errors(problem.errors, state.errors, shocks)
         return found | self._records(state)
 
     def analysed_ranks(self, state: State, series: Series) -> Float[np.ndarray, "chain 2"]:

@@ -30,6 +30,11 @@ def passes(volatility, prior=jvar.Normal(0.3), **options):  # noqa: B008
 
 
 @pytest.mark.slow
+def test_a_common_volatility_keeps_the_joint_distribution():
+    assert passes(jvar.SV(**TAME), solver="precision")
+
+
+@pytest.mark.slow
 def test_outliers_gaps_and_a_shrinkage_prior_keep_the_joint_distribution():
     prior = jvar.Minnesota(hyperprior=(2, 40))
     assert passes(jvar.SV(**TAME, outliers=True), prior, solver="joint", gaps=True)
