@@ -234,9 +234,8 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
     if inputs.dummies:
         parts = with_dummies(parts, *inputs.dummies._rows(inputs), sweep)
     rows, labels = np.pad(np.ones(len(regressors)), (0, padding)), parts.labels
-    problem = Problem(
-        rows, inputs.units, parts.contexts, {}, prior, inputs.errors, parts.mean, parts.observation
-    )  # pyright: ignore[reportArgumentType]
+    model = prior, inputs.errors, parts.mean, parts.observation
+    problem = Problem(rows, inputs.units, parts.contexts, {}, *model)  # pyright: ignore[reportArgumentType]
     by_name = {block.name: block for block in (*parts.owners, parts.joint)}
     kernel = Kernel(
         fields=(*FIELDS, *(block.name for block in (*parts.further, *sweep.added))),
