@@ -65,7 +65,7 @@ def test_fit_passes_on_every_setting_and_keeps_the_note_of_an_interrupt(monkeypa
         ("inspect data.csv --series gpd", "did you mean gdp"),
         ("inspect data.csv --start 1980 --end 1970", "swap them"),
         ("fit data.csv --prior lasso", "Horseshoe"),
-        ("fit data.csv --factors 1 --lags 0", "lags must be"),
+        ("fit data.csv --factors 1 --lags=-1", "lags must be"),
         ("fit data.csv --factors 1 --transform log", "no logarithm"),
         ("diagnose data.csv", "data.csv"),
         ("report absent.zarr", "absent.zarr"),
