@@ -10,7 +10,6 @@ from jaxtyping import Array, Float, Int
 from jvar.conjugate.hyperpriors import Hyperpriors, Vector, make_hyperpriors
 from jvar.conjugate.pandemic import first_row, log_scaling, scale_sources
 from jvar.data.dates import label, listing
-from jvar.error_models.common import CommonSV
 from jvar.regression.autoregression import autoregression_variance
 from jvar.sampling.binding import Inputs
 from jvar.sampling.combinations import Combinations, weight_matrix
@@ -47,8 +46,6 @@ class Regression(NamedTuple):
         scale, freedom: The diagonal scale and the degrees of freedom of the inverse-Wishart prior.
         age: Under pandemic scaling, how long after its first date each row is.
         log_variance: Under a common volatility, that of each row.
-        gram: Where the rows are few, the prior covariances of the means of the dummies and the data: that from the
-            lags when λ is one, and that from the other regressors.
     """
 
     data: Float[np.ndarray, "row column"]
@@ -65,13 +62,10 @@ class Regression(NamedTuple):
     hyperpriors: Hyperpriors
     age: Int[np.ndarray, " row"] | None = None
     log_variance: Float[Any, " row"] | None = None
-    gram: Float[np.ndarray, "2 all all"] | None = None
 
     def prior_at(self, vector: Vector) -> tuple[Float[Array, " regressor"], Float[Array, " series"]]:
         """`sd` and `scale`, with the hyperparameters in them."""
         sd = jnp.exp(vector[0] * self.lagged) * self.sd
-        if self.hyperpriors.sizes.common:
-            return sd, jnp.exp(self.hyperpriors.split(vector).common[0]) * self.scale
         if not self.hyperpriors.sizes.scales:
             return sd, jnp.asarray(self.scale)
         ratio, others = jnp.exp(self.hyperpriors.log_scale_ratio(vector)), len(self.units.deterministic_scale)
@@ -84,7 +78,7 @@ class Regression(NamedTuple):
             return log_scaling(*self.hyperpriors.scaling(vector), jnp.asarray(self.age))
         if self.log_variance is None:
             return jnp.zeros(len(self.data))
-        shifted = self.log_variance + self.hyperpriors.split(vector).common[1]
+        shifted = self.log_variance + self.hyperpriors.split(vector).level
         return jnp.where(jnp.arange(len(self.data)) < self.rows, shifted, 0.0)
 
     def weights(self, vector: Vector) -> tuple[Float[Array, " dummy"], Float[Array, " row"]]:
@@ -92,8 +86,8 @@ class Regression(NamedTuple):
         return jnp.exp(-jnp.asarray(vector)[self.looseness]), jnp.exp(-self.row_log_variance(vector) / 2)
 
 
-def set_up_regression(inputs: Inputs, stated: Stated, pad_to: int = 0) -> Regression:
-    """Standardise complete data, and state the prior."""
+def set_up_regression(inputs: Inputs, stated: Stated, pad_to: int = 0, volatile: bool = False) -> Regression:
+    """Standardise complete data, and state the prior. `volatile` leaves room for a common volatility."""
     (sample, deterministic), lags = inputs.standardised, inputs.lags
     series, count = sample.series, sample.series.shape[1]
     first = first_row(stated.pandemic, inputs.panel.data.index, lags)
@@ -103,8 +97,7 @@ def set_up_regression(inputs: Inputs, stated: Stated, pad_to: int = 0) -> Regres
 
     lagged = lag_matrix(series, lags)
     data = np.hstack([lagged, deterministic, series[lags:] - inputs.own_mean * lagged[:, :count]])
-    factor = inputs.errors.volatility.mu if isinstance(inputs.errors, CommonSV) else None
-    rows, weighted = len(data), factor is not None or stated.pandemic is not None
+    rows, weighted = len(data), volatile or stated.pandemic is not None
     length = max(pad_to - lags, rows) if weighted else data.shape[1]
     data = data if weighted else np.asarray(np.linalg.qr(data, mode="r"))
 
@@ -129,20 +122,9 @@ def set_up_regression(inputs: Inputs, stated: Stated, pad_to: int = 0) -> Regres
         freedom=freedom,
         own_mean=inputs.own_mean,
         units=inputs.units,
-        hyperpriors=make_hyperpriors(len(stated.long_run or ()), learned, sources, factor),
+        hyperpriors=make_hyperpriors(len(stated.long_run or ()), learned, sources, volatile),
         age=age,
-        log_variance=None if factor is None else np.zeros(length),
-    )
-
-
-def with_gram(regression: Regression) -> Regression:
-    """The regression with its `gram`, if that makes a factorisation cheaper than the columns' is. Scales must be fixed."""
-    rows, lagged = np.vstack([regression.dummies, regression.data]), regression.lagged > 0
-    if len(rows) > 2 * rows.shape[1]:
-        return regression
-    scaled = rows[:, : len(lagged)] * regression.sd
-    return regression._replace(
-        gram=np.stack([part @ part.T for part in (scaled[:, lagged], scaled[:, ~lagged])])
+        log_variance=np.zeros(length) if volatile else None,
     )
 
 

@@ -80,14 +80,7 @@ def test_the_moves_of_late_rows_reach_the_posterior_on_a_grid():
         (lambda: jvar.CommonSV(jvar.Constant()), "Wishart"),
         (lambda: jvar.CommonSV(jvar.SV(student_t=True)), "no Student-t"),
         (lambda: jvar.CommonSV(strength=0), "strength"),
-        (
-            lambda: jvar.VAR(1, prior=jvar.ConjugateMinnesota(pandemic=2020), errors=jvar.CommonSV()),
-            "two accounts",
-        ),
-        (
-            lambda: jvar.VAR(1, prior=jvar.ConjugateMinnesota(scales="learn"), errors=jvar.CommonSV()),
-            "too slow",
-        ),
+        (lambda: jvar.VAR(1, prior=jvar.ConjugateMinnesota(), errors=jvar.CommonSV()), "use Minnesota"),
     ],
 )
 def test_what_cannot_work_is_refused_when_the_model_is_built(build, words):
@@ -98,7 +91,6 @@ def test_what_cannot_work_is_refused_when_the_model_is_built(build, words):
 def test_the_command_line_reaches_it():
     errors = jvar.CommonSV(jvar.SV(outliers=True))
     assert ModelOptions(errors="common", outliers=True).build(["a", "b"]).errors == errors
-    assert ModelOptions(prior="conjugate", outliers=True).build(["a", "b"]).errors == errors
 
 
 def white_noise(count):
@@ -144,3 +136,28 @@ def test_a_volatility_that_stays_put_gives_the_analyses_of_a_constant_covariance
     for identify in (jvar.Heteroskedastic(), jvar.Factors()):
         with pytest.raises(ValueError, match="needs a fit with"):
             jvar.irf(common, 2, identify=identify)
+
+
+@pytest.mark.slow
+def test_a_fit_finds_the_volatility_and_the_outlier_and_is_stored_updated_and_backtested(tmp_path):
+    """White noise whose volatility triples in the second half, with one date ten times as large."""
+    size = np.repeat([1.0, 3.0], 20)
+    size[10] = 10
+    data = white_noise(8) * size[:, None]
+    model = jvar.VAR(1, prior=jvar.Normal(0.05), errors=jvar.CommonSV(jvar.SV(outliers=True)), prior_mean=0)
+    run = {"draws": 200, "burn": 100, "chains": 1}
+    jvar.fit(model, data[:-1], store=tmp_path / "run.zarr", **run)
+    fit = jvar.load(tmp_path / "run.zarr")
+    print(fit)
+    assert fit.model == model
+    sd = jvar.volatility(fit).median(["chain", "draw", "series"]).to_numpy()
+    # The root mean square of 64 shocks has a standard error of 9%.
+    np.testing.assert_allclose([sd[:8].mean(), sd[-8:].mean()], [1, 3], rtol=0.35)
+    assert jvar.outlier_probability(fit).sel(time="2002Q3").min() > 0.9
+    assert len(jvar.plot.outliers(fit).axes) == 1
+    newer = data.copy()
+    newer.iloc[-1] *= 15
+    assert jvar.outlier_probability(jvar.update(fit, newer, draws=50))[-1].min() > 0.9
+    result = jvar.backtest({"common": model}, data, start="2009Q3", warm_burn=20, **run)
+    assert (result["failure"] == "").all()
+    assert result["burn"].values.tolist() == [[100, 20]]
