@@ -23,8 +23,11 @@ from jvar.settings import ADDED, SettingError, require_choice, require_count, re
 from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility
 from jvar.variances.stochastic import SV
 
-# Fewer series do not pin the factors, and their sampler is spared compiling the moves that free them.
-_SHEAR_FROM = 10
+# So many series pin the factors. With fewer, the sampler is spared the start and the moves that allow for that.
+_MANY_SERIES = 10
+
+# Without some floor, the likelihood peaks where a factor is one series.
+_START_FLOOR = 0.02
 
 
 class _Context(NamedTuple):
@@ -98,7 +101,9 @@ class FactorSV(VolatileErrors):
         layout = Layout(free, np.ones(self.factors, int), np.arange(self.factors), sample.series)
         if not self.factors:
             return _Context(sample.shocks(), free, None)
-        start = likeliest_loadings(sample.series, self.factors, self.floor) if self.floor else None
+        start = None
+        if self.floor or count >= _MANY_SERIES:
+            start = likeliest_loadings(sample.series, self.factors, self.floor or _START_FLOOR)
         return _Context(sample.shocks(self.factors), free, self.loadings.prepare(layout), start)
 
     def init(self, key: PRNGKeyArray, context: _Context, rows: Array, residual: Array) -> PyTree:
@@ -177,7 +182,7 @@ class FactorSV(VolatileErrors):
     def _shift(
         self, key: PRNGKeyArray, state: PyTree, rows: Array, regression: tuple[Array, Array, Array, Array]
     ) -> tuple[Array, PyTree]:
-        if not self.factors or len(state.loadings) < _SHEAR_FROM:
+        if not self.factors or len(state.loadings) < _MANY_SERIES:
             return regression[0], state
         own, common = self._weights(state, rows)
         coef, factors = shift_factors(key, *regression, state.loadings, state.factors, (own, common))
@@ -200,7 +205,7 @@ class FactorSV(VolatileErrors):
         prior = self.loadings.update(prior_key, prior, context.prior, state.loadings)
         variance = jnp.where(context.free, self.loadings.variance(prior, context.prior), 0.0)
         loadings = blocks.draw_loadings(loadings_key, residual, factors, own, variance)
-        if self.factors > 1 and len(loadings) >= _SHEAR_FROM:
+        if self.factors > 1 and len(loadings) >= _MANY_SERIES:
             state = state._replace(loadings=loadings, factors=factors, prior=prior)
             loadings, factors, prior = self._shear(random.split(key, 5)[4], state, context, rows, residual)
             variance = jnp.where(context.free, self.loadings.variance(prior, context.prior), 0.0)

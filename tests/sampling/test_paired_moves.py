@@ -26,7 +26,7 @@ def passes(prior, errors, solver="precision", **options):
 
 @pytest.fixture(autouse=True)
 def few_series(monkeypatch):
-    monkeypatch.setattr(factor, "_SHEAR_FROM", 1)
+    monkeypatch.setattr(factor, "_MANY_SERIES", 1)
     monkeypatch.setattr(shearing, "_SHIFTED", 2)
 
 
