@@ -194,15 +194,13 @@ def _path_text(tables: dict[str, pd.DataFrame]) -> str:
         for day, table in tables.items()
     }
     path = pd.DataFrame(rows).T.rename(columns={"release": "releases", "revision": "revisions"})
-    return path.to_string(float_format=_like(path["change"]))
+    return path.to_string(float_format=_like(path.loc[:, "change"]))
 
 
 def _news_text(table: pd.DataFrame) -> str:
     """The largest impacts, and the sum of the others."""
-    ranked, form = (
-        table.loc[table["impact"].abs().sort_values(ascending=False, kind="stable").index],
-        _like(table["impact"]),
-    )
+    ranked = table.sort_values("impact", key=abs, ascending=False, kind="stable")
+    form = _like(table.loc[:, "impact"])
     shown = ranked.head(_MOST_PRINTED)
     if len(others := ranked["impact"].iloc[_MOST_PRINTED:]):
         more = {"kind": f"{len(others)} others", "series": "", "date": "", "impact": others.sum()}

@@ -53,7 +53,8 @@ class Changes(NamedTuple):
         """The values after all the changes, at the series' own frequency, from the first to the last."""
         periods, last = np.unique(self.periods[::-1], return_index=True)
         values = pd.Series(self.values[::-1][last], periods).dropna()
-        every = np.arange(values.index.min(), values.index.max() + 1) if len(values) else periods[:0]
+        known = values.index.to_numpy()
+        every = np.arange(known[0], known[-1] + 1) if len(known) else periods[:0]
         dates = pd.PeriodIndex.from_ordinals(every, freq=self.frequency, name="date")
         return pd.Series(values.reindex(every).to_numpy(), dates)
 
@@ -135,11 +136,11 @@ def as_day(date: Any, how: str = "end") -> np.datetime64:
     """A day. A longer period stands for its last day, or with "start" for its first."""
     if not isinstance(date, pd.Period | datetime.date | np.datetime64):
         date = parse_dates([str(date)])[0]
-    if pd.isna(date):
+    if np.any(pd.isna(date)):
         raise ValueError("The date is missing; give a day such as '2020-03-27'.")
     if isinstance(date, pd.Period):
         date = date.start_time if how == "start" else date.end_time
-    return np.datetime64(pd.Timestamp(date).date(), "D")
+    return np.datetime64(str(pd.Timestamp(date).date()), "D")
 
 
 def from_releases(releases: Iterable[Release], start: Date | None = None) -> Vintages:
@@ -177,7 +178,7 @@ def _changes(releases: list[Release]) -> Changes:
         if len(clashes := np.flatnonzero(_differ(after[places], values))):
             place = places[clashes[0]]
             raise ValueError(
-                f"{own[0].series} has two values for {label(pd.Period(ordinal=periods[place], freq=_FREQUENCIES[length]))} "
+                f"{own[0].series} has two values for {label(pd.Period(ordinal=int(periods[place]), freq=_FREQUENCIES[length]))} "
                 f"in the vintage of {day}, {values[clashes[0]]:.10g} and {after[place]:.10g}; keep one, or give "
                 "the series different names."
             )

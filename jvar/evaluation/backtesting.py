@@ -190,7 +190,9 @@ def _check_first_windows(plan: Plan | RealTimePlan) -> None:
                 warnings.warn(f"{name}: {identity_warning(found)}", stacklevel=3)
             warn_of_persistence(model, first, f"{name}: these series")
             for series in panel.aggregate or ():
-                warn_of_persistence(model, panel.as_published[[series]].dropna(), f"{name}: these series")
+                warn_of_persistence(
+                    model, panel.as_published.loc[:, [series]].dropna(), f"{name}: these series"
+                )
             for text in anchor_warnings(model, panel):
                 warnings.warn(f"{name}: {text}", stacklevel=3)
 

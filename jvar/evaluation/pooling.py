@@ -25,9 +25,9 @@ def pool(
 ) -> pd.DataFrame:
     """The weight of each model (column) at each origin (row), from the log scores known by that origin.
 
-    A forecast of h steps is scored h origins later, or on vintages once its outcome is released. Until one is, the weights are equal. A model whose
-    window failed has no weight at that origin. The weights at an origin rest on the dates with a score from
-    every model that has made a forecast by then.
+    A forecast of h steps is scored h origins later, or on vintages once its outcome is released. Until one is,
+    the weights are equal. A model whose window failed has no weight at that origin. The weights at an origin rest
+    on the dates with a score from every model that has made a forecast by then.
 
     Args:
         result: What `backtest` returned. Choose models with `result.sel(model=[...])`.
@@ -80,7 +80,7 @@ def _first_known(result: xr.Dataset, horizon: int, series: str | None) -> np.nda
         )
     released = result["released"].sel(horizon=horizon).transpose("origin", "series").to_pandas()
     last = released.max(axis=1) if series is None else released[series]
-    return np.searchsorted(result["origin"].to_numpy(), last.to_numpy())
+    return np.searchsorted(result["origin"].to_numpy(), np.asarray(last))
 
 
 def pool_score(result: xr.Dataset, weights: pd.DataFrame, *, series: str | None = None) -> pd.DataFrame:

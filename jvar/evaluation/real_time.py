@@ -313,8 +313,9 @@ def _vintage_rounds(
             if not len(published := log.until(day).standing()):
                 continue
             later = (log.days > day) & ~np.isnan(log.values)
+            last: Any = published.index[-1]
             for step in range(horizon):
-                period, cell = published.index[-1] + step + 1, (row, step, column)
+                period, cell = last + step + 1, (row, step, column)
                 ahead[cell], target[cell] = step + 1, str(period)
                 if len(found := log.days[later & (log.periods == period.ordinal)]):
                     then = as_of(found[0] if release == "first" else log.days[-1])

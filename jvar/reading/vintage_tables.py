@@ -92,7 +92,7 @@ class _Body:
                 f"There are no values under the names on {sheet.place(header)}; export it again."
             )
         self.cells, self.kinds = sheet.cells[rows], sheet.kinds[rows]
-        self.places = [sheet.place(row) for row in rows]
+        self.places = [sheet.place(int(row)) for row in rows]
         for column, name in enumerate(self.names):
             if not name and column != dates and (self.kinds[:, column] == Kind.NUMBER).any():
                 if column == 0 and dates:
@@ -208,7 +208,7 @@ def _ends(body: _Body, column: int, starts: np.ndarray) -> np.ndarray:
 def _with_withdrawals(name: str, log: pd.DataFrame, ends: np.ndarray, has_ends: bool) -> pd.DataFrame:
     """ALFRED's log, with a row for each value that ended without a successor."""
     ended = ends < _NEVER
-    if log["month"].is_unique and log["day"].nunique() > 1 and (not has_ends or ended.mean() > 0.5):
+    if log.loc[:, "month"].is_unique and len(set(log["day"])) > 1 and (not has_ends or ended.mean() > 0.5):
         warnings.warn(
             f"{name} has its initial releases only, so each vintage will lack the revisions known by then, and may "
             'mix base years; download "Observations by Real-Time Period" unless the series is never revised.',

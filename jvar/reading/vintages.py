@@ -214,7 +214,7 @@ def _voice_concerns(vintages: Vintages) -> None:
     for name, log in logs.items():
         begins = (log.periods * MONTHS[log.frequency]).astype("datetime64[M]").astype("datetime64[D]")
         if len(early := np.flatnonzero((log.days < begins) & ~np.isnan(log.values))):
-            period = pd.Period(ordinal=log.periods[early[0]], freq=log.frequency)
+            period = pd.Period(ordinal=int(log.periods[early[0]]), freq=log.frequency)
             warnings.warn(
                 f"{name} has a value for {period} in the vintage of {log.days[early[0]]}, before that period began. "
                 f"Unless it is a projection, check which column is which, and {setting('dayfirst')}.",
