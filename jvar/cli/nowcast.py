@@ -111,6 +111,7 @@ def _weeks(
         tables = [reading.table(file) for file in files]
         if len(tables) > 1:
             tables = [frame for frame, _ in only_once([(one, {}) for one in tables], names)] or tables
+        tables = [frame for frame, _ in only_once([(one, {}) for one in tables], names)] or tables
         return {"": tables[0] if len(tables) == 1 else tables}
     vintages = reading.vintages(files)
     last = as_day(vintages.days[-1] if as_of in (None, "latest") else as_of)

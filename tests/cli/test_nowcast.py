@@ -48,7 +48,8 @@ def test_a_vintage_gives_the_news_of_the_first_unpublished_quarter(fit, capsys):
 def test_files_of_two_frequencies_update_a_store_from_which_next_weeks_news_start(fit):
     for name, day in (("this", "2005-03-10"), ("next", "2005-03-20")):
         VINTAGES.as_of(day, series=["b", "c"]).to_csv(f"{name}-months.csv")
-        VINTAGES.as_of(day, series="a").to_csv(f"{name}-quarters.csv")
+        # As in jvar fit, a series that both files have is taken by month.
+        VINTAGES.as_of(day, series="a").assign(b=1.0).to_csv(f"{name}-quarters.csv")
     assert nowcast("old.zarr this-months.csv this-quarters.csv --save this.zarr") == 0
     assert nowcast("this.zarr next-quarters.csv next-months.csv -o news.csv") == 0
     expected = jvar.news(
