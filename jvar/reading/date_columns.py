@@ -16,7 +16,7 @@ from jvar.data.day_counts import could_be_day_counts, count_advice, steps_by_per
 from jvar.reading.grid import Kind, date_of, text_of
 from jvar.reading.numerals import Cell
 from jvar.reading.sheet import Sheet, count
-from jvar.settings import SettingError, setting
+from jvar.settings import SettingError, current_spelling, setting
 
 _YEAR = r"years?|yr|yyyy|jahr|ann[eé]e|a[nñ]o|anno|jaar"
 _PARTS = {
@@ -170,10 +170,11 @@ def _text_column(sheet: Sheet) -> DateColumn | None:
         if other != column and distinct[other] > 1 and not _same_dates(sheet, rows, column, other):
             first = max(int(rows.argmax()) - 1, 0)
             one, two = (text_of(sheet.cells[first, c]) for c in sorted((column, other)))
+            real_time = setting("as_of") if current_spelling() else "read_vintages"
             raise ValueError(
                 f"The columns {one!r} and {two!r} hold different dates; pass the name of the one that dates "
                 f"every series as {setting('dates')}, or save each series with its dates in a file of its "
-                "own. If one holds the days of release, use read_vintages, or --as-of on the command line."
+                f"own. If one holds the days of release, use {real_time}."
             )
     # Years count too, so that annual rows among quarterly ones are refused and not skipped.
     dated = could_be_dates(sheet, column) & (
