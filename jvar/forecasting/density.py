@@ -108,7 +108,7 @@ def _match_actual(fit: Fit, actual: Any, names: list[str]) -> tuple[pd.DataFrame
             f"follow the sample's end, {label(data.index[-1])}; give only rows after the fitted data."
         )
     for name in (name for name in names if name in (fit.aggregate or ())):
-        if frame[name].count() and not data[name].count():
+        if frame.loc[:, name].count() and not data.loc[:, name].count():
             raise ValueError(
                 f"A published value of {name} speaks of several rows, and log_score scores single rows. Leave it "
                 f"out with {setting('series')}, or score its periods with jvar.backtest."

@@ -146,7 +146,7 @@ class Proxy(Identification):
     def _usable(self, fit: Fit) -> tuple[np.ndarray, Float[np.ndarray, "time instrument"]]:
         """The positions of the dates on which any instrument is used, and their standardised values, NaN if unknown."""
         dates, given = fitted_dates(fit), self._by_period(data_dates(fit))
-        if hidden := [name for name in fit.aggregate or () if not panel_of(fit).data[name].count()]:
+        if hidden := [name for name in fit.aggregate or () if not panel_of(fit).data.loc[:, name].count()]:
             raise ValueError(
                 f"An instrument needs rows on which every series is seen, and single rows of {listing(hidden)} never "
                 "are. Fit without such series, or bring all series to their frequency."
