@@ -70,7 +70,7 @@ def spring(options: argparse.Namespace) -> None:
 
     lags, start, sweeps = (1, "2015", 10) if options.small else (12, "1960", 500)
     own = dict.fromkeys(LEVELS, 1)
-    model = jvar.VAR(lags, prior=jvar.Minnesota(), errors=jvar.CholeskySV(), prior_mean=own)
+    model = jvar.VAR(lags, prior=jvar.Minnesota(), errors=jvar.CommonSV(), prior_mean=own)
     fit, seconds = timed_fit(model, seven_series(start), chains=2, draws=2 * sweeps, burn=sweeps)
     growth = 100 * jvar.imputed(fit, series="GDPC1").sel(series="GDPC1").sel(time=slice("2020-03", "2020-05"))
     values = np.moveaxis(growth.to_numpy(), 2, 0)
