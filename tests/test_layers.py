@@ -32,7 +32,7 @@ LAYERS = [
     ["distributions", "change"],
     ["reading"],
     ["data"],
-    ["settings"],
+    ["settings", "inheritance"],
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 SOLVERS = {f"jvar.regression{name}" for name in ("", ".base", ".precision", ".bhattacharya", ".collapsed")}

@@ -46,7 +46,7 @@ def update_horseshoe(
         groups: A `jvar.priors.Groups`. By default all coefficients form one.
 
     Returns:
-        The new log λ² and log τ². The prior variances are exp(log λ² + log τ²).
+        The new log λ² and log τ². They move together, so keep both. The prior variances are exp(log λ² + log τ²).
 
     Example:
         >>> import jax, jax.numpy as jnp, jvar

@@ -17,7 +17,7 @@ from jvar.error_models.alignment import match
 from jvar.error_models.base import Sample, VolatileErrors, Whitening
 from jvar.error_models.components import likeliest_loadings, principal_components, scatter_about
 from jvar.error_models.floor import add_floor, floored, part_above_floor, update_above_floor
-from jvar.priors.base import Layout, Prior, PriorState
+from jvar.priors.base import Layout, Prior, PriorState, own_proposal
 from jvar.priors.normal_gamma import NormalGamma
 from jvar.settings import ADDED, SettingError, require_choice, require_count, require_number, setting
 from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility
@@ -228,7 +228,7 @@ class FactorSV(VolatileErrors):
         prior, (own, common) = state.prior, self._weights(state, rows)
         # The proposal must not depend on the factors, which move.
         information = own.T @ jnp.where(common > 0, 1 / common, 0.0)
-        proposal = self.loadings.propose(proposal_key, prior, context.prior, information)
+        proposal = own_proposal(self.loadings, proposal_key, prior, context.prior, information)
         local, log_ratio = proposal or (prior.local, jnp.zeros(context.free.shape))
         kept, offered = (
             jnp.where(context.free, self.loadings.variance(one, context.prior), 0.0)

@@ -6,6 +6,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
+from jvar.inheritance import keeps_up
 from jvar.variances.base import DrawRandom, Draws, Record, Shocks, Volatility
 
 
@@ -48,6 +49,8 @@ def _update_level(
     floor: Array,
 ) -> Record:
     """Move each path up or down, by steps that can cross the wide range below the floor."""
+    if not keeps_up(model, "_log_level_ratio", "update"):
+        return state
     step_key, accept_key = random.split(key)
     size, level = random.uniform(accept_key, (2, len(floor)))
     # Steps of 0.1 suit a path well above the floor, and steps of 5 one far below it.

@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
 from jvar.distributions import random
+from jvar.inheritance import keeps_up
 
 
 @dataclass(frozen=True)
@@ -157,6 +158,13 @@ class Prior(eqx.Module):
     def intercept_scale(self, layout: Layout) -> Float[np.ndarray, " row"]:
         """A multiplier, by equation, of the prior standard deviations of intercepts and exogenous terms."""
         return np.ones(len(layout.mask))
+
+
+def own_proposal(
+    prior: Prior, key: PRNGKeyArray, state: PriorState, context: PyTree, information: Array
+) -> Proposal | None:
+    """What the prior proposes. A `propose` from further up than `update` states the density of another prior."""
+    return prior.propose(key, state, context, information) if keeps_up(prior, "propose", "update") else None
 
 
 def global_step(key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:

@@ -154,3 +154,6 @@ class R2D2(_GammaScales):
         local, shared = super().update(scale_key, state, context, deviation)
         standard = jnp.where(context.mask, deviation, 1.0) * exp((math.log(2) - local["log_scale"]) / 2)
         return PriorState({**local, "log_mixing": blocks.draw_laplace_mixing(mixing_key, standard)}, shared)
+
+    # It still holds, since λ has the same prior.
+    propose = _GammaScales.propose

@@ -73,12 +73,3 @@ class Block(eqx.Module):
 
     def _dims_of(self, name: str, shape: tuple[int, ...], problem: "Problem") -> tuple[str, ...] | None:
         return self.dims.get(name)
-
-
-def keeps_up(part: object, method: str, *others: str) -> bool:
-    """Whether the class that gave a part this method is no further up than those that gave it the others."""
-
-    def depth(name: str) -> int:
-        return next(place for place, kind in enumerate(type(part).__mro__) if name in vars(kind))
-
-    return depth(method) <= min(map(depth, others))

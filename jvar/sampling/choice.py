@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import PyTree
 
 from jvar.error_models.base import ErrorModel
-from jvar.priors.base import Layout, Prior
+from jvar.priors.base import Layout, Prior, own_proposal
 from jvar.regression import Bhattacharya, Collapsed, Precision, Solver
 from jvar.regression.autoregression import autoregression_residuals
 from jvar.regression.scan_kernel import has_kernel
@@ -125,7 +125,8 @@ def _has_ridge(series: np.ndarray, volatile: bool) -> bool:
 def _proposes(static: tuple[Prior, tuple[int, ...]], context: PyTree) -> list[None]:
     """A list that is empty unless the prior offers the collapsed solver other scales."""
     (prior, lagged), key = static, jax.random.key(0)
-    return [] if prior.propose(key, prior.init(key, context), context, jnp.ones(lagged)) is None else [None]
+    proposal = own_proposal(prior, key, prior.init(key, context), context, jnp.ones(lagged))
+    return [] if proposal is None else [None]
 
 
 _PROPOSES = Program(_proposes)

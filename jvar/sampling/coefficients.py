@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 from jvar import blocks
 from jvar.change import Change
 from jvar.distributions import random
+from jvar.priors.base import own_proposal
 from jvar.regression import Alternative, Bhattacharya, Collapsed, Precision, Solver
 from jvar.regression.equations import equation_weights
 from jvar.sampling.problem import MEAN, PRIOR, MeanEquation, Problem
@@ -105,8 +106,8 @@ class ConstantCoefficients(MeanEquation):
         proposal = alternative = None
         if self.solver.uses_alternative and not first:
             information = equation_weights(rotation, weight) @ jnp.square(regressors)
-            proposal = problem.prior.propose(
-                proposal_key, state.prior, problem.contexts[PRIOR], information[:, :lagged]
+            proposal = own_proposal(
+                problem.prior, proposal_key, state.prior, problem.contexts[PRIOR], information[:, :lagged]
             )
             if proposal is not None:
                 offered = problem.prior_variance(

@@ -9,8 +9,9 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jvar import blocks
 from jvar.distributions import random
 from jvar.error_models.base import ErrorModel
+from jvar.inheritance import keeps_up
 from jvar.priors.base import Prior, PriorState
-from jvar.sampling.block import Block, keeps_up
+from jvar.sampling.block import Block
 from jvar.sampling.problem import JOINT, PRIOR, Problem
 from jvar.sampling.state import State
 

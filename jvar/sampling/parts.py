@@ -7,8 +7,9 @@ from jaxtyping import PRNGKeyArray, PyTree
 from jvar.change import Change
 from jvar.distributions import random
 from jvar.error_models.base import ErrorModel
+from jvar.inheritance import keeps_up
 from jvar.priors.base import Prior, PriorState
-from jvar.sampling.block import Block, keeps_up
+from jvar.sampling.block import Block
 from jvar.sampling.problem import ERRORS, MEAN, PRIOR, Problem
 from jvar.sampling.state import State
 from jvar.variances.base import Record

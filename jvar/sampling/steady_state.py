@@ -11,9 +11,10 @@ from jvar.blocks.steady_state import draw_steady_state
 from jvar.change import Change
 from jvar.data.panel import Panel
 from jvar.distributions import random
+from jvar.inheritance import keeps_up
 from jvar.sampling.anchors import Anchors, shift_columns, steady_prior
 from jvar.sampling.assembly import Assembly
-from jvar.sampling.block import Block, keeps_up
+from jvar.sampling.block import Block
 from jvar.sampling.coefficients import ConstantCoefficients, MeanContext
 from jvar.sampling.problem import MEAN, Problem
 from jvar.sampling.state import State
