@@ -72,10 +72,11 @@ def update_horseshoe(
         lambda x: log_half_cauchy(x) - groups.size * x / 2 - total * exp(-x),
         jnp.sqrt(2 / (groups.size + 1)),
     )
-    log_local = log(local)
-    shift = _trade_scale(trade_key, log_local, moved, groups)
-    log_local = jnp.where(groups.mask, log_local - groups.spread(shift), 0.0)
-    return log_local, (moved + shift).reshape(np.shape(log_global))
+    drawn = log(local)
+    shift = _trade_scale(trade_key, drawn, moved, groups)
+    return jnp.where(groups.mask, drawn - groups.spread(shift), 0.0), (moved + shift).reshape(
+        np.shape(log_global)
+    )
 
 
 def _trade_scale(key: PRNGKeyArray, log_local: Local, log_global: Shared, groups: Groups) -> Shared:

@@ -26,7 +26,7 @@ def read_steady_state(words: Any, known: list[str]) -> dict[str, dict[str, Any]]
         name, _, dummy = (left, "", "") if left in known or ":" not in left else left.rpartition(":")
         select_names(known, name, "series that --steady-state can name")
         try:
-            belief = [float(number) for number in right.split(",")] if isinstance(right, str) else right
+            belief: Any = [float(number) for number in right.split(",")] if isinstance(right, str) else right
         except ValueError:
             raise ValueError(f"--steady-state takes {form}, not {f'{left}={right}'!r}.") from None
         terms, stated = anchors.setdefault(name, {}), {dummy: belief} if dummy else terms_of(belief)

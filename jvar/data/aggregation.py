@@ -86,7 +86,7 @@ def _on_rows(frame: pd.DataFrame, fastest: pd.DataFrame, named: Mapping[str, str
         )
     moved = frame.set_axis(frame.index.asfreq(fastest.index.freq, "end"), axis=0)  # pyright: ignore
     for name in names:
-        if moved[name].count() and period_rows(moved.loc[:, name]) * rows != own:
+        if moved.loc[:, name].count() and period_rows(moved.loc[:, name]) * rows != own:
             raise ValueError(
                 f"{name} is in a quarterly table, but has values only in last quarters. If they are those of whole "
                 "years, give them in an annual table."
@@ -173,7 +173,7 @@ def _require_period_ends(values: pd.Series, monthly: bool) -> None:
         if runs.any():
             raise SettingError(
                 "aggregate",
-                f"{name} has a value only {often} a year from {label(dates[runs.argmax()])}, and each would be "
+                f"{name} has a value only {often} a year from {label(dates[int(runs.argmax())])}, and each would be "
                 "taken for one quarter's. A series must be quarterly or annual throughout; drop those values.",
             )
 
@@ -198,4 +198,5 @@ def covered_rows(published: pd.Series, how: str) -> np.ndarray:
     """A mask of the rows that some published value speaks of."""
     seen = published.notna().to_numpy()
     rows = 1 if how == "last" else period_rows(published)
-    return np.lib.stride_tricks.sliding_window_view(np.pad(seen, (0, rows - 1)), rows).any(axis=1)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(seen, (0, rows - 1)), rows)
+    return np.asarray(windows.any(axis=1))

@@ -111,7 +111,7 @@ def make_panel(
     if names is not None:
         lost = max(lost_rows(transform) for transform in names.values())
         # A change in a slower series speaks of all rows since its value before.
-        covered = covered.cummax() & covered[::-1].cummax()[::-1]
+        covered = covered.cummax() & covered.iloc[::-1].cummax().iloc[::-1]
         levels, frame = frame, _trim(transform_frame(frame, names).iloc[lost:], covered)
     if len(frame) < lags + 3:
         after = f" after losing {lost} to differencing" if lost else ""
@@ -227,7 +227,7 @@ def _check_series(
 
     _refuse_empty_series(frame)
     _refuse_extreme_units(frame)
-    counts = frame.count()
+    counts = frame.count().to_dict()
     if few := [f"{described(name)} has {counts[name]}" for name in slow if counts[name] < _FEWEST_PERIODS]:
         raise ValueError(
             f"Too few periods are published from {span(frame.index)}: {listing(few)}, and a series needs "

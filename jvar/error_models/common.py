@@ -116,7 +116,7 @@ class CommonSV(VolatileErrors):
         return _State(root * exp(shift / 2), log_factor - shift, volatility | {"log_variance": path + shift})
 
     def carry_over(self, state: PyTree, change: Change) -> _State:
-        return _State(state.root / change.scale, state.log_factor, self._follow(state.volatility, change))
+        return _State(state.root / change.scale, state.log_factor, self._follow(state.volatility, change))  # pyright: ignore[reportArgumentType]
 
     def whitening(self, state: _State, rows: Array) -> Whitening:
         weight = self.volatility.weight(state.volatility, rows)

@@ -118,7 +118,7 @@ def checked_panel(
         warnings.warn(identity_warning(found), stacklevel=3)
     warn_of_persistence(model, panel.data)
     for name in panel.aggregate or ():
-        warn_of_persistence(model, panel.as_published[[name]].dropna())
+        warn_of_persistence(model, panel.as_published.loc[:, [name]].dropna())
     for concern in model.prior._concerns(panel, model.lags) if isinstance(model.prior, JointPrior) else ():
         warnings.warn(concern, stacklevel=3)
     for text in anchor_warnings(model, panel):

@@ -79,7 +79,7 @@ class Inputs:
         for column in self.panel.data.columns.get_indexer(list(self.panel.aggregate)):
             seen = np.flatnonzero(~np.isnan(values[:, column]))
             known = [one for one in self.constraints if one.column == column]
-            known = known or [Constraint(column, row, np.ones(1), values[row, column]) for row in seen]
+            known = known or [Constraint(column, int(row), np.ones(1), values[row, column]) for row in seen]
             values[:, column] = stand_in(known, len(values), seed=column)
         return values
 

@@ -80,10 +80,10 @@ def _holes(directions: dict[int, np.ndarray], padded: bool) -> Holes:
     if not padded:
         return holes
     room = room_for(count)
-    parts = (
+    place, column, direction = (
         np.concatenate([part, np.zeros((room - count, *part.shape[1:]), part.dtype)]) for part in holes[:3]
     )
-    return Holes(*parts, pad_blocks(holes.blocks, count, room))
+    return Holes(place, column, direction, pad_blocks(holes.blocks, count, room))
 
 
 class ConstrainedValues(MissingValues):

@@ -53,6 +53,6 @@ def nearest_along(
     from scipy.sparse.linalg import splu
 
     count = len(directions)
-    basis = diags_array(directions.T, offsets=-np.arange(WIDTH), shape=(count + WIDTH, count)).tocsr()
+    basis = diags_array(directions.T, offsets=-np.arange(WIDTH), shape=(count + WIDTH, count)).tocsr()  # pyright: ignore
     basis = basis[LEAD:count, directions.any(axis=1)]
     return (basis @ splu((basis.T @ basis).tocsc()).solve(basis.T @ change.T)).T

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
 
 from jvar.distributions import random
 from jvar.distributions.banded import BandedRoot, factor_banded
@@ -39,7 +39,7 @@ def update_paths(
     lags = len(effects) - 1
     first_rows = np.arange(len(series)) < lags
 
-    def draw_path(shocks: Array, path: tuple[Array, ...]) -> tuple[Array, Array]:
+    def draw_path(shocks: Array, path: PyTree) -> tuple[Array, Array]:
         column, directions, noise = path
         effect, values = effects[:, column], series[:, column]
         prior = first_rows * (PRESAMPLE_SD * jnp.take(gaps.sd, column)) ** -2
@@ -82,10 +82,11 @@ def _root(directions: Float[Array, "direction WIDTH"], precision: Float[Array, "
     # K[t, t + k] for k from 1 − WIDTH on, and then (NᵀK)[i, i + k] from 0 on.
     earlier = [band[WIDTH - gap : count + 2 * WIDTH - gap, gap, None] for gap in range(WIDTH - 1, 0, -1)]
     both = jnp.hstack([*earlier, band[WIDTH:]])
-    half = sum(
+    terms = [
         directions[:, at, None] * both[at : at + count, WIDTH - 1 - at :][:, : width + WIDTH - 1]
         for at in range(WIDTH)
-    )
+    ]
+    half = sum(terms[1:], terms[0])
     later = jnp.pad(directions, ((0, width), (0, 0)))[np.add.outer(np.arange(count), np.arange(width))]
     whole = sum((half[:, at : at + width] * later[..., at] for at in range(WIDTH)), jnp.zeros(()))
     return factor_banded(whole.at[:, 0].add(~directions.any(axis=1)))

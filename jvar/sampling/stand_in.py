@@ -34,7 +34,7 @@ def stand_in(known: Sequence[Constraint], dates: int, seed: int) -> Float[np.nda
         root = np.linalg.cholesky(loads.T @ loads)
         whitened = np.linalg.solve(root, np.column_stack([value, matrix @ line]))
         coef = np.linalg.lstsq(whitened[:, 1:], whitened[:, 0])[0]
-        variance = max(np.mean((whitened[:, 0] - whitened[:, 1:] @ coef) ** 2), 1e-8 * np.var(value))
+        variance = float(max(np.mean((whitened[:, 0] - whitened[:, 1:] @ coef) ** 2), 1e-8 * np.var(value)))
         return len(value) * np.log(variance) / 2 + np.log(np.diag(root)).sum(), variance, line @ coef, loads
 
     persistence = min(_PERSISTENCE, key=lambda one: fitted(one)[0])

@@ -274,12 +274,8 @@ def _with_constraints(panel: Panel, lags: int) -> Panel:
     """
     data, (slow, holed, *_) = panel.data.copy(), panel.data.columns
     levels = data.fillna(0).cumsum().reindex(data.index.insert(0, data.index[0] - 1), fill_value=0.0)
-    published = (
-        levels[[slow]]
-        .rolling(4)
-        .mean()
-        .where(np.asarray(levels.index.astype(str).str.endswith("4"))[:, None])
-    )
+    published = pd.DataFrame(levels[[slow]].rolling(4).mean())
+    published.loc[~levels.index.astype(str).str.endswith("4")] = np.nan
     data[slow] = levels[slow] = np.nan
     data.iloc[[lags, lags + 1], 1] = levels.iloc[lags + 1, 1] = np.nan
     levels.iloc[1:, 2:] = data.iloc[:, 2:]

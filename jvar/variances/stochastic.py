@@ -154,7 +154,7 @@ class SV(Volatility):
             return super()._turn_and_update(key, state, shocks, rows, residual, b0, log_prior)
 
         def log_density(b0: Array, values: Array, path: Array) -> Array:
-            likelihood = Likelihood(jnp.square(values), mixed_shocks(shocks, b0).offset, None)
+            likelihood = Likelihood(jnp.square(values), jnp.asarray(mixed_shocks(shocks, b0).offset), None)
             each = self._log_likelihood(state, likelihood, path)[0]
             return log_prior(b0) + rows @ jnp.where(rows[:, None] > 0, each, 0.0)
 
