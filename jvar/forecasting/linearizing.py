@@ -220,11 +220,11 @@ def _of_own_periods(
     start = len(weights) - len(timeline.dates) + first
     period = np.eye(slow.rows)[-1] if slow.how == "last" else np.full(slow.rows, 1 / slow.rows)
     count, summed = (last + 1 - first) // slow.rows, slow.how == "sum"
-    if start < 0:
-        raise ValueError(timeline.misplaced(condition, early=False))
+    lags = {"model": [slow.rows] * converter.order, "level": [], "yoy": [shown.lag]}.get(unit, [slow.rows])
+    if start < sum(lags):
+        raise ValueError(f"The condition on {condition} reaches back before the data; give a later date.")
     weights[start : start + count * slow.rows] = np.tile(period, count) / count
     weights *= slow.rows if summed and not converter.logged else 1
-    lags = {"model": [slow.rows] * converter.order, "level": [], "yoy": [shown.lag]}.get(unit, [slow.rows])
     for lag in lags:
         weights -= np.roll(weights, -lag)
     # A sum in logarithms is the geometric mean times the number of rows.

@@ -176,3 +176,12 @@ def test_a_hole_can_be_judged_but_not_one_in_the_first_rows():
     assert jvar.scenario_shocks(jvar.forecast(fit, 1, conditions={"a": {"2002-07": 4.0}})).iloc[0, 1] > 1
     with pytest.raises(ValueError, match="first rows of the sample"):
         jvar.forecast(fit, 1, conditions={"a": {"2000-01": 1.0}})
+
+
+def test_a_quarters_growth_from_before_the_data_is_refused():
+    data = DATA.assign(a=np.exp(DATA["a"]).rolling(3).mean().where(DATA.index.month % 3 == 0))
+    fit = known_fit(data, transforms={"a": "log"}, aggregate={"a": "mean"})
+    with pytest.raises(ValueError, match="reaches back before the data"):
+        jvar.counterfactual(
+            fit, Condition("a", "2000Q3", 1.0, units="yoy"), identify=jvar.Recursive(), shocks="a"
+        )
