@@ -30,6 +30,13 @@ class Rounds(NamedTuple):
     updated: Fit | None
     refitted: Fit | None
 
+    @property
+    def beyond(self) -> int:
+        """How many rows the later fit has after the `panel`, with values only of series that the earlier lacks."""
+        if self.refitted is None:
+            return 0
+        return int(np.sum(panel_of(self.refitted).data.index > self.panel.data.index[-1]))
+
 
 def two_rounds(fit: Fit, data: TableLike | Fit, exog: TableLike | None, draws: DrawChoice) -> Rounds:
     """The rounds, from newer data or from a later fit."""
@@ -46,6 +53,7 @@ def two_rounds(fit: Fit, data: TableLike | Fit, exog: TableLike | None, draws: D
         require_later(old, new)
         return Rounds(same, new, later, None)
     given, before = new.as_given, old.as_given
+    given = given.loc[: given.loc[:, given.columns.isin(before.columns)].last_valid_index()]
     if given.index.dtype == before.index.dtype:
         # A rolling window has dropped rows that the earlier fit needs.
         given = pd.concat(
@@ -98,10 +106,10 @@ def accounts(
     fit, old, new = rounds.earlier, panel_of(rounds.earlier), rounds.panel
     ahead = future_dates(new.data.index, max(calendar.rows - len(new.data), 0))
 
-    def future(panel: Panel) -> np.ndarray:
-        if panel.exog is None or not len(ahead):
-            return np.zeros((len(ahead), 0 if panel.exog is None else panel.exog.shape[1]))
-        return future_exog(panel, exog, ahead)
+    def future(panel: Panel, dates: pd.Index = ahead) -> np.ndarray:
+        if panel.exog is None or not len(dates):
+            return np.zeros((len(dates), 0 if panel.exog is None else panel.exog.shape[1]))
+        return future_exog(panel, exog, dates)
 
     def quantities(panel: Panel, dropped: int = 0) -> list[Quantity]:
         own = calendar._replace(rows=calendar.rows - dropped)
@@ -114,8 +122,9 @@ def accounts(
     held = after = mean_forecasts(updated, quantities(new), future(new), seed)
     if rounds.refitted is not None:
         own = panel_of(rounds.refitted)
+        dropped = len(new.data) + rounds.beyond - len(own.data)
         after = mean_forecasts(
-            rounds.refitted, quantities(own, len(new.data) - len(own.data)), future(own), seed
+            rounds.refitted, quantities(own, dropped), future(own, ahead[rounds.beyond :]), seed
         )
     # An update keeps each draw's parameters, so most of their noise cancels.
     error = mean_error(after - before) if after is held else np.hypot(mean_error(after), mean_error(before))

@@ -8,6 +8,7 @@ from jvar.data.dates import future_dates, label
 from jvar.data.frames import TableLike
 from jvar.data.panel import Panel
 from jvar.forecasting.periods import Periods
+from jvar.forecasting.slower import slower
 from jvar.forecasting.units import UnitChoice, named_units, warn_of_rates
 from jvar.nowcasting.accounts import accounts, two_rounds
 from jvar.nowcasting.quantities import Calendar, calendar_of
@@ -81,6 +82,7 @@ def news(
     others = [(REVISION, *pair) for pair in zip(effects.revised, account.revisions[:, 0], strict=True)]
     others += [(REST, "", account.rest[0]), *[(REFIT, "", account.refit[0])] * (rounds.refitted is not None)]
     blank = np.full(len(others), np.nan)
+    values = releases.value + [_log_rows(panel, column) for column in releases.column]
     table = pd.DataFrame(
         {
             "kind": [RELEASE] * len(releases.row) + [row[0] for row in others],
@@ -89,8 +91,8 @@ def news(
                 *map(_period, [panel] * len(releases.row), releases.column, releases.row),
                 *[""] * len(others),
             ],
-            "expected": np.append(releases.value - effects.surprise, blank),
-            "published": np.append(releases.value, blank),
+            "expected": np.append(values - effects.surprise, blank),
+            "published": np.append(values, blank),
             "weight": np.append(account.weights[:, 0], blank),
             "impact": np.append(account.releases[:, 0], [row[2] for row in others]),
         }
@@ -145,7 +147,7 @@ def forecast_change(
     _require_rounds(earlier, later, exog, seed)
     require_count("horizon", horizon)
     rounds, old = two_rounds(earlier, later, exog, draws), panel_of(earlier)
-    rows = len(rounds.panel.data) + horizon
+    rows = len(rounds.panel.data) + rounds.beyond + horizon
     future = future_dates(old.data.index, rows - len(old.data))
     if frequency is None:
         first = ragged_start(published(old), earlier.model.lags, select_series(earlier, series)[1])
@@ -167,7 +169,7 @@ def forecast_change(
         for (name, unit), one in zip(shown.items(), found, strict=True)
     }
     table = pd.concat(tables, names=["series"])
-    table.attrs["through"] = [label(panel.data.index[-1]) for panel in (old, rounds.panel)]
+    table.attrs["through"] = [label(old.data.index[-1]), label(old.data.index.append(future)[-horizon - 1])]
     return table
 
 
@@ -187,6 +189,12 @@ def _units(fit: Fit, series: SeriesChoice, units: UnitChoice, calendar: Calendar
     shown = {name: stated.get(name, "model") for name in select_series(fit, series)[0]}
     warn_of_rates(panel_of(fit), shown, stacklevel=4)
     return shown
+
+
+def _log_rows(panel: Panel, column: int) -> float:
+    """By how much the logarithm of a published sum exceeds the mean of its rows, which is what constraints hold."""
+    slow = slower(panel, panel.data.columns[column])
+    return float(np.log(slow.rows)) if slow and (slow.how, slow.transform) == ("sum", "log") else 0.0
 
 
 def _period(panel: Panel, column: int, row: int) -> str:

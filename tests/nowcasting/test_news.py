@@ -218,6 +218,29 @@ def test_two_rounds_differ_by_the_news_and_by_re_estimation():
     assert abs(impacts(one, "re-estimation").item()) > 0.01
 
 
+@pytest.mark.parametrize("date", ["2005-03", "2005-04", "2005-06"])
+def test_a_later_round_keeps_its_dates_if_a_new_series_is_out_earlier(date):
+    # No equation has the survey, so the later round's means are those of the earlier parameters.
+    wider = monthly(64).assign(survey=np.cos(np.arange(64.0) ** 2))
+    wider[["a", "b", "c"]] = DATA
+    coef = np.pad(np.insert(COEF, [3, 6], 0.0, axis=1), ((0, 1), (0, 0)))
+    later = given_fit(wider, 2, draws=2, coef=coef, covariance=np.eye(4), missing=np.zeros(3))
+    table = jvar.news(known_fit(OLD), later, series="a", date=date)
+    assert table.attrs["after"] == pytest.approx(dense_value(DATA, [1], date))
+    rounds = jvar.forecast_change(known_fit(OLD), later, 2, series="a")
+    assert rounds.loc[("a", date), "later"] == pytest.approx(table.attrs["after"])
+    assert rounds.attrs["through"] == ["2005-01", "2005-04"]
+    np.testing.assert_allclose(rounds["re-estimation"], 0, atol=1e-9)
+
+
+def test_the_release_of_a_sum_in_logarithms_is_the_logarithm_of_that_sum():
+    data = DATA.assign(a=np.exp(DATA["a"]).rolling(3).sum().where(DATA.index.month % 3 == 0))
+    fit = known_fit(ragged(data, a=1), transforms={"a": "log"}, aggregate={"a": "sum"})
+    table = jvar.news(fit, data, series="a", date="2005Q1")
+    assert table["published"][0] == pytest.approx(np.log(data["a"].iloc[-1]))
+    assert table["expected"][0] == pytest.approx(table.attrs["before"])
+
+
 def test_two_rounds_by_quarter_average_those_by_month():
     by_month, by_quarter = (
         jvar.forecast_change(known_fit(OLD), revised_and_longer(), 4, series="a", frequency=frequency).loc[
