@@ -46,7 +46,7 @@ def update_horseshoe(
         groups: A `jvar.priors.Groups`. By default all coefficients form one.
 
     Returns:
-        The new log λ² and log τ². They move together, so keep both. The prior variances are exp(log λ² + log τ²).
+        The new log λ² and log τ². The prior variances are exp(log λ² + log τ²).
 
     Example:
         >>> import jax, jax.numpy as jnp, jvar
@@ -59,7 +59,7 @@ def update_horseshoe(
     half_square = jnp.square(check.array("deviation", deviation, "row column")) / 2
     log_local = check.array("log_local", log_local, "row column")
     groups, current = _grouped(check, groups, half_square, "log_global", log_global)
-    local_key, global_key, trade_key = random.split(key, 3)
+    local_key, global_key = random.split(key)
     # Given an auxiliary exponential variable, 1/λ² is exponential too (Makalic and Schmidt 2016).
     first, second = -log(random.uniform(local_key, (2, *half_square.shape)))
     local = (first / (1 + exp(-log_local)) + half_square * groups.spread(exp(-current))) / second
@@ -72,17 +72,14 @@ def update_horseshoe(
         lambda x: log_half_cauchy(x) - groups.size * x / 2 - total * exp(-x),
         jnp.sqrt(2 / (groups.size + 1)),
     )
-    drawn = log(local)
-    shift = _trade_scale(trade_key, drawn, moved, groups)
-    return jnp.where(groups.mask, drawn - groups.spread(shift), 0.0), (moved + shift).reshape(
-        np.shape(log_global)
-    )
+    return log(local), moved.reshape(np.shape(log_global))
 
 
-def _trade_scale(key: PRNGKeyArray, log_local: Local, log_global: Shared, groups: Groups) -> Shared:
-    """A δ for log τ² + δ and log λ² - δ, which d cannot see. It goes twice as far as τ does given d and λ.
+def trade_scale(key: PRNGKeyArray, log_local: Local, log_global: Shared, groups: Groups) -> Shared:
+    """The horseshoe's δ for log τ² + δ and log λ² - δ, which d cannot see.
 
-    The proposal overshoots Newton's step to the mode, which doubles the distance once more (Adler 1981).
+    It goes twice as far as τ does given d and λ. The proposal overshoots Newton's step to the mode, which doubles
+    the distance once more (Adler 1981).
     """
 
     def measure(shift: Array) -> tuple[Array, Array, Array]:

@@ -8,7 +8,7 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jvar import blocks
 from jvar.blocks.groups import Groups
-from jvar.blocks.scales import log_half_cauchy
+from jvar.blocks.scales import log_half_cauchy, trade_scale
 from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
 from jvar.priors.base import PriorState, Proposal, global_step
@@ -43,6 +43,10 @@ class Horseshoe(GroupedPrior):
         log_local, log_global = blocks.update_horseshoe(
             key, state.local["log_local"], state.shared["log_global"], deviation, groups=context
         )
+        # A subclass may keep only one of the two, and so hold the other fixed.
+        if type(self).update is Horseshoe.update:
+            shift = trade_scale(random.split(key, 3)[2], log_local, log_global, context)
+            log_local, log_global = log_local - context.spread(shift) * context.mask, log_global + shift
         return PriorState({"log_local": log_local}, {"log_global": log_global})
 
     def propose(self, key: PRNGKeyArray, state: PriorState, context: Groups, information: Array) -> Proposal:

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 
 import jvar
-from jvar.blocks import scales, shearing, turning
+from jvar.blocks import shearing, turning
 from jvar.distributions import random
 from jvar.error_models import factor
+from jvar.priors import horseshoe
 from jvar.testing import joint_distribution_test
 
 TAME = {"mu": (0, 1), "phi": (8, 4), "sigma": 0.5}
@@ -109,5 +110,5 @@ def test_a_trade_of_scales_that_is_always_accepted_is_caught(monkeypatch):
     def unchecked(key, log_local, log_global, groups):
         return random.normal(key, log_global.shape)
 
-    monkeypatch.setattr(scales, "_trade_scale", unchecked)
+    monkeypatch.setattr(horseshoe, "trade_scale", unchecked)
     assert not passes(jvar.Horseshoe(), jvar.FactorSV(0, jvar.Constant(3, 2)))
