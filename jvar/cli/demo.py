@@ -82,11 +82,13 @@ def _us_economy() -> _Example:
 
 
 def _huge() -> _Example:
+    # All the simulated series load on all factors, and a sparse prior would hold those in place.
+    errors = jvar.FactorSV(factors=4, loadings=jvar.Normal(1), floor=0.02)
     return _Example(
         f"{_HUGE_SERIES} simulated series, and showing the first {_SHOWN}",
-        jvar.VAR(4, errors=jvar.FactorSV(factors=4, floor=0.02), prior=jvar.Horseshoe(), prior_mean=0),
+        jvar.VAR(4, errors=errors, prior=jvar.Horseshoe(), prior_mean=0),
         jvar.simulate(_HUGE_SERIES, 224, lags=4, factors=4, seed=1).data,
-        {"draws": 250, "burn": 500, "thin": 4, "until": "converged"},
+        {"draws": 300, "burn": 600, "thin": 4, "until": "converged"},
     )
 
 
