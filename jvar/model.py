@@ -44,7 +44,8 @@ class VAR(eqx.Module):
         steady_state: The mean and standard deviation of a series' long-run value, in the units of `fit.data`, as in
             `{"infl": (2.0, 0.25)}` (Villani 2009). Exogenous dummies can shift it:
             `{"infl": {"intercept": (2.0, 0.25), "before_target": (5.0, 1.0)}}`. Series that are left out get a loose
-            prior about their mean, so none may trend. It replaces the prior of the intercepts.
+            prior about their mean, so none may trend. It replaces the prior of the intercepts. For a series under
+            `aggregate=` it is that of one row, such as growth in a month.
         dummies: `DummyObservations`, which say that series in levels have unit roots, or move together.
 
     Example:

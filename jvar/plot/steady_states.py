@@ -26,10 +26,12 @@ def steady_states(fit: Fit, paths: xr.DataArray) -> dict[str, Float[np.ndarray, 
     draws = style.pooled(
         map_draws(fit, lambda view: view.steady_state, "steady", {"series": series_names(fit)})
     )
-    found = {}
+    found, frequency = {}, paths.attrs.get("frequency")
     for (name, unit), column in zip(shown.items(), select_series(fit, list(shown))[1], strict=True):
         transform, values = (fit.transforms or {}).get(name), draws[:, column]
-        by_row = (transform, unit) == ("diff", "change") and not paths.attrs.get("frequency")
+        if frequency and unit not in units.GROWTH and not _same_by_period(fit, name):
+            continue
+        by_row = (transform, unit) == ("diff", "change") and not frequency
         if unit == "model" or (transform, unit) == ("level", "level") or by_row:
             found[name] = values
         elif (transform, unit) == ("log", "level"):
@@ -37,6 +39,12 @@ def steady_states(fit: Fit, paths: xr.DataArray) -> dict[str, Float[np.ndarray, 
         elif transform == "logdiff" and unit in units.GROWTH:
             found[name] = 100 * np.expm1(values * periods_per_year(data_dates(fit)))
     return found
+
+
+def _same_by_period(fit: Fit, name: str) -> bool:
+    """Whether a series that stays at one value has it by quarter and year too. An aggregate's sums and changes do not."""
+    how = (fit.aggregate or {}).get(name)
+    return how is None or (how != "sum" and (fit.transforms or {}).get(name, "level") in ("level", "log"))
 
 
 def draw_steady_state(ax: Axes, x: np.ndarray, draws: np.ndarray, bands: Sequence[float]) -> None:
