@@ -27,7 +27,6 @@ from jvar.results.fit import Fit
 from jvar.results.fitted_data import panel_of
 from jvar.sampling.anchors import named_shifts
 from jvar.sampling.chains import sampling_context
-from jvar.settings import SettingError
 
 REASONS = "reasons"
 """The name under which a stretch's scores hold why each origin has none, or ""."""
@@ -151,8 +150,8 @@ class _Runner:
             exog = None if panel_of(self._fit).exog is None else stretch.exog
             try:
                 panel = newer_panel(self._fit, side_by_side(published), exog, strict=True)
-            except SettingError:
-                pass  # A new base year, or a shorter history, calls for a new fit.
+            except ValueError:
+                pass  # A new base year, a shorter history or a shift that has never varied calls for a new fit.
             else:
                 return on_panel(self._fit, panel, seed), np.nan
         self._fit, panel = None, stretch.panel(model, one.day)

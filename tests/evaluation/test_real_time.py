@@ -324,3 +324,12 @@ def test_levels_across_a_change_of_base_are_warned_of():
 def test_refusals_name_the_cause(settings, message):
     with pytest.raises(ValueError, match=message):
         run(**settings)
+
+
+@pytest.mark.slow
+def test_origins_before_a_steady_states_shift_are_scored():
+    exog = pd.DataFrame({"later": 1.0 * (LEVELS.index >= "2010-01")}, LEVELS.index)
+    anchors = {"jobs": {"intercept": (0.0, 0.01), "later": (0.0, 0.01)}}
+    model = jvar.VAR(1, errors=jvar.Wishart(), prior=jvar.Normal(sd=0.3), steady_state=anchors)
+    result = run({"var": model}, exog=exog, start="2009-04-03", end="2009-04-17", chains=1)
+    assert result["failure"].to_numpy().ravel().tolist() == ["", ""]
