@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from jvar.data.dates import label, listing
@@ -68,6 +69,23 @@ def ragged_edge(fit: Fit, paths: xr.DataArray) -> dict[str, xr.DataArray]:
     edges = {str(name): rows.sel(series=[name])[:, :, -count:] for name, count in counts.items()}
     # The growth rate of a negative level is unknown too, but no draw can supply it.
     return {name: edge for name, edge in edges.items() if edge.notnull().any()}
+
+
+def estimated_history(fit: Fit, paths: xr.DataArray, count: int) -> pd.DataFrame:
+    """The median of the last `count` rows of each series under `aggregate=`, in the units of `paths`.
+
+    Such a series has no data by row. Rows that are not yet published are NaN, since they are `ragged_edge`'s. A
+    forecast of calendar periods has the published values for its history, and gets no columns.
+    """
+    slow = () if "frequency" in paths.attrs else panel_of(fit).aggregate or ()
+    units = {name: unit for name, unit in units_of(paths).items() if name in slow}
+    if not units:
+        return pd.DataFrame()
+    rows = _last_rows(_draws_behind(fit, paths), units, count)
+    medians = np.median(rows.to_numpy(), axis=(0, 1))
+    for name, unpublished_rows in edge_counts(fit, units).items():
+        medians[-unpublished_rows:, list(units).index(name)] = np.nan
+    return pd.DataFrame(medians, index=rows.get_index("time"), columns=pd.Index(list(units)))
 
 
 def edge_counts(fit: Fit, units: dict[str, str]) -> dict[str, int]:

@@ -9,10 +9,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jvar.data.dates import listing
 from jvar.data.names import select_names
 from jvar.forecasting import units
 from jvar.forecasting.alterations import warn_if_altered
-from jvar.forecasting.nowcasts import ragged_edge
+from jvar.forecasting.nowcasts import estimated_history, ragged_edge
 from jvar.forecasting.periods import PERIOD_NAMES
 from jvar.forecasting.shock_sizes import shocks_sentence
 from jvar.forecasting.tables import checked_paths
@@ -65,7 +66,7 @@ def fan(
     paths, dates = paths.isel(series=columns), paths.get_index("time")
     history = max(4 * len(dates), 20) if history is None else history
     require_count("history", history)
-    past = units.history(fit, paths).iloc[-history:]
+    past, estimated = recent_past(fit, paths, history)
     following = units.first_date(fit, paths)
     if past.empty:
         raise ValueError(
@@ -77,7 +78,9 @@ def fan(
         )
     warn_if_altered(paths)
     edges = ragged_edge(fit, paths)
-    text = f"Data (black) and forecast (blue): {style.bands_text(bands)}.{NOWCAST_TEXT * bool(edges)}"
+    text = (
+        f"Data (black) and forecast (blue): {style.bands_text(bands)}.{estimated}{NOWCAST_TEXT * bool(edges)}"
+    )
     figure, axes = style.panels(names)
     published, clipped = _published(fit, paths), False
     steady = steady_states(fit, paths) if steady_state else {}
@@ -94,6 +97,17 @@ def fan(
         ax.set_ylabel(unit_text(fit, name, unit), fontsize=8)
     style.caption(figure, text + calendar_text(paths) + CLIPPED_TEXT * clipped + note + shocks_text(paths))
     return figure
+
+
+def recent_past(fit: Fit, paths: xr.DataArray, count: int) -> tuple[pd.DataFrame, str]:
+    """The last dates before a forecast, and a sentence for the caption if some series' are estimates."""
+    past = units.history(fit, paths).iloc[-count:].copy()
+    estimated = estimated_history(fit, paths, len(past))
+    if estimated.empty:
+        return past, ""
+    names = list(estimated.columns)
+    past[names] = estimated.to_numpy()
+    return past, f" For {listing(names)}, published less often, black is the median estimate."
 
 
 def shocks_text(paths: xr.DataArray) -> str:

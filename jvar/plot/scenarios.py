@@ -19,6 +19,7 @@ from jvar.plot.forecasts import (
     calendar_text,
     lead_in,
     mark_nowcasts,
+    recent_past,
     shocks_text,
     unit_text,
     widened,
@@ -62,7 +63,7 @@ def scenario(
     dates, shown = scenario.indexes["time"], units.units_of(scenario)
     history = max(2 * len(dates), 12) if history is None else history
     require_count("history", history)
-    past = units.history(fit, scenario).iloc[-history:]
+    past, estimated = recent_past(fit, scenario, history)
     first = units.first_date(fit, scenario)
     calendar = "frequency" in scenario.attrs
     if not dates.equals(
@@ -88,7 +89,7 @@ def scenario(
         ax.set_ylabel(unit_text(fit, name, unit), fontsize=8)
         style.date_axis(ax, past.index.append(dates))
     clipped = [clip_extremes(ax, past.loc[:, name]) for ax, name in zip(axes, shown, strict=True)]
-    text += calendar_text(scenario) + CLIPPED_TEXT * any(clipped)
+    text += estimated + calendar_text(scenario) + CLIPPED_TEXT * any(clipped)
     style.caption(figure, text + NOWCAST_TEXT * bool(edges) + note + shocks_text(scenario))
     return figure
 

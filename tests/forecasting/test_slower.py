@@ -1,5 +1,6 @@
 """Fits whose one draw is the truth, so that every result can be set against the true months."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -98,3 +99,17 @@ def test_a_condition_on_a_quarter_holds_for_the_quarter_as_it_is_published():
     condition = jvar.Condition("gdp", ("2010-10", "2010-12"), 3.0, units="yoy")
     paths = jvar.forecast(fit, 4, conditions=condition, units="yoy", frequency="Q", series="gdp")
     np.testing.assert_allclose(paths.sel(time="2010Q4"), 3.0)
+
+
+@pytest.mark.parametrize("unit", ["level", "annualized"])
+def test_monthly_charts_show_the_estimated_months_up_to_the_nowcasts(unit):
+    fit, slow = true_fit("logdiff", "mean")
+    paths, gdp = jvar.forecast(fit, 3, units=unit, series="gdp"), LEVELS["gdp"]
+    months = gdp if unit == "level" else 100 * ((gdp / gdp.shift()) ** 12 - 1)
+    expected = months.where(months.index.asfreq("Q") <= slow.last_valid_index()).iloc[-10:]
+    assert 0 < expected.count() < 10
+    for figure in jvar.plot.fan(fit, paths, history=10), jvar.plot.scenario(fit, paths, paths, history=10):
+        (black,) = (line for line in figure.axes[0].lines if line.get_color() == jvar.plot.style.INK)
+        np.testing.assert_allclose(black.get_ydata(), expected, rtol=1e-6)
+        assert "For gdp, published less often, black is the median" in figure.get_supxlabel()
+        plt.close(figure)
