@@ -19,6 +19,8 @@ _ALIKE, _OTHER_UNITS = 0.5, 3.0
 # A revision of the spread by this factor, or of the mean by this share of the spread, is worth a new fit.
 _RESCALED, _SHIFTED = 1.25, 0.1
 _FEWEST_SHARED = 10
+# In standard deviations. US payrolls fell by about 90 of theirs in April 2020, which is no slip.
+_FARTHEST = 200
 
 
 def newer_panel(fit: Fit, data: TableLike, exog: TableLike | None, strict: bool = False) -> Panel:
@@ -36,6 +38,7 @@ def newer_panel(fit: Fit, data: TableLike, exog: TableLike | None, strict: bool 
     )
     require_later(old, new)
     _compare_values(old.as_published, new.as_published, strict)
+    _warn_of_slips(old.as_published, new.as_published)
     return new
 
 
@@ -137,5 +140,17 @@ def _compare_values(before: pd.DataFrame, after: pd.DataFrame, strict: bool) -> 
         warnings.warn(
             f"The whole history of {listing(rebased)} has moved, as with a new base year, but the parameters are "
             f"those of the earlier data. Fit again; {setting('init', to='jvar.fit')} makes that quick.",
+            stacklevel=4,
+        )
+
+
+def _warn_of_slips(before: pd.DataFrame, after: pd.DataFrame) -> None:
+    """A new value in other units leaves the history alike, so that `_compare_values` cannot see it."""
+    spread = before.std().where((before.count() >= _FEWEST_SHARED) & (before.std() > 0))
+    far = ((after - before.mean()).abs() > _FARTHEST * spread) & before.reindex(after.index).isna()
+    if cells := [f"{name} at {label(column.idxmax())}" for name, column in far.items() if column.any()]:
+        warnings.warn(
+            f"A new value lies over {_FARTHEST} standard deviations from the fit's data: {listing(cells)}. Check that "
+            "it is in the units of the earlier values, and not a growth rate among levels.",
             stacklevel=4,
         )

@@ -249,6 +249,13 @@ def test_data_that_are_not_a_later_vintage_are_refused(newer, message):
         jvar.update(known_fit(DATA[:-4]), newer)
 
 
+def test_a_new_value_in_other_units_is_warned_of():
+    slipped = DATA.copy()
+    slipped.loc[DATA.index[-2], "b"] = 1000 * DATA["b"].std()
+    with pytest.warns(UserWarning, match=f"over 200 standard deviations .*: b at {DATA.index[-2]}\\. Check"):
+        jvar.update(known_fit(DATA[:-4]), slipped)
+
+
 def test_a_new_base_year_is_warned_of():
     with pytest.warns(UserWarning, match="whole history of b has moved"):
         jvar.update(known_fit(DATA[:-4]), DATA.assign(b=DATA["b"] + 0.5))
