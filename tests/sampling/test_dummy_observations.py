@@ -103,7 +103,7 @@ def test_firm_rows_give_unit_roots_in_a_store_an_update_and_a_backtest(tmp_path)
 
 
 def test_a_shift_of_the_factors_does_not_undo_firm_rows(monkeypatch):
-    monkeypatch.setattr(factor, "_SHEAR_FROM", 1)
+    monkeypatch.setattr(factor, "_MANY_SERIES", 1)
     settings = {"prior": jvar.Normal(1), "prior_mean": 0, "dummies": jvar.DummyObservations(1e-3)}
     model = jvar.VAR(2, errors=jvar.FactorSV(1, jvar.Constant()), **settings)
     fit = jvar.fit(model, levels(), draws=20, burn=5, chains=1, solver="precision")
