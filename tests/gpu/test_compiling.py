@@ -25,6 +25,7 @@ CASES = {
     ),
     "order-invariant": (jvar.Minnesota(), jvar.OrderInvariantSV(), Options("joint"), 1, 1),
     "wishart": (jvar.Normal(), jvar.Wishart(), Options("bhattacharya"), 2, 2),
+    "common": (jvar.Normal(), jvar.CommonSV(), Options("precision"), 1, 1),
     "conjugate": (jvar.ConjugateMinnesota(), jvar.Wishart(), Options(), 1, 1),
 }
 
@@ -38,7 +39,7 @@ def double_precision():
 @pytest.mark.parametrize("name", CASES)
 def test_what_fit_runs_compiles_with_several_chains(name):
     prior, errors, options, cards, turns = CASES[name]
-    model, data = jvar.VAR(5, prior=prior, errors=errors, prior_mean=0), jvar.simulate(8, 60).data
+    model, data = jvar.VAR(5, prior=prior, errors=errors, prior_mean=0), jvar.simulate(10, 60).data
     if name == "wishart":
         data.iloc[-1, 0] = np.nan
     sampler = make_sampler(model, checked_panel(model, data), options)
