@@ -17,7 +17,7 @@ before its first row, and does not follow from the others.
 a Gaussian draw u of those cells with covariance S, take u + SM'(MSM')⁻¹(z − Mu).
 
 Example:
-    >>> import jvar, pandas as pd
+    >>> from jvar.data.constraints import constraints
     >>> months = pd.period_range("2000-01", periods=36, freq="M")
     >>> data = pd.DataFrame({"jobs": np.cos(np.arange(36.0)), "gdp": np.nan}, months)
     >>> data.iloc[2::3, 1] = np.arange(12.0) ** 2
