@@ -109,8 +109,6 @@ def _weeks(
     """The newer data; or from `since` on, those of each day that lies whole weeks before the last, by that day."""
     if as_of is None and since is None:
         tables = [reading.table(file) for file in files]
-        if len(tables) > 1:
-            tables = [frame for frame, _ in only_once([(one, {}) for one in tables], names)] or tables
         tables = [frame for frame, _ in only_once([(one, {}) for one in tables], names)] or tables
         return {"": tables[0] if len(tables) == 1 else tables}
     vintages = reading.vintages(files)

@@ -15,7 +15,8 @@ from jvar.data.names import select_names
 MONTHS = {"M": 1, "Q": 3, "Y": 12}
 """The months in a period of each frequency."""
 
-_FREQUENCIES = {months: frequency for frequency, months in MONTHS.items()}
+FREQUENCIES = {months: frequency for frequency, months in MONTHS.items()}
+WORDS = {"M": "monthly", "Q": "quarterly", "Y": "annual"}
 
 
 class Release(NamedTuple):
@@ -106,9 +107,8 @@ class Vintages:
         return side_by_side(columns)
 
     def __repr__(self) -> str:
-        words = {"M": "monthly", "Q": "quarterly", "Y": "annual"}
         groups = {
-            word: [n for n in self.series if self.frequencies[n] == unit] for unit, word in words.items()
+            word: [n for n in self.series if self.frequencies[n] == unit] for unit, word in WORDS.items()
         }
         lines = [f"{len(names)} {word}: {listing(names)}" for word, names in groups.items() if names]
         return "\n  ".join([f"Real-time data: {len(self.days):,} vintages from {span(self.days)}", *lines])
@@ -178,14 +178,14 @@ def _changes(releases: list[Release]) -> Changes:
         if len(clashes := np.flatnonzero(_differ(after[places], values))):
             place = places[clashes[0]]
             raise ValueError(
-                f"{own[0].series} has two values for {label(pd.Period(ordinal=int(periods[place]), freq=_FREQUENCIES[length]))} "
+                f"{own[0].series} has two values for {label(pd.Period(ordinal=int(periods[place]), freq=FREQUENCIES[length]))} "
                 f"in the vintage of {day}, {values[clashes[0]]:.10g} and {after[place]:.10g}; keep one, or give "
                 "the series different names."
             )
         changed = _differ(before, after)
         found.append((np.full(changed.sum(), day), periods[changed], after[changed]))
         before = after
-    return Changes(_FREQUENCIES[length], *map(np.concatenate, zip(*found, strict=True)))
+    return Changes(FREQUENCIES[length], *map(np.concatenate, zip(*found, strict=True)))
 
 
 def _differ(one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from jvar.data.dates import Date, frequency_name, label, listing, span
 from jvar.data.frames import as_frame, dated_frame
 from jvar.data.panel import Panel
 from jvar.data.transforms import lost_rows, transform_frame
-from jvar.data.vintages import MONTHS, Changes, Vintages, as_day, log_of
+from jvar.data.vintages import FREQUENCIES, MONTHS, WORDS, Changes, Vintages, as_day, log_of
 from jvar.evaluation.benchmarks import Benchmark
 from jvar.evaluation.own_transforms import scoring_units, transforms_by_model
 from jvar.evaluation.plan import Request, checked_columns, origin_rows, scored_series, whole_table
@@ -30,7 +30,6 @@ from jvar.results import model_json
 from jvar.results.fingerprint import fingerprint, frame_fingerprint
 from jvar.settings import SettingError, require_choice, require_count, setting
 
-_WORDS = {"M": "monthly", "Q": "quarterly", "Y": "annual"}
 _NO_DAY = np.datetime64("NaT", "D")
 # A revision of a level by this many times its typical change is a change of its base.
 _REBASED = 10
@@ -242,7 +241,7 @@ def _check_frequencies(
         ):
             raise SettingError(
                 "aggregate",
-                f"The model {model!r} has the {_WORDS[logs[lacking[0]].frequency]} series {listing(lacking)} among more "
+                f"The model {model!r} has the {WORDS[logs[lacking[0]].frequency]} series {listing(lacking)} among more "
                 f'frequent ones. Say whether a value is the "mean", "sum" or "last" of its period, as in '
                 f"{setting('aggregate', {lacking[0]: 'mean'})}.",
             )
@@ -350,7 +349,7 @@ def _published_at_once(table: pd.DataFrame, aggregate: Mapping[str, str]) -> dic
     logs = {}
     for name in table.columns:
         months = MONTHS[rows.freqstr[0]] * (period_rows(table.loc[:, name]) if name in aggregate else 1)
-        frequency = next(one for one in MONTHS if MONTHS[one] == months)
+        frequency = FREQUENCIES[months]
         values: Any = table.loc[:, name].dropna()
         days = values.index.to_timestamp(how="end").to_numpy().astype("datetime64[D]")
         logs[name] = Changes(frequency, days, values.index.asfreq(frequency).asi8, values.to_numpy())
