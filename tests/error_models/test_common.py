@@ -9,11 +9,11 @@ import jvar
 from jvar.cli.model_options import ModelOptions
 from jvar.error_models import common as errors_module
 from jvar.results.streams import Streams
-from jvar.testing import joint_distribution_test
 from jvar.variances import common
 from jvar.variances.tails import LOG_SIZES
 from tests.conjugate.test_conjugate import assert_mean
 from tests.fits import given_fit
+from tests.joint import run_joint_test
 
 # A σ this large lets outliers and the path trade places often.
 TAME = {"mu": (0.3, 1), "phi": (8, 4), "sigma": 1.0}
@@ -23,10 +23,7 @@ def passes(volatility, prior=jvar.Normal(0.3), **options):  # noqa: B008
     model = jvar.VAR(
         1, prior=prior, errors=jvar.CommonSV(volatility, strength=3), intercept=1.0, prior_mean=0
     )
-    result = joint_distribution_test(model, chains=4000, **options)
-    print(result)
-    assert np.isfinite(result.scores).all()
-    return result.passed
+    return run_joint_test(model, chains=4000, **options).passed
 
 
 @pytest.mark.slow

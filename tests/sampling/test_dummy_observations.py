@@ -9,8 +9,8 @@ from jvar.regression.autoregression import autoregression_variance
 from jvar.results.model_json import decode, encode
 from jvar.sampling import Block, Sweep, choice, dummy_prior
 from jvar.sampling.units import lag_matrix
-from jvar.testing import joint_distribution_test
 from tests.fits import small_data
+from tests.joint import run_joint_test
 
 SV = jvar.SV(mu=(0, 1), phi=(8, 4), sigma=0.5)
 LEARNED = jvar.Minnesota(hyperprior=(4, 40))
@@ -23,10 +23,7 @@ def joint_test(prior, errors, dummies, zeros=None, **options):
     model = jvar.VAR(
         2, prior=prior, errors=errors, intercept=1.0, prior_mean={"y1": 0.5}, dummies=dummies, zeros=zeros
     )
-    result = joint_distribution_test(model, **options)
-    print(result)
-    assert np.isfinite(result.scores).all()
-    return result
+    return run_joint_test(model, **options)
 
 
 @pytest.mark.slow

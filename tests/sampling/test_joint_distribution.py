@@ -2,7 +2,6 @@ import math
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 import pytest
 
 import jvar
@@ -15,8 +14,8 @@ from jvar.error_models import factor
 from jvar.priors import PriorState
 from jvar.regression import Bhattacharya, Collapsed, Precision, equations, selection
 from jvar.sampling import Sweep, choice, holes, imputation, latent_paths
-from jvar.testing import joint_distribution_test
 from jvar.variances.likelihood import Likelihood
+from tests.joint import run_joint_test
 
 TAME = {"mu": (0, 1), "phi": (8, 4), "sigma": 0.5}
 SV, CONSTANT, NORMAL = jvar.SV(**TAME), jvar.Constant(3, 2), jvar.Normal(0.3)
@@ -57,11 +56,7 @@ ERRORS = {
 
 def passes(prior, errors, solver, **options):
     model = jvar.VAR(2, prior=prior, errors=errors, intercept=1.0, prior_mean={"y1": 0.5})
-    result = joint_distribution_test(model, solver=solver, **options)
-    print(result)
-    # A planted error must show in the statistics, and not by an overflow.
-    assert np.isfinite(result.scores).all()
-    return result.passed
+    return run_joint_test(model, solver=solver, **options).passed
 
 
 def cases(names, usual):

@@ -5,23 +5,18 @@ from scipy import stats
 import jvar
 from jvar.cli.model_options import ModelOptions
 from jvar.sampling.coefficients import ConstantCoefficients
-from jvar.testing import joint_distribution_test
 from tests.fits import given_fit, small_data
+from tests.joint import run_joint_test
 
 SV = jvar.SV(mu=(0, 1), phi=(8, 4), sigma=0.5)
 MEAN, ROOT = np.array([1.0, -2.0]), np.array([[1.0, 0.0], [0.5, 2.0]])
 
 
-def joint_test(model, **options):
-    result = joint_distribution_test(model, **options)
-    print(result)
-    assert np.isfinite(result.scores).all()
-    return result
-
-
 @pytest.mark.slow
 def test_volatility_alone_keeps_the_joint_distribution():
-    assert joint_test(jvar.VAR(0, errors=jvar.CholeskySV(jvar.Normal(1), SV), intercept=1.0), solver="joint")
+    assert run_joint_test(
+        jvar.VAR(0, errors=jvar.CholeskySV(jvar.Normal(1), SV), intercept=1.0), solver="joint"
+    )
 
 
 @pytest.mark.slow
@@ -29,7 +24,7 @@ def test_no_lags_keep_the_joint_distribution_with_a_shifting_mean_and_a_series_o
     model = jvar.VAR(
         0, errors=jvar.Wishart(3), steady_state={"y1": {"intercept": (0.5, 1), "early": (1, 0.7)}}
     )
-    assert joint_test(model, aggregate=True, rows=13, solver="precision")
+    assert run_joint_test(model, aggregate=True, rows=13, solver="precision")
 
 
 @pytest.mark.slow
@@ -37,7 +32,9 @@ def test_errors_that_are_a_date_late_are_caught(monkeypatch):
     monkeypatch.setattr(
         ConstantCoefficients, "_response", lambda self, series, *_: series[np.arange(len(series)) - 1]
     )
-    assert not joint_test(jvar.VAR(0, errors=jvar.Wishart(3), intercept=1.0), solver="precision", chains=1000)
+    assert not run_joint_test(
+        jvar.VAR(0, errors=jvar.Wishart(3), intercept=1.0), solver="precision", chains=1000
+    )
 
 
 @pytest.fixture(scope="module")

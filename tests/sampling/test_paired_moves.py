@@ -1,7 +1,6 @@
 """The moves of two unknowns that pin each other, in the joint-distribution test."""
 
 import jax.numpy as jnp
-import numpy as np
 import pytest
 
 import jvar
@@ -9,7 +8,7 @@ from jvar.blocks import shearing, turning
 from jvar.distributions import random
 from jvar.error_models import factor
 from jvar.priors import horseshoe
-from jvar.testing import joint_distribution_test
+from tests.joint import run_joint_test
 
 TAME = {"mu": (0, 1), "phi": (8, 4), "sigma": 0.5}
 SV, OUTLIERS = jvar.SV(**TAME), jvar.SV(**TAME, outliers=True)
@@ -19,10 +18,7 @@ slow = pytest.mark.slow
 
 def passes(prior, errors, solver="precision", **options):
     model = jvar.VAR(1, prior=prior, errors=errors, intercept=1.0, prior_mean={"y1": 0.5})
-    result = joint_distribution_test(model, solver=solver, **options)
-    print(result)
-    assert np.isfinite(result.scores).all()
-    return result.passed
+    return run_joint_test(model, solver=solver, **options).passed
 
 
 @pytest.fixture(autouse=True)
