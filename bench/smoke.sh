@@ -10,6 +10,7 @@ run mixing six --seeds 1 --minutes 0.01
 run gaps 4
 run mixed --small
 run anchors --small
+run common_volatility --series 6 --sweeps 40
 run gpu huge --small --rehearse --chains 2
 run startup . --small
 run release . --small gaps

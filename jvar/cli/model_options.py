@@ -14,6 +14,7 @@ from jvar.cli.model_text import parse_part
 from jvar.cli.options import OptionTable, Words, by_name
 from jvar.conjugate.prior import ConjugateMinnesota
 from jvar.error_models.base import ErrorModel, VolatileErrors
+from jvar.error_models.common import CommonSV
 from jvar.error_models.factor import FactorSV
 from jvar.error_models.order_invariant import OrderInvariantSV
 from jvar.error_models.wishart import Wishart
@@ -42,7 +43,7 @@ class ModelOptions(OptionTable):
             call as in Python, like "NormalGamma(a=0.3)". By default minnesota for up to 20 series that are
             mostly in levels, as --prior-mean says, and otherwise horseshoe.
         errors: factor, cholesky, order-invariant, common or wishart, or a call. By default, chosen by the number
-            of series.
+            of series; for the conjugate prior wishart, or common with --volatility or --outliers.
         factors: The number of factors, for factor errors.
         volatility: sv or constant, or a call like "SV(sigma=0.1)".
         outliers: Allow one-off outliers.
@@ -81,7 +82,11 @@ class ModelOptions(OptionTable):
         if levels:
             say("Chose the Minnesota() prior for series in levels; --prior chooses another.")
         if self.errors is None and self.factors is None:
-            why = "the conjugate prior" if isinstance(model.errors, Wishart) else f"{len(series)} series"
+            why = (
+                "the conjugate prior"
+                if isinstance(model.prior, ConjugateMinnesota)
+                else f"{len(series)} series"
+            )
             errors = call_text(self._errors(model.prior, len(series), _FLOOR))
             say(f"Chose {errors} errors for {why}; --errors chooses others.")
         return model
@@ -114,7 +119,7 @@ class ModelOptions(OptionTable):
     def _errors(self, prior: object, series: int, floor: float) -> ErrorModel:
         if self.errors is None and self.factors is None:
             if isinstance(prior, ConjugateMinnesota):
-                return Wishart()
+                return CommonSV() if self.volatility or self.outliers else Wishart()
             if series > _MOST_COUPLED:
                 return FactorSV(factors=4, floor=floor)
             return OrderInvariantSV() if series > 1 else FactorSV(factors=0)

@@ -24,6 +24,9 @@ _VAGUE, _REACH = 0.02**2, math.log(100)
 _DECAY = 3.0357, 1.5089
 _LOG_BETA = math.lgamma(_DECAY[0]) + math.lgamma(_DECAY[1]) - math.lgamma(sum(_DECAY))
 
+# About how far the level of a common log variance can move. It only shapes proposals.
+_LEVEL_SD = 0.3
+
 _TRIED = np.log([0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0])
 
 
@@ -35,14 +38,14 @@ class Parts(NamedTuple):
         scales: The u of each s² = AR(1) variance × 100^tanh(u/log 100).
         pandemic: The log(s - 1) of the three scales.
         decay: The logit of the pandemic's ρ.
-        level: What is added to a common log variance at all dates.
+        common: Under `CommonSV`, the log of the factor on the scale of Σ's prior, and what is added to h at all dates.
     """
 
     shrinkage: Any
     scales: Any
     pandemic: Any
     decay: Any
-    level: Any
+    common: Any
 
 
 class Hyperpriors(NamedTuple):
@@ -53,20 +56,20 @@ class Hyperpriors(NamedTuple):
         variance: The AR(1) variances of the series whose scales are learned.
         log_mass: The logarithm of the integral of each one's kernel between its bounds.
         pandemic: The `scale_sources`.
-        level_precision: That of a normal prior of the level.
+        normal: The mean and standard deviation of the normal prior of each of `Parts.common`.
     """
 
     kind: Int[np.ndarray, " shrinkage"]
     variance: Float[np.ndarray, " scale"]
     log_mass: Float[np.ndarray, " scale"]
     pandemic: Int[np.ndarray, " date"]
-    level_precision: Float[np.ndarray, " level"]
+    normal: Float[np.ndarray, "common 2"]
 
     @property
     def sizes(self) -> Parts:
         """The length of each piece."""
         dates = len(self.pandemic)
-        return Parts(len(self.kind), len(self.variance), dates, min(dates, 1), len(self.level_precision))
+        return Parts(len(self.kind), len(self.variance), dates, min(dates, 1), len(self.normal))
 
     def split(self, vector: Vector) -> Parts:
         """The pieces of a vector."""
@@ -81,7 +84,7 @@ class Hyperpriors(NamedTuple):
     def start(self) -> np.ndarray:
         """Where a search begins."""
         decay = math.log((_DECAY[0] - 1) / (_DECAY[1] - 1))
-        return self.filled(np.log(_MODE)[self.kind], 0.0, math.log(10), decay, 0.0)
+        return self.filled(np.log(_MODE)[self.kind], 0.0, math.log(10), decay, self.normal[:, 0])
 
     @property
     def trials(self) -> list[tuple[int, np.ndarray]]:
@@ -113,7 +116,7 @@ class Hyperpriors(NamedTuple):
                 -(_VAGUE + 1) * log_scales - _VAGUE * jnp.exp(-log_scales) - self.log_mass,
                 -2 * jax.nn.softplus(parts.pandemic),
                 (_DECAY[0] - 1) * rise + (_DECAY[1] - 1) * fall - _LOG_BETA,
-                -self.level_precision * parts.level**2 / 2,
+                -jnp.square((parts.common - self.normal[:, 0]) / self.normal[:, 1]) / 2,
             ]
         )
 
@@ -126,18 +129,23 @@ class Hyperpriors(NamedTuple):
                 jnp.log(self.variance) + ratio - 2 * jnp.log(jnp.cosh(parts.scales / _REACH)),
                 parts.pandemic,
                 jax.nn.log_sigmoid(parts.decay) + jax.nn.log_sigmoid(-parts.decay),
-                jnp.zeros_like(parts.level),
+                jnp.zeros_like(parts.common),
             ]
         )
 
 
 def make_hyperpriors(
-    combinations: int, variance: Float[np.ndarray, " scale"], pandemic: Int[np.ndarray, " date"], level: bool
+    combinations: int,
+    variance: Float[np.ndarray, " scale"],
+    pandemic: Int[np.ndarray, " date"],
+    factor: tuple[float, float] | None = None,
 ) -> Hyperpriors:
-    """The priors of a model with so many combinations in the long run, and scales learned about `variance`."""
+    """The priors of a model with so many combinations in the long run, and scales learned about `variance`.
+
+    `factor` is the prior of the logarithm of `CommonSV`'s factor, if that is the error model.
+    """
+    normal = np.zeros((0, 2)) if factor is None else np.array([factor, (0.0, _LEVEL_SD)], float)
     edges = np.linspace(-_REACH, _REACH, 4001)
     logs = np.log(variance) + (edges[1:] + edges[:-1])[:, None] / 2
     log_mass = np.logaddexp.reduce(-_VAGUE * (logs + np.exp(-logs))) + np.log(edges[1] - edges[0])
-    return Hyperpriors(
-        np.minimum(np.arange(3 + combinations), 1), variance, log_mass, pandemic, np.ones(int(level))
-    )
+    return Hyperpriors(np.minimum(np.arange(3 + combinations), 1), variance, log_mass, pandemic, normal)

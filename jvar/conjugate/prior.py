@@ -6,12 +6,14 @@ from numbers import Integral
 import equinox as eqx
 import numpy as np
 
+from jvar.conjugate.common_volatility import bind_common
 from jvar.conjugate.pandemic import first_row, log_scaling
 from jvar.conjugate.regression import Stated
 from jvar.conjugate.sampler import bind_conjugate
 from jvar.data.dates import Date, label
 from jvar.data.panel import Panel
 from jvar.error_models.base import ErrorModel
+from jvar.error_models.common import CommonSV
 from jvar.error_models.wishart import Wishart
 from jvar.sampling.binding import Binding, Inputs, JointPrior, Options
 from jvar.sampling.combinations import Combinations, as_combinations
@@ -38,7 +40,7 @@ class ConjugateMinnesota(JointPrior):
 
     Given Σ, the coefficients on lag l of series j have the covariance Σ λ²/(l^decay sⱼ²) across equations,
     where s² are the `scales`. The prior standard deviations of the intercept and the
-    exogenous terms are multiplied by that of the equation's error. It goes with `Wishart()` errors only.
+    exogenous terms are multiplied by that of the equation's error. Its errors are `Wishart()` or `CommonSV()`.
     The hyperparameters in use appear in the posterior under the names of their arguments.
 
     Args:
@@ -50,7 +52,8 @@ class ConjugateMinnesota(JointPrior):
         decay: How fast the prior variance falls with the lag.
         learn: "maximize" holds the learned hyperparameters at their posterior mode, so that draws are
             independent. "sample" draws them by NUTS. Their priors are gamma: of mode 0.2 and standard
-            deviation 0.4 for λ, and of mode 1 and standard deviation 1 for μ and δ.
+            deviation 0.4 for λ, and of mode 1 and standard deviation 1 for μ and δ. Under `CommonSV` they
+            are always sampled.
         scales: The s². "ar4" takes the residual variances of AR(4)s. "ar1" takes those of AR(1)s on the fitted
             rows, as the authors do, and "learn" learns each within a factor of 100 of that.
         pandemic: A date, such as "2020-03", from which all errors are multiplied by s₀, s₁, s₂, and then by
@@ -107,14 +110,28 @@ class ConjugateMinnesota(JointPrior):
         return {"tightness": self.tightness} | used  # pyright: ignore[reportReturnType] - the only text is "learn"
 
     def _require_errors(self, errors: ErrorModel) -> None:
-        if not isinstance(errors, Wishart):
+        if not isinstance(errors, Wishart | CommonSV):
             raise SettingError(
                 "errors",
-                f"ConjugateMinnesota takes only Wishart() errors. With {type(errors).__name__}, "
-                "use Minnesota() or MinnesotaHorseshoe().",
+                f"ConjugateMinnesota is conjugate only with Wishart() or CommonSV() errors. With "
+                f"{type(errors).__name__}, use Minnesota() or MinnesotaHorseshoe().",
+            )
+        if isinstance(errors, CommonSV) and self.pandemic is not None:
+            raise SettingError(
+                "pandemic",
+                "Pandemic scaling and CommonSV are two accounts of the same dates. Take Wishart() errors, or leave "
+                "out pandemic and give CommonSV SV(outliers=True).",
+            )
+        if isinstance(errors, CommonSV) and self.scales == "learn":
+            raise SettingError(
+                "scales",
+                "Under CommonSV the hyperparameters move by a random walk, which is too slow for a scale of each "
+                "series. Take the scales 'ar1' or 'ar4', or Wishart() errors.",
             )
 
     def _bind(self, inputs: Inputs, options: Options) -> Binding:
+        if isinstance(inputs.errors, CommonSV):
+            return bind_common(inputs, options, self._stated, inputs.errors)
         return bind_conjugate(inputs, options, self._stated)
 
     @property

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, Int
 from jvar.conjugate.hyperpriors import Hyperpriors, Vector, make_hyperpriors
 from jvar.conjugate.pandemic import first_row, log_scaling, scale_sources
 from jvar.data.dates import label, listing
+from jvar.error_models.common import CommonSV
 from jvar.regression.autoregression import autoregression_variance
 from jvar.sampling.binding import Inputs
 from jvar.sampling.combinations import Combinations, weight_matrix
@@ -46,6 +47,8 @@ class Regression(NamedTuple):
         scale, freedom: The diagonal scale and the degrees of freedom of the inverse-Wishart prior.
         age: Under pandemic scaling, how long after its first date each row is.
         log_variance: Under a common volatility, that of each row.
+        gram: Where the rows are few, the prior covariances of the means of the dummies and the data: that from the
+            lags when λ is one, and that from the other regressors.
     """
 
     data: Float[np.ndarray, "row column"]
@@ -62,15 +65,22 @@ class Regression(NamedTuple):
     hyperpriors: Hyperpriors
     age: Int[np.ndarray, " row"] | None = None
     log_variance: Float[Any, " row"] | None = None
+    gram: Float[np.ndarray, "2 all all"] | None = None
 
     def prior_at(self, vector: Vector) -> tuple[Float[Array, " regressor"], Float[Array, " series"]]:
         """`sd` and `scale`, with the hyperparameters in them."""
         sd = jnp.exp(vector[0] * self.lagged) * self.sd
+        if self.hyperpriors.sizes.common:
+            return sd / jnp.sqrt(self.factor(vector)), self.factor(vector) * self.scale
         if not self.hyperpriors.sizes.scales:
             return sd, jnp.asarray(self.scale)
         ratio, others = jnp.exp(self.hyperpriors.log_scale_ratio(vector)), len(self.units.deterministic_scale)
         by_lag = jnp.tile(ratio**-0.5, (len(sd) - others) // len(ratio))
         return sd * jnp.append(by_lag, jnp.ones(others)), ratio * self.scale
+
+    def factor(self, vector: Vector) -> Array:
+        """`CommonSV`'s c. The whole prior is one of Σ/c: otherwise h would rise, only to tighten that of B."""
+        return jnp.exp(self.hyperpriors.split(jnp.asarray(vector)).common[0])
 
     def row_log_variance(self, vector: Vector) -> Float[Array, " row"]:
         """The logarithm of what multiplies Σ on each of the `data`'s rows; zero on the padding."""
@@ -78,16 +88,19 @@ class Regression(NamedTuple):
             return log_scaling(*self.hyperpriors.scaling(vector), jnp.asarray(self.age))
         if self.log_variance is None:
             return jnp.zeros(len(self.data))
-        shifted = self.log_variance + self.hyperpriors.split(vector).level
+        shifted = self.log_variance + self.hyperpriors.split(vector).common[1]
         return jnp.where(jnp.arange(len(self.data)) < self.rows, shifted, 0.0)
 
     def weights(self, vector: Vector) -> tuple[Float[Array, " dummy"], Float[Array, " row"]]:
         """What the `dummies` and the rows of the `data` are multiplied by, so that their errors are N(0, Σ)."""
-        return jnp.exp(-jnp.asarray(vector)[self.looseness]), jnp.exp(-self.row_log_variance(vector) / 2)
+        dummies = jnp.exp(-jnp.asarray(vector)[self.looseness])
+        if self.hyperpriors.sizes.common:
+            dummies *= jnp.sqrt(self.factor(vector))
+        return dummies, jnp.exp(-self.row_log_variance(vector) / 2)
 
 
-def set_up_regression(inputs: Inputs, stated: Stated, pad_to: int = 0, volatile: bool = False) -> Regression:
-    """Standardise complete data, and state the prior. `volatile` leaves room for a common volatility."""
+def set_up_regression(inputs: Inputs, stated: Stated, pad_to: int = 0) -> Regression:
+    """Standardise complete data, and state the prior."""
     (sample, deterministic), lags = inputs.standardised, inputs.lags
     series, count = sample.series, sample.series.shape[1]
     first = first_row(stated.pandemic, inputs.panel.data.index, lags)
@@ -97,7 +110,8 @@ def set_up_regression(inputs: Inputs, stated: Stated, pad_to: int = 0, volatile:
 
     lagged = lag_matrix(series, lags)
     data = np.hstack([lagged, deterministic, series[lags:] - inputs.own_mean * lagged[:, :count]])
-    rows, weighted = len(data), volatile or stated.pandemic is not None
+    factor = inputs.errors.volatility.mu if isinstance(inputs.errors, CommonSV) else None
+    rows, weighted = len(data), factor is not None or stated.pandemic is not None
     length = max(pad_to - lags, rows) if weighted else data.shape[1]
     data = data if weighted else np.asarray(np.linalg.qr(data, mode="r"))
 
@@ -122,9 +136,20 @@ def set_up_regression(inputs: Inputs, stated: Stated, pad_to: int = 0, volatile:
         freedom=freedom,
         own_mean=inputs.own_mean,
         units=inputs.units,
-        hyperpriors=make_hyperpriors(len(stated.long_run or ()), learned, sources, volatile),
+        hyperpriors=make_hyperpriors(len(stated.long_run or ()), learned, sources, factor),
         age=age,
-        log_variance=np.zeros(length) if volatile else None,
+        log_variance=None if factor is None else np.zeros(length),
+    )
+
+
+def with_gram(regression: Regression) -> Regression:
+    """The regression with its `gram`, if that makes a factorisation cheaper than the columns' is. Scales must be fixed."""
+    rows, lagged = np.vstack([regression.dummies, regression.data]), regression.lagged > 0
+    if len(rows) > 2 * rows.shape[1]:
+        return regression
+    scaled = rows[:, : len(lagged)] * regression.sd
+    return regression._replace(
+        gram=np.stack([part @ part.T for part in (scaled[:, lagged], scaled[:, ~lagged])])
     )
 
 

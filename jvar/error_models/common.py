@@ -41,6 +41,7 @@ class CommonSV(VolatileErrors):
     h is an AR(1) of mean zero, so Σ is the covariance of usual times. It has the prior of `Wishart`, with the scale
     multiplied by a learned factor c. The posterior holds Σ as `covariance`, c as `prior_factor`, and h as
     `log_variance`, with its `phi` and `sigma`. Only exp(hₜ) Σ is well determined, and `jvar.covariance` gives it.
+    With `ConjugateMinnesota`, all coefficients and Σ are drawn at once.
 
     Args:
         volatility: The `SV` that h follows, whose outliers are common to all series too. Its `mu` is the normal prior
@@ -49,7 +50,7 @@ class CommonSV(VolatileErrors):
 
     Example:
         >>> errors = jvar.CommonSV(jvar.SV(outliers=True))
-        >>> model = jvar.VAR(4, prior=jvar.Minnesota(), errors=errors)
+        >>> model = jvar.VAR(4, prior=jvar.ConjugateMinnesota(), errors=errors)
     """
 
     volatility: SV = SV()

@@ -3,6 +3,7 @@
 from jvar.conjugate.prior import ConjugateMinnesota
 from jvar.data.frames import TableLike
 from jvar.data.transforms import Transforms
+from jvar.error_models.wishart import Wishart
 from jvar.fitting.sampler import checked_panel, require_model
 from jvar.model import VAR, bind
 from jvar.sampling.binding import Options
@@ -43,7 +44,7 @@ def marginal_likelihood(
 def require_closed_form(model: VAR) -> None:
     """Refuse a model whose marginal likelihood has none."""
     require_model(model)
-    if not isinstance(model.prior, ConjugateMinnesota):
+    if not (isinstance(model.prior, ConjugateMinnesota) and isinstance(model.errors, Wishart)):
         raise ValueError(
             "The marginal likelihood has a closed form only under ConjugateMinnesota() with Wishart() errors, not "
             f"under {type(model.prior).__name__} with {type(model.errors).__name__}; compare other models with "

@@ -148,7 +148,7 @@ def test_a_backtest_scales_only_from_the_date_on():
 
 
 def test_each_hyperprior_is_a_density_of_the_vector():
-    priors = make_hyperpriors(1, np.array([1e-4, 3.0]), np.arange(3), level=False)
+    priors = make_hyperpriors(1, np.array([1e-4, 3.0]), np.arange(3))
     grid = np.arange(-40, 40, 0.02)
     with jax.enable_x64(True):
         density = jax.vmap(lambda vector: priors.log_density(vector) + priors.log_jacobian(vector))

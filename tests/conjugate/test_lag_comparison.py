@@ -42,6 +42,7 @@ def test_the_command_finds_a_third_lag(tmp_path, capsys):
     ("model", "lags", "words"),
     [
         (jvar.VAR(2, errors=jvar.Wishart()), None, "backtest"),
+        (jvar.VAR(2, prior=jvar.ConjugateMinnesota(), errors=jvar.CommonSV()), None, "with CommonSV"),
         (DATA, None, "must be a jvar.VAR"),
         (conjugate(2), 4, r"like range\(1, 9\)"),
         (conjugate(2), [], r"like range\(1, 9\)"),

@@ -77,7 +77,14 @@ def test_the_moves_of_late_rows_reach_the_posterior_on_a_grid():
         (lambda: jvar.CommonSV(jvar.Constant()), "Wishart"),
         (lambda: jvar.CommonSV(jvar.SV(student_t=True)), "no Student-t"),
         (lambda: jvar.CommonSV(strength=0), "strength"),
-        (lambda: jvar.VAR(1, prior=jvar.ConjugateMinnesota(), errors=jvar.CommonSV()), "use Minnesota"),
+        (
+            lambda: jvar.VAR(1, prior=jvar.ConjugateMinnesota(pandemic=2020), errors=jvar.CommonSV()),
+            "two accounts",
+        ),
+        (
+            lambda: jvar.VAR(1, prior=jvar.ConjugateMinnesota(scales="learn"), errors=jvar.CommonSV()),
+            "too slow",
+        ),
     ],
 )
 def test_what_cannot_work_is_refused_when_the_model_is_built(build, words):
