@@ -132,7 +132,6 @@ def keeps_joint_distribution(chains=4000, rounds=8, rows=8):
             state = jax.device_get(sweep(keys, state, y))
     assert not state.fault.any()
     scores = pd.Series(paired_scores(before, statistics(state, y)))
-    print(scores.nlargest(3))
     return scores.max(skipna=False) < stats.norm.isf(1e-4 / (2 * len(scores)))
 
 
@@ -161,7 +160,6 @@ def simulated():
 @pytest.mark.slow
 def test_a_fit_finds_the_volatility_and_the_outlier_and_every_analysis_sees_them(simulated, tmp_path):
     data, fit = simulated
-    print(fit, jvar.diagnose(fit))
     assert jvar.diagnose(fit).converged
     assert abs(fit.posterior["log_variance"].mean()) < 2
     sd = jvar.volatility(fit).median(["chain", "draw", "series"]).to_numpy()
