@@ -1,4 +1,4 @@
-"""What zeros, a steady state and dummy observations cost: a sweep's processor time, against the plain model's.
+"""What zeros, a steady state, dummy observations and a lower bound cost: a sweep's time, against the plain model's.
 
 uv run python bench/anchors.py [--small] [CASE ...]
 """
@@ -9,7 +9,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from cases import Case, require_shared, versions
+from cases import SHARED, Case, require_shared, versions
 from timing import Timer
 
 import jvar
@@ -23,7 +23,7 @@ CASES = {
 
 
 def variants(model: jvar.VAR, data: pd.DataFrame) -> dict[str, Timer]:
-    """The plain model first. A third of the series are exogenous to the rest, or the first has an anchor."""
+    """The plain model first. A third of the series are exogenous to the rest, the first has an anchor, or the rate a bound."""
     names, exog = list(data.columns), jvar.event_dummies(data, {"early": (None, data.index[len(data) // 2])})
     split = max(len(names) // 3, 1)
 
@@ -35,10 +35,17 @@ def variants(model: jvar.VAR, data: pd.DataFrame) -> dict[str, Timer]:
         "zeros": timer(zeros=dict.fromkeys(names[:split], names[split:])),
         "steady state": timer(steady_state={names[0]: (0.0, 0.1)}),
         "with a shift": timer(exog, steady_state={names[0]: {"intercept": (0.0, 0.1), "early": (0.0, 0.5)}}),
+        "lower bound": timer(lower_bound={"rate": 0.25}),
     }
     if isinstance(model.prior, jvar.Minnesota):
         timers["dummies"] = timer(dummies=jvar.DummyObservations(1, 1))
     return timers
+
+
+def with_rate(data: pd.DataFrame) -> pd.DataFrame:
+    """The data with the federal funds rate's latest quarters in place of their last series. 36 are under 0.25."""
+    rate = jvar.read_data(SHARED / "data" / "fred_qd_2025q2.csv")["FEDFUNDS"].dropna()
+    return data.iloc[:, :-1].assign(rate=rate.to_numpy()[-len(data) :])
 
 
 def compare(timers: dict[str, Timer], sweeps: int, repeats: int) -> str:
@@ -64,7 +71,7 @@ def main() -> None:
     for name in ["seven"] if arguments.small else arguments.cases:
         series, prior, errors, sweeps = CASES[name]
         model = jvar.VAR(4, prior=prior, errors=errors, prior_mean=0)
-        timers = variants(model, Case(3 if arguments.small else series).data())
+        timers = variants(model, with_rate(Case(3 if arguments.small else series).data()))
         print(f"{name}: {compare(timers, sweeps, 1 if arguments.small else 3)}", flush=True)
 
 

@@ -27,6 +27,7 @@ CASES = {
     "invariant": "the round, Minnesota, order-invariant errors with outliers",
     "factor": "the round, Minnesota, two factors with outliers",
     "horseshoe": "the round, Minnesota-horseshoe, order-invariant errors with outliers",
+    "bounded": "the round as growth rates, with a 2% anchor and a bound on the funds rate; Cholesky errors with outliers",
     "six": "six series as FRED transforms them, horseshoe, order-invariant errors",
     "huge": "215 series, Dirichlet-Laplace, four factors; only when named",
     "huge-floor": "the same with floor=0.02; only when named",
@@ -51,6 +52,16 @@ def problem(name: str) -> tuple[Any, pd.DataFrame, dict[str, Any] | None]:
     if name == "six":
         return jvar.VAR(4, errors=jvar.OrderInvariantSV()), levels[list(SIX)], SIX
     logs = [*LOGS.split(), "S&P 500"]
+    if name == "bounded":
+        model = jvar.VAR(
+            4,
+            prior=jvar.Minnesota(),
+            errors=jvar.CholeskySV(volatility=jvar.SV(outliers=True)),
+            prior_mean=dict.fromkeys(logs, 0) | dict.fromkeys(RATES.split(), 0.9),
+            steady_state=dict.fromkeys(["PCECTPI", "PCEPILFE"], (0.005, 0.00025)),
+            lower_bound={"FEDFUNDS": 0.25},
+        )
+        return model, levels[logs + RATES.split()], dict.fromkeys(logs, "logdiff")
     errors = {"wishart": jvar.Wishart(), "cholesky": jvar.CholeskySV(), "factor": jvar.FactorSV(2)}.get(
         name, jvar.OrderInvariantSV()
     )
@@ -93,6 +104,18 @@ def misfit(fit: Any) -> np.ndarray:
     return np.log(own).mean(axis=(1, 2)).sum(axis=1)
 
 
+def at_the_bound(fit: Any) -> str:
+    """What the anchor and the bound do to a forecast of five years."""
+    import jvar
+
+    paths = jvar.forecast(fit, 20, series=["FEDFUNDS", "PCEPILFE"], units={"PCEPILFE": "annualized"})
+    rate, core = np.moveaxis(paths.to_numpy(), 3, 0)
+    return (
+        f"The lowest funds rate in any path is {rate.min():g}, and {np.mean(rate.min(axis=2) == 0.25):.0%} of the paths "
+        f"reach the bound. Median core inflation ends at {np.median(core[..., -1]):.2f}%."
+    )
+
+
 def measure(name: str, seed: int, settings: dict[str, Any]) -> dict[str, Any]:
     """One run's row of the table."""
     import jvar
@@ -106,6 +129,8 @@ def measure(name: str, seed: int, settings: dict[str, Any]) -> dict[str, Any]:
     burn, thin = map(int, re.search(r"after (\d+) of burn-in, thinned by (\d+)", repr(fit)).groups())
     table = verdict.table
     over = table.loc[["predictive mean", "last log variance"], "rhat"].gt(1.05).groupby("series").any().sum()
+    if name == "bounded":
+        print(at_the_bound(fit), flush=True)
     if name.startswith("huge"):
         print(
             f"{verdict}\nSum of the own log variances, by chain (lower fits better): {misfit(fit).round(1)}",

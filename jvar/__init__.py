@@ -26,7 +26,7 @@ from jvar.fitting.lag_comparison import compare_lags
 from jvar.fitting.loop import SamplingError
 from jvar.forecasting.conditions import Condition
 from jvar.forecasting.density import log_score
-from jvar.forecasting.nowcasts import imputed
+from jvar.forecasting.nowcasts import imputed, shadow_rate
 from jvar.forecasting.outlook import forecast_table
 from jvar.forecasting.paths import forecast
 from jvar.forecasting.scenario_files import read_scenario
@@ -157,6 +157,7 @@ __all__ = [
     "scenario_shocks",
     "scenario_table",
     "seasonal_dummies",
+    "shadow_rate",
     "simulate",
     "structural_shocks",
     "tilt",

@@ -15,6 +15,7 @@ class Change:
         shift, scale: In the sampler's units, each series' new value is `shift` + `scale` × the earlier one.
         deterministic_shift, deterministic_scale: The same for the exogenous series and the constant.
         cells: For each missing cell, its place among the earlier ones, or -1.
+        censored: The same for the cells that a lower bound censors.
     """
 
     source: Int[np.ndarray, " time"]
@@ -23,6 +24,7 @@ class Change:
     deterministic_shift: Float[np.ndarray, " deterministic"]
     deterministic_scale: Float[np.ndarray, " deterministic"]
     cells: Int[np.ndarray, " cell"]
+    censored: Int[np.ndarray, " censored"] | None = None
 
     def follow(self, path: Float[np.ndarray, "chain earlier *rest"]) -> Float[np.ndarray, "chain time *rest"]:
         """A path over the earlier rows, on the new rows."""

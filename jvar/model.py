@@ -17,8 +17,16 @@ from jvar.sampling.binding import Binding, Inputs, JointPrior, Options, bind_swe
 from jvar.sampling.coefficients import ConstantCoefficients
 from jvar.sampling.combinations import weight_matrix
 from jvar.sampling.dummy_observations import DummyObservations
+from jvar.sampling.lower_bounds import (
+    LowerBounds,
+    as_lower_bounds,
+    floors,
+    require_bounded,
+    require_censorable,
+)
 from jvar.sampling.missing import MissingValues
 from jvar.sampling.problem import MeanEquation, Observation
+from jvar.sampling.shadow import CensoredValues
 from jvar.sampling.zeros import Zeros, as_zeros, free_series, without_own_lags
 from jvar.settings import ADDED, ByName, SettingError, require_choice, require_count, require_number, setting
 from jvar.variances.base import Draws
@@ -47,6 +55,8 @@ class VAR(eqx.Module):
             prior about their mean, so none may trend. It replaces the prior of the intercepts. For a series under
             `aggregate=` it is that of one row, such as growth in a month.
         dummies: `DummyObservations`, which say that series in levels have unit roots, or move together.
+        lower_bound: For a series in levels, the value at or under which it is censored, as in `{"rate": 0.25}`. The VAR
+            is then of its shadow, which `jvar.shadow_rate` gives, and forecasts are the larger of shadow and bound.
 
     Example:
         >>> model = jvar.VAR(4, prior=jvar.DirichletLaplace(), errors=jvar.FactorSV(factors=4))
@@ -62,6 +72,7 @@ class VAR(eqx.Module):
     zeros: Zeros | None = eqx.field(default=None, metadata=ADDED)
     steady_state: Anchors | None = eqx.field(default=None, metadata=ADDED)
     dummies: DummyObservations | None = eqx.field(default=None, metadata=ADDED)
+    lower_bound: LowerBounds | None = eqx.field(default=None, metadata=ADDED)
 
     def __init__(
         self,
@@ -75,6 +86,7 @@ class VAR(eqx.Module):
         zeros: Mapping[str, str | Iterable[str]] | None = None,
         steady_state: Anchors | None = None,
         dummies: DummyObservations | None = None,
+        lower_bound: LowerBounds | None = None,
     ) -> None:
         require_count("lags", lags, minimum=0)
         self.lags = int(lags)
@@ -86,6 +98,7 @@ class VAR(eqx.Module):
         self.zeros = as_zeros(zeros)
         self.steady_state = as_anchors(steady_state)
         self.dummies = dummies
+        self.lower_bound = as_lower_bounds(lower_bound)
 
     def __check_init__(self) -> None:
         if not isinstance(self.errors, ErrorModel):
@@ -116,6 +129,8 @@ class VAR(eqx.Module):
             _check_steady_state(self)
         if self.dummies is not None:
             _check_dummies(self)
+        if self.lower_bound:
+            _check_lower_bound(self)
 
 
 def _check_no_lags(model: VAR) -> None:
@@ -186,17 +201,28 @@ def _check_dummies(model: VAR) -> None:
         )
 
 
+def _check_lower_bound(model: VAR) -> None:
+    if isinstance(model.prior, JointPrior):
+        raise SettingError(
+            "lower_bound",
+            f"A lower bound makes values latent, and {type(model.prior).__name__} needs complete data; take "
+            "Minnesota() as the prior.",
+        )
+
+
 def require_series(model: VAR, series: list[str]) -> None:
     """Refuse a model that names other series than these."""
     own_lag_means(model, series)
     free_series(model.zeros, series)
     require_anchored(model.steady_state, series)
+    require_bounded(model.lower_bound, series)
     if model.dummies and model.dummies.long_run:
         weight_matrix(model.dummies.long_run, series)
 
 
 def bind(model: VAR, panel: Panel, options: Options) -> Binding:
     """The model's sampler for these data. Needs double precision."""
+    require_censorable(model.lower_bound, panel, model.lags)
     inputs, prior = inputs_of(model, panel), model.prior
     return (
         prior._bind(inputs, options) if isinstance(prior, JointPrior) else bind_sweep(prior, inputs, options)
@@ -219,6 +245,7 @@ def inputs_of(model: VAR, panel: Panel) -> Inputs:
         free=free,
         anchors=model.steady_state,
         dummies=model.dummies,
+        bounds=model.lower_bound,
     )
 
 
@@ -227,9 +254,12 @@ def mean_equation(model: VAR) -> MeanEquation:
     return ConstantCoefficients(model.lags)
 
 
-def observation(model: VAR) -> Observation:
+def observation(model: VAR, panel: Panel) -> Observation:
     """The part from which analyses take each draw's series."""
-    return MissingValues(model.lags)
+    uncensored = MissingValues(model.lags)
+    if not model.lower_bound:
+        return uncensored
+    return CensoredValues(uncensored, tuple(floors(model.lower_bound, panel.data.columns).tolist()))
 
 
 def log_scaling(model: VAR, panel: Panel, draws: Draws, steps: np.ndarray) -> np.ndarray | None:

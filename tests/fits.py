@@ -28,13 +28,23 @@ def given_fit(
     transforms=None,
     exog=None,
     aggregate=None,
+    lower_bound=None,
     **values,
 ):
     """A fit whose draws are `values`, such as coef= and covariance=, each broadcast over chains and draws."""
-    model = jvar.VAR(lags, errors=jvar.Wishart() if errors is None else errors, intercept=intercept)
+    model = jvar.VAR(
+        lags,
+        errors=jvar.Wishart() if errors is None else errors,
+        intercept=intercept,
+        lower_bound=lower_bound,
+    )
     panel = make_panel(data, lags=lags, transforms=transforms, exog=exog, aggregate=aggregate)
     series = list(panel.data.columns)
-    dims = {"coef": ("equation", "regressor"), "missing": ("cell",)} | model.errors.dims
+    dims = {
+        "coef": ("equation", "regressor"),
+        "missing": ("cell",),
+        "shadow": ("censored",),
+    } | model.errors.dims
     variables = {}
     for name, value in values.items():
         shape = (chains, draws, *np.shape(value)[max(np.ndim(value) - len(dims[name]), 0) :])

@@ -1,4 +1,4 @@
-"""The options that restrict or anchor a model, from words on the command line or from a TOML table."""
+"""The options that restrict, anchor or bound a model, from words on the command line or from a TOML table."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -34,6 +34,20 @@ def read_steady_state(words: Any, known: list[str]) -> dict[str, dict[str, Any]]
             raise ValueError(f"--steady-state gives {left} two values; keep one.")
         terms |= stated
     return anchors
+
+
+def read_lower_bound(words: Any, known: list[str]) -> dict[str, float]:
+    """`lower_bound`, from words NAME=BOUND."""
+    bounds, form = {}, "NAME=BOUND, like FEDFUNDS=0.25"
+    for name, bound in _pairs(words, "--lower-bound", form):
+        select_names(known, name, "series that --lower-bound can name")
+        if name in bounds:
+            raise ValueError(f"--lower-bound gives {name} two values; keep one.")
+        try:
+            bounds[name] = float(bound)
+        except (ValueError, TypeError):
+            raise ValueError(f"--lower-bound takes {form}, not {f'{name}={bound}'!r}.") from None
+    return bounds
 
 
 def _pairs(words: Any, flag: str, form: str) -> list[tuple[str, Any]]:

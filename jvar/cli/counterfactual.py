@@ -83,7 +83,7 @@ def counterfactual(
         **shared,
     )
     shown = paths.isel(time=changed_rows(paths, end))
-    data = jvar.imputed(fit, **shared).sel(time=shown.get_index("time"))
+    data = jvar.imputed(fit, shadow=bool(fit.model.lower_bound), **shared).sel(time=shown.get_index("time"))
     table = jvar.scenario_table(shown, data, *([quantiles] if quantiles else []), mcse=True)
     table.columns = table.columns.str.replace("baseline", "data").str.replace("scenario", "counterfactual")
     if fit.transforms:
@@ -94,7 +94,8 @@ def counterfactual(
         jvar.write_table(table if mcse else table.loc[:, ~table.columns.str.endswith(MCSE)], output)
     if plot is not None:
         save_chart(jvar.plot.counterfactual(fit, paths, shared["series"], end=end), plot)
-    print("The data, and the counterfactual's median and quantiles.\n")
+    shadows = " For a series with a lower bound, both are its shadow." * bool(fit.model.lower_bound)
+    print(f"The data, and the counterfactual's median and quantiles.{shadows}\n")
     print_by_series(_shortened(table), bool(series), mcse)
     print_shocks(paths)
     print(rounding_note(mcse))

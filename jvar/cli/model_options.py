@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import pandas as pd
 from cyclopts import Group, Parameter
 
-from jvar.cli.anchor_words import read_steady_state, read_zeros
+from jvar.cli.anchor_words import read_lower_bound, read_steady_state, read_zeros
 from jvar.cli.messages import say
 from jvar.cli.model_text import parse_part
 from jvar.cli.options import OptionTable, Words, by_name
@@ -56,6 +56,7 @@ class ModelOptions(OptionTable):
         steady_state: The mean and standard deviation of long-run values, after any transformation, as NAME=MEAN,SD
             for each series. NAME:DUMMY=MEAN,SD states a shift with a series of --exog.
         dummies: Dummy observations for series in levels, as a call: "dummies(sum_of_coefficients=1, single_unit_root=1)".
+        lower_bound: Censor a series in levels at or under a value, and model its shadow, as NAME=BOUND: FEDFUNDS=0.25.
     """
 
     lags: int = 4
@@ -71,6 +72,7 @@ class ModelOptions(OptionTable):
     zeros: Words = None
     steady_state: Words = None
     dummies: str | None = None
+    lower_bound: Words = None
 
     def build(self, series: Sequence[str] | pd.Index) -> VAR:
         """The model for these series. It says what it has chosen, but for the usual prior."""
@@ -111,6 +113,7 @@ class ModelOptions(OptionTable):
             standardize=self.standardize,
             zeros=read_zeros(self.zeros, series),
             steady_state=read_steady_state(self.steady_state, series),
+            lower_bound=read_lower_bound(self.lower_bound, series),
             dummies=None
             if self.dummies is None
             else parse_part(self.dummies, DummyObservations, "--dummies"),

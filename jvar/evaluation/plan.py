@@ -16,6 +16,7 @@ from jvar.data.names import select_names
 from jvar.data.panel import Panel
 from jvar.data.transforms import lost_rows, transform_frame
 from jvar.evaluation.benchmarks import Benchmark
+from jvar.evaluation.bounded import require_scorable
 from jvar.evaluation.measures import Reporting
 from jvar.evaluation.own_transforms import scoring_units, transforms_by_model
 from jvar.evaluation.window import Outcome, Settings, Window
@@ -151,6 +152,7 @@ def make_plan(request: Request, settings: Settings) -> Plan:
         frames[first].reindex(columns=known), *((None, None) if transforms is None else (given, own[first]))
     )
     shown = scoring_units(panel, units, series, own)
+    require_scorable(models, own, shown, ())
     actual = pd.DataFrame(
         {name: UnitConverter(panel, name, unit).observed() for name, unit in shown.items()}, given.index
     )

@@ -20,6 +20,7 @@ from jvar.data.panel import Panel
 from jvar.data.transforms import lost_rows, transform_frame
 from jvar.data.vintages import FREQUENCIES, MONTHS, WORDS, Changes, Vintages, as_day, log_of
 from jvar.evaluation.benchmarks import Benchmark
+from jvar.evaluation.bounded import require_scorable
 from jvar.evaluation.own_transforms import scoring_units, transforms_by_model
 from jvar.evaluation.plan import Request, checked_columns, origin_rows, scored_series, whole_table
 from jvar.evaluation.stretch import Round, Stretch, by_round
@@ -198,6 +199,7 @@ def make_real_time_plan(request: Request, schedule: Schedule, settings: Settings
         labels = pd.DatetimeIndex(days.astype("datetime64[us]"))
         rounds, targets = _vintage_rounds(days, logs, series, measure, release, settings.horizon)
         exog = None if exog is None else _dated_exog(exog)
+    require_scorable(request.models, own, shown, aggregate)
     refit = (1 if vintages is None else "Q") if schedule.refit is None else schedule.refit
     starts = _starts(np.array([one.day for one in rounds]), refit)
     refit = refit if isinstance(refit, str) else int(refit)

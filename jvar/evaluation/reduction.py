@@ -16,6 +16,7 @@ from jvar.results.checkpoint import Checkpoint
 from jvar.results.fit import Run
 from jvar.results.streams import Streams
 from jvar.results.view import DrawView
+from jvar.sampling.lower_bounds import floors
 
 _GROUP_BYTES = 2**25
 
@@ -72,7 +73,8 @@ class ScoreSink:
         self._pieces = deque(_plan_pieces(draws, self._segments))
         # For each chain, the groups' means, variances, joint densities and summaries, all with the draw first.
         self._waiting: list[list[list[np.ndarray]]] = [[] for _ in range(run.chains)]
-        self._tally = Tally(target.actual, self._segments * run.chains, target.link)
+        bounds = floors(sampler.model.lower_bound, sampler.panel.data.columns)[target.columns]
+        self._tally = Tally(target.actual, self._segments * run.chains, target.link, bounds, run.seed)
         self._summaries = Average(self._segments * run.chains, (2, chosen))
 
     def append(self, draws: Mapping[str, np.ndarray], checkpoint: Checkpoint) -> None:

@@ -5,6 +5,7 @@ from jaxtyping import Float
 
 from jvar.evaluation.measures import Link
 from jvar.forecasting.predictive import Components, LogMean, log_mean
+from jvar.results.normals import excess_distance, excess_variance, mean_excess
 
 SEGMENTS = 20
 """Draws are summed in about this many runs of consecutive ones, whose scatter gives the Monte Carlo error."""
@@ -64,16 +65,30 @@ class Tally:
 
     With a `link`, the components are those of its Gaussian, and `actual` and the scores are in reported units.
     The forecast is then the reported value of the Gaussian's mean, since an exponential may have no mean.
+
+    With `floors`, the components are those of shadows, and the forecast is of the larger of shadow and floor. An outcome
+    at or under its floor scores the log of that probability, and its PIT lies anywhere within it, as `seed` decides.
+    The error and the CRPS are of the outcome as it is, like any other model's.
     """
 
     def __init__(
-        self, actual: Float[np.ndarray, "horizon series"], segments: int, link: Link | None = None
+        self,
+        actual: Float[np.ndarray, "horizon series"],
+        segments: int,
+        link: Link | None = None,
+        floors: Float[np.ndarray, " series"] | None = None,
+        seed: int = 0,
     ) -> None:
         self._link = link or Link(
             np.zeros(actual.shape[1], bool), np.ones(actual.shape[1]), np.zeros(actual.shape[1])
         )
         self._missing, self._reported = np.isnan(actual), actual
         self._actual = np.nan_to_num(self._link.gaussian(actual))
+        floors = np.full(actual.shape[1], -np.inf) if floors is None else floors
+        self._bounded, self._floors = np.isfinite(floors), floors[np.isfinite(floors)]
+        self._censored, self._actual = actual <= floors, np.maximum(self._actual, floors)
+        self._shortfall = np.where(self._censored, floors - actual, 0.0)
+        self._pit_share = np.where(self._censored, np.random.default_rng(seed).random(actual.shape), 1.0)
         self._log_jacobian = np.where(self._missing, 0, -np.log(self._link.slope(self._actual)))
         self._count, self._spread = np.zeros(segments), np.zeros((segments, *actual.shape))
         self._joint, self._marginal = LogMean(actual.shape[:1], segments), LogMean(actual.shape, segments)
@@ -85,19 +100,23 @@ class Tally:
 
     def add(self, segment: int, group: Components) -> None:
         """Count a group of consecutive draws, which lies within one segment."""
-        from scipy.special import ndtr
+        from scipy.special import log_ndtr, ndtr
 
         error, variance = self._actual - group.mean, group.variance
         log_density = -(error**2 / variance + np.log(2 * np.pi * variance)) / 2
+        cells = self._censored
+        log_density[..., cells] = log_ndtr(error[..., cells] / np.sqrt(variance[..., cells]))
         self._count[segment] += len(error)
         self._joint.add(group.joint, segment)
         self._marginal.add(log_mean(log_density), segment)
-        self._mean.add(segment, group.mean)
-        self._variance.add(segment, variance.mean(axis=0))
-        self._pit.add(segment, ndtr(error / np.sqrt(variance)).mean(axis=0))
-        self._distance.add(
-            segment, self._apart(group.mean, variance, self._actual, np.zeros_like(self._actual)).mean(axis=0)
-        )
+        for average, values in zip((self._mean, self._variance), self._moments(group), strict=True):
+            average.add(segment, values)
+        self._pit.add(segment, self._pit_share * ndtr(error / np.sqrt(variance)).mean(axis=0))
+        distance = self._apart(group.mean, variance, self._actual, np.zeros_like(self._actual))
+        # Censoring brings a shadow that much nearer to an outcome at or above the floor.
+        mean, variance = self._over_floors(group.mean, variance)
+        distance[..., self._bounded] -= mean_excess(-mean, variance)
+        self._distance.add(segment, distance.mean(axis=0) + self._shortfall)
         if self._last is not None:
             self._pair(self._spread, self._last, (segment, group))
         self._last = segment, group
@@ -132,6 +151,18 @@ class Tally:
             }
         )
 
+    def _over_floors(self, mean: np.ndarray, variance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The moments of the bounded series' shadows less their floors."""
+        return mean[..., self._bounded] - self._floors, variance[..., self._bounded]
+
+    def _moments(self, group: Components) -> tuple[np.ndarray, np.ndarray]:
+        """Each draw's mean and variance, after any censoring."""
+        mean, variance, shadow = group.mean.copy(), group.variance.mean(axis=0), self._over_floors(*group[:2])
+        excess = mean_excess(*shadow)
+        mean[..., self._bounded] = self._floors + excess.mean(axis=0)
+        variance[..., self._bounded] = excess_variance(*shadow).mean(axis=0) + excess.var(axis=0)
+        return mean, variance
+
     def _log_scores(self, mean: LogMean, prefix: str, log_jacobian: np.ndarray) -> Scores:
         return {
             f"{prefix}log_score": mean.value + log_jacobian,
@@ -143,7 +174,11 @@ class Tally:
         """Credit E|X - X'| between two groups to their segments. Each group is in two pairs, so at half weight."""
         size = min(len(one[1].mean), len(other[1].mean))
         first, second = ((group.mean[:size], group.variance[:, :size]) for _, group in (one, other))
-        distance = self._apart(*first, *second).mean(axis=(0, 1))
+        distance = self._apart(*first, *second)
+        distance[..., self._bounded] = excess_distance(
+            *self._over_floors(*first), *self._over_floors(*second)
+        )
+        distance = distance.mean(axis=(0, 1))
         for segment, group in (one, other):
             spread[segment] += distance * len(group.mean) / 2
 

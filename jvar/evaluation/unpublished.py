@@ -19,8 +19,8 @@ from jvar.results.batches import Batch, batches, draw_shape, first_draw
 from jvar.results.edge import Tail, late_records
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import panel_of
-from jvar.results.in_sample import log_normal_density
 from jvar.results.latent_cells import LatentCells, one_thread
+from jvar.results.normals import log_censored_density
 from jvar.results.recursion import moving_average_by_step, propagate
 
 
@@ -122,7 +122,7 @@ class Unpublished:
                 last[batch.place] = np.log(np.square(batch.view.root(-1)[:, self._columns]).sum(axis=2))
         segments = min(draws, -(-SEGMENTS // chains))
         tally, summaries = (
-            Tally(actual, segments * chains, self._link),
+            Tally(actual, segments * chains, self._link, view.floors[self._columns], seed),
             Average(segments * chains, (2, chosen)),
         )
         for segment, part in enumerate(np.array_split(np.arange(draws), segments)):
@@ -155,13 +155,17 @@ class Unpublished:
         mean = np.stack([one.mean(path[..., place]) for place, one in enumerate(self._series)], axis=2)
         edge = np.einsum("hcr,drcf->dhcf", self._weights, root_rows)
         variance, joint = np.empty((paths, *mean.shape)), np.empty((paths, *mean.shape[:2]))
+        floors, chance = view.floors[self._columns], batch.streams(seed).branch("censored")
+        actual, censored = np.maximum(actual, floors), actual <= floors
         for number, own in enumerate(variances):
             covariance = edge @ edge.mT + (responses * own[:, None, None]) @ responses.mT
             variance[number] = np.diagonal(covariance, axis1=2, axis2=3)
             for step, seen in enumerate(~np.isnan(actual)):
                 error = (actual[step] - mean[:, step])[:, seen]
                 try:
-                    joint[number, :, step] = log_normal_density(error, covariance[:, step, seen][:, :, seen])
+                    joint[number, :, step] = log_censored_density(
+                        error, covariance[:, step, seen][:, :, seen], censored[step, seen], chance
+                    )
                 except np.linalg.LinAlgError:
                     raise ValueError(
                         f"The forecast's covariance at horizon {step + 1} is singular in some draws, because they "

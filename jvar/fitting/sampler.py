@@ -25,6 +25,7 @@ from jvar.sampling.binding import JointPrior, Options
 from jvar.sampling.choice import built_in_solvers
 from jvar.sampling.chunk import START
 from jvar.sampling.kernel import Kernel
+from jvar.sampling.lower_bounds import censored_cells, require_censorable
 from jvar.sampling.state import State, by_name, from_names
 from jvar.sampling.sweep import Sweep
 from jvar.settings import SettingError, setting
@@ -112,6 +113,7 @@ def checked_panel(
     """The user's data, checked for this model."""
     require_model(model)
     panel = make_panel(data, lags=model.lags, transforms=transforms, exog=exog, aggregate=aggregate)
+    require_censorable(model.lower_bound, panel, model.lags)
     if slower := slower_series(panel.data.drop(columns=list(panel.aggregate or ()))):
         warnings.warn(frequency_advice(slower, panel.data.index), stacklevel=3)
     if found := identities(panel.data, panel.exog):
@@ -150,6 +152,7 @@ def make_sampler(model: VAR, panel: Panel, options: Options = Options()) -> Samp
     lagged = regressors[: model.lags * len(series)]
     labels = labels | {"equation": series, "regressor": regressors, "lagged": lagged, "series": series}
     lengths = {"time": len(panel.data) - model.lags, "cell": int(panel.data.isna().to_numpy().sum())}
+    lengths |= {"censored": int(censored_cells(model.lower_bound, panel).sum())} if model.lower_bound else {}
     schema = declared_schema(variables, labels, lengths)
     size = sum(one.size * one.dtype.itemsize for _, one in variables.values())
     return Sampler(model, panel, kernel, problem, _solver_text(solver, options), schema, state, size)

@@ -112,7 +112,8 @@ def _change(old: Inputs, new: Inputs, sampler: Sampler) -> Change:
         deterministic_shift=(old.units.deterministic_centre - new.units.deterministic_centre)
         / new.units.deterministic_scale,
         deterministic_scale=old.units.deterministic_scale / new.units.deterministic_scale,
-        cells=_missing_cells(before).get_indexer(_missing_cells(after)),
+        cells=_cells(before, np.isnan(old.values)).get_indexer(_cells(after, np.isnan(new.values))),
+        censored=_cells(before, old.censored).get_indexer(_cells(after, new.censored)),
     )
 
 
@@ -138,6 +139,6 @@ def _rebasing(before: pd.DataFrame, after: pd.DataFrame, centred: bool) -> tuple
     return np.where(rebased, shift, 0.0), np.where(rebased, scale, 1.0)
 
 
-def _missing_cells(data: pd.DataFrame) -> pd.MultiIndex:
-    row, column = np.nonzero(data.isna().to_numpy())
+def _cells(data: pd.DataFrame, chosen: np.ndarray) -> pd.MultiIndex:
+    row, column = np.nonzero(chosen)
     return pd.MultiIndex.from_arrays([data.index[row], column])

@@ -38,6 +38,9 @@ def log_score(
     the draws and their paths of future variances, mₕ is a draw's mean forecast, and Vₕ = Σₛ Ψₛ Σ_(T+h-s) Ψₛᵀ.
     It warns where a few draws dominate that mean.
 
+    An outcome at or under a lower bound counts by its probability: that of a shadow at or under the bound, given the
+    row's other outcomes. That cannot be compared with the density that a model without the bound gives it.
+
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.
         actual: The outcomes, in the units of `fit.data`, matched by name and date; an array holds the next

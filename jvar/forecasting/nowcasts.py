@@ -14,12 +14,18 @@ from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import data_dates, panel_of
 from jvar.results.view import DrawView
+from jvar.sampling.lower_bounds import require_shadow, shadow_panel
 
 _NOWCAST = "nowcast "
 
 
 def imputed(
-    fit: Fit, *, units: UnitChoice = None, series: SeriesChoice = None, draws: DrawChoice = None
+    fit: Fit,
+    *,
+    units: UnitChoice = None,
+    series: SeriesChoice = None,
+    draws: DrawChoice = None,
+    shadow: bool = False,
 ) -> xr.DataArray:
     """Every row of the data, with the missing cells drawn, as (chain, draw, time, series).
 
@@ -32,6 +38,7 @@ def imputed(
             the data, or a level is not positive.
         series: The series to return; by default all.
         draws: The number of draws to use from each chain, or their positions.
+        shadow: For a series with a lower bound, give its shadow, also where the data are at the bound.
 
     Example:
         >>> data = jvar.simulate(3, 80).data
@@ -41,11 +48,33 @@ def imputed(
         >>> nowcast = jvar.quantile_table(jvar.imputed(fit, series="y1").isel(time=[-1]))
     """
     fit = judged_draws(fit, draws)
+    require_shadow(fit.model.lower_bound, shadow)
     names, _ = select_series(fit, series)
     stated = named_units(panel_of(fit), units, "units")
     shown = {name: stated.get(name, "model") for name in names}
     warn_of_rates(panel_of(fit), shown)
-    return _last_rows(fit, shown, len(data_dates(fit)))
+    return _last_rows(fit, shown, len(data_dates(fit)), shadow)
+
+
+def shadow_rate(fit: Fit, *, draws: DrawChoice = None) -> xr.DataArray:
+    """The shadow of each series with a lower bound on every row of the data, as (chain, draw, time, series).
+
+    Where the series is above its bound, the shadow is the series. `forecast(..., shadow=True)` continues it.
+
+    Args:
+        fit: A fit of a model with `lower_bound`.
+        draws: The number of draws to use from each chain, or their positions.
+
+    Example:
+        >>> data = jvar.simulate(3, 80).data
+        >>> model = jvar.VAR(1, errors=jvar.Wishart(), lower_bound={"y1": data["y1"].quantile(0.2)})
+        >>> fit = jvar.fit(model, data, draws=100, burn=100, chains=2)
+        >>> bands = jvar.quantile_table(jvar.shadow_rate(fit))
+    """
+    fit = judged_draws(fit, draws)
+    require_shadow(bounds := fit.model.lower_bound)
+    units = {name: "model" for name in panel_of(fit).data.columns if name in (bounds or {})}
+    return _last_rows(fit, units, len(data_dates(fit)), shadow=True).rename("shadow_rate")
 
 
 def ragged_edge(fit: Fit, paths: xr.DataArray) -> dict[str, xr.DataArray]:
@@ -65,7 +94,9 @@ def ragged_edge(fit: Fit, paths: xr.DataArray) -> dict[str, xr.DataArray]:
         rows = _own_rows(fit, paths, own)
     else:
         shown = {name: unit for name, unit in units.items() if name in counts}
-        rows = _last_rows(_draws_behind(fit, paths), shown, max(counts.values()))
+        rows = _last_rows(
+            _draws_behind(fit, paths), shown, max(counts.values()), paths.attrs.get("shadow", False)
+        )
     edges = {str(name): rows.sel(series=[name])[:, :, -count:] for name, count in counts.items()}
     # The growth rate of a negative level is unknown too, but no draw can supply it.
     return {name: edge for name, edge in edges.items() if edge.notnull().any()}
@@ -149,13 +180,13 @@ def _draws_behind(fit: Fit, paths: xr.DataArray) -> Fit:
     return select_draws(fit, used.tolist() or len(labels))
 
 
-def _last_rows(fit: Fit, units: dict[str, str], count: int) -> xr.DataArray:
-    converters = [UnitConverter(panel_of(fit), name, unit, back=count) for name, unit in units.items()]
+def _last_rows(fit: Fit, units: dict[str, str], count: int, shadow: bool = False) -> xr.DataArray:
+    panel = shadow_panel(fit.model.lower_bound if shadow else None, panel_of(fit))
+    converters = [UnitConverter(panel, name, unit, back=count) for name, unit in units.items()]
 
     def compute(view: DrawView) -> np.ndarray:
-        return np.stack(
-            [converter.whole_path(view.data, view.data[:, :0])[:, -count:] for converter in converters], -1
-        )
+        data = view.data if shadow else view.censor(view.data)
+        return np.stack([converter.whole_path(data, data[:, :0])[:, -count:] for converter in converters], -1)
 
     coords = {"time": data_dates(fit)[-count:].rename("time"), "series": list(units)}
     rows = map_draws(fit, compute, "imputed", coords).assign_attrs(units=units)

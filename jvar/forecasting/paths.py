@@ -11,6 +11,7 @@ from jaxtyping import Float
 from jvar.data.dates import listing
 from jvar.data.panel import future_exog
 from jvar.forecasting.alterations import with_first_values
+from jvar.forecasting.bounded_conditions import BoundedConditions
 from jvar.forecasting.conditioning import FreePaths
 from jvar.forecasting.conditions import Conditions
 from jvar.forecasting.drivers import Scheme, require_drivers
@@ -36,7 +37,8 @@ from jvar.results.recursion import propagate
 from jvar.results.stability import is_explosive
 from jvar.results.streams import Streams
 from jvar.results.view import DrawView
-from jvar.settings import require_count, require_seed, setting
+from jvar.sampling.lower_bounds import require_shadow, shadow_panel
+from jvar.settings import SettingError, require_count, require_seed, setting
 
 _MOST_CHECKED = 5
 
@@ -56,11 +58,12 @@ def forecast(
     draws: DrawChoice = None,
     paths: int = 1,
     frequency: str | None = None,
+    shadow: bool = False,
 ) -> xr.DataArray:
     """Simulated paths of the next `horizon` dates, as (chain, draw, time, series).
 
     Each path continues yₜ = B₁yₜ₋₁ + … + Bₚyₜ₋ₚ + dₜ + εₜ under one posterior draw, with future variances and
-    errors of its own.
+    errors of its own. A series with a lower bound is the larger of that path and the bound.
 
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.
@@ -90,6 +93,8 @@ def forecast(
             the last that `horizon` rows complete. "level" is then the average level, joined to the data path by
             path, and changes and growth rates are those of that average. By year, "q4q4" is the growth between
             last quarters. Conditions stay on the dates of the data.
+        shadow: For a series with a lower bound, give its shadow, which goes under the bound. Conditions are on the
+            series itself either way: a value at the bound says that the shadow is at or under it.
 
     Example:
         >>> model = jvar.VAR(1, errors=jvar.FactorSV(factors=1))
@@ -105,6 +110,11 @@ def forecast(
     require_count("paths", paths)
     require_seed(seed)
     require_drivers(identify, shocks)
+    require_shadow(fit.model.lower_bound, shadow)
+    if shadow and frequency:
+        raise SettingError(
+            "shadow", f"A shadow is forecast on the dates of the data; leave out {setting('frequency')}."
+        )
     panel, (names, _) = panel_of(fit), select_series(fit, series)
     work_bytes = 64 * horizon * paths * len(series_names(fit))
     what = "One path" if paths == 1 else f"One draw's {paths} paths"
@@ -115,9 +125,14 @@ def forecast(
     )
     dates = forecast_dates(fit, horizon)
     future = future_exog(panel, exog, dates)
-    reported, converters = reporting(panel, names, units, dates, frequency)
+    known = shadow_panel(fit.model.lower_bound, panel) if shadow else panel
+    reported, converters = reporting(known, names, units, dates, frequency)
     work_bytes += 32 * paths * max(converter.past for converter in converters) * bool(frequency)
-    wanted = linear_conditions(Timeline(panel, dates), conditions, condition_units)
+    timeline = Timeline(panel, dates)
+    bounded = BoundedConditions(
+        fit.model.lower_bound, timeline, linear_conditions(timeline, conditions, condition_units)
+    )
+    wanted = bounded.on_shadow
     cure = (
         f"choose fewer with {setting('series')} or {setting('draws')}"
         if paths == 1
@@ -130,7 +145,7 @@ def forecast(
     shown = {converter.name: converter.unit for converter in converters}
     back = max(edge_counts(fit, shown).values(), default=0) if wanted and not frequency else 0
     with_edge = (
-        [UnitConverter(panel, name, unit, back) for name, unit in shown.items()] if back else converters
+        [UnitConverter(known, name, unit, back) for name, unit in shown.items()] if back else converters
     )
     rows = max(converter.past for converter in with_edge)
     scenarios = stages(panel, fit.model.lags, wanted, drivers, (chains * count * paths, horizon), rows)
@@ -148,6 +163,8 @@ def forecast(
             own = streams if scenario is scenarios[-1] else streams.branch("edge")
             found = scenario.impose(view, own, found, impact)
         data, values = found.data, found.values.reshape(-1, horizon, view.count)
+        bounded.count(view, found)
+        data, values = (data, values) if shadow else (view.censor(data), view.censor(values))
         if back:
             return np.stack(
                 [one.whole_path(data, values)[:, -back - horizon :] for one in with_edge], axis=-1
@@ -160,6 +177,7 @@ def forecast(
     }
     with nullcontext() if edge is None else one_thread():
         result = map_batches(fit, compute, "forecast", coords, work_bytes=work_bytes, cure=cure, paths=paths)
+    bounded.report()
     result = with_nowcasts(result, back) if back else result
     if drivers is not None:
         sources = {
@@ -171,6 +189,7 @@ def forecast(
     driven = drivers is not None and any(scenario.edge is None for scenario in scenarios)
     _report_undefined(fit, result.to_numpy(), converters, driven)
     result = result.assign_attrs(units=shown)
+    result = result.assign_attrs(shadow=True) if shadow else result
     result = result.assign_attrs(frequency=frequency) if frequency else result
     return with_first_values(result if paths == 1 else result.assign_attrs(paths=paths))
 

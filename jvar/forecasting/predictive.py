@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from jaxtyping import Float, Int
 
-from jvar.results.in_sample import log_normal_density
+from jvar.results.normals import log_censored_density
 from jvar.results.recursion import moving_average_by_step
 from jvar.results.streams import Streams
 from jvar.results.view import DrawView
@@ -44,7 +44,7 @@ class Outcomes(NamedTuple):
 
 
 class Components(NamedTuple):
-    """Some draws' Gaussian forecasts. `joint` is each draw's log density of the actual rows."""
+    """Some draws' Gaussian forecasts, of the shadow under a lower bound. `joint` is each one's log density of the actual rows."""
 
     mean: Float[np.ndarray, "draw row chosen"]
     variance: Float[np.ndarray, "path draw row chosen"]
@@ -66,14 +66,17 @@ def components(
     mean = (mean[..., outcomes.columns] if quantities is None else quantities.mean(view.data, mean))[
         :, outcomes.steps
     ]
-    error = outcomes.actual - mean
+    floors, chance = view.floors[outcomes.columns], streams.branch("censored")
+    error, censored = np.maximum(outcomes.actual, floors) - mean, outcomes.actual <= floors
     variance, joint = np.empty((paths, *mean.shape)), np.empty((paths, *mean.shape[:2]))
     for path, covariance in enumerate(_covariances(view, streams, len(exog), outcomes, paths)):
         variance[path] = np.diagonal(covariance, axis1=2, axis2=3)[:, outcomes.steps]
         for row, (step, seen) in enumerate(zip(outcomes.steps, ~np.isnan(outcomes.actual), strict=True)):
             block = covariance[:, step] if seen.all() else covariance[:, step, seen][:, :, seen]
             try:
-                joint[path, :, row] = log_normal_density(error[:, row, seen], block)
+                joint[path, :, row] = log_censored_density(
+                    error[:, row, seen], block, censored[row, seen], chance
+                )
             except np.linalg.LinAlgError:
                 raise SingularForecast(
                     f"The forecast's covariance at {outcomes.names[row]} is singular in some draws, because "

@@ -13,7 +13,7 @@ from jvar.nowcasting.effects import Effects, as_revised
 from jvar.nowcasting.means import mean_forecasts
 from jvar.nowcasting.newer_data import newer_panel, require_later
 from jvar.nowcasting.quantities import Calendar, Quantity
-from jvar.nowcasting.updating import on_panel
+from jvar.nowcasting.updating import LATENT, on_panel
 from jvar.results.batches import DrawChoice, select_draws
 from jvar.results.edge import time_variables
 from jvar.results.fit import Fit
@@ -72,13 +72,13 @@ def _same_draws(fit: Fit, later: Fit) -> Fit | None:
     labels, kept = fit.posterior.get_index("draw"), later.posterior.get_index("draw")
     if fit.model != later.model or series_names(fit) != series_names(later):
         return None
-    if set(fit.posterior.data_vars) - {"missing"} - set(later.posterior.data_vars):
+    if set(fit.posterior.data_vars) - set(LATENT) - set(later.posterior.data_vars):
         return None
     if not labels.equals(kept):
         if not labels.is_unique or not kept.isin(labels).all():
             return None
         fit = select_draws(fit, labels.get_indexer(kept).tolist())
-    parameters = set(fit.posterior.data_vars) - {"missing", *time_variables(fit)}
+    parameters = set(fit.posterior.data_vars) - {*LATENT, *time_variables(fit)}
     ends = ([one.posterior.variables[name].isel(draw=[0, -1]) for one in (fit, later)] for name in parameters)
     return fit if all(one.equals(other) for one, other in ends) else None
 

@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from jvar.data.panel import Panel
 from jvar.nowcasting.carrying import Carrier
+from jvar.nowcasting.shadows import with_shadow
 from jvar.results.batches import Batch, batches, draw_count, first_draw
 from jvar.results.edge import Published, Tail, last_rows, missing_values
 from jvar.results.fit import Fit
@@ -16,6 +17,7 @@ from jvar.results.fitted_data import panel_of
 from jvar.results.latent_cells import LatentCells, Precision, independent_rows
 from jvar.results.recursion import propagate
 from jvar.sampling.anchors import named_shifts
+from jvar.sampling.lower_bounds import censored_cells, without_cells
 
 
 class Readings(NamedTuple):
@@ -48,6 +50,8 @@ class Effects:
     Revisions come first, with a withdrawn value as a revision. The releases' surprises I are then taken together:
     each draw's mean path moves by Cov(y, I) Var(I)⁻¹ I.
 
+    The paths are those of any shadows. A value that is newly at a lower bound is no reading of one, and is left out.
+
     Attributes:
         releases: The values that only the newer data have, by date.
         surprise: Each release less its expectation.
@@ -55,6 +59,9 @@ class Effects:
     """
 
     def __init__(self, fit: Fit, panel: Panel, exog: Float[np.ndarray, "horizon exog"], seed: int) -> None:
+        was, now = (censored_cells(fit.model.lower_bound, one) for one in (panel_of(fit), panel))
+        was = np.pad(was, ((0, len(now) - len(was)), (0, 0)))
+        panel, self._censored = without_cells(panel, now & ~was), (was, now & was)
         self._fit, self._exog, self._carrier = fit, exog, Carrier(fit, panel, None)
         carrier, names = self._carrier, list(panel.data.columns)
         old, new = carrier.old.lengthened(carrier.added), carrier.new
@@ -100,10 +107,11 @@ class Effects:
         """The parts of `paths`, summed over a batch."""
         carrier, model, lags = self._carrier, self._fit.model, self._fit.model.lags
         new_missing, records = carrier.missing(batch), carrier.records(batch, carrier.streams(batch, seed))
-        later = last_rows(carrier.new, new_missing, carrier.first)
+        later = with_shadow(last_rows(carrier.new, new_missing, carrier.first), batch.view, self._censored[1])
         added = later[:, later.shape[1] - carrier.added :].reshape(len(later), -1)
         old_missing = np.hstack([missing_values(batch), added])
-        tail = Tail(model, carrier.panel, records, last_rows(self._old, old_missing, carrier.first))
+        earlier = with_shadow(last_rows(self._old, old_missing, carrier.first), batch.view, self._censored[0])
+        tail = Tail(model, carrier.panel, records, earlier)
         cells, change = LatentCells(tail, self._free, self._kept), later - tail.data
         precision = cells.given(np.exp(tail.log_variance(outliers=True))).precision(self._cases(tail, change))
         shifts = precision.shift(precision.centre)

@@ -7,6 +7,7 @@ from jaxtyping import Float
 
 from jvar.data.dates import listing
 from jvar.nowcasting.quantities import Quantity
+from jvar.nowcasting.shadows import with_shadow
 from jvar.results.batches import batches, draw_shape, first_draw
 from jvar.results.edge import Tail, edge_start, last_rows, late_records, missing_values, published
 from jvar.results.fit import Fit
@@ -23,7 +24,7 @@ def mean_forecasts(
     """Each draw's means of the quantities, under the model on the ragged edge and on the dates of `exog`.
 
     Each draw has two paths that mirror each other about its mean. So in linear units the mean is exact, given the
-    draws, and in compounded ones only the curvature is simulated.
+    draws, and in compounded ones or near a lower bound only the curvature is simulated.
     """
     panel, lags, horizon = panel_of(fit), fit.model.lags, len(exog)
     known = published(panel)
@@ -39,7 +40,8 @@ def mean_forecasts(
     work_bytes = LatentCells.work_bytes(first_draw(fit), free) + 64 * horizon * free.shape[1]
     for batch in batches(fit, work_bytes):
         view, streams, missing = batch.view, batch.streams(seed), missing_values(batch)
-        tail = Tail(fit.model, panel, late_records(fit, batch, start - 1), last_rows(known, missing, first))
+        values = with_shadow(last_rows(known, missing, first), view, view.censored)
+        tail = Tail(fit.model, panel, late_records(fit, batch, start - 1), values)
         cells = LatentCells(tail, free, sums)
         precision = cells.given(np.exp(tail.log_variance(outliers=True))).precision(
             tail.residuals[:, :, None]
@@ -57,7 +59,8 @@ def mean_forecasts(
             late = np.concatenate([late, propagate(view.lag_coef(-1), forcing, late)], axis=1)
         for own, quantity in zip(means, quantities, strict=True):
             early = known.series(quantity.column, missing)[:, :first]
-            sides = [quantity(np.hstack([early, late[:, :, quantity.column, side]])) for side in (0, 1)]
+            paths = [np.hstack([early, late[:, :, quantity.column, side]]) for side in (0, 1)]
+            sides = [quantity(np.maximum(path, view.floors[quantity.column])) for path in paths]
             own[:, *batch.place] = np.mean(sides, axis=0).T
     if undefined := [
         one.name for one, row in zip(quantities, means, strict=True) if not np.isfinite(row).all()

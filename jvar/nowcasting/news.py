@@ -41,6 +41,9 @@ def news(
     forecast y moves by Cov(y, I) Var(I)⁻¹ I, where I holds the releases less their expectations (Bańbura and
     Modugno 2014). The rest is what the data do to the volatilities and outliers.
 
+    Under a lower bound, the expectations and impacts are those of the shadow. The rest then also holds what values newly
+    at the bound say, and how much of the change the bound hides.
+
     Args:
         fit: The fit of the earlier data.
         data: The newer data, as for `update`; or what `update` returned, which spares making it again; or a later

@@ -5,13 +5,14 @@ import math
 
 import numpy as np
 import xarray as xr
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from jvar.data.frames import TableLike
 from jvar.data.panel import Panel
 from jvar.error_models.base import rounding_offsets
 from jvar.nowcasting.carrying import Carrier
 from jvar.nowcasting.newer_data import newer_panel
+from jvar.nowcasting.shadows import carried_shadow, noise_under_bounds, with_shadow
 from jvar.results.batches import DrawChoice, batches, draw_shape, first_draw, select_draws
 from jvar.results.convergence import judged_draws
 from jvar.results.edge import Tail, last_rows, time_variables
@@ -22,9 +23,13 @@ from jvar.results.memory import require_memory
 from jvar.results.origin import Origin
 from jvar.results.schema import labelled_posterior, schema_of
 from jvar.results.streams import Streams
+from jvar.sampling.lower_bounds import censored_cells
 from jvar.settings import require_count, require_seed, setting
 
 SWEEPS = 6
+
+LATENT = {"missing": "cell", "shadow": "censored"}
+"""The variables that hold latent values of the series, and their dimensions."""
 
 
 def update(
@@ -40,8 +45,8 @@ def update(
     """A fit with the same draws of the parameters, and latent values drawn for newer or revised data.
 
     In each draw these are held: the parameters, and the latent values before a window of last rows. Within the
-    window, the missing cells, latent months, volatilities, outliers and factors are drawn from their posterior given
-    what is held and all of `data`. Where an earlier aggregate was revised, its held months move by the least amount
+    window, the missing cells, latent months, shadows, volatilities, outliers and factors are drawn from their posterior
+    given what is held and all of `data`. Where an earlier aggregate was revised, its held months move by the least amount
     that gives the new value. The draws are not reweighted, so the parameters learn nothing from the newer data.
 
     Args:
@@ -79,21 +84,31 @@ def on_panel(fit: Fit, panel: Panel, seed: int, rows: int | None = None, sweeps:
         return fit
     carrier, lags = Carrier(fit, panel, rows), fit.model.lags
     new, held = carrier.new, carrier.start - 1 - lags
-    free = new.free_from(carrier.start)
+    censored, gaps = censored_cells(fit.model.lower_bound, panel), new.free_from(carrier.start)
+    at_bound = np.vstack([np.zeros_like(gaps[0]), censored[carrier.start :]])
+    free = gaps | at_bound
     sums, offset = new.sums_of(free), rounding_offsets(panel.as_published.to_numpy())
-    arrays = _room(fit, len(new.cells) - lags, int(new.latent.sum()))
+    arrays = _room(
+        fit, len(new.cells) - lags, {"missing": int(new.latent.sum()), "shadow": int(censored.sum())}
+    )
     seen = (~free).mean(axis=1)
     sweeps *= fit.model.errors._slowness(float(seen[seen > 0].min()))
     for batch in batches(fit, LatentCells.work_bytes(first_draw(fit), free)):
         streams = carrier.streams(batch, seed)
         missing, records = carrier.missing(batch), carrier.records(batch, streams)
-        tail = Tail(fit.model, panel, records, last_rows(new, missing, carrier.first))
+        values = with_shadow(last_rows(new, missing, carrier.first), batch.view, censored)
+        tail = Tail(fit.model, panel, records, values)
         cells = LatentCells(tail, free, sums)
         for sweep in range(sweeps if time_variables(fit) else 1):
-            tail, records = _sweep(fit, tail, records, cells, offset, streams.branch("sweep", sweep))
-        missing[:, missing.shape[1] - free.sum() :] = tail.data[:, lags:][:, free]
-        if missing.size:
-            arrays["missing"][batch.place] = missing
+            tail, records = _sweep(
+                fit, tail, records, cells, at_bound, offset, streams.branch("sweep", sweep)
+            )
+        shadow, late = carried_shadow(batch.view, censored), tail.data[:, lags:]
+        missing[:, missing.shape[1] - gaps.sum() :] = late[:, gaps]
+        shadow[:, shadow.shape[1] - at_bound.sum() :] = np.minimum(late, tail.floors)[:, at_bound]
+        for name, values in (("missing", missing), ("shadow", shadow)):
+            if values.size:
+                arrays[name][batch.place] = values
         for name in time_variables(fit):
             arrays[name][*batch.place, :held] = batch.records[name][:, :held]
             arrays[name][*batch.place, held:] = records[name]
@@ -106,6 +121,7 @@ def _sweep(
     tail: Tail,
     records: dict[str, np.ndarray],
     cells: LatentCells,
+    at_bound: Bool[np.ndarray, "time series"],
     offset: Float[np.ndarray, " series"],
     streams: Streams,
 ) -> tuple[Tail, dict[str, np.ndarray]]:
@@ -113,7 +129,11 @@ def _sweep(
     variance = np.exp(tail.log_variance(outliers=True))
     weighed = cells.given(variance)
     precision = weighed.precision(tail.residuals[:, :, None])
-    shift = precision.shift(precision.centre + streams.standard_normal(precision.centre.shape))
+    noise = streams.standard_normal(precision.centre.shape)
+    if at_bound.any():
+        room = (tail.floors - tail.data[:, tail.lags :])[:, at_bound]
+        noise = noise_under_bounds(precision, noise, at_bound[cells.free], room, streams.branch("shadow"))
+    shift = precision.shift(precision.centre + noise)
     tail = tail.with_values(cells.moved(tail.data, shift[..., 0]))
     if not time_variables(fit):
         return tail, records
@@ -128,10 +148,11 @@ def _same_values(old: Panel, new: Panel) -> bool:
     return all(one is None or one.equals(other) for one, other in pairs)
 
 
-def _room(fit: Fit, rows: int, cells: int) -> dict[str, np.ndarray]:
+def _room(fit: Fit, rows: int, cells: dict[str, int]) -> dict[str, np.ndarray]:
     """Empty arrays for the variables that change."""
     shapes = {name: (rows, *fit.posterior[name].shape[3:]) for name in time_variables(fit)}
-    shapes = {name: (*draw_shape(fit), *shape) for name, shape in (shapes | {"missing": (cells,)}).items()}
+    shapes |= {name: (count,) for name, count in cells.items()}
+    shapes = {name: (*draw_shape(fit), *shape) for name, shape in shapes.items()}
     size = 8 * sum(map(math.prod, shapes.values()))
     require_memory(size, "The updated latent values", f"keep fewer with {setting('draws')}")
     return {name: np.empty(shape) for name, shape in shapes.items() if math.prod(shape)}
@@ -140,10 +161,10 @@ def _room(fit: Fit, rows: int, cells: int) -> dict[str, np.ndarray]:
 def _posterior(fit: Fit, panel: Panel, arrays: dict[str, np.ndarray]) -> xr.Dataset:
     """The other variables are shared with the fit, and stay on disk if they are there."""
     old = fit.posterior
-    variables = {str(name): old.variables[name] for name in old.data_vars if name != "missing"}
+    variables = {str(name): old.variables[name] for name in old.data_vars if name not in LATENT}
     for name, values in arrays.items():
         variables[name] = xr.Variable(
-            ("chain", "draw", "cell") if name == "missing" else old[name].dims, values
+            ("chain", "draw", LATENT[name]) if name in LATENT else old[name].dims, values
         )
     posterior = labelled_posterior(variables, schema_of(old).labels, fit.model, panel)
     return posterior.assign_coords(chain=old["chain"].variable, draw=old["draw"].variable)

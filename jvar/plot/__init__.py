@@ -8,6 +8,7 @@ from jvar.plot.forecasts import fan
 from jvar.plot.in_sample import correlations, fitted, outliers, volatility
 from jvar.plot.parameters import b0, coefficients
 from jvar.plot.scenarios import scenario
+from jvar.plot.shadows import shadow_rate
 from jvar.plot.structural import connectedness, fevd, historical_decomposition, irf, structural_shocks
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "pit",
     "pool_weights",
     "scenario",
+    "shadow_rate",
     "structural_shocks",
     "volatility",
 ]

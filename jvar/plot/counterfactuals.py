@@ -9,7 +9,7 @@ from jvar.forecasting import units
 from jvar.forecasting.alterations import warn_if_altered
 from jvar.forecasting.tables import checked_paths, stacked
 from jvar.plot import style
-from jvar.plot.forecasts import shocks_text, unit_text
+from jvar.plot.forecasts import shadow_text, shocks_text, unit_text
 from jvar.plot.selection import leading
 from jvar.results.batches import SeriesChoice, select_draws
 from jvar.results.fit import Fit
@@ -66,5 +66,6 @@ def counterfactual(
         ax.set_ylabel(unit_text(fit, name, unit), fontsize=8)
         style.date_axis(ax, dates)
     text = f"Data (black) and counterfactual (orange): {style.bands_text(bands)}. Shocks change on the grey dates."
+    text += shadow_text(fit, list(data.columns), "orange")
     style.caption(figure, text + note + shocks_text(paths))
     return figure

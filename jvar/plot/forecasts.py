@@ -85,6 +85,7 @@ def fan(
     published, clipped = _published(fit, paths), False
     steady = steady_states(fit, paths) if steady_state else {}
     text += steady_text(fit, bands) if steady else ""
+    text += shadow_text(fit, names, "blue") if paths.attrs.get("shadow") else ""
     for ax, (name, unit) in zip(axes, units.units_of(paths).items(), strict=True):
         seen, draws = past.loc[:, name], style.pooled(paths.sel(series=name))
         _draw(ax, seen, edges.get(name), dates, draws, bands, dates[0] == following)
@@ -108,6 +109,16 @@ def recent_past(fit: Fit, paths: xr.DataArray, count: int) -> tuple[pd.DataFrame
     names = list(estimated.columns)
     past[names] = estimated.to_numpy()
     return past, f" For {listing(names)}, published less often, black is the median estimate."
+
+
+def shadow_text(fit: Fit, names: Sequence[str], what: str) -> str:
+    """A sentence for a caption, if `what` shows the shadow of some of these series."""
+    bounded = [name for name in names if name in (fit.model.lower_bound or {})]
+    return (
+        f" For {listing(bounded)}, {what} is the shadow, which can go under the lower bound."
+        if bounded
+        else ""
+    )
 
 
 def shocks_text(paths: xr.DataArray) -> str:

@@ -12,7 +12,7 @@ from jvar.data.dates import label
 from jvar.data.names import select_names
 from jvar.error_models.common import CommonSV
 from jvar.plot import style
-from jvar.plot.forecasts import unit_text
+from jvar.plot.forecasts import shadow_text, unit_text
 from jvar.plot.heatmap import extent, ticks
 from jvar.plot.selection import MOST_SERIES, affordable, shown_series
 from jvar.results import in_sample
@@ -48,6 +48,7 @@ def fitted(
     text = (
         f"Data (dots) and their mean given the dates before (blue): {style.bands_text(bands)} for that mean."
     )
+    text += shadow_text(fit, names, "blue")
     if set(names) & set(fit.aggregate or ()):
         text += " A series of a lower frequency has dots only where a single row's value is known."
     figure, axes = style.band_panels(names, dates, style.pooled(in_sample.fitted(fit, series=names)), bands)

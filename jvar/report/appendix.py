@@ -46,6 +46,11 @@ def _data(plan: Plan, source: str | None) -> list[Piece]:
         Text(f"{origin} The rows are {frequency_name(dates)}, from {span(dates)}.{exog}"),
         Text("The series as the model sees them."),
         text_grid(table),
+        *(
+            [picture(plot.shadow_rate(fit), "The shadow under the lower bound")]
+            if fit.model.lower_bound
+            else []
+        ),
     ]
 
 

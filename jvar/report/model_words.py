@@ -25,4 +25,9 @@ def mean_in_words(model: VAR) -> str:
             words.append(f"For {name}, the {what} is taken beforehand to be {mean:g}, give or take {sd:g}.")
     if model.dummies:
         words.append("Dummy observations say beforehand that changes in the series' levels tend to last.")
+    words += [
+        f"Where {name} is at or under {bound:g}, the model runs on a shadow that can go lower. Its forecasts stop at "
+        f"{bound:g}, and its responses to shocks are the shadow's."
+        for name, bound in (model.lower_bound or {}).items()
+    ]
     return " ".join(words)

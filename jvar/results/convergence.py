@@ -32,10 +32,11 @@ def judge(fit: Fit) -> tuple[pd.DataFrame, Summaries]:
     from arviz_stats.base import array_stats  # pyright: ignore[reportPrivateImportUsage]
 
     chains, draws = draw_shape(fit)
-    anchored = bool(fit.model.steady_state)
-    coords = {"quantity": [*QUANTITIES, *["steady state"] * anchored], "series": series_names(fit)}
+    anchored, bounded = bool(fit.model.steady_state), bool(fit.model.lower_bound)
+    quantities = [*QUANTITIES, *["steady state"] * anchored, *["mean shadow"] * bounded]
+    coords = {"quantity": quantities, "series": series_names(fit)}
     summaries = (
-        map_draws(fit, lambda view: _summaries(view, anchored), "summaries", coords)
+        map_draws(fit, lambda view: _summaries(view, anchored, bounded), "summaries", coords)
         .to_numpy()
         .reshape(chains, draws, -1)
     )
@@ -100,9 +101,12 @@ def judged_draws(fit: Fit, draws: DrawChoice) -> Fit:
     return select_draws(fit, draws)
 
 
-def _summaries(view: DrawView, anchored: bool) -> np.ndarray:
+def _summaries(view: DrawView, anchored: bool, bounded: bool) -> np.ndarray:
     # The exogenous series are held at their last values.
     mean, log_variance = view.mean_path(view.exog[-1:])[:, 0], np.log(view.error_variance())
     # A steady state hardly moves the next date's mean, but decides the long forecasts.
     long_run = [view.steady_state] if anchored else []
-    return np.stack([mean, log_variance[:, -1], log_variance.mean(axis=1), *long_run], axis=1)
+    shadow = (
+        [np.sum(view.data * view.censored, axis=1) / view.censored.sum(axis=0).clip(1)] if bounded else []
+    )
+    return np.stack([mean, log_variance[:, -1], log_variance.mean(axis=1), *long_run, *shadow], axis=1)

@@ -11,6 +11,7 @@ from jvar.results import in_sample
 from jvar.results.batches import DrawChoice, select_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import observed_cells, panel_of, series_names
+from jvar.sampling.lower_bounds import floors
 from jvar.settings import require_seed
 
 if TYPE_CHECKING:
@@ -27,7 +28,8 @@ def to_arviz(
 ) -> "xr.DataTree | InferenceData":
     """The fit as the installed ArviZ takes it: a `DataTree` in 1.x, and an `InferenceData` before.
 
-    It holds the `posterior`, and the fitted rows as `y` (time, series) in `observed_data`.
+    It holds the `posterior`, and the fitted rows as `y` (time, series) in `observed_data`. A value under a lower
+    bound stands at it, and has a probability in place of a density.
 
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.
@@ -53,6 +55,7 @@ def to_arviz(
     fit = select_draws(fit, draws)
     require_seed(seed)
     rows = panel_of(fit).data.iloc[fit.model.lags :]
+    rows = rows.clip(lower=floors(fit.model.lower_bound, rows.columns), axis=1)
     observed = xr.DataArray(rows.rename_axis(index="time", columns="series"), name="y").to_dataset()
     groups = {"posterior": fit.posterior, "observed_data": observed}
     if log_likelihood:

@@ -20,6 +20,7 @@ from jvar.results.batches import (
 from jvar.results.error_shocks import has_outliers, shock_labels
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import Date, fitted_dates, fitted_position, observed_cells, series_names
+from jvar.results.normals import log_censored_density
 from jvar.results.view import DrawView
 from jvar.settings import setting
 
@@ -63,7 +64,8 @@ def covariance(
 def fitted(fit: Fit, *, series: SeriesChoice = None, draws: DrawChoice = None) -> xr.DataArray:
     """The mean of each row given the rows before, as (chain, draw, time, series).
 
-    That is B₁yₜ₋₁ + … + Bₚyₜ₋ₚ + dₜ, where dₜ holds the intercept and any exogenous terms.
+    That is B₁yₜ₋₁ + … + Bₚyₜ₋ₚ + dₜ, where dₜ holds the intercept and any exogenous terms. For a series with a lower
+    bound it is the mean of the shadow.
 
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.
@@ -81,6 +83,8 @@ def fitted(fit: Fit, *, series: SeriesChoice = None, draws: DrawChoice = None) -
 
 def residuals(fit: Fit, *, series: SeriesChoice = None, draws: DrawChoice = None) -> xr.DataArray:
     """The data less `fitted`, as (chain, draw, time, series). In a gap, the data are each draw's own values.
+
+    At a lower bound they are its shadow.
 
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.
@@ -143,20 +147,28 @@ def outlier_probability(fit: Fit) -> xr.DataArray:
 
 
 def log_likelihood(fit: Fit, *, draws: DrawChoice = None) -> xr.DataArray:
-    """The log density of each row's observed cells, given the rows before and the row's variances."""
+    """The log density of each row's observed cells, given the rows before and the row's variances.
+
+    A cell at a lower bound counts by the probability of that.
+    """
     fit = select_draws(fit, draws)
     observed = observed_cells(fit)
 
-    def compute(view: DrawView) -> np.ndarray:
-        residual, density = view.residuals, np.zeros((view.size, len(observed)))
+    def compute(batch: Batch) -> np.ndarray:
+        view, streams = batch.view, batch.streams(0)
+        residual, density = (
+            view.censor(view.data[:, view.lags :]) - view.fitted,
+            np.zeros((view.size, len(observed))),
+        )
+        censored = view.censored[view.lags :]
         for position, seen in enumerate(observed):
             root = view.root(position, outliers=True)[:, seen]
-            density[:, position] = log_normal_density(
-                residual[:, position, seen], root @ root.transpose(0, 2, 1)
+            density[:, position] = log_censored_density(
+                residual[:, position, seen], root @ root.mT, censored[position, seen], streams
             )
         return density
 
-    return map_draws(
+    return map_batches(
         fit,
         compute,
         "y",
@@ -172,22 +184,10 @@ def replicates(fit: Fit, positions: np.ndarray, seed: int) -> xr.DataArray:
         view = batch.view
         sd = np.exp(view.log_variance(outliers=True) / 2)
         shocks = sd * batch.streams(seed).branch("replicates").standard_normal(sd.shape)
-        return (view.fitted + shocks @ view.impact.mT)[:, positions]
+        return view.censor(view.fitted + shocks @ view.impact.mT)[:, positions]
 
     coords = {"time": fitted_dates(fit).rename("time").take(positions), "series": series_names(fit)}
     return map_batches(fit, compute, "y", coords, cure=f"choose fewer with {setting('draws')}")
-
-
-def log_normal_density(error: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """log N(error; 0, covariance), over any leading axes."""
-    root = np.linalg.cholesky(covariance)
-    standard = np.zeros(np.broadcast_shapes(error.shape, root.shape[:-1]))
-    # NumPy has no batched triangular solve, and a general one would pivot across the series' units.
-    for row in range(error.shape[-1]):
-        known = np.einsum("...k,...k->...", root[..., row, :row], standard[..., :row])
-        standard[..., row] = (error[..., row] - known) / root[..., row, row]
-    log_diagonal = np.log(np.diagonal(root, axis1=-2, axis2=-1))
-    return -np.sum(log_diagonal + standard**2 / 2 + np.log(2 * np.pi) / 2, axis=-1)
 
 
 def _over_time(

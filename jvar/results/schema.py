@@ -10,6 +10,7 @@ import xarray as xr
 from jvar.data.panel import Panel
 from jvar.model import VAR
 from jvar.sampling.anchors import shift_columns
+from jvar.sampling.lower_bounds import censored_cells
 
 _RESERVED = {"chain", "draw", "variable", "cell_date", "cell_series"}
 
@@ -18,7 +19,7 @@ _RESERVED = {"chain", "draw", "variable", "cell_date", "cell_series"}
 class Schema:
     """For each variable, the dimensions after (chain, draw) and an array like one draw; and the labels.
 
-    The labels of `time` and `cell` are not among `labels`, because they follow from the data.
+    The labels of `time`, `cell` and `censored` are not among `labels`, because they follow from the data.
     """
 
     dims: dict[str, tuple[str, ...]]
@@ -85,10 +86,12 @@ def labelled_posterior(
     coords |= {name: values for name, values in labels.items() if name in posterior.dims}
     if "time" in posterior.dims:
         coords["time"] = panel.data.index[model.lags :].rename("time")
-    if "cell" in posterior.dims:
-        row, column = np.nonzero(panel.data.isna().to_numpy())
-        coords["cell_date"] = "cell", np.asarray(panel.data.index[row].astype(str), dtype=str)
-        coords["cell_series"] = "cell", np.asarray(panel.data.columns[column], dtype=str)
+    cells = {"cell": panel.data.isna().to_numpy()}
+    cells |= {"censored": censored_cells(model.lower_bound, panel)} if model.lower_bound else {}
+    for dim in (dim for dim in cells if dim in posterior.dims):
+        row, column = np.nonzero(cells[dim])
+        coords[f"{dim}_date"] = dim, np.asarray(panel.data.index[row].astype(str), dtype=str)
+        coords[f"{dim}_series"] = dim, np.asarray(panel.data.columns[column], dtype=str)
     return posterior.assign_coords(coords)
 
 

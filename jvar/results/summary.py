@@ -21,6 +21,10 @@ def describe(model: VAR, data: pd.DataFrame, posterior: xr.Dataset, how: str) ->
         + (f", {gaps} missing cell{'s' * (gaps != 1)})" if gaps else ")"),
         f"{chains} chain{'s' * (chains != 1)} of {draws} draw{'s' * (draws != 1)}{how}",
     ]
+    lines[2:2] = [
+        f"{name} is at or under its lower bound on {(data[name] <= bound).sum()} dates; the coefficients are its shadow's"
+        for name, bound in (model.lower_bound or {}).items()
+    ]
     first, regressors = model.lags * data.shape[1], list(posterior.indexes.get("regressor", ()))
     shifts = [str(name) for name in posterior.indexes.get("shift", ())] if model.steady_state else []
     if exog := regressors[first : len(regressors) - bool(model.intercept) - model.lags * len(shifts)]:

@@ -3,12 +3,13 @@
 from functools import cached_property
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from jvar.data.panel import Panel
 from jvar.model import VAR, log_scaling, mean_equation, observation
 from jvar.results.recursion import propagate
 from jvar.sampling.anchors import shift_columns
+from jvar.sampling.lower_bounds import censored_cells, floors
 from jvar.sampling.units import lag_matrix
 from jvar.variances.base import DrawRandom, Draws
 
@@ -44,12 +45,26 @@ class DrawView:
     @cached_property
     def _completed(self) -> Float[np.ndarray, "#draw date series"]:
         """The data with each draw's values in the gaps. The `draw` axis has length one if the draws share them."""
-        return observation(self._model).complete(self._draws, self._panel.data.to_numpy())
+        return observation(self._model, self._panel).complete(self._draws, self._panel.data.to_numpy())
 
     @property
     def data(self) -> Float[np.ndarray, "draw date series"]:
-        """All rows of the data, the first p included, with each draw's values in the gaps."""
+        """All rows of the data, the first p included, with each draw's values in the gaps, and its shadow at a bound."""
         return np.broadcast_to(self._completed, (self.size, *self._completed.shape[1:]))
+
+    @cached_property
+    def floors(self) -> Float[np.ndarray, " series"]:
+        """Each series' lower bound, or -inf."""
+        return floors(self._model.lower_bound, self._panel.data.columns)
+
+    @property
+    def censored(self) -> Bool[np.ndarray, "date series"]:
+        """The cells of the data that are at or under their bounds."""
+        return censored_cells(self._model.lower_bound, self._panel)
+
+    def censor(self, values: Float[np.ndarray, "*batch series"]) -> Float[np.ndarray, "*batch series"]:
+        """What is seen of values of the VAR's series: each or its lower bound, whichever is larger."""
+        return np.maximum(values, self.floors) if self._model.lower_bound else values
 
     @property
     def exog(self) -> Float[np.ndarray, "time exog"]:

@@ -27,9 +27,11 @@ from jvar.sampling.constrained import ConstrainedValues, constrain
 from jvar.sampling.dummy_prior import with_dummies
 from jvar.sampling.joint import AllEquations
 from jvar.sampling.kernel import Kernel
+from jvar.sampling.lower_bounds import LowerBounds, censored_cells, floors
 from jvar.sampling.missing import MissingValues, observe
 from jvar.sampling.parts import ErrorsBlock, PriorBlock
 from jvar.sampling.problem import ERRORS, MEAN, OBSERVATION, PRIOR, Problem
+from jvar.sampling.shadow import with_shadow
 from jvar.sampling.stand_in import stand_in
 from jvar.sampling.steady_state import about_steady_state
 from jvar.sampling.sweep import FIELDS, Sweep
@@ -59,11 +61,18 @@ class Inputs:
     free: Bool[np.ndarray, "equation series"] | None = None
     anchors: Anchors | None = None
     dummies: "DummyObservations | None" = None
+    bounds: LowerBounds | None = None
 
     @cached_property
     def values(self) -> Float[np.ndarray, "date series"]:
-        """The series, in the data's units."""
-        return self.panel.data.to_numpy()
+        """The series, in the data's units. A value under its lower bound counts as at it."""
+        values = self.panel.data.to_numpy()
+        return np.maximum(values, floors(self.bounds, self.series_names)) if self.bounds else values
+
+    @cached_property
+    def censored(self) -> Bool[np.ndarray, "date series"]:
+        """The cells that are at or under their lower bounds."""
+        return censored_cells(self.bounds, self.panel)
 
     @cached_property
     def constraints(self) -> list[Constraint]:
@@ -233,6 +242,10 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
         parts = about_steady_state(parts, inputs.anchors, inputs.panel, series, inputs.units, padding)
     if inputs.dummies:
         parts = with_dummies(parts, *inputs.dummies._rows(inputs), sweep)
+    if inputs.censored.any():
+        parts = with_shadow(
+            parts, floors(inputs.bounds, names), inputs.censored, series, inputs.units, padding
+        )
     rows, labels = np.pad(np.ones(len(regressors)), (0, padding)), parts.labels
     model = prior, inputs.errors, parts.mean, parts.observation
     problem = Problem(rows, inputs.units, parts.contexts, {}, *model)  # pyright: ignore[reportArgumentType]

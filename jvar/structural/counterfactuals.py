@@ -22,6 +22,7 @@ from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import Date, fitted_dates, fitted_position, panel_of
 from jvar.results.recursion import propagate
+from jvar.sampling.lower_bounds import shadow_panel
 from jvar.settings import SettingError, setting
 from jvar.structural.base import Identification, Structure, gather, require_scheme
 from jvar.structural.overflow import quiet_overflow
@@ -50,6 +51,9 @@ def counterfactual(
     it was, and so do the coefficients and the volatility. So imposing what happened returns the data.
     `jvar.scenario_shocks` says how large the changes had to be.
 
+    For a series with a lower bound, both the conditions and the result are of its shadow. So holding it at the bound asks
+    what would have happened had the shadow not gone under.
+
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.
         conditions: As in `forecast`, on fitted dates. A range moves history just as far as its nearer end, and a
@@ -73,7 +77,8 @@ def counterfactual(
     fit = judged_draws(fit, draws)
     require_scheme(identify)
     chosen, columns = identify.movable(fit, shocks)
-    panel, dates, (names, _) = panel_of(fit), fitted_dates(fit), select_series(fit, series)
+    panel = shadow_panel(fit.model.lower_bound, panel_of(fit))
+    dates, (names, _) = fitted_dates(fit), select_series(fit, series)
     stated = named_units(panel, units, "units")
     shown = {name: stated.get(name, "model") for name in names}
     warn_of_rates(panel, shown)

@@ -23,6 +23,7 @@ from jvar.results.fitted_data import (
 )
 from jvar.results.recursion import propagate
 from jvar.results.view import DrawView
+from jvar.sampling.lower_bounds import shadow_panel
 from jvar.structural.base import OTHER, Identification, Structure, gather, require_scheme, with_labels
 from jvar.structural.contributions import SourceConverter
 from jvar.structural.measures import Measures
@@ -89,7 +90,8 @@ def historical_decomposition(
 
     The sources are the shocks; `other`, for any that are not identified or not chosen; `initial`, the lasting
     effect of the first p rows; `deterministic`, that of the intercept; and `exogenous`, if the fit has such
-    series. Each is the VAR driven by that source alone. They sum to the data, with each draw's values in the gaps.
+    series. Each is the VAR driven by that source alone. They sum to the data, with each draw's values in the gaps,
+    and its shadow at a lower bound.
 
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.
@@ -119,7 +121,9 @@ def historical_decomposition(
     sources = with_labels(chosen, [OTHER] * partial + given)
     measures = Measures(fit, units).checked(names)
     converters = {
-        place: SourceConverter(panel_of(fit), name, measures[name], fit.model.lags)
+        place: SourceConverter(
+            shadow_panel(fit.model.lower_bound, panel_of(fit)), name, measures[name], fit.model.lags
+        )
         for place, name in enumerate(names)
         if measures[name].unit != "model"
     }

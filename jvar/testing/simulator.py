@@ -20,7 +20,9 @@ from jvar.sampling.anchors import named_shifts
 from jvar.sampling.binding import Options
 from jvar.sampling.dummy_prior import DUMMIES
 from jvar.sampling.imputation import PRESAMPLE_SD
+from jvar.sampling.lower_bounds import floors
 from jvar.sampling.problem import ERRORS, MEAN, OBSERVATION, PRIOR, Problem
+from jvar.sampling.shadow import SHADOW, Spells, find_spells
 from jvar.sampling.state import State, by_name
 from jvar.sampling.steady_state import STEADY_STATE
 from jvar.structural.algebra import solve_rows, triangularize
@@ -36,7 +38,8 @@ Series = Float[np.ndarray, "chain date series"]
 class Simulator:
     """A model bound to stand-in data, from which its priors take their scales once and for all.
 
-    Without gaps the regressors stay those of the stand-in, so that heavy-tailed coefficients cannot overflow.
+    Without latent values the regressors stay those of the stand-in, so that heavy-tailed coefficients cannot overflow.
+    Under a lower bound, each data set has censored cells of its own.
     Needs `sampling_context`.
     """
 
@@ -64,9 +67,13 @@ class Simulator:
         kernel, free = self._sampler.kernel, problem.contexts[MEAN].free
         self._added = [block.name for block in options.sweep.added] if options.sweep else []
         self._free = np.ones(self._sampler.state_like.deviation.shape, bool) if free is None else free
+        self._bounds = (
+            floors(model.lower_bound, panel.data.columns) - problem.units.centre
+        ) / problem.units.scale
+        self._bounded, self._spells = np.isfinite(self._bounds), {}
 
-        def step(key: PRNGKeyArray, state: State, series: Array) -> State:
-            return kernel.step(key, state, kernel.prepare(self._given(series)))
+        def step(key: PRNGKeyArray, state: State, series: Array, spells: Spells | None) -> State:
+            return kernel.step(key, state, kernel.prepare(self._given(series, spells)))
 
         self._step = jax.jit(jax.vmap(step))
         self._whitening = self._over_chains(self._full_whitening)
@@ -100,7 +107,7 @@ class Simulator:
         return state
 
     def draw_data(self, state: State) -> tuple[State, Series]:
-        """New data given the states, with the cells that are missing moved into the states."""
+        """New data given the states, with the cells that are missing or censored moved into the states."""
         offset, root = self._whitening(state)
         errors = offset + np.linalg.solve(root, self._rng.standard_normal((*offset.shape, 1)))[..., 0]
         observed = self._problem.contexts[OBSERVATION]
@@ -111,6 +118,10 @@ class Simulator:
                 if row < self._lags:
                     mean, sd = observed.gaps.mean[column], PRESAMPLE_SD * observed.gaps.sd[column]
                     series[:, row, column] = self._rng.normal(mean, sd, len(series))
+        for column in np.flatnonzero(self._bounded):
+            _, _, mean, sd = self._problem.contexts[SHADOW]
+            first = self._rng.normal(mean[column], PRESAMPLE_SD * sd[column], (len(series), self._lags))
+            series[:, : self._lags, column] = first
         for row in range(self._rows):
             series[:, self._lags + row] = self._mean(state, series, row) + errors[:, row]
         if self._cells is not None:
@@ -118,11 +129,14 @@ class Simulator:
             spare = np.zeros((len(series), state.imputed.shape[1] - hidden.shape[1]))
             state = state._replace(imputed=np.hstack([hidden, spare]))
             series[:, *self._cells] = 0
+        if (spells := self._spells_of(series)) is not None:
+            state = state._replace(shadow=series[np.arange(len(series))[:, None], spells.row, spells.column])
+            series = np.maximum(series, self._bounds)
         return state, series
 
     def sweep(self, keys: PRNGKeyArray, state: State, series: Series) -> State:
         """One sweep of each chain on its own data."""
-        return jax.device_get(self._step(keys, state, series))
+        return jax.device_get(self._step(keys, state, series, self._spells_of(series)))
 
     def faulty_move(self, state: State) -> str:
         """The move in which some chain stopped being finite."""
@@ -148,6 +162,9 @@ class Simulator:
         }
         if (dummies := problem.contexts.get(DUMMIES)) is not None:
             found["errors of dummy observations"] = dummies.response - state.deviation @ dummies.regressors.T
+        if self._bounded.any():
+            shadow = self._completed(state, series)[:, :-_PADDING, self._bounded]
+            found |= {"shadows": shadow, "squared changes in shadows": np.diff(shadow, axis=1) ** 2}
         # The local scales of coefficients that are held at zero follow no distribution.
         lagged = self._free[:, : self._lags * len(self._free)]
         local = {name: np.where(lagged, leaf, 0) for name, leaf in state.prior.local.items()}
@@ -197,7 +214,7 @@ class Simulator:
         """What the model's parts record, without the padding."""
         kernel = self._sampler.kernel
         parts = dataclasses.replace(
-            kernel, owners=tuple(one for one in kernel.owners if one.name not in self._added)
+            kernel, owners=tuple(one for one in kernel.owners if one.name not in (*self._added, SHADOW))
         )
         records = self._over_chains(lambda one: parts.record(one, self._problem))(state)
         like = self._sampler.schema.like
@@ -214,7 +231,7 @@ class Simulator:
     def _mean(self, state: State, series: Series, row: int) -> Float[np.ndarray, "chain series"]:
         context, count = self._problem.contexts[MEAN], series.shape[2]
         regressors = np.tile(context.regressors[row], (len(series), 1))
-        if self._cells is not None:
+        if self._cells is not None or self._bounded.any():
             regressors[:, : self._lags * count] = series[:, row : row + self._lags][:, ::-1].reshape(
                 len(series), -1
             )
@@ -227,15 +244,38 @@ class Simulator:
         return level + explained + (context.own_mean * regressors[:, :count] if self._lags else 0.0)
 
     def _residual(self, state: State, series: Series) -> Float[np.ndarray, "chain time series"]:
-        if self._cells is not None:
-            series = series.copy()
-            series[:, *self._cells] = state.imputed[:, : len(self._cells[0])]
+        series = self._completed(state, series)
         return np.stack(
             [series[:, self._lags + t] - self._mean(state, series, t) for t in range(self._rows)], axis=1
         )
 
-    def _given(self, series: Array) -> Problem:
+    def _completed(self, state: State, series: Series) -> Series:
+        """The data with the states' latent values."""
+        spells, series = self._spells_of(series), series.copy()
+        if self._cells is not None:
+            series[:, *self._cells] = state.imputed[:, : len(self._cells[0])]
+        if spells is not None:
+            series[np.arange(len(series))[:, None], spells.row, spells.column] = state.shadow
+        return series
+
+    def _spells_of(self, series: Series) -> Spells | None:
+        """Each chain's censored cells, with room for as many as there can be."""
+        if not self._bounded.any():
+            return None
+        censored = series[:, :-_PADDING] <= self._bounds
+        if self._cells is not None:
+            censored[:, *self._cells] = False
+        cells = int(censored.shape[1] * self._bounded.sum())
+        room = cells, (2 * cells + 4) * min(self._bounded.sum(), 2), series.shape[1] - 1
+        for one in censored:
+            if one.tobytes() not in self._spells:
+                self._spells[one.tobytes()] = find_spells(one, self._problem.units.scale).padded(*room)
+        return Spells(*map(np.stack, zip(*(self._spells[one.tobytes()] for one in censored), strict=True)))
+
+    def _given(self, series: Array, spells: Spells | None) -> Problem:
         contexts = self._problem.contexts
+        if spells is not None:
+            contexts = contexts | {SHADOW: contexts[SHADOW]._replace(spells=spells)}
         return dataclasses.replace(
             self._problem, contexts=contexts | {OBSERVATION: contexts[OBSERVATION]._replace(series=series)}
         )
@@ -249,7 +289,7 @@ class Simulator:
 def _stand_in(rng: np.random.Generator, model: VAR, series: int, rows: int, gaps: bool) -> Panel:
     """White noise. Under `standardize` its series differ in scale, so that a part which forgets the units fails."""
     named = list(model.prior_mean) if isinstance(model.prior_mean, Mapping) else []
-    named += list(model.steady_state or {})
+    named += [*(model.steady_state or {}), *(model.lower_bound or {})]
     named += [name for one in ((model.dummies and model.dummies.long_run) or {}).values() for name in one]
     named += [name for equation, out in (model.zeros or {}).items() for name in (equation, *out)]
     names = list(dict.fromkeys([*named, *(f"y{number + 1}" for number in range(series))]))[
@@ -257,6 +297,10 @@ def _stand_in(rng: np.random.Generator, model: VAR, series: int, rows: int, gaps
     ]
     scale = np.resize([1.0, 0.2, 5.0] if model.standardize else [1.0, 0.7, 1.3], len(names))
     values = rng.standard_normal((model.lags + rows, len(names))) * scale
+    for name, bound in (model.lower_bound or {}).items():
+        # The first two rows are censored, and the others are not.
+        own = values[:, names.index(name)]
+        own[:] = bound + np.abs(own) * np.where(np.arange(len(own)) < 2, -1, 1)
     if gaps:
         # A cell of the first rows, a run within one series, two on one date, and a ragged edge.
         places = np.array([-1, 1, 2, 2, rows - 1, rows - 1]) + model.lags

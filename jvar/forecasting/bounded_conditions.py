@@ -1,0 +1,105 @@
+"""Conditions on series with a lower bound, as conditions on their shadows."""
+
+import dataclasses
+import math
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from jvar.data.dates import listing
+from jvar.forecasting.conditioning import MOST_STRAINED, FreePaths
+from jvar.forecasting.conditions import Condition
+from jvar.forecasting.linearizing import LinearCondition, Timeline, linear_conditions
+from jvar.results.view import DrawView
+from jvar.sampling.lower_bounds import LowerBounds
+
+# A reading so many standard deviations above the bound rules out that the series is at it.
+_CLEAR = 4
+
+
+class BoundedConditions:
+    """Conditions on max(shadow, bound).
+
+    On one date, a value above the bound is the shadow's, and the bound itself is the range of all shadows under it.
+    Other averages, changes and sums of series are linear in the shadow only where the bound does not bind. So they are
+    imposed on the shadow, and the paths are counted in which that makes a difference.
+
+    Attributes:
+        on_shadow: The conditions to impose.
+    """
+
+    def __init__(self, bounds: LowerBounds | None, timeline: Timeline, wanted: list[LinearCondition]) -> None:
+        self._bounds, self._timeline = bounds or {}, timeline
+        self._watched: list[LinearCondition] = []
+        self.on_shadow = [one for linear in wanted for one in self._translate(linear)]
+        self._missed, self._paths = np.zeros(len(self._watched), int), 0
+
+    def count(self, view: DrawView, found: FreePaths) -> None:
+        """Note the paths of the shadow in which censoring changes a conditioned quantity."""
+        data, values = found.data, found.values.reshape(-1, *found.values.shape[2:])
+        self._paths += len(values)
+        for number, linear in enumerate(self._watched):
+            shadow, seen = (
+                linear.addends(data, values),
+                linear.addends(view.censor(data), view.censor(values)),
+            )
+            self._missed[number] += np.sum(
+                np.abs(seen - shadow).sum(axis=1) > 1e-7 * np.abs(shadow).sum(axis=1)
+            )
+
+    def report(self) -> None:
+        """Refuse conditions that many paths miss, and warn if only a few do."""
+        if not self._missed.any():
+            return
+        share = self._missed.max() / self._paths
+        names = [
+            str(linear.condition) for linear, count in zip(self._watched, self._missed, strict=True) if count
+        ]
+        text = (
+            f"In {100 * share:.2g}% of the paths, a lower bound binds within the condition on {listing(names)}, so that "
+            "it holds only for the shadow. Near its bound, give a series values or ranges date by date."
+        )
+        if share > MOST_STRAINED:
+            raise ValueError(text)
+        warnings.warn(text, stacklevel=3)
+
+    def _translate(self, linear: LinearCondition) -> list[LinearCondition]:
+        converter, condition = linear.terms[0].converter, linear.condition
+        if not any(term.converter.name in self._bounds for term in linear.terms):
+            return [linear]
+        if len(linear.terms) > 1 or converter.change:
+            self._watched.append(linear)
+            return [linear]
+        name, bound = converter.name, self._bounds[converter.name]
+        at_bound = math.isclose(linear.upper, bound, rel_tol=1e-9, abs_tol=1e-12)
+        if linear.upper < bound and not at_bound:
+            raise ValueError(
+                f"The condition on {condition} puts {name} under its lower bound of {bound:g}, where no path goes. To "
+                f"hold it at the bound, give the value {bound:g}."
+            )
+        if linear.sd and linear.upper < bound + _CLEAR * linear.sd:
+            raise ValueError(
+                f"The condition on {condition} is within {_CLEAR} of its standard deviations of the lower bound of "
+                f"{bound:g}, where a reading cannot be weighed. Give it no sd or a smaller one, or give a range."
+            )
+        if at_bound:
+            return self._held(name, linear)
+        if linear.lower < bound and linear.upper == math.inf:
+            return []
+        linear = linear if linear.lower >= bound else dataclasses.replace(linear, lower=-math.inf)
+        self._watched += [linear] * (linear.first < linear.last)
+        return [linear]
+
+    def _held(self, name: str, linear: LinearCondition) -> list[LinearCondition]:
+        """An average is at the bound only if every date is."""
+        every, panel, bound = self._timeline.every, self._timeline.panel, self._bounds[name]
+        dates = every[len(panel.data) + linear.first : len(panel.data) + linear.last + 1]
+        known = pd.Series(panel.data.loc[:, name].reindex(dates))
+        if (known > bound).any():
+            raise ValueError(
+                f"The condition on {linear.condition} holds {name} at its lower bound, but it is published above that "
+                "within those dates; start the condition later."
+            )
+        each = [Condition(name, date, below=bound, units="model") for date in dates[known.isna().to_numpy()]]
+        return linear_conditions(self._timeline, each, None)
