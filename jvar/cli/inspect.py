@@ -4,7 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from jvar.cli.data_options import DataOptions
-from jvar.data.aggregation import at_own_frequency, period_rows
+from jvar.data.aggregation import at_own_frequency, own_frequency
+from jvar.data.calendars import PERIOD_NAMES
 from jvar.data.dates import span
 from jvar.data.frequencies import frequency_advice, slower_series
 from jvar.data.inspection import inspect_data
@@ -31,7 +32,7 @@ def inspect(file: Path, /, *others: Path, data: DataOptions | None = None) -> No
             print(f"{'Aggregated':<16}{name}: no values")
             continue
         values[name] = at_own_frequency(published, (selection.transforms or {}).get(name, "level"))
-        period, dates = "quarter" if period_rows(published) == 3 else "year", published.dropna().index
+        period, dates = PERIOD_NAMES[own_frequency(published)], published.dropna().index
         print(f"{'Aggregated':<16}{name}: the {how} of each {period}, {len(dates)} values from {span(dates)}")
     print(f"\nFirst and last rows{', after the transformations' if selection.transforms else ''}:")
     print(values.rename_axis(None).to_string(max_rows=6, max_cols=8, float_format="{:.6g}".format))

@@ -13,12 +13,12 @@ from jvar.cli.messages import warn_unless_converged
 from jvar.cli.outputs import check_outputs, save_chart
 from jvar.cli.printing import print_by_series
 from jvar.cli.several_files import only_once
-from jvar.data.aggregation import period_rows
 from jvar.data.dates import future_dates, label
 from jvar.data.names import select_names
 from jvar.data.panel import Panel
 from jvar.data.vintages import Vintages, as_day
 from jvar.forecasting.enough_paths import enough_paths
+from jvar.forecasting.slower import slower
 from jvar.forecasting.units import UNITS
 from jvar.nowcasting.quantities import calendar_of
 from jvar.results.batches import select_draws
@@ -145,12 +145,11 @@ def _first_unpublished(panel: Panel, name: str, data: Any) -> str:
         raise ValueError(f"The newer data lack {name}; give every series of the fit.")
     values = tables[0][name]
     dates = values.index[values.index <= values.last_valid_index()]
-    if panel.published is None or name not in panel.published:
+    if (slow := slower(panel, name)) is None:
         return label(future_dates(dates, 1)[0])
     if not isinstance(dates, pd.PeriodIndex):
         raise ValueError(f"The newer values of {name} are not dated by months, quarters or years.")
-    frequency = "Q" if period_rows(panel.published.loc[:, name]) == 3 else "Y"
-    return str(dates.asfreq(frequency)[-1] + 1)  # pyright: ignore[reportOperatorIssue]
+    return str(dates.asfreq(slow.frequency)[-1] + 1)  # pyright: ignore[reportOperatorIssue]
 
 
 def _outlook(

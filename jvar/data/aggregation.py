@@ -1,6 +1,5 @@
 """Series that are published less often than the rows: quarterly among monthly ones, or annual among either."""
 
-import difflib
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from jvar.data.dates import frequency_name, label, listing, periods_per_year, regular_index
 from jvar.data.frames import as_frame
+from jvar.data.names import keyed_by_series
 from jvar.data.transforms import forward
 from jvar.settings import SettingError, require_choice, setting
 
@@ -120,15 +120,7 @@ def aggregates_by_name(aggregate: Aggregates | None, series: list[str]) -> dict[
             "aggregate",
             f'aggregate must map names of series to "mean", "sum" or "last", like {{"GDP": "mean"}}, not {aggregate!r}.',
         )
-    given = {str(name): how for name, how in aggregate.items()}
-    if unknown := [name for name in given if name not in series]:
-        close = difflib.get_close_matches(unknown[0], series, n=1)
-        raise SettingError(
-            "aggregate",
-            f"aggregate names {listing(unknown)}, which the data lack; "
-            + (f"did you mean {close[0]}? " if close else "")
-            + f"keep only names among {listing(series)}.",
-        )
+    given = keyed_by_series("aggregate", aggregate, series)
     for name, how in given.items():
         require_choice("aggregate", how, AGGREGATES, subject=f"aggregate of {name}")
     return {name: given[name] for name in series if name in given}
@@ -183,6 +175,11 @@ def period_rows(published: pd.Series) -> int:
     if published.index.dtype != pd.PeriodDtype("M"):
         return 4
     return 3 if (_last_months(published.dropna().index) % 12).any() else 12
+
+
+def own_frequency(published: pd.Series) -> str:
+    """Whether a checked series is quarterly, "Q", or annual, "Y"."""
+    return "Q" if period_rows(published) == 3 else "Y"
 
 
 def at_own_frequency(published: pd.Series, transform: str) -> pd.Series:

@@ -6,9 +6,15 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+MONTHS = {"M": 1, "Q": 3, "Y": 12}
+"""The months in a period of each frequency."""
+
+FREQUENCIES = {months: frequency for frequency, months in MONTHS.items()}
+ADJECTIVES = {"M": "monthly", "Q": "quarterly", "Y": "annual"}
+PERIOD_NAMES = {"M": "month", "Q": "quarter", "Y": "year"}
+
 # Exchanges close for up to two weeks (the Lunar New Year, September 2001); a longer gap is missing data.
 LONGEST_CLOSURE = 10
-PERIOD_OF_MONTHS = {1: "M", 3: "Q", 12: "Y"}
 # A day of the week with rows less than this often, beside the fullest, holds extra sessions.
 _RARE_WEEKDAY = 0.25
 _DAY = pd.Timedelta(days=1)
@@ -167,8 +173,8 @@ def to_periods(index: pd.Index) -> pd.Index:
     if len(distinct) < 2:
         return dates
     calendar = find_calendar(distinct)
-    if calendar.unit == "month" and calendar.step in PERIOD_OF_MONTHS and not are_events(distinct):
-        return pd.PeriodIndex(dates, freq=PERIOD_OF_MONTHS[calendar.step])
+    if calendar.unit == "month" and calendar.step in FREQUENCIES and not are_events(distinct):
+        return pd.PeriodIndex(dates, freq=FREQUENCIES[calendar.step])
     if calendar.unit == "second":
         return dates
     stamps = dates.to_numpy()

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from jvar.data.calendars import breaks, to_periods
+from jvar.data.calendars import MONTHS, breaks, to_periods
 from jvar.data.date_cells import NUMBER, ORDERS, Parts, cell_readings
 from jvar.data.day_counts import (
     ORIGINS,
@@ -206,7 +206,7 @@ def _assemble(cells: list[str], parts: list[Parts], years: np.ndarray, frequency
             f"{cells[within.argmax()]!r} is not a quarter; check the dates and {setting('frequency')}."
         )
     if unit in "YQM":
-        per_year = {"Y": 1, "Q": 4, "M": 12}[unit]
+        per_year = 12 // MONTHS[unit]
         return pd.PeriodIndex.from_ordinals((years - 1970) * per_year + within - 1, freq=unit)
     if unit == "w":
         days = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]") + 7 * (within - 1)

@@ -6,12 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from jvar.data.calendars import to_periods
+from jvar.data.calendars import ADJECTIVES, MONTHS, PERIOD_NAMES, to_periods
 from jvar.data.dates import as_dates, dates_like, frequency_name, label, listing, periods_per_year
 from jvar.settings import SettingError, setting
 
-# Each frequency's periods in a year, its adjective and its noun.
-_SLOWER = {"M": (12, "monthly", "month"), "Q": (4, "quarterly", "quarter"), "Y": (1, "annual", "year")}
 _FEWEST_VALUES = 4
 # A series that moves in any row rarely moves this often, and only ever as a period begins.
 _FEWEST_MOVES = 6
@@ -24,7 +22,7 @@ def slower_series(frame: pd.DataFrame) -> dict[str, str]:
     """
     per_year = periods_per_year(frame.index) or 0
     found = {}
-    for unit in (unit for unit, (count, *_) in _SLOWER.items() if 2 * count < per_year):
+    for unit in (unit for unit, months in MONTHS.items() if 2 * (12 // months) < per_year):
         periods = np.asarray(pd.PeriodIndex(frame.index, freq=unit).astype("int64"))
         for name, values in zip(frame.columns, frame.to_numpy(dtype=float).T, strict=True):
             seen = ~np.isnan(values)
@@ -50,14 +48,14 @@ def frequency_advice(slower: Mapping[str, str], index: pd.Index) -> str:
     """What goes wrong if the `slower_series` are fitted as they are, and the cure. It is empty if there are none."""
     if not slower:
         return ""
-    groups = {unit: [name for name in slower if slower[name] == unit] for unit in _SLOWER}
+    groups = {unit: [name for name in slower if slower[name] == unit] for unit in MONTHS}
     looks = [
-        f"{listing(names)} look{'s' * (len(names) == 1)} {_SLOWER[unit][1]}"
+        f"{listing(names)} look{'s' * (len(names) == 1)} {ADJECTIVES[unit]}"
         for unit, names in groups.items()
         if names
     ]
     slowest = [unit for unit, names in groups.items() if names][-1]
-    period, rows = _SLOWER[slowest][2], frequency_name(index)
+    period, rows = PERIOD_NAMES[slowest], frequency_name(index)
     cure = "Drop"
     if rows in ("monthly", "quarterly"):
         example = setting("aggregate", {next(iter(slower)): "mean"})

@@ -1,9 +1,14 @@
 """Choose series, shocks or settings by name."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
+import pandas as pd
+
+from jvar.data.dates import listing
+from jvar.settings import SettingError
 
 
 def select_names(
@@ -23,3 +28,17 @@ def select_names(
     if not names or len(set(names)) < len(names):
         raise ValueError(f"Choose at least one of the {what}, and none twice, not {names}.")
     return names, np.array([known.index(name) for name in names])
+
+
+def keyed_by_series(argument: str, given: Mapping[str, Any] | pd.Series, series: list[str]) -> dict[str, Any]:
+    """An argument that has a value for some of the `series`, and for nothing else."""
+    values = {str(name): value for name, value in given.items()}
+    if unknown := [name for name in values if name not in series]:
+        close = difflib.get_close_matches(unknown[0], series, n=1)
+        raise SettingError(
+            argument,
+            f"{argument} names {listing(unknown)}, which the data lack; "
+            + (f"did you mean {close[0]}? " if close else "")
+            + f"keep only names among {listing(series)}.",
+        )
+    return values

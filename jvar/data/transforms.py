@@ -1,6 +1,5 @@
 """The transformations of McCracken and Ng (2016). Time is the last axis of every array."""
 
-import difflib
 import numbers
 from collections.abc import Mapping
 from typing import Any
@@ -9,7 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jvar.data.dates import label, listing
+from jvar.data.dates import label
+from jvar.data.names import keyed_by_series
 from jvar.settings import SettingError
 
 # In the order of FRED's codes, 1 to 7.
@@ -109,16 +109,7 @@ def by_series(transforms: Transforms, series: list[str]) -> dict[str, Any]:
         raise SettingError(
             "transforms", 'transforms must map names of series to transformations, like {"GDP": "logdiff"}.'
         )
-    given = {str(name): transform for name, transform in transforms.items()}
-    if unknown := [name for name in given if name not in series]:
-        close = difflib.get_close_matches(unknown[0], series, n=1)
-        raise SettingError(
-            "transforms",
-            f"transforms names {listing(unknown)}, which the data lack; "
-            + (f"did you mean {close[0]}? " if close else "")
-            + f"keep only names among {listing(series)}.",
-        )
-    return given
+    return keyed_by_series("transforms", transforms, series)
 
 
 def transform_frame(levels: pd.DataFrame, transforms: Mapping[str, str | int]) -> pd.DataFrame:

@@ -8,15 +8,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from jvar.data.calendars import ADJECTIVES, FREQUENCIES, MONTHS
 from jvar.data.date_text import parse_dates
 from jvar.data.dates import Date, label, listing, span
 from jvar.data.names import select_names
-
-MONTHS = {"M": 1, "Q": 3, "Y": 12}
-"""The months in a period of each frequency."""
-
-FREQUENCIES = {months: frequency for frequency, months in MONTHS.items()}
-WORDS = {"M": "monthly", "Q": "quarterly", "Y": "annual"}
 
 
 class Release(NamedTuple):
@@ -108,7 +103,7 @@ class Vintages:
 
     def __repr__(self) -> str:
         groups = {
-            word: [n for n in self.series if self.frequencies[n] == unit] for unit, word in WORDS.items()
+            word: [n for n in self.series if self.frequencies[n] == unit] for unit, word in ADJECTIVES.items()
         }
         lines = [f"{len(names)} {word}: {listing(names)}" for word, names in groups.items() if names]
         return "\n  ".join([f"Real-time data: {len(self.days):,} vintages from {span(self.days)}", *lines])

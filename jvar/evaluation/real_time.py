@@ -14,11 +14,12 @@ import pandas as pd
 import xarray as xr
 
 from jvar.data.aggregation import Aggregates, aggregates_by_name, checked_aggregates, period_rows
+from jvar.data.calendars import ADJECTIVES, FREQUENCIES, MONTHS
 from jvar.data.dates import Date, frequency_name, label, listing, span
 from jvar.data.frames import as_frame, dated_frame
 from jvar.data.panel import Panel
 from jvar.data.transforms import lost_rows, transform_frame
-from jvar.data.vintages import FREQUENCIES, MONTHS, WORDS, Changes, Vintages, as_day, log_of
+from jvar.data.vintages import Changes, Vintages, as_day, log_of
 from jvar.evaluation.benchmarks import Benchmark
 from jvar.evaluation.bounded import require_scorable
 from jvar.evaluation.own_transforms import scoring_units, transforms_by_model
@@ -243,7 +244,7 @@ def _check_frequencies(
         ):
             raise SettingError(
                 "aggregate",
-                f"The model {model!r} has the {WORDS[logs[lacking[0]].frequency]} series {listing(lacking)} among more "
+                f"The model {model!r} has the {ADJECTIVES[logs[lacking[0]].frequency]} series {listing(lacking)} among more "
                 f'frequent ones. Say whether a value is the "mean", "sum" or "last" of its period, as in '
                 f"{setting('aggregate', {lacking[0]: 'mean'})}.",
             )

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
+from jvar.data.calendars import PERIOD_NAMES
 from jvar.data.date_text import parse_dates
 from jvar.data.dates import align_dates, frequency_name, label, listing, periods_per_year, span
 from jvar.data.panel import Panel
 from jvar.forecasting.combinations import weights_by_name
 from jvar.forecasting.conditions import Condition, Conditions, date_fault, listed
-from jvar.forecasting.periods import PERIOD_NAMES, longer_period
+from jvar.forecasting.periods import longer_period
 from jvar.forecasting.slower import Slower, slower
 from jvar.forecasting.units import UnitChoice, UnitConverter, named_units
 from jvar.results.edge import published

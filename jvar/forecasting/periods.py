@@ -7,6 +7,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jvar.data.aggregation import covered_rows
+from jvar.data.calendars import PERIOD_NAMES
 from jvar.data.date_text import parse_dates
 from jvar.data.dates import frequency_name, future_dates, label, periods_per_year
 from jvar.data.panel import Panel
@@ -15,7 +16,6 @@ from jvar.forecasting.slower import Slower
 from jvar.settings import SettingError, require_choice, setting
 
 PER_YEAR = {"Q": 4, "Y": 1}
-PERIOD_NAMES = {"Q": "quarter", "Y": "year"}
 
 
 def divides(dates: pd.Index, frequency: str) -> bool:

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jvar.data.aggregation import period_rows
-from jvar.data.dates import periods_per_year
+from jvar.data.aggregation import own_frequency, period_rows
 from jvar.data.panel import Panel
 from jvar.data.transforms import forward
 
@@ -70,8 +69,7 @@ def slower(panel: Panel, name: str) -> Slower | None:
         return None
     published = panel.published.loc[:, name]
     rows, transform = period_rows(published), (panel.transforms or {}).get(name, "level")
-    frequency = "Y" if rows == periods_per_year(published.index) else "Q"
-    return Slower(panel.aggregate[name], transform, rows, frequency, published)
+    return Slower(panel.aggregate[name], transform, rows, own_frequency(published), published)
 
 
 def _reduced(values: np.ndarray, dates: pd.Index, frequency: str, how: str) -> tuple[np.ndarray, np.ndarray]:

@@ -9,12 +9,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jvar.data.calendars import PERIOD_NAMES
 from jvar.data.dates import listing
 from jvar.data.names import select_names
 from jvar.forecasting import units
 from jvar.forecasting.alterations import warn_if_altered
 from jvar.forecasting.nowcasts import estimated_history, ragged_edge
-from jvar.forecasting.periods import PERIOD_NAMES
 from jvar.forecasting.shock_sizes import shocks_sentence
 from jvar.forecasting.tables import checked_paths
 from jvar.plot import style

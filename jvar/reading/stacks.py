@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jvar.data.calendars import to_periods
+from jvar.data.calendars import PERIOD_NAMES, to_periods
 from jvar.data.date_cells import unit_of
 from jvar.data.dates import listing
 from jvar.reading.date_columns import could_be_dates, quiet_dates
@@ -16,8 +16,6 @@ from jvar.reading.grid import Kind, date_of
 from jvar.reading.layout import Table
 from jvar.reading.sheet import Sheet, count
 from jvar.settings import SettingError, setting
-
-_NAMES = {"Y": "years", "Q": "quarters", "M": "months"}
 
 
 class _Part(NamedTuple):
@@ -114,13 +112,13 @@ def one_frequency(table: Table, unit: str | None) -> Table:
     if "?" in present and "Y" in present and len(present) == 2:
         # Dates like 1960:1 are the rows that are not years, and are settled when they are read.
         offered, wanted = ["Y", _counted(table.dates, known)], unit if unit in (None, "Y") else "?"
-    elif len(present) > 1 and present <= set(_NAMES):
-        offered, wanted = [one for one in _NAMES if one in present], unit
+    elif len(present) > 1 and present <= set(PERIOD_NAMES):
+        offered, wanted = [one for one in reversed(PERIOD_NAMES) if one in present], unit
     else:
         return table
     if wanted is None or wanted not in present:
         examples = dict(sorted({known[date]: date for date in reversed(table.dates)}.items(), reverse=True))
-        cures = [f"{setting('frequency', one)} for the {_NAMES[one]}" for one in offered]
+        cures = [f"{setting('frequency', one)} for the {PERIOD_NAMES[one]}s" for one in offered]
         raise SettingError(
             "frequency",
             f"The dates mix frequencies, as in {' and '.join(map(repr, examples.values()))}; pass {' or '.join(cures)}.",

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jvar.data.calendars import MONTHS
 from jvar.data.date_text import AmbiguousDates, parse_dates
 from jvar.data.dates import label, listing
-from jvar.data.vintages import MONTHS, Release
+from jvar.data.vintages import Release
 from jvar.reading.grid import Grid, Kind, date_of, text_of
 from jvar.reading.long_layout import NOTE_NAME, VALUE_NAME
 from jvar.reading.numerals import parse_numbers
@@ -58,7 +59,7 @@ def table_releases(sheet: Sheet, grid: Grid, reading: Reading) -> list[Release] 
         if count(sheet.kinds[row], Kind.DATE) and count(sheet.kinds[row], Kind.NUMBER):
             if sheet.kinds[row, 0] == Kind.DATE:
                 break
-        elif headings := _headings(names, roles.get("date", 0), reading):
+        elif headings := _headings(names, roles, reading):
             return _matrix(_Body(sheet, row, roles.get("date", 0), grid, reading), headings, roles)
     return None
 
@@ -220,9 +221,11 @@ def _with_withdrawals(name: str, log: pd.DataFrame, ends: np.ndarray, has_ends: 
     return both.loc[~both.duplicated(["day", "month"]) | (both.index < len(log))]
 
 
-def _headings(names: list[str], dates: int, reading: Reading) -> dict[int, tuple[str, np.datetime64]] | None:
+def _headings(
+    names: list[str], roles: dict[str, int], reading: Reading
+) -> dict[int, tuple[str, np.datetime64]] | None:
     """Each column's series and vintage, if most of the columns beside the dates are named by vintages."""
-    series = _roles(names).get("series")
+    dates, series = roles.get("date", 0), roles.get("series")
     given = {column: name for column, name in enumerate(names) if name and column not in (dates, series)}
     found = {column: _heading(name) for column, name in given.items()}
     if not any(found.values()) and given and not names[dates][:1].isdigit():

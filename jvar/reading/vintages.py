@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jvar.data.calendars import MONTHS
 from jvar.data.dates import Date, listing
-from jvar.data.vintages import MONTHS, Release, Vintages, from_releases, log_of
+from jvar.data.vintages import Release, Vintages, from_releases, log_of
 from jvar.reading.formats import Source, read_grid
 from jvar.reading.grid import MAX_BYTES
 from jvar.reading.missing_codes import warn_of_codes

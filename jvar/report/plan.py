@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jvar.data.calendars import PERIOD_NAMES
 from jvar.data.dates import future_dates, periods_per_year
 from jvar.data.names import select_names
 from jvar.data.panel import Panel
 from jvar.forecasting.enough_paths import enough_paths
-from jvar.forecasting.periods import PER_YEAR, PERIOD_NAMES, divides, first_open, periods_of
+from jvar.forecasting.periods import PER_YEAR, divides, first_open, periods_of
 from jvar.forecasting.units import UnitChoice, named_units
 from jvar.plot.selection import MOST_SERIES
 from jvar.results.batches import SeriesChoice, select_series
@@ -74,8 +75,8 @@ class Plan:
             dataclasses.replace(one, units={name: one.units[name] for name in shared})
             for one in self.calendars
         ]
-        labels, paths = {name: self.labels[name] for name in shared}, self.paths
-        return Plan(fit, horizon, labels, shared, False, calendars, None, paths, self.seed)
+        labels = {name: self.labels[name] for name in shared}
+        return Plan(fit, horizon, labels, shared, False, calendars, None, self.paths, self.seed)
 
 
 def make_plan(

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from jvar.data.calendars import PERIOD_NAMES
 from jvar.data.dates import label
 from jvar.forecasting.nowcasts import ragged_edge
-from jvar.forecasting.periods import PERIOD_NAMES
 from jvar.forecasting.slower import slower
 from jvar.forecasting.tables import path_noise
 from jvar.forecasting.units import history, units_of
