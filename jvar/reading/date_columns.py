@@ -89,12 +89,17 @@ def names_a_period(name: str) -> bool:
     return any(_PARTS[part].fullmatch(name) for part in ("year", "Q", "M"))
 
 
-def _counted_column(sheet: Sheet) -> DateColumn | None:
-    """The column of whole numbers, of any size, that its steps or its name mark best as counts of days."""
+def _candidates(sheet: Sheet) -> list[int]:
+    """The columns of numbers that may be dates: those named so, the first two, and the last."""
     filled = np.flatnonzero(count(sheet.kinds, Kind.NUMBER, axis=0)).tolist()
     named = [c for c in filled if any(DATE_NAME.fullmatch(text_of(sheet.cells[r, c])) for r in _top(sheet))]
+    return list(dict.fromkeys(named + filled[:2] + filled[-1:]))
+
+
+def _counted_column(sheet: Sheet) -> DateColumn | None:
+    """The column of whole numbers, of any size, that its steps or its name mark best as counts of days."""
     found: dict[tuple[bool, bool], list[DateColumn]] = {}
-    for column in dict.fromkeys(named + filled[:2] + filled[-1:]):
+    for column in _candidates(sheet):
         whole, counts = _counts(sheet, column)
         if not whole.any() or len(counts) < 0.9 * count(sheet.kinds[whole.argmax() :, column], Kind.NUMBER):
             continue
@@ -219,9 +224,7 @@ def are_regular(texts: np.ndarray) -> bool:
 
 
 def _numeric_column(sheet: Sheet) -> DateColumn | None:
-    filled = np.flatnonzero(count(sheet.kinds, Kind.NUMBER, axis=0)).tolist()
-    named = [c for c in filled if any(DATE_NAME.fullmatch(text_of(sheet.cells[r, c])) for r in _top(sheet))]
-    for column in dict.fromkeys(named + filled[:2] + filled[-1:]):
+    for column in _candidates(sheet):
         dated = could_be_dates(sheet, column)
         if sheet.header is not None:
             dated[: sheet.header + 1] = False

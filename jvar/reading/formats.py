@@ -14,7 +14,7 @@ from jvar.reading.matlab import is_matlab, read_matlab
 from jvar.reading.packing import contents, opening, unpacked
 from jvar.reading.r_files import is_r_file, read_r_file
 from jvar.reading.typed_cells import frame_grid
-from jvar.reading.workbooks import read_workbook
+from jvar.reading.workbooks import is_workbook, read_workbook
 from jvar.reading.xml_workbooks import is_xml_workbook, read_xml_workbook
 from jvar.settings import SettingError, setting
 
@@ -33,7 +33,7 @@ def read_grid(
     raw = contents(source)
     if isinstance(raw, bytes):
         raw = unpacked(raw)
-        if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        if is_workbook(raw):
             return replace(read_workbook(raw, sheet), origin=1900)
         if is_matlab(raw):
             return replace(read_matlab(raw, sheet), origin=0)

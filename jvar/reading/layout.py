@@ -89,7 +89,7 @@ def find_table(
     kept = [c for c, name in enumerate(names) if c != key and c not in spent and name]
     kept = [c for c in kept if c in columns or (header is not None and c not in used)]
     chosen = [names[column] for column in kept]
-    if repeated := [name for name in dict.fromkeys(n for n in chosen if chosen.count(n) > 1)]:
+    if repeated := [name for name in dict.fromkeys(chosen) if chosen.count(name) > 1]:
         cure = f", or if another line holds the names, pass it as {setting('header')}" * bool(rows.min() > 1)
         raise ValueError(f"Several columns are named {listing(repeated)}; rename them{cure}.")
     return Table(

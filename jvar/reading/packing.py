@@ -15,6 +15,7 @@ from typing import Any
 from jvar.data.dates import listing
 from jvar.reading.grid import MAX_BYTES
 
+ZIP_START = b"PK\x03\x04"
 # A workbook's XML takes about five times the room of the same table as CSV.
 _MAX_WORKBOOK_BYTES = 5 * MAX_BYTES
 _COMPRESSIONS = (
@@ -69,20 +70,32 @@ def contents(source: Any) -> bytes | str:
 def unpacked(raw: bytes) -> bytes:
     """What a compressed file, or a zip archive of one file, holds. A workbook is left as it is."""
     raw = _decompressed(raw)
-    if raw.startswith(b"PK\x03\x04"):
-        with opening("a workbook or a zip archive"):
-            archive = zipfile.ZipFile(io.BytesIO(raw))
-        names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
-        if "[Content_Types].xml" in names or "content.xml" in names:
-            check_bytes(sum(member.file_size for member in archive.infolist()), _MAX_WORKBOOK_BYTES)
-        elif len(names) != 1:
-            raise ValueError(f"The archive holds {listing(names)}; unpack it and pass one of them.")
-        else:
-            with opening("a zip archive"), archive.open(names[0]) as file:
-                raw = file.read(MAX_BYTES + 1)
-            check_bytes(len(raw))
-            # R compresses its own files.
-            raw = _decompressed(raw)
+    if (archive := archive_of(raw)) is None:
+        return raw
+    names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
+    if len(names) != 1:
+        raise ValueError(f"The archive holds {listing(names)}; unpack it and pass one of them.")
+    # R compresses its own files.
+    return _decompressed(read_member(archive, names[0]))
+
+
+def archive_of(raw: bytes) -> zipfile.ZipFile | None:
+    """The zip archive that a file is, unless that is a workbook, whose size is only checked."""
+    if not raw.startswith(ZIP_START):
+        return None
+    with opening("a workbook or a zip archive"):
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+    if not {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
+        return archive
+    check_bytes(sum(member.file_size for member in archive.infolist()), _MAX_WORKBOOK_BYTES)
+    return None
+
+
+def read_member(archive: zipfile.ZipFile, member: str | zipfile.ZipInfo) -> bytes:
+    """One file of an archive."""
+    with opening("a zip archive"), archive.open(member) as file:
+        raw = file.read(MAX_BYTES + 1)
+    check_bytes(len(raw))
     return raw
 
 

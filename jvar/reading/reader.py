@@ -20,7 +20,7 @@ from jvar.reading.layout import Table, find_table
 from jvar.reading.long_layout import NOTE_NAME, VALUE_NAME, identifiers, spread
 from jvar.reading.missing_codes import warn_of_codes
 from jvar.reading.numerals import Cell, parse_numbers
-from jvar.reading.sheet import count, make_sheet
+from jvar.reading.sheet import count, make_sheet, several
 from jvar.reading.stacks import one_frequency, one_table
 from jvar.settings import SettingError, setting
 
@@ -92,8 +92,8 @@ def read_described(
 ) -> tuple[pd.DataFrame, Table]:
     """What `read_data` returns, and the table of cells that it came from."""
     grid = read_grid(source, sheet=sheet, sep=sep, encoding=encoding)
-    cells = make_sheet(grid, header=header, skip=_several(skip), missing=_several(missing))
-    keys, unit = _several(by), frequency_unit(date_options.get("frequency"))
+    cells = make_sheet(grid, header=header, skip=skip, missing=missing)
+    keys, unit = several(by), frequency_unit(date_options.get("frequency"))
     if not keys and dates is not False:
         cells = one_table(cells, unit, header)
     counted = date_options.get("origin") is not None
@@ -136,10 +136,6 @@ def read_described(
     for fault in date_faults(frame.index) + date_remarks(frame.index):
         warnings.warn(fault, stacklevel=3)
     return frame, table
-
-
-def _several(given: Any) -> list[Any]:
-    return [] if given is None else [given] if isinstance(given, str | int | float) else list(given)
 
 
 def _index(table: Table, grid: Grid, undated: bool, date_options: dict[str, Any]) -> pd.Index:

@@ -1,9 +1,11 @@
 """A rectangle of classified cells, on which layouts are worked out."""
 
+import numbers
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -57,10 +59,14 @@ class Sheet:
 
 
 def make_sheet(
-    grid: Grid, *, header: int | None, skip: Iterable[int], missing: Iterable[str | float]
+    grid: Grid,
+    *,
+    header: int | None = None,
+    skip: Iterable[int] | int = (),
+    missing: Iterable[str | float] | str | float = (),
 ) -> Sheet:
     """Classify the cells, without the lines in `skip`, and with the user's marks for missing values."""
-    skipped = set(skip)
+    skipped = set(several(skip))
     kept = [i for i, line in enumerate(grid.lines) if line not in skipped]
     if not kept:
         raise ValueError("The file is empty; export it again.")
@@ -70,7 +76,7 @@ def make_sheet(
     cells = np.full((len(rows), lengths.max()), "", dtype=object)
     for i, row in enumerate(rows):
         cells[i, : len(row)] = row
-    for mark in missing:
+    for mark in several(missing):
         cells[_is_mark(cells, mark)] = "NA"
     classify = cache(kind_of)
     kinds = np.array([[classify(cell) for cell in row] for row in cells.tolist()], dtype=np.int8)
@@ -80,6 +86,11 @@ def make_sheet(
             "header", f"{setting('header', header)} is not a line with names; lines are counted from 1."
         )
     return Sheet(cells, kinds, np.array(lines), lengths, None if header is None else lines.index(header))
+
+
+def several(given: Any) -> list[Any]:
+    """A setting that may be None, one value or many, as a list."""
+    return [] if given is None else [given] if isinstance(given, str | numbers.Real) else list(given)
 
 
 def _is_mark(cells: np.ndarray, mark: str | float) -> np.ndarray:

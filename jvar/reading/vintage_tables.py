@@ -164,7 +164,7 @@ def _log(body: _Body, roles: dict[str, int]) -> list[Release]:
         raise ValueError(f'The log has the columns {listing(body.names)}; name that of the values "value".')
     body.require_cells(max(*columns, roles["vintage"], roles["date"]))
     days, dates = (
-        last_days(body.dates(body.texts(roles["vintage"]), roles["vintage"])),
+        _last_days(body.dates(body.texts(roles["vintage"]), roles["vintage"])),
         body.texts(roles["date"]),
     )
     ends = _ends(body, roles["end"], days) if "end" in roles else np.full(len(days), _NEVER)
@@ -187,7 +187,7 @@ def _log(body: _Body, roles: dict[str, int]) -> list[Release]:
     return releases
 
 
-def last_days(dates: Any) -> np.ndarray:
+def _last_days(dates: Any) -> np.ndarray:
     """Vintages as days. One that is dated by a period counts from its last day, so that it is never seen early."""
     days = dates.to_timestamp(how="end") if isinstance(dates, pd.PeriodIndex) else dates
     return days.to_numpy().astype("datetime64[D]")
@@ -201,7 +201,7 @@ def _ends(body: _Body, column: int, starts: np.ndarray) -> np.ndarray:
     still |= np.array([bool(re.search(r"9999|^2958465$", text)) for text in texts])
     ends = np.full(len(texts), _NEVER)
     if not still.all():
-        ends[~still] = last_days(body.dates(texts[~still], column))
+        ends[~still] = _last_days(body.dates(texts[~still], column))
     # A download ends the values that still hold on its own day.
     return np.where((ends == ends.max()) & (ends >= starts.max()), _NEVER, ends)
 
@@ -230,7 +230,7 @@ def _headings(
     found = {column: _heading(name) for column, name in given.items()}
     if not any(found.values()) and given and not names[dates][:1].isdigit():
         try:
-            days = last_days(parse_dates(list(given.values()), **reading.date_options))
+            days = _last_days(parse_dates(list(given.values()), **reading.date_options))
             return {column: (reading.name, day) for column, day in zip(given, days, strict=True)}
         except AmbiguousDates:
             raise

@@ -6,7 +6,6 @@ import os
 import re
 import unicodedata
 import warnings
-import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,14 +15,14 @@ import pandas as pd
 
 from jvar.data.calendars import MONTHS
 from jvar.data.dates import Date, listing
-from jvar.data.vintages import Release, Vintages, from_releases, log_of
+from jvar.data.vintages import Release, Vintages, as_day, from_releases, log_of
 from jvar.reading.formats import Source, read_grid
-from jvar.reading.grid import MAX_BYTES
 from jvar.reading.missing_codes import warn_of_codes
-from jvar.reading.packing import check_bytes, contents, opening
+from jvar.reading.packing import archive_of, contents, opening, read_member
 from jvar.reading.reader import read_data
 from jvar.reading.sheet import make_sheet
-from jvar.reading.vintage_tables import Reading, last_days, months_of, table_releases
+from jvar.reading.vintage_tables import Reading, months_of, table_releases
+from jvar.reading.workbooks import is_workbook
 from jvar.settings import require_choice, setting
 
 _DATE_IN_NAME = re.compile(
@@ -127,24 +126,17 @@ def _is_folder(source: Any) -> bool:
 
 def _members(path: str, raw: bytes | str) -> Iterator[tuple[str, bytes | str]]:
     """The files of a zip archive, which from ALFRED also has a README. Any other file is its own one member."""
-    if isinstance(raw, bytes) and raw.startswith(b"PK\x03\x04"):
-        with opening("a workbook or a zip archive"):
-            archive = zipfile.ZipFile(io.BytesIO(raw))
-        if not {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
-            for member in archive.infolist():
-                if not member.is_dir() and not _NOT_DATA.fullmatch(member.filename):
-                    with opening("a zip archive"), archive.open(member) as file:
-                        content = file.read(MAX_BYTES + 1)
-                    check_bytes(len(content))
-                    yield f"{path}/{member.filename}".lstrip("/"), content
-            return
-    yield path, raw
+    if not isinstance(raw, bytes) or (archive := archive_of(raw)) is None:
+        yield path, raw
+        return
+    for member in archive.infolist():
+        if not member.is_dir() and not _NOT_DATA.fullmatch(member.filename):
+            yield f"{path}/{member.filename}".lstrip("/"), read_member(archive, member)
 
 
 def _sheets(content: Any, options: dict[str, Any]) -> list[dict[str, Any]]:
     """The options for each table of a file. ALFRED puts a README first, and may spread vintages over sheets."""
-    is_workbook = isinstance(content, bytes) and content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-    if not is_workbook or options.get("sheet") is not None:
+    if not (isinstance(content, bytes) and is_workbook(content)) or options.get("sheet") is not None:
         return [options]
     from python_calamine import CalamineWorkbook
 
@@ -166,8 +158,7 @@ def _read(
         return io.StringIO(content) if isinstance(content, str) else content
 
     grid = read_grid(opened(), **chosen(_FILE_OPTIONS))
-    skip, missing = (np.atleast_1d(np.array(options.get(one, []), object)) for one in ("skip", "missing"))
-    sheet = make_sheet(grid, header=options.get("header"), skip=skip, missing=missing)
+    sheet = make_sheet(grid, **chosen(_SHEET_OPTIONS))
     name = name or Path(path).name.partition(".")[0] or "value"
     reading = Reading(name, complete, options.get("decimal"), chosen(_DATE_OPTIONS))
     if (releases := table_releases(sheet, grid, reading)) is not None:
@@ -186,10 +177,10 @@ def _day_in_name(path: str) -> np.datetime64:
     for parts in _DATE_IN_NAME.finditer(path):
         year, month = int(parts["year"]), int(parts["month"] or parts["short"] or 3 * int(parts["quarter"]))
         try:
-            day = parts["day"] and np.datetime64(datetime.date(year, month, int(parts["day"])), "D")
+            day = parts["day"] and datetime.date(year, month, int(parts["day"]))
         except ValueError:
             continue
-        days.add(day or last_days(pd.PeriodIndex([f"{year}-{month:02}"], freq="M"))[0])
+        days.add(as_day(day or f"{year}-{month:02}"))
     if len(days) > 1:
         raise ValueError("The file's name holds several dates; leave only that of its vintage.")
     if not days:

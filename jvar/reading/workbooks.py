@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 from jvar.data.dates import listing
 from jvar.reading.grid import MAX_CELLS, MAX_COLUMNS, Grid, Kind, kind_of
-from jvar.reading.packing import opening
+from jvar.reading.packing import ZIP_START, opening
 from jvar.reading.typed_cells import cell_of
 from jvar.settings import SettingError, setting
 
@@ -65,6 +65,11 @@ def choose_sheet(names: list[str], sheet: str | int | None, read: Callable[[str]
             stacklevel=2,
         )
     return grids[tables[0]] if tables else max(grids.values(), key=lambda grid: len(grid.rows))
+
+
+def is_workbook(raw: bytes) -> bool:
+    """Whether a file that is no archive of others starts as .xlsx, .ods or .xls does."""
+    return raw.startswith((ZIP_START, b"\xd0\xcf\x11\xe0"))
 
 
 def read_workbook(raw: bytes, sheet: str | int | None) -> Grid:

@@ -216,3 +216,9 @@ def test_each_column_of_the_philadelphia_feds_matrix_comes_back(shared):
     vintages = jvar.read_vintages({"gdp": path})
     for quarter, column in pd.read_csv(path, index_col=0).items():
         assert vintages.as_of(quarter)["gdp"].dropna().rename(str).to_dict() == column.dropna().to_dict()
+
+
+@pytest.mark.parametrize("options", [{"skip": {3}}, {"skip": np.int64(3)}, {"skip": 3, "missing": None}])
+def test_lines_are_skipped_as_read_data_skips_them(options):
+    log = b"date,vintage,value\n2019Q4,2020-01-30,100\n2019Q4,2020-02-27,101\n"
+    assert jvar.read_vintages(log, **options).as_of()["value"].tolist() == [100]
