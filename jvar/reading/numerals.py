@@ -27,10 +27,10 @@ _DRESSED = re.compile(
 _DIGITS = {
     mark: re.compile(
         rf"([0-9]*|[1-9][0-9]{{0,2}}(?P<mark>[{other}' ])([0-9]{{3}}(?P=mark))*[0-9]{{3}}"
-        # The Indian grouping, 12,34,567.
-        rf"|[1-9][0-9]?([{other}][0-9]{{2}})+,[0-9]{{3}})([{mark}][0-9]*)?"
+        rf"{indian})([{mark}][0-9]*)?"
     )
-    for mark, other in ((".", ","), (",", "."))
+    # The Indian grouping, 12,34,567, has a decimal point.
+    for mark, other, indian in ((".", ",", r"|[1-9][0-9]?(,[0-9]{2})+,[0-9]{3}"), (",", ".", ""))
 }
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}\.[0-9]{3}")
 # Fortran's 1.5d3 is a number, but 2018d21 is a date.
