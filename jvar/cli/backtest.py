@@ -14,7 +14,7 @@ from jvar.cli.data_options import DataOptions, read_exog
 from jvar.cli.model_options import ModelOptions
 from jvar.cli.options import Words, by_name, split_names
 from jvar.cli.outputs import save_chart
-from jvar.cli.toml_tables import as_table, read_toml
+from jvar.cli.toml_tables import as_table, read_toml, within
 from jvar.data.frequencies import slower_series
 from jvar.data.names import select_names
 from jvar.data.vintages import Vintages
@@ -106,14 +106,11 @@ def _read_settings(file: Path) -> dict[str, Any]:
     )
     models, columns, own = {}, {}, {}
     for name, one in as_table(settings["models"], "models").items():
-        try:
+        with within(f"[models.{name}] of {file}"):
             options = as_table(one, f"models.{name}")
             if "transform" in options:
                 own[name] = by_name(options.pop("transform"), names, "transform")
             models[name], columns[name] = _model(options, names)
-        except ValueError as error:
-            error.add_note(f"That is in [models.{name}] of {file}.")
-            raise
     paths = {name: file.parent / str(settings[name]) for name in ("store", "exog") if name in settings}
     if own:
         transforms = {name: (transforms or {}) | own.get(name, {}) for name in models}

@@ -11,7 +11,7 @@ import jvar
 from jvar.cli.identification import SchemeOptions
 from jvar.cli.messages import warn_unless_converged
 from jvar.cli.options import Words, by_name, split_names
-from jvar.cli.outputs import check_outputs, save_chart
+from jvar.cli.outputs import check_outputs, print_written, save_chart, save_table
 from jvar.cli.printing import print_by_series, print_shocks, rounding_note
 from jvar.forecasting.tables import MCSE
 from jvar.results.store import load
@@ -91,7 +91,7 @@ def counterfactual(
     warn_unless_converged(fit)
     # The files come first, so that a reader such as `head` cannot stop them from being written.
     if output is not None:
-        jvar.write_table(table if mcse else table.loc[:, ~table.columns.str.endswith(MCSE)], output)
+        save_table(table, output, mcse)
     if plot is not None:
         save_chart(jvar.plot.counterfactual(fit, paths, shared["series"], end=end), plot)
     shadows = " For a series with a lower bound, both are its shadow." * bool(fit.model.lower_bound)
@@ -99,8 +99,7 @@ def counterfactual(
     print_by_series(_shortened(table), bool(series), mcse)
     print_shocks(paths)
     print(rounding_note(mcse))
-    for path in filter(None, (output, plot)):
-        print(f"Wrote {path}.")
+    print_written(output, plot)
 
 
 def _shortened(table: pd.DataFrame) -> pd.DataFrame:

@@ -11,11 +11,10 @@ from jvar.cli.data_options import read_exog
 from jvar.cli.identification import SchemeOptions
 from jvar.cli.messages import warn_unless_converged
 from jvar.cli.options import Words, by_name, split_names
-from jvar.cli.outputs import check_outputs, save_chart
+from jvar.cli.outputs import check_outputs, print_written, save_chart, save_table
 from jvar.cli.printing import print_by_series, print_shocks, rounding_note
 from jvar.data.dates import listing
 from jvar.forecasting.enough_paths import enough_paths
-from jvar.forecasting.tables import MCSE
 from jvar.results.fit import Fit
 from jvar.results.store import load
 
@@ -111,7 +110,7 @@ def forecast(
     warn_unless_converged(fit)
     # The files come first, so that a reader such as `head` cannot stop them from being written.
     if output is not None:
-        jvar.write_table(table if mcse else table.loc[:, ~table.columns.str.endswith(MCSE)], output)
+        save_table(table, output, mcse)
     if plot is not None:
         _draw(fit, simulated, baseline, shared["series"], plot)
     if baseline is not None:
@@ -131,8 +130,7 @@ def forecast(
         )
     count = simulated.sizes["chain"] * simulated.sizes["draw"]
     print(f"Simulated {count:,} paths, {shared['paths']} for each draw.\n{rounding_note(mcse)}")
-    for path in filter(None, (output, plot)):
-        print(f"Wrote {path}.")
+    print_written(output, plot)
 
 
 def _draw(

@@ -11,7 +11,7 @@ import jvar
 from jvar.cli.identification import SchemeOptions
 from jvar.cli.messages import warn_unless_converged
 from jvar.cli.options import Words, by_name, split_names
-from jvar.cli.outputs import check_outputs, save_chart
+from jvar.cli.outputs import check_outputs, print_written, save_chart
 from jvar.cli.printing import numbers_text, rounding_note
 from jvar.data.writing import write_table
 from jvar.forecasting.tables import QUANTILES
@@ -95,8 +95,7 @@ def irf(
     if plot is not None:
         save_chart(jvar.plot.irf(responses), plot)
     _print(responses, shares, None if series and shocks else _MOST_PRINTED, mcse)
-    for path in filter(None, (output, plot)):
-        print(f"Wrote {path}.")
+    print_written(output, plot)
 
 
 def summed_series(words: list[str] | None, known: list[str]) -> list[str]:

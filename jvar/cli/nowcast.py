@@ -10,7 +10,7 @@ from cyclopts import Parameter
 import jvar
 from jvar.cli.data_options import ReadingOptions, read_exog
 from jvar.cli.messages import warn_unless_converged
-from jvar.cli.outputs import check_outputs, save_chart
+from jvar.cli.outputs import check_outputs, print_written, save_chart
 from jvar.cli.printing import print_by_series
 from jvar.cli.several_files import only_once
 from jvar.data.dates import future_dates, label
@@ -99,8 +99,7 @@ def nowcast(
     if since:
         print(f"The mean for {last.attrs['date']}, week by week:\n{_path_text(tables)}\n")
     print(f"{_news_text(last)}\n\nThe quantiles are rounded to their Monte Carlo error.")
-    for path in filter(None, (output, plot, save)):
-        print(f"Wrote {path}.")
+    print_written(output, plot, save)
 
 
 def _weeks(

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jvar.data.writing import table_format
+import pandas as pd
+
+from jvar.data.writing import table_format, write_table
+from jvar.forecasting.tables import MCSE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,9 +31,20 @@ def require_writable(path: Path, inputs: Sequence[Path | None]) -> None:
         raise ValueError(f"{path} is an input of this command; write to another file.")
 
 
+def save_table(table: pd.DataFrame, path: Path, mcse: bool) -> None:
+    """Write a table that was made with `mcse=True`, with or without its Monte Carlo errors."""
+    write_table(table if mcse else table.loc[:, ~table.columns.str.endswith(MCSE)], path)
+
+
 def save_chart(figure: "Figure", path: Path) -> None:
     """Write a figure, and close it."""
     from matplotlib.pyplot import close
 
     figure.savefig(path, dpi=150)
     close(figure)
+
+
+def print_written(*paths: Path | None) -> None:
+    """Name the files that were asked for."""
+    for path in filter(None, paths):
+        print(f"Wrote {path}.")

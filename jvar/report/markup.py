@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 
 class Text(NamedTuple):
-    """A paragraph. Its `kind` is "plain", "note", "good" or "bad", or else "heading" or "preformatted"."""
+    """A paragraph. Its `kind` is "plain", "note" or "bad", or else "heading" or "preformatted"."""
 
     text: str
     kind: str = "plain"
