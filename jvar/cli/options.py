@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Collection, Mapping, Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_type_hints
 
 from cyclopts import Parameter
 
@@ -22,6 +22,10 @@ class OptionTable:
         settings = {key.replace("-", "_"): value for key, value in table.items()}
         if settings:
             select_names(known, list(settings), "settings")
+        for name, kind in get_type_hints(cls).items():
+            # The text "false" would count as true.
+            if kind in (bool, bool | None) and isinstance(text := settings.get(name), str):
+                raise ValueError(f"{name.replace('_', '-')} must be true or false, not {text!r}.")
         return cls(**settings)
 
 

@@ -127,6 +127,8 @@ def test_a_toml_table_gives_the_same_model_as_python():
     assert ModelOptions.from_table(table).build(SERIES) == expected
     with pytest.raises(ValueError, match="did you mean lags"):
         ModelOptions.from_table({"lag": 2})
+    with pytest.raises(ValueError, match="student-t must be true or false"):
+        ModelOptions.from_table({"student-t": "false"})
 
 
 def test_names_may_hold_commas_and_equals_signs():
