@@ -5,6 +5,7 @@ from pathlib import Path
 
 from jvar.cli.data_options import DataOptions, read_exog
 from jvar.cli.model_options import ModelOptions
+from jvar.data.dates import listing
 from jvar.fitting.lag_comparison import compare_lags
 
 _FORMATS = {"log_marginal_likelihood": "{:.2f}", "probability": "{:.3f}", "tightness": "{:.3g}"}
@@ -27,6 +28,11 @@ def lags(
         exog: A file of exogenous series, matched by date.
     """
     selection, model = (data or DataOptions()).read(file), model or ModelOptions()
+    if selection.aggregate:
+        raise ValueError(
+            "Lag lengths can be compared only on complete data; leave out --aggregate, and with --series leave out "
+            f"{listing(list(selection.aggregate))}."
+        )
     model = dataclasses.replace(model, prior=model.prior or "conjugate", errors=model.errors or "wishart")
     table = compare_lags(
         model.build(selection.data.columns),

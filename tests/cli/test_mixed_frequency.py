@@ -85,6 +85,11 @@ def test_inspect_shows_a_slower_series_at_its_own_frequency(capsys):
     assert "looks quarterly" not in shown
 
 
+def test_lags_refuses_a_slower_series_and_does_not_ask_for_aggregate_again(capsys):
+    assert main(["lags", "both.csv", "--aggregate", "mean", "--transform", "logdiff"]) == 1
+    assert "with --series leave out gdp" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(("top", "under"), [("", 'aggregate = "mean"'), ('aggregate = {gdp = "mean"}', "")])
 def test_a_backtests_file_takes_several_files(top, under):
     Path("b.toml").write_text(
