@@ -19,6 +19,7 @@ from jvar.data.panel import Panel
 from jvar.data.vintages import Vintages, as_day
 from jvar.forecasting.enough_paths import enough_paths
 from jvar.forecasting.slower import slower
+from jvar.forecasting.tables import MCSE
 from jvar.forecasting.units import UNITS
 from jvar.nowcasting.quantities import calendar_of
 from jvar.results.batches import select_draws
@@ -56,7 +57,7 @@ def nowcast(
         series: The series to nowcast. By default, the first of a lower frequency.
         date: Its month, quarter or year. By default, the first that the newer data lack.
         units: model, level, change, annualized or yoy. By default annualized for a series in logarithms, and
-            otherwise level.
+            otherwise level, or model for a fit without transformations.
         as_of: The files hold vintages: take that of this day, or the latest.
         since: The files hold vintages: follow the nowcast week by week from this day, and not from the store's data.
         exog: A file with the exogenous series, if the model has any, as far as --date.
@@ -173,6 +174,9 @@ def _outlook(
         paths=enough_paths(fit, horizon),
     )
     table = jvar.forecast_table(fit, paths, mcse=True)
+    # The quantiles of a period are printed with the same digits: those that the roughest supports.
+    errors = [column for column in table if str(column).endswith(MCSE)]
+    table = table.assign(**dict.fromkeys(errors, table[errors].max(axis=1)))
     return table.loc[table["kind"] != "data"]
 
 

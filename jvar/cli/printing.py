@@ -25,7 +25,8 @@ def print_by_series(table: pd.DataFrame, chosen: bool, mcse: bool) -> None:
         if unit == "model units" and "transformation" in rows:
             unit = f"{unit}: {rows['transformation'].iloc[0]}"
         print(f"{name} ({unit})")
-        print(numbers.to_string(), end="\n\n")
+        # pandas trims the blanks that all headings start with, and short numbers would then run together.
+        print(numbers.to_string(col_space=5), end="\n\n")
     if not chosen and len(names) > _MOST_SERIES:
         print(
             f"These are the first {_MOST_SERIES} of {len(names)} series; --series chooses, and --output writes all."

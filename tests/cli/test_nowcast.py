@@ -45,6 +45,17 @@ def test_a_vintage_gives_the_news_of_the_first_unpublished_quarter(fit, capsys):
     assert "\n2005Q1" in printed
 
 
+def test_the_quantiles_of_a_period_have_the_same_decimals(fit, capsys, monkeypatch):
+    tabulate = jvar.forecast_table
+    errors = {"5% mcse": 0.02, "16% mcse": 0.008, "50% mcse": 0.004, "84% mcse": 0.008, "95% mcse": 0.02}
+    monkeypatch.setattr(
+        jvar, "forecast_table", lambda *given, **named: tabulate(*given, **named).assign(**errors)
+    )
+    assert nowcast("old.zarr log.csv --as-of 2005-03-20") == 0
+    row = capsys.readouterr().out.splitlines()[2].split()
+    assert [len(number.partition(".")[2]) for number in row[-5:]] == [1] * 5
+
+
 def test_files_of_two_frequencies_update_a_store_from_which_next_weeks_news_start(fit):
     for name, day in (("this", "2005-03-10"), ("next", "2005-03-20")):
         VINTAGES.as_of(day, series=["b", "c"]).to_csv(f"{name}-months.csv")
