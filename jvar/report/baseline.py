@@ -8,12 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from jvar import plot
+from jvar.data.calendars import PERIOD_NAMES
+from jvar.forecasting.slower import slower
 from jvar.report.grids import grids, legend
 from jvar.report.markup import Folded, Piece, Section, Text, picture
 from jvar.report.outlooks import Numbers, cells, outlook, simulate
 from jvar.report.pictures import labelled
 from jvar.report.plan import Calendar, Plan
 from jvar.report.previous import Round, change, doubts
+from jvar.results.fitted_data import panel_of
 from jvar.results.model_json import call_text
 
 IN_POINTS = "Differences of medians, in points of the units."
@@ -81,7 +84,7 @@ def forecasts_part(plan: Plan, baseline: Baseline) -> Part:
     for calendar in plan.calendars:
         title, table = f"By {calendar.name}", baseline.outlooks[calendar.name]
         with_intervals = Numbers(title, title, cells(table, interval=True))
-        averages = " Levels are averages, and growth is that of average levels." * bool(calendar.frequency)
+        averages = _on_periods(plan, calendar)
         if calendar is plan.calendars[0] and len(with_intervals.dates) <= 6:
             part.add(with_intervals, f"Medians, and under them 90% intervals.{averages}")
             continue
@@ -96,6 +99,21 @@ def forecasts_part(plan: Plan, baseline: Baseline) -> Part:
         Text(f"From {paths.sizes['chain'] * paths.sizes['draw']:,} simulated paths.", "note"),
     ]
     return part
+
+
+def _on_periods(plan: Plan, calendar: Calendar) -> str:
+    """What a period's value is, in sentences that each follow a blank."""
+    words, panel = [], panel_of(plan.fit)
+    if calendar.frequency:
+        words.append("Levels are averages, and growth is that of average levels.")
+    for name, text in plan.labels.items():
+        if (slow := slower(panel, name)) is None:
+            continue
+        if calendar.frequency is None or not slow.covers(calendar.frequency):
+            words.append(f"{text} is published by {PERIOD_NAMES[slow.frequency]}, not by {calendar.name}.")
+        if calendar.frequency and slow.how != "mean":
+            words.append(f"For {text}, a level is the {calendar.name}'s {slow.how}, not its average.")
+    return "".join(f" {sentence}" for sentence in words)
 
 
 def change_part(plan: Plan, baseline: Baseline, previous: Round) -> Part:

@@ -48,6 +48,7 @@ def test_several_files_give_the_librarys_fit_and_every_command_takes_it(capsys):
     assert main(["report", "round.toml", "--paths", "2"]) == 0
     page = Path("round-2010-08.html").read_text(encoding="utf-8")
     assert "logdiff, of each quarter" in page
+    assert "gdp is published by quarter, not by month." in page
     assert "q.csv, m.csv" in page
     assert "looks quarterly" not in page
 

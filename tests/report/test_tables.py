@@ -2,8 +2,11 @@ import numpy as np
 import pytest
 
 import jvar
+from jvar.report.baseline import _on_periods
+from jvar.report.plan import make_plan
 from jvar.report.tables import coefficient_table, forecast_overview
 from tests.fits import given_fit, small_data
+from tests.nowcasting.known import known_fit, monthly, quarterly
 
 
 def test_the_forecast_table_has_the_median_and_the_central_90_percent():
@@ -41,3 +44,12 @@ def test_growth_from_a_level_that_can_turn_negative_is_called_undefined():
     with pytest.warns(UserWarning, match="not finite"):
         paths = jvar.forecast(fit, 2, units="yoy")
     assert forecast_overview(fit, paths).iloc[0, 2:].tolist() == ["undefined"] * 2
+
+
+def test_the_notes_do_not_call_an_aggregated_sum_an_average():
+    fit = known_fit(quarterly(monthly()), transforms={"a": "diff"}, aggregate={"a": "sum"})
+    unset = dict.fromkeys(["horizon", "series", "units", "annual_units", "exog", "paths"])
+    plan = make_plan(fit, labels={"a": "Exports"}, seed=0, **unset)
+    year, _, month = (_on_periods(plan, calendar) for calendar in plan.calendars)
+    assert year.endswith("For Exports, a level is the year's sum, not its average.")
+    assert month == " Exports is published by quarter, not by month."
