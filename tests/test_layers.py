@@ -11,6 +11,7 @@ PACKAGE = Path(jvar.__file__).parent
 
 # A module may import from its own entry, and from entries in later rows.
 LAYERS = [
+    ["__main__"],
     ["cli"],
     ["jvar"],
     ["report"],

@@ -1,3 +1,4 @@
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -31,3 +32,10 @@ def test_ctrl_c_during_the_imports_gives_no_traceback(module, handler, status, s
     command = [sys.executable, "-c", SCRIPT.format(module=module, handler=handler), "diagnose", "absent"]
     result = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (status, said)
+
+
+def test_the_package_runs_as_a_module(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["jvar", "diagnose", "absent"])
+    with pytest.raises(SystemExit, match="1"):
+        runpy.run_module("jvar", run_name="__main__")
+    assert "There is no store at absent" in capsys.readouterr().err
