@@ -23,9 +23,11 @@ class OptionTable:
         if settings:
             select_names(known, list(settings), "settings")
         for name, kind in get_type_hints(cls).items():
-            # The text "false" would count as true.
+            # Any text, even "false", would count as true.
             if kind in (bool, bool | None) and isinstance(text := settings.get(name), str):
-                raise ValueError(f"{name.replace('_', '-')} must be true or false, not {text!r}.")
+                if text.lower() not in ("true", "false"):
+                    raise ValueError(f"{name.replace('_', '-')} must be true or false, not {text!r}.")
+                settings[name] = text.lower() == "true"
         return cls(**settings)
 
 

@@ -128,7 +128,9 @@ def test_a_toml_table_gives_the_same_model_as_python():
     with pytest.raises(ValueError, match="did you mean lags"):
         ModelOptions.from_table({"lag": 2})
     with pytest.raises(ValueError, match="student-t must be true or false"):
-        ModelOptions.from_table({"student-t": "false"})
+        ModelOptions.from_table({"student-t": "no"})
+    quoted = ModelOptions.from_table({"student-t": "false", "outliers": "true"})
+    assert quoted == ModelOptions(student_t=False, outliers=True)
 
 
 def test_names_may_hold_commas_and_equals_signs():

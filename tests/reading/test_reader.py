@@ -382,6 +382,6 @@ def test_what_is_no_source_is_refused_in_plain_words(source):
 @pytest.mark.parametrize("cell", ["12.34,567", "12.34,567,89"])
 def test_only_commas_group_digits_in_the_indian_way(cell):
     table = "date;a\n2020Q1;{}\n2020Q2;5\n2020Q3;6\n"
-    assert jvar.read_data(table.format("12,34,567.5").encode())["a"].iloc[0] == 1234567.5
+    assert read_data(table.format("12,34,567.5").encode())["a"].iloc[0] == 1234567.5
     with pytest.raises(ValueError, match="which is not a number"):
-        jvar.read_data(table.format(cell).encode())
+        read_data(table.format(cell).encode())
