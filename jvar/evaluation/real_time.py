@@ -93,29 +93,7 @@ class RealTimePlan:
 
     def blocks(self, name: str) -> list[list[Stretch]]:
         """A model's windows, in the runs within which each starts from the one before."""
-        model, own = self.models[name], self.transforms[name]
-        # A benchmark looks at no other series, so a late starter among those must not stop it.
-        used = list(own) if isinstance(model, VAR) else self.series
-        slower = {one: self.aggregate[one] for one in _slower(self.logs, used) if one in self.aggregate}
-        windows = []
-        for number, part in enumerate(self._parts()):
-            rounds = self.rounds[part]
-            logs = {one: self.logs[one].until(rounds[-1].day) for one in used}
-            transforms = {one: own[one] for one in used}
-            windows.append(
-                Stretch(
-                    name,
-                    model,
-                    number,
-                    rounds,
-                    logs,
-                    transforms,
-                    slower,
-                    self.shown,
-                    self.exog,
-                    self.settings,
-                )
-            )
+        windows = [self._window(name, number, part) for number, part in enumerate(self._parts())]
         size = self.settings.block
         return [windows[start : start + size] for start in range(0, len(windows), size)]
 
@@ -148,7 +126,7 @@ class RealTimePlan:
 
     def fingerprint(self, name: str) -> str:
         """That of a model and all that it sees."""
-        last = self.blocks(name)[-1][-1]
+        last = self._window(name, self.origins[-1], self._parts()[-1])
         logs = [
             [one, log.frequency, last.transforms[one], last.aggregate.get(one)]
             + [array.astype(float) for array in (log.days, log.periods, log.values)]
@@ -158,11 +136,22 @@ class RealTimePlan:
 
     def first_panel(self, name: str) -> Panel | None:
         """A VAR's data at the first origin."""
-        window, model = self.blocks(name)[0][0], self.models[name]
+        window, model = self._window(name, 0, self._parts()[0]), self.models[name]
         try:
             return window.panel(model) if isinstance(model, VAR) else None
         except ValueError:
             return None  # The window itself will say why.
+
+    def _window(self, name: str, number: int, part: slice) -> Stretch:
+        model, own, rounds = self.models[name], self.transforms[name], self.rounds[part]
+        # A benchmark looks at no other series, so a late starter among those must not stop it.
+        used = list(own) if isinstance(model, VAR) else self.series
+        logs = {one: self.logs[one].until(rounds[-1].day) for one in used}
+        transforms = {one: own[one] for one in used}
+        slower = {one: self.aggregate[one] for one in _slower(self.logs, used) if one in self.aggregate}
+        return Stretch(
+            name, model, number, rounds, logs, transforms, slower, self.shown, self.exog, self.settings
+        )
 
     def _parts(self) -> list[slice]:
         return [slice(*pair) for pair in zip(self.starts, [*self.starts[1:], len(self.rounds)], strict=True)]
