@@ -104,7 +104,7 @@ class ScoreSink:
         try:
             mean, variance, joint = components(view, streams, self._outcomes, target.exog, target.paths)
         except SingularForecast as error:
-            raise ValueError(f"{error}; use a tighter prior, a shorter horizon or fewer series.") from None
+            raise error.in_backtest() from None
         log_variance = np.log(np.square(view.root(-1)[:, target.columns]).sum(axis=2))
         return [mean, variance.swapaxes(0, 1), joint, np.stack([mean[:, 0], log_variance], axis=1)]
 

@@ -14,13 +14,12 @@ from jvar.data.panel import Panel, future_exog
 from jvar.data.transforms import lost_rows, transform_frame
 from jvar.evaluation.measures import Measures, Reporting
 from jvar.evaluation.tally import SEGMENTS, Average, Scores, Tally
-from jvar.forecasting.predictive import Components, log_mean
+from jvar.forecasting.predictive import Components, Outcomes, SingularForecast, gaussian_components
 from jvar.results.batches import Batch, batches, draw_shape, first_draw
 from jvar.results.edge import Tail, late_records
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import panel_of
 from jvar.results.latent_cells import LatentCells, one_thread
-from jvar.results.normals import log_censored_density
 from jvar.results.recursion import moving_average_by_step, propagate
 
 
@@ -154,24 +153,13 @@ class Unpublished:
             variances = np.exp(logs).reshape(paths, view.size, -1)
         mean = np.stack([one.mean(path[..., place]) for place, one in enumerate(self._series)], axis=2)
         edge = np.einsum("hcr,drcf->dhcf", self._weights, root_rows)
-        variance, joint = np.empty((paths, *mean.shape)), np.empty((paths, *mean.shape[:2]))
-        floors, chance = view.floors[self._columns], batch.streams(seed).branch("censored")
-        actual, censored = np.maximum(actual, floors), actual <= floors
-        for number, own in enumerate(variances):
-            covariance = edge @ edge.mT + (responses * own[:, None, None]) @ responses.mT
-            variance[number] = np.diagonal(covariance, axis1=2, axis2=3)
-            for step, seen in enumerate(~np.isnan(actual)):
-                error = (actual[step] - mean[:, step])[:, seen]
-                try:
-                    joint[number, :, step] = log_censored_density(
-                        error, covariance[:, step, seen][:, :, seen], censored[step, seen], chance
-                    )
-                except np.linalg.LinAlgError:
-                    raise ValueError(
-                        f"The forecast's covariance at horizon {step + 1} is singular in some draws, because they "
-                        "explode or some series move as one; use a tighter prior, a shorter horizon or fewer series."
-                    ) from None
-        return Components(mean, variance, log_mean(joint))
+        covariances = (edge @ edge.mT + (responses * own[:, None, None]) @ responses.mT for own in variances)
+        ahead = np.arange(len(actual))
+        outcomes = Outcomes(actual, ahead, self._columns, [f"horizon {step + 1}" for step in ahead])
+        try:
+            return gaussian_components(mean, covariances, outcomes, view.floors, batch.streams(seed))
+        except SingularForecast as error:
+            raise error.in_backtest() from None
 
     def _edge(
         self, batch: Batch

@@ -3,7 +3,7 @@
 `log_score` and backtests both score with what is here.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -54,6 +54,10 @@ class Components(NamedTuple):
 class SingularForecast(ValueError):
     """A forecast has no density. The message gives the cause, and leaves the cure to the caller."""
 
+    def in_backtest(self) -> ValueError:
+        """The refusal, with the cures that a backtest has."""
+        return ValueError(f"{self}; use a tighter prior, a shorter horizon or fewer series.")
+
 
 def components(
     view: DrawView, streams: Streams, outcomes: Outcomes, exog: Float[np.ndarray, "step exog"], paths: int
@@ -66,23 +70,35 @@ def components(
     mean = (mean[..., outcomes.columns] if quantities is None else quantities.mean(view.data, mean))[
         :, outcomes.steps
     ]
-    floors, chance = view.floors[outcomes.columns], streams.branch("censored")
+    covariances = _covariances(view, streams, len(exog), outcomes, paths)
+    return gaussian_components(mean, covariances, outcomes, view.floors, streams)
+
+
+def gaussian_components(
+    mean: Float[np.ndarray, "draw row chosen"],
+    covariances: Iterable[Float[np.ndarray, "draw step chosen chosen"]],
+    outcomes: Outcomes,
+    floors: Float[np.ndarray, " series"],
+    streams: Streams,
+) -> Components:
+    """Score the outcomes under a mean, and a covariance for each path of variances."""
+    floors, chance = floors[outcomes.columns], streams.branch("censored")
     error, censored = np.maximum(outcomes.actual, floors) - mean, outcomes.actual <= floors
-    variance, joint = np.empty((paths, *mean.shape)), np.empty((paths, *mean.shape[:2]))
-    for path, covariance in enumerate(_covariances(view, streams, len(exog), outcomes, paths)):
-        variance[path] = np.diagonal(covariance, axis1=2, axis2=3)[:, outcomes.steps]
+    variances, joints = [], []
+    for covariance in covariances:
+        joint = np.empty(mean.shape[:2])
         for row, (step, seen) in enumerate(zip(outcomes.steps, ~np.isnan(outcomes.actual), strict=True)):
             block = covariance[:, step] if seen.all() else covariance[:, step, seen][:, :, seen]
             try:
-                joint[path, :, row] = log_censored_density(
-                    error[:, row, seen], block, censored[row, seen], chance
-                )
+                joint[:, row] = log_censored_density(error[:, row, seen], block, censored[row, seen], chance)
             except np.linalg.LinAlgError:
                 raise SingularForecast(
                     f"The forecast's covariance at {outcomes.names[row]} is singular in some draws, because "
                     "they explode or some series move as one"
                 ) from None
-    return Components(mean, variance, log_mean(joint))
+        variances.append(np.diagonal(covariance, axis1=2, axis2=3)[:, outcomes.steps])
+        joints.append(joint)
+    return Components(mean, np.stack(variances), log_mean(np.stack(joints)))
 
 
 def component_bytes(count: int, steps: int, chosen: int, paths: int) -> int:
