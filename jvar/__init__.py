@@ -50,9 +50,17 @@ from jvar.report.writing import write_report
 from jvar.results.convergence import ConvergenceWarning
 from jvar.results.export import to_arviz
 from jvar.results.fit import Fit
-from jvar.results.in_sample import covariance, fitted, outlier_probability, residuals, volatility
+from jvar.results.in_sample import (
+    coefficient_paths,
+    covariance,
+    fitted,
+    outlier_probability,
+    residuals,
+    volatility,
+)
 from jvar.results.stability import drop_explosive
 from jvar.results.store import load, save
+from jvar.sampling.drift import Drift
 from jvar.sampling.dummy_observations import DummyObservations
 from jvar.settings import SettingError
 from jvar.simulation import simulate
@@ -92,6 +100,7 @@ __all__ = [
     "Constant",
     "ConvergenceWarning",
     "DirichletLaplace",
+    "Drift",
     "DummyObservations",
     "FactorSV",
     "Factors",
@@ -116,6 +125,7 @@ __all__ = [
     "Signs",
     "Wishart",
     "backtest",
+    "coefficient_paths",
     "compare",
     "compare_lags",
     "connectedness",

@@ -16,6 +16,7 @@ from jvar.sampling.anchors import Anchors, as_anchors, require_anchored
 from jvar.sampling.binding import Binding, Inputs, JointPrior, Options, bind_sweep
 from jvar.sampling.coefficients import ConstantCoefficients
 from jvar.sampling.combinations import weight_matrix
+from jvar.sampling.drift import Drift
 from jvar.sampling.dummy_observations import DummyObservations
 from jvar.sampling.lower_bounds import (
     LowerBounds,
@@ -57,6 +58,7 @@ class VAR(eqx.Module):
         dummies: `DummyObservations`, which say that series in levels have unit roots, or move together.
         lower_bound: For a series in levels, the value at or under which it is censored, as in `{"rate": 0.25}`. The VAR
             is then of its shadow, which `jvar.shadow_rate` gives, and forecasts are the larger of shadow and bound.
+        drift: `Drift()`, which lets the coefficients follow random walks.
 
     Example:
         >>> model = jvar.VAR(4, prior=jvar.DirichletLaplace(), errors=jvar.FactorSV(factors=4))
@@ -73,6 +75,7 @@ class VAR(eqx.Module):
     steady_state: Anchors | None = eqx.field(default=None, metadata=ADDED)
     dummies: DummyObservations | None = eqx.field(default=None, metadata=ADDED)
     lower_bound: LowerBounds | None = eqx.field(default=None, metadata=ADDED)
+    drift: Drift | None = eqx.field(default=None, metadata=ADDED)
 
     def __init__(
         self,
@@ -87,6 +90,7 @@ class VAR(eqx.Module):
         steady_state: Anchors | None = None,
         dummies: DummyObservations | None = None,
         lower_bound: LowerBounds | None = None,
+        drift: Drift | None = None,
     ) -> None:
         require_count("lags", lags, minimum=0)
         self.lags = int(lags)
@@ -99,6 +103,7 @@ class VAR(eqx.Module):
         self.steady_state = as_anchors(steady_state)
         self.dummies = dummies
         self.lower_bound = as_lower_bounds(lower_bound)
+        self.drift = drift
 
     def __check_init__(self) -> None:
         if not isinstance(self.errors, ErrorModel):
@@ -131,6 +136,8 @@ class VAR(eqx.Module):
             _check_dummies(self)
         if self.lower_bound:
             _check_lower_bound(self)
+        if self.drift is not None:
+            _check_drift(self)
 
 
 def _check_no_lags(model: VAR) -> None:
@@ -210,6 +217,23 @@ def _check_lower_bound(model: VAR) -> None:
         )
 
 
+def _check_drift(model: VAR) -> None:
+    if not isinstance(model.drift, Drift):
+        raise SettingError("drift", f"drift must be Drift(), with its parentheses, not {model.drift!r}.")
+    if isinstance(model.prior, JointPrior):
+        raise SettingError(
+            "drift",
+            f"{type(model.prior).__name__} has a closed form only for constant coefficients, and so takes no "
+            f"{setting('drift')}; take Minnesota() as the prior.",
+        )
+    if model.steady_state:
+        raise SettingError(
+            "drift",
+            "Drifting coefficients move the series' long-run values, and a steady state holds them; keep "
+            f"{setting('drift')} or {setting('steady_state')}.",
+        )
+
+
 def require_series(model: VAR, series: list[str]) -> None:
     """Refuse a model that names other series than these."""
     own_lag_means(model, series)
@@ -246,11 +270,12 @@ def inputs_of(model: VAR, panel: Panel) -> Inputs:
         anchors=model.steady_state,
         dummies=model.dummies,
         bounds=model.lower_bound,
+        drift=model.drift,
     )
 
 
 def mean_equation(model: VAR) -> MeanEquation:
-    """The part from which analyses take the coefficients at a date."""
+    """The part from which analyses take the coefficients, unless those drift."""
     return ConstantCoefficients(model.lags)
 
 

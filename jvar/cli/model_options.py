@@ -21,6 +21,7 @@ from jvar.error_models.wishart import Wishart
 from jvar.model import VAR
 from jvar.priors.base import Prior
 from jvar.results.model_json import call_text
+from jvar.sampling.drift import Drift
 from jvar.sampling.dummy_observations import DummyObservations
 from jvar.variances.base import Volatility
 from jvar.variances.stochastic import SV
@@ -57,6 +58,8 @@ class ModelOptions(OptionTable):
             for each series. NAME:DUMMY=MEAN,SD states a shift with a series of --exog.
         dummies: Dummy observations for series in levels, as a call: "dummies(sum_of_coefficients=1, single_unit_root=1)".
         lower_bound: Censor a series in levels at or under a value, and model its shadow, as NAME=BOUND: FEDFUNDS=0.25.
+        drift: Let the coefficients follow random walks, shrunk toward constant ones.
+        drift_prior: The same with settings, as a call: "Drift(scale=0.05, lags=False)".
     """
 
     lags: int = 4
@@ -73,6 +76,8 @@ class ModelOptions(OptionTable):
     steady_state: Words = None
     dummies: str | None = None
     lower_bound: Words = None
+    drift: Annotated[bool, Parameter(negative=())] = False
+    drift_prior: str | None = None
 
     def build(self, series: Sequence[str] | pd.Index) -> VAR:
         """The model for these series. It says what it has chosen, but for the usual prior."""
@@ -117,6 +122,9 @@ class ModelOptions(OptionTable):
             dummies=None
             if self.dummies is None
             else parse_part(self.dummies, DummyObservations, "--dummies"),
+            drift=parse_part(self.drift_prior or "drift", Drift, "--drift-prior")
+            if self.drift or self.drift_prior
+            else None,
         )
 
     def _errors(self, prior: object, series: int, floor: float) -> ErrorModel:

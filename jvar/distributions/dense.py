@@ -60,6 +60,15 @@ def solve_each_row(
     return _each(lambda one, right: jax.scipy.linalg.cho_solve((one, True), right.T).T, root, rows)
 
 
+def solve_lower(
+    root: Float[Array, "*batch k k"], columns: Float[Array, "*batch k n"]
+) -> Float[Array, "*batch k n"]:
+    """L⁻¹ columns."""
+    return _each(
+        lambda one, right: linalg.triangular_solve(one, right, left_side=True, lower=True), root, columns
+    )
+
+
 def inverse(matrix: Float[Array, "*batch k k"]) -> Float[Array, "*batch k k"]:
     """The inverse of any square matrix."""
     return _each(jnp.linalg.inv, matrix)

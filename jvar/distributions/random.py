@@ -50,6 +50,15 @@ def normal(key: PRNGKeyArray, shape: tuple[int, ...] = ()) -> Array:
     return _normal_row(_words(key), np.uint64(size), max(size, _FEWEST))[:size].reshape(shape)
 
 
+def normal_table(seed: Array, shape: tuple[int, ...]) -> Array:
+    """Standard normal draws that depend on a whole number and on their place, and not on the number of rows.
+
+    `jvar.results.streams.normal_table` gives the same in NumPy, to rounding. Stores rely on that.
+    """
+    whole = seed.astype(jnp.uint64)
+    return cpu_barrier(_normal(jnp.stack([whole >> 32, whole & 0xFFFFFFFF]), np.uint64(2**40), shape))
+
+
 @functools.partial(jax.jit, static_argnums=1)
 def _uniform_row(words: Array, length: int) -> Array:
     return cpu_barrier(_to_unit(_bits(cpu_barrier(words), (length,))))

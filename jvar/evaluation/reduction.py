@@ -64,6 +64,10 @@ class ScoreSink:
         one = sampler.schema.draw_bytes + component_bytes(
             sampler.panel.data.shape[1], steps, chosen, target.paths
         )
+        if sampler.model.drift:
+            # The coefficients of each step, and the responses of each step to every earlier one.
+            coef = sampler.schema.like["coef"]
+            one += 3 * steps * (coef.nbytes + 8 * steps * chosen * len(coef))
         self._group = min(max(_GROUP_BYTES // one, 1), draws)
         self._buffer = {
             name: np.empty((run.chains, self._group, *like.shape), like.dtype)

@@ -143,6 +143,7 @@ class Unpublished:
         if self._exog is not None:
             steps = len(self._exog)
             dates, streams = view.ahead(steps), batch.streams(seed)
+            view = view.continued(streams)
             coef = view.lag_coef_over(dates)
             future = propagate(coef, view.deterministic(dates, self._exog)[..., None], data[..., None])
             path = np.concatenate([path, future[:, :, self._columns, 0]], axis=1)

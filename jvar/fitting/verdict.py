@@ -51,7 +51,11 @@ def verdict(
     )
     formats = {"worst R-hat": "{:.3f}".format, "least ESS": "{:.0f}".format, "median ESS": "{:.0f}".format}
     body = by_quantity.rename_axis(None).to_string(formatters=formats)  # pyright: ignore
-    notes = [*_of_movement(fit, movement, spread), _of_roots(roots), *note_on_nesting(fit)]
+    notes = [
+        *_of_movement(fit, movement, spread),
+        _of_roots(roots, bool(fit.model.drift)),
+        *note_on_nesting(fit),
+    ]
     if chains == 1:
         notes.append("One chain cannot show that it is stuck in one region; run several.")
     return "\n\n".join([*map(_wrapped, head), body, *map(_wrapped, notes)])
@@ -128,9 +132,9 @@ def _of_movement(fit: Fit, movement: pd.Series, spread: pd.Series) -> list[str]:
     ]
 
 
-def _of_roots(roots: np.ndarray) -> str:
+def _of_roots(roots: np.ndarray, drifting: bool) -> str:
     share = float(np.mean(roots > EXPLOSIVE))
-    text = f"{100 * share:.3g}% of {roots.size} draws checked are explosive."
+    text = f"{100 * share:.3g}% of {roots.size} draws checked are explosive{' at the last date' * drifting}."
     if not share:
         return text
     cure = "jvar.drop_explosive removes such draws." if share < 1 else "Trust only short horizons."

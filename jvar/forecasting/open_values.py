@@ -67,11 +67,11 @@ class OpenValues:
         dates, (row, column) = slice(view.rows - len(self._free), view.rows), np.nonzero(self._free)
         weights = np.tile(self.weights, (view.size, 1, 1))
         # A cell of some age enters a future step as an error would, through the coefficients of that many more lags.
-        age, lag_coef = len(self._free) - row, view.lag_coef(-1)
+        age, lag_coef = len(self._free) - row, view.lag_coef_over(view.ahead(of_errors.shape[2]))
         for step in range(min(view.lags, of_errors.shape[2])):
-            near = age + step <= view.lags
+            near, own = age + step <= view.lags, lag_coef[:, min(step, lag_coef.shape[1] - 1)]
             weights[..., near] += (
-                of_errors[:, :, step] @ lag_coef[..., ((age + step - 1) * view.count + column)[near]]
+                of_errors[:, :, step] @ own[..., ((age + step - 1) * view.count + column)[near]]
             )
         cells = LatentCells(view, self._free, self._sums)
         weighed = cells.given(np.exp(view.log_variance(dates, outliers=True)))

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from jvar.data.dates import listing
+from jvar.data.dates import label, listing
 from jvar.data.panel import future_exog
 from jvar.forecasting.alterations import with_first_values
 from jvar.forecasting.bounded_conditions import BoundedConditions
@@ -41,6 +41,9 @@ from jvar.sampling.lower_bounds import require_shadow, shadow_panel
 from jvar.settings import SettingError, require_count, require_seed, setting
 
 _MOST_CHECKED = 5
+
+# A standard deviation of so many widths of the 90% band, which is five times a normal one.
+_RUNAWAY = 1.5
 
 
 def forecast(
@@ -158,6 +161,7 @@ def forecast(
     def compute(batch: Batch) -> np.ndarray:
         view, impact = (batch.view, None) if drivers is None else drivers.of_batch(batch)
         streams = batch.streams(seed)
+        view = view.continued(streams)
         found = simulate_paths(view, streams, future, paths)
         for scenario in scenarios:
             own = streams if scenario is scenarios[-1] else streams.branch("edge")
@@ -188,6 +192,8 @@ def forecast(
         result = result.assign_attrs(shocks=scenario.report(dates) | ({} if edge is None else {"edge": True}))
     driven = drivers is not None and any(scenario.edge is None for scenario in scenarios)
     _report_undefined(fit, result.to_numpy(), converters, driven)
+    if fit.model.drift:
+        _report_runaways(result)
     result = result.assign_attrs(units=shown)
     result = result.assign_attrs(shadow=True) if shadow else result
     result = result.assign_attrs(frequency=frequency) if frequency else result
@@ -229,6 +235,24 @@ def _report_undefined(fit: Fit, values: np.ndarray, converters: list[UnitConvert
     elif overflowed.any():
         text += f" {_overflow_cure(fit, overflowed)}"
     warnings.warn(text, stacklevel=3)
+
+
+@np.errstate(all="ignore")
+def _report_runaways(paths: xr.DataArray) -> None:
+    """Drift can make a draw explode that is stable at the last date. A few such paths then decide the moments."""
+    wild = {}
+    for name in paths.indexes["series"]:
+        values = paths.sel(series=name).to_numpy().reshape(-1, paths.sizes["time"])
+        low, high = np.quantile(values, [0.05, 0.95], axis=0)
+        if (far := (values.std(axis=0) > _RUNAWAY * (high - low)) & (high > low)).any():
+            wild[name] = f"{name} from {label(paths.indexes['time'][far.argmax()])}"
+    if wild:
+        warnings.warn(
+            f"As the coefficients drift on, some paths explode: for {listing(list(wild.values()))}. Means, standard "
+            "deviations and outer bands mean little there. Read medians, shorten the horizon, or allow less drift, as "
+            "with Drift(lags=False).",
+            stacklevel=4,
+        )
 
 
 def _overflow_cure(fit: Fit, overflowed: np.ndarray) -> str:

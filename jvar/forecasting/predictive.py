@@ -66,6 +66,7 @@ def components(
 
     A draw's paths count as one term of `joint`: they share its mean, and with constant variances are all the same.
     """
+    view = view.continued(streams)
     mean, quantities = view.mean_path(exog), outcomes.quantities
     mean = (mean[..., outcomes.columns] if quantities is None else quantities.mean(view.data, mean))[
         :, outcomes.steps

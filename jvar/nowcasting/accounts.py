@@ -11,7 +11,7 @@ from jvar.data.frames import TableLike
 from jvar.data.panel import Panel, future_exog
 from jvar.nowcasting.effects import Effects, as_revised
 from jvar.nowcasting.means import mean_forecasts
-from jvar.nowcasting.newer_data import newer_panel, require_later
+from jvar.nowcasting.newer_data import newer_panel, require_constant, require_later
 from jvar.nowcasting.quantities import Calendar, Quantity
 from jvar.nowcasting.updating import LATENT, on_panel
 from jvar.results.batches import DrawChoice, select_draws
@@ -40,6 +40,7 @@ class Rounds(NamedTuple):
 
 def two_rounds(fit: Fit, data: TableLike | Fit, exog: TableLike | None, draws: DrawChoice) -> Rounds:
     """The rounds, from newer data or from a later fit."""
+    require_constant(fit)
     if not isinstance(data, Fit):
         return Rounds(select_draws(fit, draws), newer_panel(fit, data, exog), None, None)
     old, new, later = panel_of(fit), panel_of(data), select_draws(data, draws)

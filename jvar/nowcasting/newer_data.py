@@ -28,6 +28,7 @@ def newer_panel(fit: Fit, data: TableLike, exog: TableLike | None, strict: bool 
 
     A series with a new base year is warned of, or refused if `strict`.
     """
+    require_constant(fit)
     old = panel_of(fit)
     if is_frame_list(data):
         data = join_frames(_own_tables(old, data), old.aggregate)
@@ -40,6 +41,15 @@ def newer_panel(fit: Fit, data: TableLike, exog: TableLike | None, strict: bool 
     _compare_values(old.as_published, new.as_published, strict)
     _warn_of_slips(old.as_published, new.as_published)
     return new
+
+
+def require_constant(fit: Fit) -> None:
+    """Refuse to carry a fit's coefficients to newer data if they drift."""
+    if fit.model.drift:
+        raise ValueError(
+            "An update holds the coefficients, and news is measured under held ones. But this model's drift, and newer "
+            f"data would move them; fit again with {setting('init', to='jvar.fit')}, which needs only a short burn-in."
+        )
 
 
 def require_later(old: Panel, new: Panel) -> None:

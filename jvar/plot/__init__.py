@@ -2,6 +2,7 @@
 
 from jvar.plot.changes import forecast_change, news
 from jvar.plot.counterfactuals import counterfactual
+from jvar.plot.drifting import drift
 from jvar.plot.evaluation import cumulative_scores, pit, pool_weights
 from jvar.plot.factors import loadings
 from jvar.plot.forecasts import fan
@@ -18,6 +19,7 @@ __all__ = [
     "correlations",
     "counterfactual",
     "cumulative_scores",
+    "drift",
     "fan",
     "fevd",
     "fitted",

@@ -25,7 +25,7 @@ def coefficients(
     standardize: bool = True,
     draws: DrawChoice = None,
 ) -> Figure:
-    """Heatmaps of the lag coefficients' medians and interquartile ranges.
+    """Heatmaps of the lag coefficients' medians and interquartile ranges; at the last date, if they drift.
 
     Args:
         fit: A fit.
@@ -65,7 +65,8 @@ def coefficients(
         note += f" The {len(shown)} of {len(lagged)} regressors with the largest standardised medians."
     else:
         figure = quartile_maps(values, equations, sources, lags)
-    caption(figure, f"Lag coefficients, {units_text(standardize)}. Each row is an equation.{note}")
+    when = " at the last date" * bool(fit.model.drift)
+    caption(figure, f"Lag coefficients{when}, {units_text(standardize)}. Each row is an equation.{note}")
     return figure
 
 

@@ -77,6 +77,8 @@ def _volatility(plan: Plan) -> list[Piece]:
 
 def _coefficients(plan: Plan) -> list[Piece]:
     pieces = _lag_coefficients(plan) if plan.fit.model.lags else []
+    if plan.fit.model.drift:
+        pieces.append(picture(plot.drift(plan.fit), "The paths of the coefficients that drift most"))
     if plan.fit.model.errors.factor_count:
         pieces.append(picture(plot.loadings(plan.fit), "The factors' loadings"))
     return pieces
@@ -89,7 +91,7 @@ def _lag_coefficients(plan: Plan) -> list[Piece]:
         words = (
             "Heatmaps this large label only some rows and columns. Here are each equation's largest coefficients: "
             "posterior means, for series scaled to variance 1. L1 is the first lag."
-        )
+        ) + " They are those of the last date." * bool(fit.model.drift)
         pieces += [Text(words), text_grid(tables.coefficient_table(fit))]
     if plan.chosen and len(series) < fit.data.shape[1]:
         figure = plot.coefficients(fit, series, regressors=series)

@@ -30,4 +30,6 @@ def mean_in_words(model: VAR) -> str:
         f"{bound:g}, and its responses to shocks are the shadow's."
         for name, bound in (model.lower_bound or {}).items()
     ]
+    if model.drift:
+        words.append("The coefficients may drift over time, and forecasts let them drift on.")
     return " ".join(words)

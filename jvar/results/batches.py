@@ -74,6 +74,9 @@ def batches(fit: Fit, work_bytes: float = 0) -> Iterator[Batch]:
     chains, draws = draw_shape(fit)
     dates, count = panel_of(fit).data.shape
     one = 8 * count * ((fit.model.lags + 1) * count + 4 * dates)
+    if fit.model.drift:
+        # The coefficients of every date, and the arrays that they are rebuilt from.
+        one += 32 * dates * count * fit.posterior.sizes["regressor"]
     size = max(int(_BATCH_BYTES // (one + work_bytes)), 1)
     of_chains, of_draws = (_identities(fit.posterior.get_index(dim)) for dim in ("chain", "draw"))
     for chain in range(chains):

@@ -34,6 +34,7 @@ def judge(fit: Fit) -> tuple[pd.DataFrame, Summaries]:
     chains, draws = draw_shape(fit)
     anchored, bounded = bool(fit.model.steady_state), bool(fit.model.lower_bound)
     quantities = [*QUANTITIES, *["steady state"] * anchored, *["mean shadow"] * bounded]
+    quantities += ["drift"] * bool(fit.model.drift)
     coords = {"quantity": quantities, "series": series_names(fit)}
     summaries = (
         map_draws(fit, lambda view: _summaries(view, anchored, bounded), "summaries", coords)
@@ -103,10 +104,13 @@ def judged_draws(fit: Fit, draws: DrawChoice) -> Fit:
 
 def _summaries(view: DrawView, anchored: bool, bounded: bool) -> np.ndarray:
     # The exogenous series are held at their last values.
-    mean, log_variance = view.mean_path(view.exog[-1:])[:, 0], np.log(view.error_variance())
+    mean, log_variance = view.held().mean_path(view.exog[-1:])[:, 0], np.log(view.error_variance())
     # A steady state hardly moves the next date's mean, but decides the long forecasts.
     long_run = [view.steady_state] if anchored else []
+    drift = [np.abs(view.drift_effect).mean(axis=1)] if view.coefficients_change else []
     shadow = (
         [np.sum(view.data * view.censored, axis=1) / view.censored.sum(axis=0).clip(1)] if bounded else []
     )
-    return np.stack([mean, log_variance[:, -1], log_variance.mean(axis=1), *long_run, *shadow], axis=1)
+    return np.stack(
+        [mean, log_variance[:, -1], log_variance.mean(axis=1), *long_run, *shadow, *drift], axis=1
+    )

@@ -11,6 +11,7 @@ from jvar.results import in_sample
 from jvar.results.batches import DrawChoice, select_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import observed_cells, panel_of, series_names
+from jvar.sampling.drift import RECIPE
 from jvar.sampling.lower_bounds import floors
 from jvar.settings import require_seed
 
@@ -57,7 +58,7 @@ def to_arviz(
     rows = panel_of(fit).data.iloc[fit.model.lags :]
     rows = rows.clip(lower=floors(fit.model.lower_bound, rows.columns), axis=1)
     observed = xr.DataArray(rows.rename_axis(index="time", columns="series"), name="y").to_dataset()
-    groups = {"posterior": fit.posterior, "observed_data": observed}
+    groups = {"posterior": fit.posterior.drop_vars(RECIPE, errors="ignore"), "observed_data": observed}
     if log_likelihood:
         groups["log_likelihood"] = in_sample.log_likelihood(fit).to_dataset()
     if posterior_predictive:

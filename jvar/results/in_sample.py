@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from jvar.data.dates import label
+from jvar.data.names import select_names
 from jvar.results.batches import (
     Batch,
     DrawChoice,
@@ -59,6 +60,38 @@ def covariance(
 
     result = map_draws(fit, compute, "covariance", {"row": names, "column": names})
     return result.assign_attrs(at=label(fitted_dates(fit)[position]))
+
+
+def coefficient_paths(
+    fit: Fit, *, series: SeriesChoice = None, regressors: SeriesChoice = None, draws: DrawChoice = None
+) -> xr.DataArray:
+    """The coefficients on every fitted date, as (chain, draw, time, equation, regressor).
+
+    Without `drift` in the model, all dates have the same.
+
+    Args:
+        fit: What `jvar.fit` or `jvar.load` returned.
+        series: The equations to return; by default all.
+        regressors: The regressors to return, named as in `fit.posterior`, such as "y1.L2"; by default all.
+        draws: The number of draws to use from each chain, or their positions.
+
+    Example:
+        >>> model = jvar.VAR(1, errors=jvar.Wishart(), drift=jvar.Drift())
+        >>> fit = jvar.fit(model, jvar.simulate(2, 60).data, draws=100, burn=100, chains=2)
+        >>> paths = jvar.coefficient_paths(fit, series="y1", regressors="y1.L1")
+        >>> paths.quantile([0.05, 0.5, 0.95], ["chain", "draw"]).squeeze().T.to_pandas().shape
+        (59, 3)
+    """
+    fit = select_draws(fit, draws)
+    equations, rows = select_series(fit, series)
+    names, columns = select_names(list(fit.posterior.indexes["regressor"]), regressors, "regressors")
+    return map_draws(
+        fit,
+        lambda view: view.coefficients_since(0, rows)[..., columns],
+        "coef",
+        {"time": fitted_dates(fit).rename("time"), "equation": equations, "regressor": names},
+        cure=f"choose fewer with {setting('series')}, {setting('regressors')} or {setting('draws')}",
+    )
 
 
 def fitted(fit: Fit, *, series: SeriesChoice = None, draws: DrawChoice = None) -> xr.DataArray:

@@ -46,23 +46,22 @@ class LatentCells:
     def __init__(
         self, view: DrawView, free: Bool[np.ndarray, "time series"], sums: Float[np.ndarray, "sum cell"]
     ) -> None:
-        if view.coefficients_change:
-            raise ValueError(
-                "Latent values cannot be drawn under coefficients that change over time; fit again."
-            )
         self.free, self._sums = free, sums[independent_rows(sums)]
         count, (row, column) = view.count, np.nonzero(free)
         identity = np.broadcast_to(np.eye(count), (view.size, count, count))
         own, self._loadings = view.impact[..., :count], view.impact[..., count:]
-        polynomial = np.concatenate([identity, -view.lag_coef(-1)], axis=2)
+        lag_coef = view.lag_coef_over(slice(view.rows - len(free), view.rows))
+        by_date = np.broadcast_to(identity[:, None], (*lag_coef.shape[:3], count))
+        polynomial = np.concatenate([by_date, -lag_coef], axis=3)
         self._rotation = None if np.array_equal(own, identity) else _inverse(own)
         if self._rotation is not None:
-            polynomial, self._loadings = self._rotation @ polynomial, self._rotation @ self._loadings
+            polynomial, self._loadings = self._rotation[:, None] @ polynomial, self._rotation @ self._loadings
         self._bands, by_cell = [], np.ascontiguousarray(polynomial.mT)
         for date in range(len(free)):
             cells = slice(*np.searchsorted(row, [date - view.lags, date + 1]))
             if cells.stop > cells.start:
-                self._bands.append((date, cells, by_cell[:, (date - row[cells]) * count + column[cells]]))
+                dated = by_cell[:, min(date, by_cell.shape[1] - 1)]
+                self._bands.append((date, cells, dated[:, (date - row[cells]) * count + column[cells]]))
 
     @staticmethod
     def work_bytes(view: DrawView, free: np.ndarray) -> int:

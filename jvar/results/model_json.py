@@ -22,6 +22,7 @@ from jvar.priors.minnesota import Minnesota, MinnesotaHorseshoe
 from jvar.priors.normal import Fixed, Normal
 from jvar.priors.normal_gamma import R2D2, NormalGamma
 from jvar.priors.ssvs import SSVS
+from jvar.sampling.drift import Drift
 from jvar.sampling.dummy_observations import DummyObservations
 from jvar.variances.constant import Constant
 from jvar.variances.stochastic import SV
@@ -32,6 +33,7 @@ BUILT_IN: dict[str, type] = {
         *(VAR, FactorSV, CholeskySV, OrderInvariantSV, CommonSV, Wishart, SV, Constant, ConjugateMinnesota),
         *(DirichletLaplace, Horseshoe, NormalGamma, R2D2, SSVS, Minnesota, MinnesotaHorseshoe, Normal, Fixed),
         DummyObservations,
+        Drift,
     )
 }
 

@@ -19,18 +19,18 @@ _DENSE = 128
 EXPLOSIVE = 1 + 1e-9
 
 
-def is_explosive(fit: Fit, draws: DrawChoice = None) -> xr.DataArray:
-    """Whether each draw has a root outside the unit circle, as (chain, draw)."""
-    return (largest_root(fit, draws) > EXPLOSIVE).rename("explosive")
+def is_explosive(fit: Fit, draws: DrawChoice = None, at: int = -1) -> xr.DataArray:
+    """Whether each draw has a root outside the unit circle at a position in time, as (chain, draw)."""
+    return (largest_root(fit, draws, at) > EXPLOSIVE).rename("explosive")
 
 
-def largest_root(fit: Fit, draws: DrawChoice = None) -> xr.DataArray:
-    """The modulus of each draw's largest root, as (chain, draw)."""
+def largest_root(fit: Fit, draws: DrawChoice = None, at: int = -1) -> xr.DataArray:
+    """The modulus of each draw's largest root at a position in time, as (chain, draw)."""
     fit = select_draws(fit, draws)
     spread = series_spread(fit)
     balance = np.tile(spread, fit.model.lags) / spread[:, None]
     return map_draws(
-        fit, lambda view: np.array([_radius(one * balance) for one in view.lag_coef(-1)]), "root", {}
+        fit, lambda view: np.array([_radius(one * balance) for one in view.lag_coef(at)]), "root", {}
     )
 
 
@@ -39,6 +39,7 @@ def drop_explosive(fit: Fit) -> Fit:
 
     A draw is explosive if its companion matrix has an eigenvalue outside the unit circle. Chains must stay
     equally long, so each keeps as many stable draws as the one with the fewest. They are numbered anew.
+    Coefficients that drift are judged at the last date.
 
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.

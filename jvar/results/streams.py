@@ -82,6 +82,18 @@ class Streams:
         return _scramble(keys[:, None] + places * _STRIDE).reshape(size)
 
 
+def normal_table(seeds: np.ndarray, first: int, rows: int, columns: int) -> np.ndarray:
+    """For each seed, some rows of the sampler's `random.normal_table`, from the row `first` on."""
+    places = np.arange(first * columns + 1, (first + rows) * columns + 1, dtype=np.uint64).reshape(
+        rows, columns
+    )
+    radius, angle = (
+        _uniform(_scramble(seeds.astype(np.uint64)[..., None, None] + (places + np.uint64(skip)) * _STRIDE))
+        for skip in (0, 2**40)
+    )
+    return np.sqrt(-2 * np.log(radius)) * np.sin((angle - 0.5) * np.pi)
+
+
 def _scramble(bits: np.ndarray) -> np.ndarray:
     """SplitMix64's one-to-one hash, in place."""
     shifted = np.empty_like(bits)

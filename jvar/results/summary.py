@@ -37,7 +37,8 @@ def describe(model: VAR, data: pd.DataFrame, posterior: xr.Dataset, how: str) ->
         table = _table(coef, model, list(data.columns))
         if model.steady_state:
             table = table.assign(**_steady_columns(posterior.isel(series=slice(_MOST_SERIES)), shifts))
-        lines += ["", "Posterior mean (standard deviation)", table.to_string()]
+        when = " at the last date; the coefficients drift" * bool(model.drift)
+        lines += ["", f"Posterior mean (standard deviation){when}", table.to_string()]
         if others := [name for name in exog if name not in shifts]:
             lines += ["", *_exog_lines(coef[:, :, list(map(regressors.index, others))], others, table.index)]
         if data.shape[1] > _MOST_SERIES:

@@ -1,5 +1,6 @@
 """What every analysis sees of a batch of draws, whatever the prior and the error model."""
 
+import copy
 from functools import cached_property
 
 import numpy as np
@@ -7,7 +8,9 @@ from jaxtyping import Bool, Float
 
 from jvar.data.panel import Panel
 from jvar.model import VAR, log_scaling, mean_equation, observation
+from jvar.results.drift_paths import future_coefficients, past_coefficients
 from jvar.results.recursion import propagate
+from jvar.results.streams import Streams
 from jvar.sampling.anchors import shift_columns
 from jvar.sampling.lower_bounds import censored_cells, floors
 from jvar.sampling.units import lag_matrix
@@ -33,6 +36,8 @@ class DrawView:
         self.rows, self.count = len(panel.data) - model.lags, panel.data.shape[1]
         self.sample = slice(0, self.rows)
         self._shock_counts: dict[str, int] = {}
+        self._future: Streams | None = None
+        self._past = self._later = np.empty((size, 0))
 
     def ahead(self, horizon: int) -> slice:
         """The `horizon` dates after the sample."""
@@ -40,7 +45,59 @@ class DrawView:
 
     def coefficients(self, dates: slice) -> Float[np.ndarray, "draw #time equation regressor"]:
         """The coefficients on some dates. The `time` axis has length one if those dates share them."""
-        return mean_equation(self._model).coefficients_on(self._draws, dates)
+        if not self.coefficients_change:
+            return mean_equation(self._model).coefficients_on(self._draws, dates)
+        if dates.start >= self.rows:
+            if self._future is None:
+                raise RuntimeError(
+                    "Drifting coefficients after the sample are random; ask `continued` for them."
+                )
+            if self._later.shape[1] < dates.stop - self.rows:
+                self._later = future_coefficients(self._draws, self._future, dates.stop - self.rows)
+            return self._later[:, dates.start - self.rows : dates.stop - self.rows]
+        if dates.start == self.rows - 1:
+            return self._draws["coef"][:, None]
+        if self._past.shape[1] < self.rows - dates.start:
+            self._past = self.coefficients_since(dates.start)
+        first = self.rows - self._past.shape[1]
+        return self._past[:, dates.start - first : dates.stop - first]
+
+    def coefficients_since(
+        self, start: int, equations: np.ndarray | slice = slice(None)
+    ) -> Float[np.ndarray, "draw #time equation regressor"]:
+        """Some equations' coefficients from a date to the last. If they drift, this is quicker for a few equations."""
+        if not self.coefficients_change:
+            return self.coefficients(self.sample)[:, :, equations]
+        skipped = len(self._panel.data) - self.lags - self.rows
+        return past_coefficients(self._draws, self.regressors(start), skipped + start, equations)
+
+    def continued(self, streams: Streams) -> "DrawView":
+        """The view with one future for each draw's coefficients, which the dates `ahead` need if those drift."""
+        if not self.coefficients_change:
+            return self
+        view = copy.copy(self)
+        view._future, view._later = streams, np.empty((self.size, 0))
+        return view
+
+    def held(self) -> "DrawView":
+        """The view in which every date has the last date's coefficients."""
+        if not self.coefficients_change:
+            return self
+        view = copy.copy(self)
+        view.coefficients_change = False
+        vars(view).pop("fitted", None)
+        return view
+
+    @property
+    def drift_effect(self) -> Float[np.ndarray, "draw time series"]:
+        """`fitted` less what it would be under the last date's coefficients, for a model with `drift`."""
+        return self._draws["drift_effect"]
+
+    def regressors(self, start: int = 0) -> Float[np.ndarray, "#draw time regressor"]:
+        """xₜ on the fitted rows from `start` on, for a model without a steady state."""
+        lagged = lag_matrix(self._completed[:, start:], self.lags)
+        others = np.hstack([self.exog, np.ones((self.rows, int(bool(self._model.intercept))))])[start:]
+        return np.concatenate([lagged, np.broadcast_to(others, (len(lagged), *others.shape))], axis=2)
 
     @cached_property
     def _completed(self) -> Float[np.ndarray, "#draw date series"]:
@@ -117,6 +174,8 @@ class DrawView:
     @cached_property
     def fitted(self) -> Float[np.ndarray, "draw time series"]:
         """The mean of each fitted row, given the rows before."""
+        if self.coefficients_change:
+            return self.held().fitted + self.drift_effect
         lagged = _by_date(self.lag_coef_over(self.sample), lag_matrix(self._completed, self.lags))
         return lagged + self.deterministic(self.sample, self.exog)
 
@@ -198,10 +257,10 @@ class DrawView:
         """Whether Σ depends on the date, outliers apart."""
         return self._log_variance.ndim == 3
 
-    @property
+    @cached_property
     def coefficients_change(self) -> bool:
         """Whether the coefficients depend on the date."""
-        return self.coefficients(self.sample).shape[1] > 1
+        return self._model.drift is not None
 
     def _checked(self, method: str, values: np.ndarray, *forms: tuple[str, ...], **sizes: int) -> np.ndarray:
         """What the error model returned, if it has one of these forms. NumPy would broadcast many a wrong one."""

@@ -24,6 +24,7 @@ from jvar.sampling.assembly import Assembly
 from jvar.sampling.choice import choose_plan
 from jvar.sampling.coefficients import ConstantCoefficients, MeanContext
 from jvar.sampling.constrained import ConstrainedValues, constrain
+from jvar.sampling.drift import Drift, with_drift
 from jvar.sampling.dummy_prior import with_dummies
 from jvar.sampling.joint import AllEquations
 from jvar.sampling.kernel import Kernel
@@ -62,6 +63,7 @@ class Inputs:
     anchors: Anchors | None = None
     dummies: "DummyObservations | None" = None
     bounds: LowerBounds | None = None
+    drift: Drift | None = None
 
     @cached_property
     def values(self) -> Float[np.ndarray, "date series"]:
@@ -246,6 +248,9 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
         parts = with_shadow(
             parts, floors(inputs.bounds, names), inputs.censored, series, inputs.units, padding
         )
+    # This comes last, since the drift's block must end the sweep.
+    if inputs.drift:
+        parts = with_drift(parts, inputs.drift, regressors, bool(inputs.intercept), inputs.periods_per_year)
     rows, labels = np.pad(np.ones(len(regressors)), (0, padding)), parts.labels
     model = prior, inputs.errors, parts.mean, parts.observation
     problem = Problem(rows, inputs.units, parts.contexts, {}, *model)  # pyright: ignore[reportArgumentType]

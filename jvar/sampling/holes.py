@@ -11,7 +11,7 @@ from jvar.distributions import random
 from jvar.distributions.dense import cholesky, solve_factored
 from jvar.error_models.base import Whitening
 from jvar.sampling.directions import LEAD
-from jvar.sampling.imputation import PRESAMPLE_SD, Gaps, block_precision, shock_effects
+from jvar.sampling.imputation import PRESAMPLE_SD, Gaps, block_precision, effects_of, shock_effects
 
 
 class Holes(NamedTuple):
@@ -28,7 +28,7 @@ def update_holes(
     series: Float[Array, "date series"],
     holes: Holes,
     gaps: Gaps,
-    lag_coef: Float[Array, "series lagged"],
+    lag_coef: Float[Array, "*time series lagged"],
     residual: Float[Array, "time series"],
     whitening: Whitening,
 ) -> Float[Array, "date series"]:
@@ -38,7 +38,7 @@ def update_holes(
     """
     split_key, noise_key = random.split(key)
     effects, shocks = shock_effects(lag_coef, residual, whitening)
-    lags, width = len(effects) - 1, holes.direction.shape[1]
+    lags, width = effects.shape[-3] - 1, holes.direction.shape[1]
     margins = (LEAD, lags + width), (0, 0)
     first_rows = jnp.broadcast_to(1 / (PRESAMPLE_SD * gaps.sd), series[:lags].shape)
     root_weight = jnp.pad(jnp.vstack([first_rows, jnp.sqrt(whitening.weight)]), margins)
@@ -49,7 +49,10 @@ def update_holes(
         place, column, direction = (jnp.take(part, members, axis=0, mode="clip") for part in holes[:3])
         direction, dates = direction * real[:, None], place + np.arange(lags + width)[:, None]
         through_lags = sum(
-            jnp.pad(effects[:, column] * direction[:, at, None], ((at, width - 1 - at), (0, 0), (0, 0)))
+            jnp.pad(
+                effects_of(effects, place - LEAD + at, column) * direction[:, at, None],
+                ((at, width - 1 - at), (0, 0), (0, 0)),
+            )
             for at in range(width)
         )
         direct = jnp.pad(direction.T, ((0, lags), (0, 0)))[..., None] * jnp.eye(series.shape[1])[column]

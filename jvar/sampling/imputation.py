@@ -71,7 +71,7 @@ def update_gaps(
     key: PRNGKeyArray,
     values: Float[Array, " cell"],
     gaps: Gaps,
-    lag_coef: Float[Array, "series lagged"],
+    lag_coef: Float[Array, "*time series lagged"],
     residual: Float[Array, "time series"],
     whitening: Whitening,
 ) -> Float[Array, " cell"]:
@@ -82,7 +82,7 @@ def update_gaps(
     """
     split_key, noise_key = random.split(key)
     effects, shocks = shock_effects(lag_coef, residual, whitening)
-    lags = len(effects) - 1
+    lags = effects.shape[-3] - 1
     margins = (lags, lags), (0, 0)
     root_weight = jnp.pad(jnp.sqrt(whitening.weight), margins)
 
@@ -91,7 +91,7 @@ def update_gaps(
         real = cells < len(values)
         row, column, value = (jnp.take(part, cells, mode="clip") for part in (gaps.row, gaps.column, values))
         dates = row + np.arange(lags + 1)[:, None]
-        effect = effects[:, column] * root_weight[dates] * real[:, None]
+        effect = effects_of(effects, row, column) * root_weight[dates] * real[:, None]
         prior = jnp.where(real & (row >= lags), 0.0, (PRESAMPLE_SD * jnp.take(gaps.sd, column)) ** -2)
         precision = block_precision(effect, row) + jnp.diag(prior)
         score = prior * (jnp.take(gaps.mean, column) - value) - jnp.sum(effect * shocks[dates], axis=(0, 2))
@@ -105,14 +105,30 @@ def update_gaps(
 
 
 def shock_effects(
-    lag_coef: Float[Array, "series lagged"], residual: Float[Array, "time series"], whitening: Whitening
-) -> tuple[Float[Array, "lag source series"], Float[Array, "time series"]]:
-    """What raising a series by one adds to the independent shocks 0 to p dates later, and those shocks."""
-    count = len(lag_coef)
-    polynomial, shocks = jnp.hstack([jnp.eye(count), -lag_coef]), residual - whitening.offset
+    lag_coef: Float[Array, "*time series lagged"], residual: Float[Array, "time series"], whitening: Whitening
+) -> tuple[Float[Array, "*time lag source series"], Float[Array, "time series"]]:
+    """What raising a series by one adds to the independent shocks 0 to p dates later, and those shocks.
+
+    If the coefficients drift, `time` is the date of the shocks.
+    """
+    *time, count, _ = lag_coef.shape
+    identity = jnp.broadcast_to(jnp.eye(count), (*time, count, count))
+    polynomial, shocks = jnp.concatenate([identity, -lag_coef], axis=-1), residual - whitening.offset
     if whitening.rotation is not None:
         polynomial, shocks = whitening.rotation @ polynomial, shocks @ whitening.rotation.T
-    return polynomial.reshape(count, -1, count).transpose(1, 2, 0), shocks
+    return jnp.moveaxis(polynomial.reshape(*time, count, -1, count), -3, -1), shocks
+
+
+def effects_of(
+    effects: Float[Array, "*time lag source series"],
+    row: Int[Array, " member"],
+    column: Int[Array, " member"],
+) -> Float[Array, "lag member series"]:
+    """The `shock_effects` of some cells. Those on dates outside the fitted rows mean nothing."""
+    if effects.ndim == 3:
+        return effects[:, column]
+    lag = np.arange(effects.shape[1])[:, None]
+    return effects[jnp.clip(row + lag - (len(lag) - 1), 0, len(effects) - 1), lag, column]
 
 
 def block_precision(

@@ -26,7 +26,7 @@ def update_paths(
     series: Float[Array, "date series"],
     paths: Paths,
     gaps: Gaps,
-    lag_coef: Float[Array, "series lagged"],
+    lag_coef: Float[Array, "*time series lagged"],
     residual: Float[Array, "time series"],
     whitening: Whitening,
 ) -> Float[Array, "date series"]:
@@ -36,22 +36,27 @@ def update_paths(
     (Chan, Poon and Zhu 2023). With the directions N, the step is Nw for a Gaussian w of precision NᵀKN.
     """
     effects, shocks = shock_effects(lag_coef, residual, whitening)
-    lags = len(effects) - 1
+    lags = effects.shape[-3] - 1
     first_rows = np.arange(len(series)) < lags
 
     def draw_path(shocks: Array, path: PyTree) -> tuple[Array, Array]:
         column, directions, noise = path
-        effect, values = effects[:, column], series[:, column]
+        effect, values = effects[..., column, :], series[:, column]
         prior = first_rows * (PRESAMPLE_SD * jnp.take(gaps.sd, column)) ** -2
         root = _root(directions, _precision(effect, whitening.weight).at[:, 0].add(prior))
         score = prior * (jnp.take(gaps.mean, column) - values) - _by_source(
-            (whitening.weight * shocks) @ effect.T
+            _each_date(whitening.weight * shocks, effect.mT)
         )
         step = _spread(directions, root.colour(root.whiten(_gather(directions, score)) + noise))
-        return shocks + _lagged(step, lags) @ effect, values + step
+        return shocks + _each_date(_lagged(step, lags), effect), values + step
 
     noise = random.normal(key, paths.directions.shape[:2])
     return series.at[:, paths.column].set(jax.lax.scan(draw_path, shocks, (*paths, noise))[1].T)
+
+
+def _each_date(rows: Float[Array, "time inner"], matrix: Float[Array, "*time inner outer"]) -> Array:
+    """Each date's row times the matrix, or times that date's."""
+    return rows @ matrix if matrix.ndim == 2 else jnp.einsum("ti,tio->to", rows, matrix)
 
 
 def _lagged(values: Float[Array, " date"], lags: int) -> Float[Array, "time lag"]:
@@ -66,12 +71,14 @@ def _by_source(terms: Float[Array, "time lag *rest"]) -> Float[Array, "date *res
 
 
 def _precision(
-    effect: Float[Array, "lag series"], weight: Float[Array, "time series"]
+    effect: Float[Array, "*time lag series"], weight: Float[Array, "time series"]
 ) -> Float[Array, "date offset"]:
     """K[t, t + k], for k from 0 to p."""
-    size = len(effect)
-    later = jnp.stack([jnp.pad(effect, ((gap, 0), (0, 0)))[:size] for gap in range(size)], axis=1)
-    return _by_source((weight @ (effect[:, None] * later).reshape(size**2, -1).T).reshape(-1, size, size))
+    *time, size, _ = effect.shape
+    margins = [[(0, 0)] * len(time) + [(gap, 0), (0, 0)] for gap in range(size)]
+    later = jnp.stack([jnp.pad(effect, margin)[..., :size, :] for margin in margins], axis=-2)
+    products = (effect[..., None, :] * later).reshape(*time, size**2, -1)
+    return _by_source(_each_date(weight, products.mT).reshape(-1, size, size))
 
 
 def _root(directions: Float[Array, "direction WIDTH"], precision: Float[Array, "date offset"]) -> BandedRoot:

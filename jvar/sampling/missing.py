@@ -65,8 +65,10 @@ class MissingValues(Observation):
         return state._replace(imputed=update_gaps(key, state.imputed, gaps, *self._given(state, problem)))
 
     def _given(self, state: State, problem: Problem) -> tuple[Array, Array, Whitening]:
-        """The lag coefficients, the residuals and their distribution."""
-        lag_coef = problem.coefficients(state)[:, : self.lags * len(problem.units.scale)]
+        """The lag coefficients, by date if they drift, the residuals and their distribution."""
+        lag_coef = problem._mean._dated_coefficients(state, problem)[
+            ..., : self.lags * len(problem.units.scale)
+        ]
         return lag_coef, problem.residual(state), problem.whitening(state)
 
     def record(self, state: State, problem: Problem) -> Record:

@@ -69,6 +69,12 @@ class MeanEquation(Block):
     ) -> Float[np.ndarray, "draw #time equation regressor"]:
         """For analyses: each draw's B on some rows, in the data's units. `time` has length 1 if they share it."""
 
+    def _dated_coefficients(
+        self, state: State, problem: "Problem"
+    ) -> Float[Array, "*time equation regressor"]:
+        """B, with a first axis for the fitted rows if it changes over them."""
+        return self.coefficients(state, problem)
+
 
 class Problem(eqx.Module):
     """A model bound to data, as a block sees it. Everything is in the sampler's units.

@@ -16,7 +16,7 @@ from jvar.distributions import random
 from jvar.distributions.one_sided import update_nonnegative
 from jvar.sampling.assembly import Assembly
 from jvar.sampling.block import Block
-from jvar.sampling.imputation import PRESAMPLE_SD, block_precision, first_guess, shock_effects
+from jvar.sampling.imputation import PRESAMPLE_SD, block_precision, effects_of, first_guess, shock_effects
 from jvar.sampling.missing import MissingValues, room_for
 from jvar.sampling.problem import MEAN, Observation, Problem
 from jvar.sampling.state import State
@@ -105,11 +105,12 @@ class Shadow(Block):
     def update(self, key: PRNGKeyArray, state: State, problem: Problem) -> State:
         (row, column, directions), _, mean, sd = problem.contexts[SHADOW]
         lags, whitening, ceiling = self.lags, problem.whitening(state), _ceiling(problem)
-        lag_coef = problem.coefficients(state)[:, : lags * len(sd)]
+        lag_coef = problem._mean._dated_coefficients(state, problem)[..., : lags * len(sd)]
         effects, shocks = shock_effects(lag_coef, problem.residual(state), whitening)
         dates, margins = row + np.arange(lags + 1)[:, None], ((lags, lags), (0, 0))
         root_weight = jnp.pad(jnp.sqrt(whitening.weight), margins)[dates]
-        effect, shocks = effects[:, column] * root_weight, jnp.pad(shocks, margins)[dates] * root_weight
+        effect = effects_of(effects, row, column) * root_weight
+        shocks = jnp.pad(shocks, margins)[dates] * root_weight
         prior = jnp.where(row < lags, (PRESAMPLE_SD * jnp.take(sd, column)) ** -2, 0.0)
         precision = block_precision(effect, row) + jnp.diag(prior)
         # That of the depth under the bound, which rises as the shadow falls.

@@ -197,13 +197,15 @@ def fixed_directions(view: DrawView, direction: Float[np.ndarray, "draw series s
     return Structure(view, impact)
 
 
-def report_explosive(fit: Fit) -> dict[str, float]:
+def report_explosive(fit: Fit, position: int = -1) -> dict[str, float]:
     """The share of draws that have no long run, for `attrs`, with a warning if there are any."""
-    share = float(is_explosive(fit).mean())
+    share = float(is_explosive(fit, at=position).mean())
     if share:
         warnings.warn(
             f"{share:.1%} of the draws are explosive, and a long-run restriction means nothing in those; "
-            "difference the series that trend, or use jvar.drop_explosive(fit).",
+            "difference the series that trend, or use jvar.drop_explosive(fit)."
+            + " That judges drifting coefficients at the last date only."
+            * bool(fit.model.drift),
             stacklevel=5,
         )
     return {"explosive_share": share}

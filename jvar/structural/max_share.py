@@ -94,7 +94,7 @@ class MaxShare(Identification):
                     f"{self.series} has a unit root in these units, so its longest cycles have an infinite variance; "
                     "give the periods a finite end.",
                 )
-            attrs = report_explosive(fit)
+            attrs = report_explosive(fit, position)
         columns, directions, shares = (
             np.empty((*shape, count)),
             np.empty((*shape, count, 1)),

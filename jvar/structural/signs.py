@@ -113,7 +113,10 @@ class Signs(Identification):
     def apply(self, fit: Fit, position: int, seed: int) -> Identified:
         shape = draw_shape(fit)
         lasting = any(cell.horizon == LONG_RUN for cell in (*self._cells, *self._limits))
-        attrs, drawn = report_explosive(fit) if lasting else {}, [cells[0].shock for cells in self._shocks]
+        attrs, drawn = (
+            report_explosive(fit, position) if lasting else {},
+            [cells[0].shock for cells in self._shocks],
+        )
         measures = self._measures(fit)
         claims = claims_of(fit, self._narratives, drawn, measures)
         search = Search(fit, self._shocks, self._limits, claims, measures, self._rotations, self._tries)

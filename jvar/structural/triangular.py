@@ -92,4 +92,4 @@ class LongRun(_Ordered):
             rotation, upper = np.linalg.qr((long_run_multiplier(view.lag_coef(at), unit)[:, order] @ root).mT)
             return root @ rotation * diagonal_signs(upper)
 
-        return Identified(by_rule(impact), attrs=report_explosive(fit))
+        return Identified(by_rule(impact), attrs=report_explosive(fit, position))

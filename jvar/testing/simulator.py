@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 from scipy import stats
 
+from jvar.blocks.drift import SHAPE, Scales, Walks
 from jvar.data.panel import Panel
 from jvar.error_models.base import VolatileErrors
 from jvar.error_models.common import CommonSV
@@ -18,6 +19,7 @@ from jvar.model import VAR
 from jvar.results.view import DrawView
 from jvar.sampling.anchors import named_shifts
 from jvar.sampling.binding import Options
+from jvar.sampling.drift import DRIFT, RECIPE, DriftState
 from jvar.sampling.dummy_prior import DUMMIES
 from jvar.sampling.imputation import PRESAMPLE_SD
 from jvar.sampling.lower_bounds import floors
@@ -95,6 +97,8 @@ class Simulator:
             drawn["deviation"] = given_rows(self._rng, drawn["deviation"], variance, *dummies[:3])
         if (steady := problem.contexts.get(STEADY_STATE)) is not None:
             drawn[STEADY_STATE] = self._rng.normal(steady.mean, steady.sd, (count, *steady.mean.shape))
+        if (unit := problem.contexts.get(DRIFT)) is not None:
+            drawn[DRIFT] = _draw_drift(self._rng, unit > 0, np.asarray(problem.rows), count)
         zeros = jax.tree.map(lambda leaf: np.zeros((count, *leaf.shape), leaf.dtype), like)
         state = zeros._replace(**drawn)
         for block in self._sampler.kernel.owners:
@@ -165,6 +169,14 @@ class Simulator:
         if self._bounded.any():
             shadow = self._completed(state, series)[:, :-_PADDING, self._bounded]
             found |= {"shadows": shadow, "squared changes in shadows": np.diff(shadow, axis=1) ** 2}
+        if DRIFT in problem.contexts:
+            steps = np.diff(state.drift.walks.walk[:, :, : self._rows], axis=2, prepend=0.0)
+            found |= {f"drift.{name}": leaf for name, leaf in by_name(state.drift.scales).items()}
+            found |= {
+                "sum of drift's steps": steps.sum(axis=2),
+                "norm of drift's steps": (steps**2).sum(axis=2),
+            }
+            found["norm of whitened errors"] = np.square(whitened).sum(axis=(1, 2))
         # The local scales of coefficients that are held at zero follow no distribution.
         lagged = self._free[:, : self._lags * len(self._free)]
         local = {name: np.where(lagged, leaf, 0) for name, leaf in state.prior.local.items()}
@@ -218,7 +230,11 @@ class Simulator:
         )
         records = self._over_chains(lambda one: parts.record(one, self._problem))(state)
         like = self._sampler.schema.like
-        return {name: values[(..., *map(slice, like[name].shape))] for name, values in records.items()}
+        return {
+            name: values[(..., *map(slice, like[name].shape))]
+            for name, values in records.items()
+            if name not in RECIPE[:3]
+        }
 
     def _full_whitening(self, state: State) -> tuple[Array, Array]:
         """On the fitted rows, the offset and the matrices that turn the errors less it into standard normals."""
@@ -240,7 +256,13 @@ class Simulator:
             path = steady.terms[row : row + self._lags + 1][::-1] @ state.steady_state
             level = path[:, 0]
             regressors[:, : self._lags * count] -= path[:, 1:].reshape(len(series), -1)
-        explained = np.einsum("nik,nk->ni", state.deviation, regressors)
+        deviation = state.deviation
+        if (unit := self._problem.contexts.get(DRIFT)) is not None:
+            deviation = (
+                deviation
+                + unit * np.exp(state.drift.scales.log_square / 2) * state.drift.walks.walk[:, :, row]
+            )
+        explained = np.einsum("nik,nk->ni", deviation, regressors)
         return level + explained + (context.own_mean * regressors[:, :count] if self._lags else 0.0)
 
     def _residual(self, state: State, series: Series) -> Float[np.ndarray, "chain time series"]:
@@ -284,6 +306,16 @@ class Simulator:
     def _over_chains(function: Callable[[State], PyTree]) -> Callable[[State], PyTree]:
         compiled = jax.jit(jax.vmap(function))
         return lambda state: jax.device_get(compiled(state))
+
+
+def _draw_drift(rng: np.random.Generator, free: np.ndarray, rows: np.ndarray, count: int) -> DriftState:
+    """States of the drift from its prior. What a sweep makes the walks from is left at zero."""
+    overall = rng.gamma(SHAPE, 1 / SHAPE, (count, len(free)))
+    local = overall[..., None] * rng.gamma(SHAPE, 1 / SHAPE, (count, *free.shape))
+    square = local * rng.chisquare(1, local.shape)
+    walk = np.cumsum(rng.standard_normal((*overall.shape, len(rows), free.shape[1])) * rows[:, None], axis=2)
+    scales = Scales(np.log(square) * free, np.log(local) * free, np.log(overall))  # pyright: ignore[reportArgumentType]
+    return DriftState(scales, Walks(walk, np.zeros(walk.shape[:3]), np.zeros(overall.shape)))  # pyright: ignore[reportArgumentType]
 
 
 def _stand_in(rng: np.random.Generator, model: VAR, series: int, rows: int, gaps: bool) -> Panel:
