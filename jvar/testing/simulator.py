@@ -19,7 +19,7 @@ from jvar.model import VAR
 from jvar.results.view import DrawView
 from jvar.sampling.anchors import named_shifts
 from jvar.sampling.binding import Options
-from jvar.sampling.drift import DRIFT, RECIPE, DriftState
+from jvar.sampling.drift import DRIFT, DriftState
 from jvar.sampling.dummy_prior import DUMMIES
 from jvar.sampling.imputation import PRESAMPLE_SD
 from jvar.sampling.lower_bounds import floors
@@ -226,15 +226,12 @@ class Simulator:
         """What the model's parts record, without the padding."""
         kernel = self._sampler.kernel
         parts = dataclasses.replace(
-            kernel, owners=tuple(one for one in kernel.owners if one.name not in (*self._added, SHADOW))
+            kernel,
+            owners=tuple(one for one in kernel.owners if one.name not in (*self._added, SHADOW, DRIFT)),
         )
         records = self._over_chains(lambda one: parts.record(one, self._problem))(state)
         like = self._sampler.schema.like
-        return {
-            name: values[(..., *map(slice, like[name].shape))]
-            for name, values in records.items()
-            if name not in RECIPE[:3]
-        }
+        return {name: values[(..., *map(slice, like[name].shape))] for name, values in records.items()}
 
     def _full_whitening(self, state: State) -> tuple[Array, Array]:
         """On the fitted rows, the offset and the matrices that turn the errors less it into standard normals."""
