@@ -1,14 +1,12 @@
 """The coefficients of all equations: weighted regressions that share their regressors."""
 
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray, PyTree
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray, PyTree
 
 from jvar.blocks.arguments import Arguments
 from jvar.regression import Alternative, Bhattacharya, Collapsed, Precision, Solver
-from jvar.regression.equations import solve_equations
+from jvar.regression.equations import Moved, solve_equations
 from jvar.settings import SettingError, require_count
-
-Moved = tuple[Float[Array, "equation regressor"], Bool[Array, "equation regressor"] | None]
 
 
 def draw_precision(

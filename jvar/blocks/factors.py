@@ -101,7 +101,7 @@ def update_factor_scale(
     """
     check = Arguments("update_factor_scale", key)
     loadings = check.array("loadings", loadings, "series factor")
-    count, size = loading_sizes(loadings, check.number_or_array("variance", variance, "series factor"))
+    count, size = _loading_sizes(loadings, check.number_or_array("variance", variance, "series factor"))
     curvature = check.number_or_array("curvature", curvature, "factor")
     slope = check.number_or_array("slope", slope, "factor")
     return update_on_grid(
@@ -116,7 +116,7 @@ def update_constant_factor_scale(
     key: PRNGKeyArray, loadings: Array, variance: Array, energy: Array, rows: Array
 ) -> Float[Array, " factor"]:
     """The δ of `update_factor_scale` where the factors' variances cannot follow. `energy` is Σₜ f²/variance."""
-    count, size = loading_sizes(loadings, variance)
+    count, size = _loading_sizes(loadings, variance)
     return update_on_grid(
         key,
         jnp.zeros_like(size),
@@ -125,7 +125,7 @@ def update_constant_factor_scale(
     )
 
 
-def loading_sizes(loadings: Array, variance: Array) -> tuple[Array, Array]:
+def _loading_sizes(loadings: Array, variance: Array) -> tuple[Array, Array]:
     """For each factor, the number of free loadings, and the sum of their squares over their prior variances."""
     free = variance != 0
     return free.sum(axis=0), jnp.where(free, jnp.square(loadings) / variance, 0.0).sum(axis=0)

@@ -12,6 +12,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 from jvar.blocks.arguments import Arguments
 from jvar.distributions import random
 from jvar.distributions.dense import cholesky, solve_factored
+from jvar.distributions.platforms import by_platform
 from jvar.settings import require_count
 
 
@@ -129,8 +130,8 @@ def _integrate(
         return own @ (effects * weights[:, None]).reshape(count * rank, -1).T
 
     # A CPU does best to finish one equation while its products are in the cache.
-    gram = jax.lax.platform_dependent(
-        (effects, precision), cpu=lambda equations: jax.lax.map(band, equations), default=jax.vmap(band)
+    gram = by_platform(
+        (effects, precision), cpu=lambda equations: jax.lax.map(band, equations), gpu=jax.vmap(band)
     )
     each = jnp.arange(count)
     gram = gram.reshape(count, rank, count, rank).at[each, :, each, :].add(basis @ basis.mT)

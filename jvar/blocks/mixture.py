@@ -18,12 +18,15 @@ VARIANCE = np.array(
     [0.11265, 0.17788, 0.26768, 0.40611, 0.62699, 0.98583, 1.57469, 2.54498, 4.16591, 7.33342]
 )
 
-
 # Beyond this, a shock of 5.75 standard deviations, the wide components outweigh log χ²₁ many times over, and
 # would let h ignore the shock. Only the first component, which pulls h up, is allowed there.
 RIGHT_EDGE = 3.5
 
-_SHORT_ROW, _MANY = 32, 8192
+# A row shorter than this vectorises badly.
+_SHORT_ROW = 32
+
+# Above so many cells, running time counts for more than compiling time.
+_MANY = 8192
 
 
 def draw_component(key: PRNGKeyArray, gap: Array) -> tuple[Array, Array]:

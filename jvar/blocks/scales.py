@@ -22,6 +22,7 @@ from jvar.settings import SettingError
 LOWER = -400.0
 """The smallest log variance, which keeps d² from underflowing."""
 
+# How far `trade_scale` aims beyond the mode, as a share of Newton's step.
 _OVERSHOOT = 0.8
 
 Local = Float[Array, "row column"]

@@ -19,6 +19,7 @@ from jvar.distributions.elementary import log
 Loadings = Float[Array, "series factor"]
 Factors = Float[Array, "time factor"]
 
+# The most regressors that are added to the factors in one sweep.
 _SHIFTED = 6
 
 
@@ -114,6 +115,5 @@ def _draw(
     precision = (loadings.T * (held * information)) @ loadings + jnp.diag(jnp.where(size > 0, size, 1.0))
     slope = (held * score) @ loadings - x @ (common * factors)
     shift = moving * solve_factored(cholesky(precision), slope, noises[0])
-    return shift, variance * held * (score - information * (loadings @ shift)) + jnp.sqrt(
-        variance * held
-    ) * noises[1]
+    mean = variance * held * (score - information * (loadings @ shift))
+    return shift, mean + jnp.sqrt(variance * held) * noises[1]

@@ -13,10 +13,10 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jvar.blocks.log_variance import Path
 from jvar.blocks.volatility import Process
-from jvar.blocks.volatility_gradient import local_variance
+from jvar.blocks.volatility_gradient import factor_path, local_variance
 from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
-from jvar.distributions.recurrences import lagged, pivots, recur
+from jvar.distributions.recurrences import lagged, recur
 
 Rows = Float[Array, "shock series"]
 
@@ -84,9 +84,7 @@ def _estimator(process: Process, rows: Array) -> Callable[[Path], Path]:
     """A function of the shocks that is near the mode of h, less its mean: two steps of Fisher's scoring."""
     _, mu, phi, sigma = process
     weight = rows[:, None]
-    link, first = phi * lagged(weight, reverse=True), jnp.arange(len(rows))[:, None] == 0
-    pivot = pivots(1 + link**2 - first * phi**2 + sigma**2 * weight / 2, lagged(link**2))
-    carry, variance = link / pivot, sigma**2 / pivot
+    _, carry, variance = factor_path(weight / 2, phi, sigma, rows)
 
     def smooth(observed: Path) -> Path:
         return mu + recur(variance * recur(weight * (observed - mu) / 2, lagged(carry)), carry, True)

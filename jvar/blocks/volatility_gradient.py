@@ -107,6 +107,18 @@ def local_variance(shocks: Path, rows: Array) -> Path:
     return jnp.pi / 2 * jnp.square(size / jnp.maximum(moving_sum(rows[:, None]), 1)) + 1e-100
 
 
+def factor_path(precision: Path, phi: Array, sigma: Array, rows: Array) -> tuple[Path, Path, Path]:
+    """The LDLᵀ factors of the precision of an AR(1) path that is observed with noise of this `precision`.
+
+    They are the pivots times σ², and, given the next date, that date's weight in each date's mean and each date's
+    variance. Rows of padding are cut off from the others.
+    """
+    link = phi * lagged(rows[:, None], reverse=True)
+    first = np.arange(len(rows))[:, None] == 0
+    pivot = pivots(1 + link**2 - first * phi**2 + sigma**2 * precision, lagged(link**2))
+    return pivot, link / pivot, sigma**2 / pivot
+
+
 def _rough_likelihood(shocks: Path, floor: Array | float, rows: Array) -> _Rough:
     """The local size of the shocks above the floor, and Fisher's information about h at that size."""
     above = jnp.maximum(local_variance(shocks, rows) - floor, floor / 8)
@@ -114,12 +126,8 @@ def _rough_likelihood(shocks: Path, floor: Array | float, rows: Array) -> _Rough
 
 
 def _rough_posterior(rough: _Rough, phi: Array, sigma: Array, priors: Priors, rows: Array) -> _Gaussian:
-    """By the LDLᵀ factors of the tridiagonal precision. Rows of padding are cut off from the others."""
-    link = phi * lagged(rows[:, None], reverse=True)
-    first = np.arange(len(rows))[:, None] == 0
-    pivot = pivots(1 + link**2 - first * phi**2 + sigma**2 * rough.precision, lagged(link**2))
-    carry, variance, shift = link / pivot, sigma**2 / pivot, rough.precision * rough.centre
-    before = lagged(carry)
+    pivot, carry, variance = factor_path(rough.precision, phi, sigma, rows)
+    shift, before = rough.precision * rough.centre, lagged(carry)
     level, pull = recur(rough.precision, before), recur(shift, before)
     precision = jnp.sum(rough.precision - variance * level**2, axis=0) + priors.mu[1] ** -2
     score = jnp.sum(shift - variance * level * pull, axis=0) + priors.mu[0] / priors.mu[1] ** 2

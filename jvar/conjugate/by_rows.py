@@ -40,7 +40,7 @@ def condition_rows(vector: Vector, regression: Regression) -> RowPosterior:
 
 
 def log_determinants(posterior: RowPosterior, regression: Regression) -> tuple[Array, Array, Array]:
-    """Those of the roots of what the data add to the precision, and of Σ's scale before and after them."""
+    """Half the log determinants of the factor by which the data raise the precision, and of Σ's scale before and after."""
     dummies, scale = len(regression.dummies), posterior.scale
     before = jnp.diagonal(_root(scale, posterior.white[:dummies])) if dummies else jnp.sqrt(scale)
     diagonals = jnp.diagonal(posterior.lower)[dummies:], before, jnp.diagonal(posterior.root)

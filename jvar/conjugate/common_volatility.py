@@ -42,7 +42,7 @@ _MOST_PROPOSALS, _FEWEST_PROPOSALS, _SMALL = 4, 2, 150
 
 
 class CommonProblem(ConjugateProblem):
-    """Its regression has a rough volatility, for which `hyper` holds the mode and the spread."""
+    """The kernel's argument. `hyper` was found under a rough guess at h, and only shapes the starts and proposals."""
 
     shocks: Shocks
 

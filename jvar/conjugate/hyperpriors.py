@@ -55,7 +55,7 @@ class Hyperpriors(NamedTuple):
         kind: For each of `Parts.shrinkage`, 0 for λ and 1 for a looseness.
         variance: The AR(1) variances of the series whose scales are learned.
         log_mass: The logarithm of the integral of each one's kernel between its bounds.
-        pandemic: The `scale_sources`.
+        pandemic: Which scale each of the pandemic's first three dates takes, from `scale_sources`.
         normal: The mean and standard deviation of the normal prior of each of `Parts.common`.
     """
 
@@ -101,9 +101,8 @@ class Hyperpriors(NamedTuple):
     def scaling(self, vector: Vector) -> tuple[Float[Array, "3"], Float[Array, ""]]:
         """The pandemic's three scales, and its decay."""
         parts = self.split(jnp.asarray(vector))
-        return 1 + jnp.exp(parts.pandemic[self.pandemic]) * (self.pandemic >= 0), jax.nn.sigmoid(
-            parts.decay[0]
-        )
+        scales = 1 + jnp.exp(parts.pandemic[self.pandemic]) * (self.pandemic >= 0)
+        return scales, jax.nn.sigmoid(parts.decay[0])
 
     def log_density(self, vector: Vector) -> Vector:
         """The log prior density of each hyperparameter, in its own terms and not in those of the vector."""

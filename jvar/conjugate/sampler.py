@@ -81,7 +81,7 @@ def recorded_names(stated: Stated) -> tuple[str, ...]:
 
 
 def labels(inputs: Inputs, stated: Stated) -> dict[str, list[str]]:
-    """Those of the dimensions of Σ and of the hyperparameters."""
+    """The labels along the dimensions of Σ and of the hyperparameters."""
     own = {"combination": list(stated.long_run or ()), "pandemic_date": list(SCALES)}
     return inputs.errors.coords(inputs.standardised[0], inputs.series_names) | own
 

@@ -33,9 +33,8 @@ class BandedRoot(NamedTuple):
             return solved, solved
 
         parts = self._cut(vector)
-        return jax.lax.scan(step, jnp.zeros_like(parts[0]), (self.inverse, self.left, parts))[1].ravel()[
-            : len(vector)
-        ]
+        _, solved = jax.lax.scan(step, jnp.zeros_like(parts[0]), (self.inverse, self.left, parts))
+        return solved.ravel()[: len(vector)]
 
     def colour(self, vector: Float[Array, " time"]) -> Float[Array, " time"]:
         """L⁻ᵀ vector. Of `whiten(shift)` plus standard normals, it is a draw from N(P⁻¹ shift, P⁻¹)."""
@@ -46,9 +45,10 @@ class BandedRoot(NamedTuple):
             return solved @ left, solved
 
         parts = self._cut(vector)
-        return jax.lax.scan(step, jnp.zeros_like(parts[0]), (self.inverse, self.left, parts), reverse=True)[
-            1
-        ].ravel()[: len(vector)]
+        _, solved = jax.lax.scan(
+            step, jnp.zeros_like(parts[0]), (self.inverse, self.left, parts), reverse=True
+        )
+        return solved.ravel()[: len(vector)]
 
     def _cut(self, vector: Array) -> Array:
         blocks, size, _ = self.inverse.shape

@@ -11,10 +11,10 @@ from jvar import blocks
 from jvar.blocks.log_variance import shift_moments
 from jvar.change import Change
 from jvar.distributions import random
-from jvar.distributions.dense import inverse
 from jvar.distributions.elementary import exp, log
 from jvar.distributions.grid import update_on_grid
 from jvar.error_models.base import Sample, VolatileErrors, Whitening
+from jvar.error_models.wishart import Wishart, covariance_of
 from jvar.settings import SettingError, require_number
 from jvar.variances.base import DrawRandom, Draws, Record, Shocks
 from jvar.variances.common import start_common, update_common, update_common_rows
@@ -67,11 +67,16 @@ class CommonSV(VolatileErrors):
         if self.volatility.student_t:
             raise SettingError("volatility", "CommonSV has no Student-t tails; give it SV(outliers=True).")
 
+    @property
+    def _usual(self) -> Wishart:
+        """The model of Σ, were h zero and c one."""
+        return Wishart(self.strength)
+
     def prepare(self, sample: Sample) -> _Context:
         each = sample.shocks()
         offset = np.min(each.offset / each.start, keepdims=True)
         common = Shocks(np.zeros(1, bool), np.ones(1), offset, each.periods_per_year)
-        return _Context(self.strength * each.start, np.asarray(len(each.start) + 1.0 + self.strength), common)
+        return _Context(*self._usual.prepare(sample), common)
 
     def init(self, key: PRNGKeyArray, context: _Context, rows: Array, residual: Array) -> _State:
         root = jnp.diag(jnp.sqrt(self.strength / context.scale))
@@ -124,19 +129,18 @@ class CommonSV(VolatileErrors):
         return Whitening(0.0, state.root, jnp.broadcast_to(weight, (len(rows), len(state.root))))
 
     def record(self, state: _State, context: _Context, unit: Array) -> Record:
-        root = unit[:, None] * inverse(state.root)
-        own = {"covariance": root @ root.T, "prior_factor": exp(state.log_factor[0])}
+        own = {"covariance": covariance_of(state.root, unit), "prior_factor": exp(state.log_factor[0])}
         return {name: one[..., 0] for name, one in state.volatility.items()} | own
 
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:
-        return self._volatility_dims | {"covariance": ("row", "column"), "prior_factor": ()}
+        return self._volatility_dims | self._usual.dims | {"prior_factor": ()}
 
     def coords(self, sample: Sample, series: list[str]) -> dict[str, list[str]]:
-        return {"shock": series, "row": series, "column": series}
+        return self._usual.coords(sample, series)
 
     def impact(self, draws: Draws) -> np.ndarray:
-        return np.linalg.cholesky(draws["covariance"])
+        return self._usual.impact(draws)
 
     def log_variance(self, draws: Draws) -> np.ndarray:
         return _for_each_series(draws["log_variance"][..., None], draws)

@@ -65,8 +65,7 @@ class Wishart(ErrorModel):
         return Whitening(0.0, state, jnp.broadcast_to(rows[:, None], (len(rows), len(state))))
 
     def record(self, state: Array, context: _Context, unit: Array) -> Record:
-        root = unit[:, None] * inverse(state)
-        return {"covariance": root @ root.T}
+        return {"covariance": covariance_of(state, unit)}
 
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:
@@ -85,3 +84,9 @@ class Wishart(ErrorModel):
         self, rng: DrawRandom, draws: Draws, last: np.ndarray, horizon: int
     ) -> np.ndarray:
         return np.zeros((len(last), horizon, last.shape[1]))
+
+
+def covariance_of(root: Float[Array, "series series"], unit: Float[Array, " series"]) -> Array:
+    """Σ in the data's units, from an A with AᵀA = Σ⁻¹ in the sampler's."""
+    impact = unit[:, None] * inverse(root)
+    return impact @ impact.T

@@ -5,13 +5,14 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 
 from jvar.distributions import random
 from jvar.distributions.platforms import by_platform, cpu_barrier
 from jvar.regression.base import Alternative, Solver
 
-Update = tuple[Float[Array, "equation regressor"], Array | None]
+Moved = tuple[Float[Array, "equation regressor"], Bool[Array, "equation regressor"] | None]
+"""New coefficients, and where any alternative variances were accepted."""
 
 
 def equation_weights(
@@ -35,15 +36,15 @@ def solve_equations(
     current: Float[Array, "equation regressor"],
     variance: Float[Array, "equation regressor"],
     alternative: Alternative | None,
-) -> Update:
-    """New coefficients, and where the alternative variances were accepted. `errors` are those of `current`.
+) -> Moved:
+    """Move the `current` coefficients, whose residuals are `errors`.
 
     Independent equations move at once. Others are factorised together and move in turn, each given all the rest.
     """
     weight = equation_weights(rotation, shock_weight)
     limit = max(solver.batch_size(*regressors.shape), 1)
 
-    def together(carry: None, key: Array, batch: tuple[PyTree, ...]) -> tuple[None, Update]:
+    def together(carry: None, key: Array, batch: tuple[PyTree, ...]) -> tuple[None, Moved]:
         weight, variance, alternative, errors, current = batch
         factor = solver.factorise(key, design, weight, variance, alternative)
         return carry, solver.update(factor, design, errors, current)
@@ -51,7 +52,7 @@ def solve_equations(
     if rotation is None:
         return _scan_batches(together, None, key, (weight, variance, alternative, errors, current), limit)
 
-    def one(shocks: Array, equation: tuple[PyTree, ...]) -> tuple[Array, Update]:
+    def one(shocks: Array, equation: tuple[PyTree, ...]) -> tuple[Array, Moved]:
         factor, weight, column, current = equation
         error = _conditional_error(column, shocks, shock_weight, weight)
         new, accepted = solver.update(
@@ -60,7 +61,7 @@ def solve_equations(
         shocks -= jnp.outer(column, _fitted(regressors, new[0] - current))
         return shocks, (new[0], None if accepted is None else accepted[0])
 
-    def in_turn(shocks: Array, key: Array, batch: tuple[PyTree, ...]) -> tuple[Array, Update]:
+    def in_turn(shocks: Array, key: Array, batch: tuple[PyTree, ...]) -> tuple[Array, Moved]:
         weight, variance, alternative, columns, current = batch
         factor = solver.factorise(key, design, weight, variance, alternative)
         return jax.lax.scan(one, shocks, (factor, weight, columns, current))
@@ -83,12 +84,12 @@ def _conditional_error(
 
 
 def _scan_batches(
-    step: Callable[[PyTree, Array, PyTree], tuple[PyTree, Update]],
+    step: Callable[[PyTree, Array, PyTree], tuple[PyTree, Moved]],
     carry: PyTree,
     key: Array,
     inputs: PyTree,
     limit: int,
-) -> Update:
+) -> Moved:
     """Run `step` on equal batches of at most `limit` equations. Equations of zeros fill the last one."""
     count = len(inputs[0])
     batches = math.ceil(count / limit)

@@ -14,7 +14,7 @@ from jax.scipy.special import digamma
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jvar.blocks.log_variance import Path
-from jvar.blocks.volatility import Priors, Process
+from jvar.blocks.volatility import Process
 from jvar.blocks.volatility_gradient import update_process
 from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
@@ -22,7 +22,7 @@ from jvar.distributions.grid import pick_category, update_on_grid
 from jvar.variances.base import DrawRandom, Draws, Record, Shocks
 from jvar.variances.late_paths import update_paths
 from jvar.variances.stochastic import SV
-from jvar.variances.tails import LOG_SIZES, Outliers
+from jvar.variances.tails import LOG_SIZES, Outliers, size_chances, size_log_likelihood, sizes_like
 
 
 def start_common(key: PRNGKeyArray, model: SV, shocks: Shocks, rows: Array, guess: Path) -> Record:
@@ -43,7 +43,7 @@ def update_common(
     outlier_key, *date_keys, path_key = random.split(key, 4)
     squares = jnp.where(rows[:, None] > 0, squares + count * shocks.offset, count)
     if model.outliers:
-        by_size = _by_size(squares * exp(-state["log_variance"]), count)
+        by_size = size_log_likelihood(squares * exp(-state["log_variance"]), count)
         # `draw` divides by the likelihood of the widest size, and must not overflow. e^-600 is as good as zero.
         by_size = jnp.maximum(by_size, by_size.max(axis=0) - 600)
         state = state | Outliers().draw(outlier_key, state, shocks, rows, by_size)
@@ -57,7 +57,7 @@ def update_common(
 
     # log q is h plus the logarithm of a χ², and Fisher's information is m/2.
     rough = log(squares / 2) - digamma(count / 2), rows[:, None] * count / 2
-    priors = Priors(model.mu, model.phi, model.sigma, model.phi_normal, model.sigma_inverse_gamma, False)
+    priors = model._priors(free_level=False)
     process = Process(state["log_variance"], jnp.zeros(1), state["phi"], state["sigma"])
     path, _, phi, sigma = update_process(
         path_key, process, priors, log_likelihood, squares, 0.0, rows, rough, max(count**-0.3, 0.3)
@@ -68,17 +68,20 @@ def update_common(
 def update_common_rows(
     rng: DrawRandom, draws: Draws, squares: Float[np.ndarray, "draw time 1"], count: int
 ) -> dict[str, np.ndarray]:
-    """The like for many draws in NumPy, with the parameters held, and the first row, which `squares` lacks."""
+    """For `jvar.update`: move the last rows of many draws, in NumPy.
+
+    The parameters are held. So is the records' first row, which `squares` lacks.
+    """
     if "log_multiplier" not in draws:
         return {"log_variance": update_paths(rng, draws, draws["log_variance"], squares, count)}
     path, multiplier = draws["log_variance"], draws["log_multiplier"].copy()
-    chances = _log_chances(draws[Outliers.parameter][:, None])
+    chances = np.log(size_chances(draws[Outliers.parameter][:, None]))
 
     def pick(log_weight: np.ndarray) -> np.ndarray:
         total = np.exp(log_weight - log_weight.max(axis=0)).cumsum(axis=0)
         return LOG_SIZES[np.sum(total[:-1] < rng.random(total.shape[1:]) * total[-1], axis=0)]
 
-    multiplier[:, 1:] = pick(chances + _by_size(squares * np.exp(-path[:, 1:]), count))
+    multiplier[:, 1:] = pick(chances + size_log_likelihood(squares * np.exp(-path[:, 1:]), count))
     path = update_paths(rng, draws, path, squares * np.exp(-multiplier[:, 1:]), count)
     phi, sigma, rows = draws["phi"][:, None], draws["sigma"][:, None], np.ones(path.shape[1])
     for first in (1, 2):
@@ -104,7 +107,7 @@ def _update_dates(
 
     moved = update_on_grid(path_key, path[dates], log_density, (precision + count / 2) ** -0.5)
     if multiplier is not None:
-        log_weight = _log_chances(state[Outliers.parameter][None]) + _of_path(moved + held - mean, precision)
+        log_weight = jnp.log(Outliers().chances(state)) + _of_path(moved + held - mean, precision)
         size = jnp.asarray(LOG_SIZES)[pick_category(random.uniform(size_key, moved.shape), log_weight)]
         moved += held - size
         state = state | {"log_multiplier": multiplier.at[dates].set(jnp.where(fitted, size, held))}
@@ -124,22 +127,6 @@ def _given_neighbours(path: Any, phi: Any, sigma: Any, rows: Any) -> tuple[Any, 
     return phi * (before + followed * after) / diagonal, diagonal / sigma**2
 
 
-def _sizes_like(values: Any) -> np.ndarray:
-    return LOG_SIZES.reshape(-1, *[1] * values.ndim)
-
-
-def _log_chances(rate: Any) -> Any:
-    """The log prior probability of each size, along a new first axis."""
-    xp = rate.__array_namespace__()
-    return xp.log(xp.where(_sizes_like(rate) == 0, 1 - rate, rate / (len(LOG_SIZES) - 1)))
-
-
-def _by_size(standard: Any, count: int) -> Any:
-    """The log likelihood of each size, for squares that are divided by exp h."""
-    sizes = _sizes_like(standard)
-    return -(standard * np.exp(-sizes) + count * sizes) / 2
-
-
 def _of_path(gap: Any, precision: Any) -> Any:
     """The log prior of the h that each size leaves, where g exceeds the mean of h by `gap`."""
-    return -precision * (gap - _sizes_like(gap)) ** 2 / 2
+    return -precision * (gap - sizes_like(gap)) ** 2 / 2

@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from jvar import blocks
 from jvar.blocks.log_variance import shift_moments
@@ -66,6 +66,9 @@ class SV(Volatility):
     @property
     def _tails(self) -> Outliers | StudentT | None:
         return Outliers() if self.outliers else StudentT() if self.student_t else None
+
+    def _priors(self, free_level: ArrayLike) -> Priors:
+        return Priors(self.mu, self.phi, self.sigma, self.phi_normal, self.sigma_inverse_gamma, free_level)
 
     def init(self, key: PRNGKeyArray, shocks: Shocks, rows: Array, values: Array) -> Record:
         """Start h near the shocks' local size. From a flat start, a factor can be trapped as one series' volatility."""
@@ -130,9 +133,7 @@ class SV(Volatility):
         move_key, tail_key = random.split(key)
         likelihood = Likelihood(rows[:, None] * jnp.square(values), jnp.asarray(shocks.offset), floor)
         at = functools.partial(self._log_likelihood, state, likelihood)
-        priors = Priors(
-            self.mu, self.phi, self.sigma, self.phi_normal, self.sigma_inverse_gamma, shocks.free_level
-        )
+        priors = self._priors(shocks.free_level)
         process = Process(*(state[name] for name in Process._fields))
         moved = update_process(move_key, process, priors, at, values, 0.0 if floor is None else floor, rows)
         state = state | moved._asdict()

@@ -1,5 +1,7 @@
 """One-off multipliers of a shock's variance, which keep an extreme date out of its persistent volatility."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -17,6 +19,22 @@ LOG_SIZES = 2 * np.log(np.arange(1.0, 21.0))
 
 FREEDOMS = np.array([3.0, 3.5, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 60, 100])
 """The Student-t degrees of freedom, which are equally likely beforehand."""
+
+
+def sizes_like(values: Any) -> np.ndarray:
+    """`LOG_SIZES` along a first axis, before those of `values`."""
+    return LOG_SIZES.reshape(-1, *[1] * values.ndim)
+
+
+def size_chances(rate: Any) -> Any:
+    """The prior probability of each size, along a new first axis, in NumPy or JAX."""
+    return rate.__array_namespace__().where(sizes_like(rate) == 0, 1 - rate, rate / (len(LOG_SIZES) - 1))
+
+
+def size_log_likelihood(standard: Any, count: int = 1) -> Any:
+    """The log likelihood of each size, likewise. `standard` is the sum of `count` squared shocks, over exp h."""
+    sizes = sizes_like(standard)
+    return -(standard * np.exp(-sizes) + count * sizes) / 2
 
 
 class Outliers:
@@ -38,13 +56,11 @@ class Outliers:
         rows: Array,
         square: Float[Array, "time shock"],
     ) -> Record:
-        log_size = LOG_SIZES[:, None, None]
-        return self.draw(key, state, shocks, rows, -(square * np.exp(-log_size) + log_size) / 2)
+        return self.draw(key, state, shocks, rows, size_log_likelihood(square))
 
     def chances(self, state: Record) -> Float[Array, "size 1 shock"]:
         """The prior probability of each size."""
-        rate = state[self.parameter]
-        return jnp.where(LOG_SIZES[:, None, None] == 0, 1 - rate, rate / (len(LOG_SIZES) - 1))
+        return size_chances(jnp.asarray(state[self.parameter])[None])
 
     def draw(
         self,
@@ -77,12 +93,9 @@ class Outliers:
         # The weight of size s is at most its chance over s, which settles most cells without the other weights.
         usual = (1 - rate) * np.exp(-square / 2)
         open_ = uniform * (usual + rate * np.exp(-LOG_SIZES[1:] / 2).mean()) >= usual
-        log_weight = -(square[open_][:, None] * np.exp(-LOG_SIZES) + LOG_SIZES) / 2
-        chance = np.where(
-            LOG_SIZES == 0, 1 - rate[open_][:, None], rate[open_][:, None] / (len(LOG_SIZES) - 1)
-        )
-        total = np.cumsum(chance * np.exp(log_weight - log_weight[:, -1:]), axis=1)
-        multiplier[open_] = LOG_SIZES[np.sum(total < uniform[open_][:, None] * total[:, -1:], axis=1)]
+        log_weight = size_log_likelihood(square[open_])
+        total = np.cumsum(size_chances(rate[open_]) * np.exp(log_weight - log_weight[-1]), axis=0)
+        multiplier[open_] = LOG_SIZES[np.sum(total < uniform[open_] * total[-1], axis=0)]
         return multiplier
 
 
