@@ -39,14 +39,14 @@ class ConjugateMinnesota(JointPrior):
     """The normal-inverse-Wishart Minnesota prior of Giannone, Lenza and Primiceri (2015).
 
     Given Σ, the coefficients on lag l of series j have the covariance Σ λ²/(l^decay sⱼ²) across equations,
-    where s² are the `scales`. The prior standard deviations of the intercept and the
-    exogenous terms are multiplied by that of the equation's error. Its errors are `Wishart()` or `CommonSV()`.
-    The hyperparameters in use appear in the posterior under the names of their arguments.
+    where s² are the `scales`. The prior standard deviations of the intercept and the exogenous terms are multiplied
+    by that of the equation's error. The errors must be `Wishart()` or `CommonSV()`. The hyperparameters in use appear
+    in the posterior under the names of their arguments.
 
     Args:
         tightness: A number fixes λ, and None learns it. Smaller values shrink harder.
-        sum_of_coefficients: Dummy observations which say that each series has a unit root of its own.
-            True learns their looseness μ, and a number fixes it.
+        sum_of_coefficients: Dummy observations which say that each series has a unit root of its own, whatever
+            its `prior_mean`. True learns their looseness μ, and a number fixes it.
         single_unit_root: A dummy observation which says that the series stay where they start, if they all
             do. True learns its looseness δ, and a number fixes it.
         decay: How fast the prior variance falls with the lag.

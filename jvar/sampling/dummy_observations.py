@@ -24,7 +24,8 @@ class DummyObservations(eqx.Module):
     They go with `Minnesota`, and with priors of fixed variances such as `Normal`. `ConjugateMinnesota` has its own.
 
     Args:
-        sum_of_coefficients: The looseness of the belief that each series has a unit root of its own.
+        sum_of_coefficients: The looseness of the belief that each series has a unit root of its own, whatever its
+            `prior_mean`. For some series only, name each in `long_run`, as in `[{"gdp": 1}, {"cpi": 1}]`.
         single_unit_root: The looseness of the belief that the series stay where they start, if they all do.
         long_run: Combinations of series whose levels predict no change (Giannone, Lenza and Primiceri 2019), as
             in `ConjugateMinnesota`.
@@ -72,8 +73,9 @@ class DummyObservations(eqx.Module):
         if type(prior) is not Minnesota and type(prior).init is not Prior.init:
             raise SettingError(
                 "dummies",
-                f"{type(prior).__name__} would take dummy observations for evidence that the coefficients are small, "
-                "and shrink them far too hard; take Minnesota() or Normal() as the prior.",
+                f"{type(prior).__name__} learns its scales, and would take dummy observations for evidence that the "
+                "coefficients are small. The sampler corrects for that only under Minnesota, which has two scales; take "
+                "Minnesota() or Normal() as the prior.",
             )
 
     def _rows(self, inputs: Inputs) -> tuple[DummyRows, Float[np.ndarray, "series dummy"]]:

@@ -41,6 +41,12 @@ def test_each_row_measures_its_belief_in_the_units_of_the_data():
     np.testing.assert_allclose(errors(long_run_rows(inputs, weights[:2])), expected[:2])
 
 
+def test_combinations_of_one_series_each_are_the_sum_of_coefficients_of_those_series():
+    weights = weight_matrix(as_combinations([{"c": 1}, {"a": 1}]), list("abc"))
+    for some, every in zip(long_run_rows(bound(), weights), sum_of_coefficients_rows(bound()), strict=True):
+        np.testing.assert_allclose(some, every[[2, 0]])
+
+
 def test_a_series_without_first_values_is_refused_by_name():
     late = DATA.copy()
     late.loc[0, "a"] = late.loc[:1, "b"] = np.nan

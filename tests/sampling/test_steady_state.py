@@ -7,10 +7,13 @@ import pytest
 import jvar
 from jvar.cli.model_options import ModelOptions
 from jvar.cli.toml_tables import flag_types, settings_of
+from jvar.data.panel import make_panel
 from jvar.fitting.sampler import checked_panel
+from jvar.model import inputs_of
 from jvar.results.batches import first_draw
 from jvar.results.model_json import decode, encode
 from jvar.sampling import Sweep, choice, steady_state
+from jvar.sampling.anchors import steady_prior
 from jvar.sampling.units import lag_matrix
 from jvar.settings import freeze
 from jvar.testing import joint_distribution_test
@@ -153,6 +156,21 @@ def fit(tmp_path_factory):
     (data, exog), store = shifted_data(), tmp_path_factory.mktemp("steady") / "run.zarr"
     jvar.fit(MODEL, data.iloc[:-1], exog=exog, draws=100, burn=100, chains=1, solver="precision", store=store)
     return jvar.load(store)
+
+
+@pytest.mark.parametrize("standardize", [True, False])
+def test_the_prior_is_the_stated_one_in_the_units_of_the_data(standardize):
+    """The joint-distribution test draws from the sampler's own prior, and so cannot see a wrong unit in it."""
+    data = jvar.simulate(3, 40).data * [100, 0.01, 7] + [-50, 3, 1000]
+    exog = pd.DataFrame({"early": 4.0 * (np.arange(40) < 10)}, data.index)
+    model = jvar.VAR(1, errors=jvar.Wishart(), prior_mean=0, steady_state=SHIFTED, standardize=standardize)
+    inputs = inputs_of(model, make_panel(data, lags=1, exog=exog))
+    units, spread = inputs.units, data.std().to_numpy()
+    prior = steady_prior(SHIFTED, inputs.panel, inputs.standardised[0].series, units, 0)
+    np.testing.assert_allclose(prior.mean[0] * units.scale, [1, 0, 0])
+    np.testing.assert_allclose(prior.sd[0] * units.scale, [0.7, *2 * spread[1:] / 4])
+    np.testing.assert_allclose(units.centre + prior.mean[1] * units.scale, [0.5, -0.2, data["y3"].mean()])
+    np.testing.assert_allclose(prior.sd[1] * units.scale, [1.0, 0.3, spread[2]])
 
 
 def test_the_recorded_coefficients_are_those_of_the_var_about_its_steady_state(fit):
