@@ -12,7 +12,7 @@ from jaxtyping import Float
 from jvar.data.dates import listing, span
 from jvar.data.frames import as_frame, dated_frame
 from jvar.data.frequencies import repeated_periods, sum_to_periods
-from jvar.results.batches import batches, draw_shape, select_series
+from jvar.results.batches import batches, draw_shape, first_draw, select_series
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import Table, data_dates, fitted_dates, observed_cells, panel_of, series_names
 from jvar.settings import SettingError, require_choice, setting
@@ -29,7 +29,8 @@ class Proxy(Identification):
 
     The impact is proportional to the covariance of the residuals with the instrument. Each draw weighs the
     dates by a Bayesian bootstrap, so that bands include the uncertainty of that covariance. A positive shock
-    is one that raises the instrument. Results record its strength as `first_stage_f` and `robust_f`.
+    is one that raises the instrument. Results record its strength as `first_stage_f` and `robust_f`. Dates on which
+    a series is missing, or at its lower bound, are left out.
 
     Args:
         instrument: A Series by date, which may cover part of the sample and hold NaN; or an array with a
@@ -151,10 +152,9 @@ class Proxy(Identification):
                 f"An instrument needs rows on which every series is seen, and single rows of {listing(hidden)} never "
                 "are. Fit without such series, or bring all series to their frequency."
             )
-        # Missing cells were drawn without sight of the instrument, and would dilute the covariance.
-        values = np.where(
-            observed_cells(fit).all(axis=1, keepdims=True), given.reindex(dates).to_numpy(), np.nan
-        )
+        # Missing cells and shadows were drawn without sight of the instrument, and would dilute the covariance.
+        seen = observed_cells(fit) & ~first_draw(fit).censored[fit.model.lags :]
+        values = np.where(seen.all(axis=1, keepdims=True), given.reindex(dates).to_numpy(), np.nan)
         for name, own in zip(given.columns, values.T, strict=True):
             _require_variation(f"The instrument {name}" if self._count > 1 else "The instrument", own, dates)
         used = np.flatnonzero(~np.isnan(values).all(axis=1))
@@ -197,7 +197,7 @@ def _require_variation(subject: str, values: Float[np.ndarray, " time"], dates: 
     if known.sum() < _FEWEST_DATES:
         raise ValueError(
             f"{subject} has values at {known.sum()} of the fitted dates ({span(dates)}) at which every "
-            f"series is observed, and needs {_FEWEST_DATES}; check its dates."
+            f"series is observed and above any lower bound, and needs {_FEWEST_DATES}; check its dates."
         )
     events = known.sum() - np.unique(values[known], return_counts=True)[1].max()
     if not events:

@@ -202,6 +202,15 @@ def test_news_is_of_the_shadow_and_leaves_a_value_at_the_bound_to_the_rest():
             assert means[when] == pytest.approx(float(paths.mean()), abs=0.025)
 
 
+def test_an_instrument_is_not_set_beside_the_residuals_of_shadows():
+    fit = bounded(draws=2)
+    instrument = jvar.residuals(fit, series="rate")[0, 0, :, 0].to_series()
+    found, expected = (
+        jvar.irf(fit, 0, identify=jvar.Proxy(one, target="rate")) for one in (instrument, instrument[:-2])
+    )
+    np.testing.assert_allclose(found, expected)
+
+
 def test_the_past_is_split_and_rewritten_as_that_of_the_shadow():
     fit = bounded(draws=2)
     shadow = jvar.imputed(fit, shadow=True)[:, :, 1:]
