@@ -36,17 +36,20 @@ class BoundedConditions:
         self._missed, self._paths = np.zeros(len(self._watched), int), 0
 
     def count(self, view: DrawView, found: FreePaths) -> None:
-        """Note the paths of the shadow in which censoring changes a conditioned quantity."""
+        """Note the paths in which a conditioned quantity depends on a shadow at or under its bound.
+
+        A shadow that a condition puts exactly at the bound counts too, since any lower one would have met it as well.
+        """
+
+        def disturbed(shadow: np.ndarray) -> np.ndarray:
+            binds = (shadow < view.floors) | np.isclose(shadow, view.floors, rtol=1e-9, atol=1e-10)
+            return np.where(binds, 1 + 2 * np.abs(shadow), shadow)
+
         data, values = found.data, found.values.reshape(-1, *found.values.shape[2:])
         self._paths += len(values)
         for number, linear in enumerate(self._watched):
-            shadow, seen = (
-                linear.addends(data, values),
-                linear.addends(view.censor(data), view.censor(values)),
-            )
-            self._missed[number] += np.sum(
-                np.abs(seen - shadow).sum(axis=1) > 1e-7 * np.abs(shadow).sum(axis=1)
-            )
+            own, other = linear.addends(data, values), linear.addends(disturbed(data), disturbed(values))
+            self._missed[number] += np.sum(np.abs(other - own).sum(axis=1) > 1e-7 * np.abs(own).sum(axis=1))
 
     def report(self) -> None:
         """Refuse conditions that many paths miss, and warn if only a few do."""

@@ -107,6 +107,7 @@ def test_a_condition_at_the_bound_says_that_the_shadow_is_under_it():
         ({"conditions": jvar.Condition("rate", ("2020Q1", "2020Q4"), 0.4)}, "only for the shadow"),
         ({"conditions": jvar.Condition("long - rate", "2020Q1", 1.0)}, "only for the shadow"),
         ({"conditions": jvar.Condition("rate", "2020Q1", -0.5, units="change")}, "only for the shadow"),
+        ({"conditions": jvar.Condition("rate", "2020Q1", 0.15, units="change")}, "only for the shadow"),
         ({"conditions": jvar.Condition("rate", ("2019Q1", "2020Q4"), 0.25)}, "published above"),
         ({"shadow": True, "frequency": "Y"}, "dates of the data"),
     ],
