@@ -15,3 +15,4 @@ run cky_orders
 run cky_forecasts
 run vignette 1 2
 run nowcast_contest ar small
+run parts growth both
