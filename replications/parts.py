@@ -92,6 +92,8 @@ def run(name: str, settings: dict[str, Any], small: bool, store: Path) -> Unit:
         store=store,
         **SAMPLER | ({"draws": 10, "burn": 10, "warm_burn": 1, "end": "2018Q3"} if small else {}),
     ).sel(model=name, interval=0.9)
+    if failures := set(result["failure"].to_numpy()) - {""}:
+        raise SystemExit(f"Windows of {name} failed: {failures}")
     origins = result.indexes["origin"].astype(str).to_numpy(dtype=str)
     return {kept: result[kept].to_numpy() for kept in KEPT} | {"origin": origins}
 
@@ -103,6 +105,7 @@ def as_backtest(units: dict[str, Unit]) -> xr.Dataset:
     variables: dict[str, Any] = {kept: (dims, values) for kept, values in stacked.items()}
     variables["covered"] = (*dims, "interval"), stacked["covered"][..., None]
     variables |= {f"joint_{kept}": (dims[:-1], stacked[kept][..., :-1].sum(axis=-1)) for kept in KEPT[:2]}
+    variables["failure"] = dims[:2], np.full(stacked["crps"].shape[:2], "")
     origins = pd.PeriodIndex(next(iter(units.values()))["origin"], freq="Q")
     coords = list(units), origins, range(1, HORIZON + 1), list(UNITS), [0.9]
     return xr.Dataset(variables, dict(zip((*dims, "interval"), coords, strict=True)))
