@@ -192,14 +192,39 @@ def update_normal_gamma(
     log_scale = update_log_gig(
         scale_key, log_scale, groups.spread(a) - 0.5, log_square, groups.spread(current) + math.log(2), LOWER
     )
+    moved = update_gamma_rate(rate_key, current, log_scale, a, shape, rate, groups)
+    return log_scale, moved.reshape(np.shape(log_rate))
+
+
+def update_gamma_rate(
+    key: PRNGKeyArray,
+    log_rate: Shared,
+    log_scale: Local,
+    a: Shared,
+    shape: ArrayLike,
+    rate: ArrayLike,
+    groups: Groups,
+) -> Shared:
+    """The log ξ of `update_normal_gamma`, given the λ."""
     shape, rate = shape + groups.size * a, rate + groups.total(exp(log_scale))
-    moved = update_on_grid(
-        rate_key,
-        current,
+    return update_on_grid(
+        key,
+        log_rate,
         lambda x: shape * x - rate * exp(x) - groups.size * log_mass_above(a, LOWER + x),
         jnp.sqrt(1 / shape + 1 / shape**2),
     )
-    return log_scale, moved.reshape(np.shape(log_rate))
+
+
+def trade_mixing(
+    key: PRNGKeyArray, local: dict[str, Local], power: float, a: ArrayLike, log_rate: ArrayLike, lower: float
+) -> dict[str, Local]:
+    """Offer each ψ ~ Exp(rate ½) a value from that prior, and its λ ~ Gamma(a, rate) the one that keeps ψλ^`power`."""
+    old, mixing = local["log_scale"], local["log_mixing"]
+    draw, level = random.uniform(key, (2, *old.shape))
+    offered = log(-2 * log(draw))
+    new = old + (mixing - offered) / power
+    taken = (new >= lower) & (log(level) < (new - old) * a - exp(new + log_rate) + exp(old + log_rate))
+    return {"log_scale": jnp.where(taken, new, old), "log_mixing": jnp.where(taken, offered, mixing)}
 
 
 def draw_laplace_mixing(key: PRNGKeyArray, standard: Float[ArrayLike, "row column"]) -> Local:

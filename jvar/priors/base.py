@@ -139,6 +139,10 @@ class Prior(eqx.Module):
         """
         return None
 
+    def _update_given_variances(self, key: PRNGKeyArray, state: PriorState, context: PyTree) -> PriorState:
+        """A move that changes no variance, and so holds whatever the likelihood. With `propose`, it reaches every state."""
+        return state
+
     def record(self, state: PriorState, context: PyTree) -> dict[str, Array]:
         """What the posterior keeps. No other part of the model may record the same names."""
         return {}

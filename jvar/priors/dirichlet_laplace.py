@@ -8,6 +8,7 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jvar import blocks
 from jvar.blocks.groups import Groups
+from jvar.blocks.scales import trade_mixing
 from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
 from jvar.priors.base import PriorState, Proposal
@@ -65,14 +66,23 @@ class DirichletLaplace(GroupedPrior):
             self._concentration(state, context),
             floor=self.floor,
         )
-        shared = state.shared
-        if self.a == LEARN:
-            total = context.total(log_scale)
-            log_a = update_log_concentration(
-                a_key, shared["log_a"], context.size, total, _LOG_RATE, math.log(self.floor)
-            )
-            shared = {"log_a": log_a}
-        return PriorState({"log_scale": log_scale, "log_mixing": log_mixing}, shared)
+        local = {"log_scale": log_scale, "log_mixing": log_mixing}
+        return self._update_concentration(a_key, state._replace(local=local), context)
+
+    def _update_given_variances(self, key: PRNGKeyArray, state: PriorState, context: Groups) -> PriorState:
+        trade_key, a_key = random.split(key)
+        gamma = self._concentration(state, context), _LOG_RATE, math.log(self.floor)
+        local = trade_mixing(trade_key, state.local, 2.0, *gamma)
+        return self._update_concentration(a_key, state._replace(local=local), context)
+
+    def _update_concentration(self, key: PRNGKeyArray, state: PriorState, context: Groups) -> PriorState:
+        if self.a != LEARN:
+            return state
+        total = context.total(state.local["log_scale"])
+        log_a = update_log_concentration(
+            key, state.shared["log_a"], context.size, total, _LOG_RATE, math.log(self.floor)
+        )
+        return state._replace(shared={"log_a": log_a})
 
     def propose(self, key: PRNGKeyArray, state: PriorState, context: Groups, information: Array) -> Proposal:
         log_scale, log_ratio = blocks.propose_gamma_scale(

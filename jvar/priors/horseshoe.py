@@ -43,11 +43,19 @@ class Horseshoe(GroupedPrior):
         log_local, log_global = blocks.update_horseshoe(
             key, state.local["log_local"], state.shared["log_global"], deviation, groups=context
         )
+        state = PriorState({"log_local": log_local}, {"log_global": log_global})
         # A subclass may keep only one of the two, and so hold the other fixed.
-        if type(self).update is Horseshoe.update:
-            shift = trade_scale(random.split(key, 3)[2], log_local, log_global, context)
-            log_local, log_global = log_local - context.spread(shift) * context.mask, log_global + shift
-        return PriorState({"log_local": log_local}, {"log_global": log_global})
+        if type(self).update is not Horseshoe.update:
+            return state
+        return self._update_given_variances(random.split(key, 3)[2], state, context)
+
+    def _update_given_variances(self, key: PRNGKeyArray, state: PriorState, context: Groups) -> PriorState:
+        log_local, log_global = state.local["log_local"], state.shared["log_global"]
+        shift = trade_scale(key, log_local, log_global, context)
+        return PriorState(
+            {"log_local": log_local - context.spread(shift) * context.mask},
+            {"log_global": log_global + shift},
+        )
 
     def propose(self, key: PRNGKeyArray, state: PriorState, context: Groups, information: Array) -> Proposal:
         log_signal = log(information) + context.spread(state.shared["log_global"])

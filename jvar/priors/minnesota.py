@@ -121,6 +121,9 @@ class MinnesotaHorseshoe(Prior):
     def update(self, key: PRNGKeyArray, state: PriorState, context: _Context, deviation: Array) -> PriorState:
         return Horseshoe().update(key, state, context.groups, deviation / jnp.sqrt(context.decay))
 
+    def _update_given_variances(self, key: PRNGKeyArray, state: PriorState, context: _Context) -> PriorState:
+        return Horseshoe()._update_given_variances(key, state, context.groups)
+
     def propose(
         self, key: PRNGKeyArray, state: PriorState, context: _Context, information: Array
     ) -> Proposal:

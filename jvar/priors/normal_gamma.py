@@ -9,7 +9,7 @@ from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from jvar import blocks
 from jvar.blocks.groups import Groups
-from jvar.blocks.scales import LOWER
+from jvar.blocks.scales import LOWER, trade_mixing, update_gamma_rate
 from jvar.distributions import random
 from jvar.distributions.elementary import exp, log
 from jvar.priors.base import PriorState, Proposal
@@ -64,6 +64,20 @@ class _GammaScales(GroupedPrior):
             rate_prior=(self.b, exp(self._log_hyper_rate(log_a))),
             groups=context,
         )
+        local = {**state.local, "log_scale": log_scale}
+        return PriorState(local, self._shared(a_key, log_scale, log_rate, log_a, context))
+
+    def _update_given_variances(self, key: PRNGKeyArray, state: PriorState, context: Groups) -> PriorState:
+        rate_key, a_key = random.split(key)
+        log_scale, log_rate, log_a = state.local["log_scale"], state.shared["log_rate"], state.shared["log_a"]
+        hyperprior = self.b, exp(self._log_hyper_rate(log_a))
+        log_rate = update_gamma_rate(rate_key, log_rate, log_scale, exp(log_a), *hyperprior, context)
+        return state._replace(shared=self._shared(a_key, log_scale, log_rate, log_a, context))
+
+    def _shared(
+        self, key: PRNGKeyArray, log_scale: Array, log_rate: Array, log_a: Array, context: Groups
+    ) -> dict[str, Array]:
+        """The shared variables, with `a` moved if it is learned."""
         if self.a == LEARN:
 
             def log_rate_prior(log_a: Array) -> ArrayLike:
@@ -71,10 +85,8 @@ class _GammaScales(GroupedPrior):
                 return self.b * log_hyper_rate - exp(log_rate + log_hyper_rate)
 
             total = context.total(log_scale)
-            log_a = update_log_concentration(
-                a_key, log_a, context.size, total, log_rate, LOWER, log_rate_prior
-            )
-        return PriorState({**state.local, "log_scale": log_scale}, {"log_rate": log_rate, "log_a": log_a})
+            log_a = update_log_concentration(key, log_a, context.size, total, log_rate, LOWER, log_rate_prior)
+        return {"log_rate": log_rate, "log_a": log_a}
 
     def propose(self, key: PRNGKeyArray, state: PriorState, context: Groups, information: Array) -> Proposal:
         log_scale, log_ratio = blocks.propose_gamma_scale(
@@ -154,6 +166,12 @@ class R2D2(_GammaScales):
         local, shared = super().update(scale_key, state, context, deviation)
         standard = jnp.where(context.mask, deviation, 1.0) * exp((math.log(2) - local["log_scale"]) / 2)
         return PriorState({**local, "log_mixing": blocks.draw_laplace_mixing(mixing_key, standard)}, shared)
+
+    def _update_given_variances(self, key: PRNGKeyArray, state: PriorState, context: Groups) -> PriorState:
+        trade_key, shared_key = random.split(key)
+        gamma = context.spread(exp(state.shared["log_a"])), context.spread(state.shared["log_rate"]), LOWER
+        local = trade_mixing(trade_key, state.local, 1.0, *gamma)
+        return super()._update_given_variances(shared_key, state._replace(local=local), context)
 
     # It still holds, since λ has the same prior.
     propose = _GammaScales.propose

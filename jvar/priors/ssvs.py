@@ -74,16 +74,18 @@ class SSVS(GroupedPrior):
 
     def update(self, key: PRNGKeyArray, state: PriorState, context: _Context, deviation: Array) -> PriorState:
         include_key, odds_key = random.split(key)
-        groups, log_odds = context.groups, state.shared["log_odds"]
+        log_odds = context.groups.spread(state.shared["log_odds"])
         included = blocks.draw_inclusion(
-            include_key, deviation / context.unit, self.spike, self.slab, groups.spread(log_odds)
+            include_key, deviation / context.unit, self.spike, self.slab, log_odds
         )
-        if isinstance(self.inclusion, tuple):
-            count = groups.total(included)
-            log_odds = draw_logit_beta(
-                odds_key, self.inclusion[0] + count, self.inclusion[1] + groups.size - count
-            )
-        return PriorState({"included": included}, {"log_odds": log_odds})
+        return self._update_given_variances(odds_key, state._replace(local={"included": included}), context)
+
+    def _update_given_variances(self, key: PRNGKeyArray, state: PriorState, context: _Context) -> PriorState:
+        if not isinstance(self.inclusion, tuple):
+            return state
+        (hits, misses), count = self.inclusion, context.groups.total(state.local["included"])
+        log_odds = draw_logit_beta(key, hits + count, misses + context.groups.size - count)
+        return state._replace(shared={"log_odds": log_odds})
 
     def propose(
         self, key: PRNGKeyArray, state: PriorState, context: _Context, information: Array

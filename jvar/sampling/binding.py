@@ -25,7 +25,7 @@ from jvar.sampling.choice import choose_plan
 from jvar.sampling.coefficients import ConstantCoefficients, MeanContext
 from jvar.sampling.constrained import ConstrainedValues, constrain
 from jvar.sampling.drift import Drift, with_drift
-from jvar.sampling.dummy_prior import with_dummies
+from jvar.sampling.dummy_prior import plan_with_dummies, with_dummies
 from jvar.sampling.joint import AllEquations
 from jvar.sampling.kernel import Kernel
 from jvar.sampling.lower_bounds import LowerBounds, censored_cells, floors
@@ -230,6 +230,8 @@ def bind_sweep(prior: Prior, inputs: Inputs, options: Options) -> Binding:
         padding,
         complete,
     )
+    if inputs.dummies:
+        plan = plan_with_dummies(plan, prior, options.solver, options.single_precision)
     parts = Assembly(
         observation,
         PriorBlock(prior, lags, options.keep_local),

@@ -105,7 +105,7 @@ class ConstantCoefficients(MeanEquation):
         regressors, response, weight, rotation = self._rows(state, problem)
         proposal = alternative = None
         if self.solver.uses_alternative and not first:
-            information = equation_weights(rotation, weight) @ jnp.square(regressors)
+            information = self._information(Rows(regressors, response, weight, rotation), problem)
             proposal = own_proposal(
                 problem.prior, proposal_key, state.prior, problem.contexts[PRIOR], information[:, :lagged]
             )
@@ -160,6 +160,10 @@ class ConstantCoefficients(MeanEquation):
             problem.whitening(state),
         )
         return Rows(regressors, (response - offset).T, weight.T, rotation)
+
+    def _information(self, rows: Rows, problem: Problem) -> Float[Array, "equation regressor"]:
+        """The precision with which the data measure each coefficient, at which the prior aims its proposals."""
+        return equation_weights(rows.rotation, rows.weight) @ jnp.square(rows.regressors)
 
     def _response(self, series: Array, regressors: Array, problem: Problem) -> Array:
         """The series on the fitted rows, less what the prior mean explains."""

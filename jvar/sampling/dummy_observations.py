@@ -9,6 +9,7 @@ from jvar.priors.minnesota import Minnesota
 from jvar.regression.autoregression import autoregression_variance
 from jvar.sampling.binding import Inputs
 from jvar.sampling.combinations import Combinations, as_combinations, weight_matrix
+from jvar.sampling.dummy_prior import has_local_scales
 from jvar.sampling.dummy_rows import DummyRows, long_run_rows, single_unit_root_row, sum_of_coefficients_rows
 from jvar.settings import SettingError, freeze, require_number
 
@@ -21,7 +22,7 @@ class DummyObservations(eqx.Module):
     independent across equations, and the rows say nothing of the volatilities. Smaller looseness is a firmer
     belief, 1 is usual, and None leaves the rows out.
 
-    They go with `Minnesota`, and with priors of fixed variances such as `Normal`. `ConjugateMinnesota` has its own.
+    They go with every built-in prior but `ConjugateMinnesota`, which has its own.
 
     Args:
         sum_of_coefficients: The looseness of the belief that each series has a unit root of its own, whatever its
@@ -70,12 +71,16 @@ class DummyObservations(eqx.Module):
                 "dummies",
                 f"{name} has dummy observations of its own; state them there, as in {name}(sum_of_coefficients=True).",
             )
-        if type(prior) is not Minnesota and type(prior).init is not Prior.init:
+        if (
+            type(prior) is not Minnesota
+            and type(prior).init is not Prior.init
+            and not has_local_scales(prior)
+        ):
             raise SettingError(
                 "dummies",
                 f"{type(prior).__name__} learns its scales, and would take dummy observations for evidence that the "
-                "coefficients are small. The sampler corrects for that only under Minnesota, which has two scales; take "
-                "Minnesota() or Normal() as the prior.",
+                "coefficients are small. The sampler corrects for that only under the built-in priors; take one "
+                "of those, such as Minnesota().",
             )
 
     def _rows(self, inputs: Inputs) -> tuple[DummyRows, Float[np.ndarray, "series dummy"]]:

@@ -1,8 +1,8 @@
 """The prior that dummy observations make of the coefficients, and the moves that have to know of it.
 
-Given κ, the coefficients have the Minnesota prior conditioned on the rows. Its density is the Minnesota density times
-the rows' likelihood, over the rows' marginal likelihood Z(κ). Left without Z, the rows would count as data. They hold
-almost exactly when κ is near 0, and so would drive it there.
+Given the prior's scales, the coefficients have its normal distribution conditioned on the rows. That density is the
+normal one times the rows' likelihood, over the rows' marginal likelihood Z. Left without Z, the rows would count as data.
+They hold almost exactly when the scales are near 0, and so would drive them there.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
@@ -16,12 +16,15 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 from jvar.blocks.scales import LOWER
 from jvar.distributions import random
 from jvar.distributions.dense import cholesky, solve_factored
-from jvar.priors.base import PriorState
+from jvar.inheritance import keeps_up
+from jvar.priors.base import Prior, PriorState
 from jvar.priors.minnesota import Minnesota
-from jvar.regression import Alternative
+from jvar.regression import Alternative, Precision, Solver
 from jvar.regression.equations import solve_equations
 from jvar.sampling.assembly import Assembly
+from jvar.sampling.choice import Plan
 from jvar.sampling.coefficients import ConstantCoefficients, Rows
+from jvar.sampling.dummy_scales import WithScales
 from jvar.sampling.joint import AllEquations, JointRows
 from jvar.sampling.parts import PriorBlock
 from jvar.sampling.problem import MEAN, PRIOR, Problem
@@ -54,6 +57,27 @@ class DummyContext(NamedTuple):
     parts: Float[np.ndarray, "3 equation dummy dummy"] | None
 
 
+def has_local_scales(prior: Prior) -> bool:
+    """Whether the prior has a scale for each coefficient, and the moves that those need under dummy observations."""
+    own = type(prior)._update_given_variances is not Prior._update_given_variances
+    return own and all(
+        keeps_up(prior, move, "update", "variance") for move in ("_update_given_variances", "propose")
+    )
+
+
+def plan_with_dummies(plan: Plan, prior: Prior, solver: str | Solver, single_precision: bool) -> Plan:
+    """The plan with the one solver that moves local scales under the rows, if the prior has such."""
+    if not has_local_scales(prior):
+        return plan
+    if single_precision or solver not in ("auto", "joint", "precision", Precision()):
+        raise SettingError(
+            "solver",
+            f"Under dummy observations, only the precision solver can move the scales of {type(prior).__name__}; leave "
+            f"out {setting('single_precision' if single_precision else 'solver')}.",
+        )
+    return plan._replace(solver=Precision())
+
+
 def with_dummies(
     parts: Assembly, rows: "DummyRows", weight: Float[np.ndarray, "equation dummy"], sweep: Sweep
 ) -> Assembly:
@@ -63,8 +87,13 @@ def with_dummies(
             "sweep",
             f"The blocks that {setting('sweep')} adds would not see the dummy observations; leave out one of the two.",
         )
-    block, covariance = parts.prior, None
-    if isinstance(block.prior, Minnesota) and block.prior._learned.any():
+    block, solver, covariance = parts.prior, parts.mean.solver, None
+    if has_local_scales(block.prior):
+        block, solver = (
+            GivenVariances(block.prior, block.lags, block.keep_local),
+            WithScales(len(rows.response)),
+        )
+    elif isinstance(block.prior, Minnesota) and block.prior._learned.any():
         block = KappaGivenDummies(block.prior, block.lags, block.keep_local)
         covariance = _covariance_parts(
             rows, weight, parts.contexts[PRIOR], parts.contexts[MEAN].deterministic_variance
@@ -73,7 +102,7 @@ def with_dummies(
     rank = parts.joint.rank and parts.joint.rank + min(len(rows.response), _MOST_DIRECTIONS)
     return parts._replace(
         prior=block,
-        mean=CoefficientsWithDummies(parts.mean.lags, parts.mean.solver),
+        mean=CoefficientsWithDummies(parts.mean.lags, solver),
         # The shift of factors against the coefficients does not see the rows.
         joint=AllEquationsWithDummies(rank, shifts=False),
         contexts=parts.contexts
@@ -99,8 +128,12 @@ def _covariance_parts(
 
 def log_evidence(log_kappa: Float[Array, "2"], context: DummyContext) -> Float[Array, ""]:
     """log Z(κ), up to a constant."""
-    root = cholesky(jnp.tensordot(jnp.append(jnp.exp(log_kappa), 1.0), jnp.asarray(context.parts), 1))
-    response = jnp.sqrt(context.weight) * context.response
+    covariance = jnp.tensordot(jnp.append(jnp.exp(log_kappa), 1.0), jnp.asarray(context.parts), 1)
+    return _log_density(covariance, context)
+
+
+def _log_density(covariance: Float[Array, "equation dummy dummy"], context: DummyContext) -> Array:
+    root, response = cholesky(covariance), jnp.sqrt(context.weight) * context.response
     return (
         -jnp.log(jnp.diagonal(root, axis1=1, axis2=2)).sum()
         - jnp.vdot(response, solve_factored(root, response)) / 2
@@ -138,6 +171,15 @@ class KappaGivenDummies(PriorBlock):
         )
 
 
+class GivenVariances(PriorBlock):
+    """Moves what the variances leave free. The solver moves the variances."""
+
+    def update(self, key: PRNGKeyArray, state: State, problem: Problem) -> State:
+        return state._replace(
+            prior=self.prior._update_given_variances(key, state.prior, problem.contexts[PRIOR])
+        )
+
+
 class CoefficientsWithDummies(ConstantCoefficients):
     """The coefficients' move, on the data and the rows."""
 
@@ -163,6 +205,11 @@ class CoefficientsWithDummies(ConstantCoefficients):
             weight,
             rotation,
         )
+
+    def _information(self, rows: Rows, problem: Problem) -> Array:
+        """With the other coefficients integrated out, only a regressor's innovations tell of its own."""
+        sd, width = jnp.asarray(problem.contexts[MEAN].innovation_sd), rows.regressors.shape[1]
+        return jnp.sum(problem.rows) * jnp.square(jnp.resize(sd, width) / sd[:, None])
 
     def _solve(
         self,
@@ -193,5 +240,11 @@ class AllEquationsWithDummies(AllEquations):
             jnp.concatenate([data.precision, precision]),
         )
 
-    def _log_normaliser(self, prior: PriorState, problem: Problem) -> Array | float:
-        return log_evidence(prior.shared["log_kappa"], problem.contexts[DUMMIES])
+    def _log_normaliser(self, state: State, problem: Problem) -> Array | float:
+        dummies = problem.contexts[DUMMIES]
+        if dummies.parts is not None:
+            return log_evidence(state.prior.shared["log_kappa"], dummies)
+        scale = jnp.sqrt(dummies.weight)
+        x = scale[:, :, None] * dummies.regressors
+        covariance = x * problem.prior_variance(state)[:, None] @ x.swapaxes(1, 2) + jnp.eye(x.shape[1])
+        return _log_density(covariance, dummies)

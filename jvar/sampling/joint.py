@@ -10,7 +10,7 @@ from jvar import blocks
 from jvar.distributions import random
 from jvar.error_models.base import ErrorModel
 from jvar.inheritance import keeps_up
-from jvar.priors.base import Prior, PriorState
+from jvar.priors.base import Prior
 from jvar.sampling.block import Block
 from jvar.sampling.problem import JOINT, PRIOR, Problem
 from jvar.sampling.state import State
@@ -54,7 +54,8 @@ class AllEquations(Block):
             problem.prior, proposal_key, state.prior, problem.contexts[PRIOR]
         ) or (None, 0.0)
         if other is not None:
-            log_ratio += self._log_normaliser(state.prior, problem) - self._log_normaliser(other, problem)
+            log_ratio += self._log_normaliser(state, problem)
+            log_ratio -= self._log_normaliser(state._replace(prior=other), problem)
         data = JointRows(problem.regressors(state), (problem.response(state) - offset).T, precision)
         deviation, accepted = blocks.update_jointly(
             draw_key,
@@ -88,6 +89,6 @@ class AllEquations(Block):
         """The data's rows, and any that are part of the prior."""
         return data
 
-    def _log_normaliser(self, prior: PriorState, problem: Problem) -> Array | float:
+    def _log_normaliser(self, state: State, problem: Problem) -> Array | float:
         """The log marginal likelihood of those further rows, by which the prior's density is divided."""
         return 0.0

@@ -7,7 +7,7 @@ from jvar.cli.model_options import ModelOptions
 from jvar.error_models import factor
 from jvar.regression.autoregression import autoregression_variance
 from jvar.results.model_json import decode, encode
-from jvar.sampling import Block, Sweep, choice, dummy_prior
+from jvar.sampling import Block, Sweep, choice, dummy_prior, dummy_scales
 from jvar.sampling.units import lag_matrix
 from tests.fits import small_data
 from tests.joint import run_joint_test
@@ -46,6 +46,39 @@ def test_the_long_run_keeps_the_joint_distribution_with_zeros_gaps_and_the_joint
 def test_rows_that_count_as_data_are_caught(move, monkeypatch):
     monkeypatch.setattr(dummy_prior, "log_evidence", lambda log_kappa, context: 0.0)
     assert not joint_test(LEARNED, jvar.Wishart(3), FIRM, solver="joint", sweep=Sweep((move,)), chains=2000)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("prior", "errors", "options"),
+    [
+        (jvar.Horseshoe("own-cross-lag"), jvar.Wishart(3), {"solver": "joint"}),
+        (jvar.MinnesotaHorseshoe(), jvar.FactorSV(0, jvar.Constant()), {"zeros": {"y1": "y3"}}),
+        (jvar.DirichletLaplace("learn", floor=1e-3), jvar.Wishart(3), {}),
+        (jvar.R2D2("learn", b=3), jvar.FactorSV(0, jvar.Constant()), {}),
+        (jvar.SSVS(0.05, 1, (2, 2), relative=False), jvar.Wishart(3), {"gaps": True}),
+    ],
+    ids=lambda value: type(value).__name__,
+)
+def test_local_scales_keep_the_joint_distribution(prior, errors, options, monkeypatch):
+    # Fewer than the seven regressors, so that some are integrated out beforehand.
+    monkeypatch.setattr(dummy_scales, "_TRIED", 4)
+    assert joint_test(prior, errors, FIRM, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("move", ["mean", "all equations"])
+def test_rows_that_count_as_data_for_local_scales_are_caught(move, monkeypatch):
+    original = dummy_scales._try_scales
+    monkeypatch.setattr(
+        dummy_scales,
+        "_try_scales",
+        lambda both, rows, factor: original(both, jax.tree.map(lambda x: 0 * x, rows), factor),
+    )
+    monkeypatch.setattr(dummy_prior, "_log_density", lambda covariance, context: 0.0)
+    assert not joint_test(
+        jvar.Horseshoe(), jvar.Wishart(3), FIRM, solver="joint", sweep=Sweep((move,)), chains=2000
+    )
 
 
 def levels():
@@ -109,6 +142,17 @@ def test_a_shift_of_the_factors_does_not_undo_firm_rows(monkeypatch):
     assert np.abs((coef[..., :2] + coef[..., 2:4] - np.eye(2)) / scale).max() < 0.002
 
 
+class OwnUpdate(jvar.Horseshoe):
+    def update(self, key, state, context, deviation):
+        return state
+
+
+def test_a_solver_that_cannot_move_local_scales_is_refused():
+    model = jvar.VAR(1, errors=jvar.Wishart(), prior_mean=1, dummies=FIRM)
+    with pytest.raises(jvar.SettingError, match="only the precision solver"):
+        jvar.fit(model, levels(), solver="collapsed")
+
+
 class Rest(Block):
     name = "rest"
 
@@ -119,7 +163,7 @@ class Rest(Block):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"prior": jvar.Horseshoe()}, "take Minnesota"),
+        ({"prior": OwnUpdate()}, "such as Minnesota"),
         ({"prior": jvar.ConjugateMinnesota()}, "of its own"),
         ({"steady_state": {"gdp": (0, 1)}}, "unit roots"),
         ({"dummies": ["2020Q1"]}, "exogenous series"),
