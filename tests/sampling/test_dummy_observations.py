@@ -53,9 +53,9 @@ def test_rows_that_count_as_data_are_caught(move, monkeypatch):
     ("prior", "errors", "options"),
     [
         (jvar.Horseshoe("own-cross-lag"), jvar.Wishart(3), {"solver": "joint"}),
-        (jvar.MinnesotaHorseshoe(), jvar.FactorSV(0, jvar.Constant()), {"zeros": {"y1": "y3"}}),
+        (jvar.MinnesotaHorseshoe(), jvar.FactorSV(0, jvar.Constant(3, 2)), {"zeros": {"y1": "y3"}}),
         (jvar.DirichletLaplace("learn", floor=1e-3), jvar.Wishart(3), {}),
-        (jvar.R2D2("learn", b=3), jvar.FactorSV(0, jvar.Constant()), {}),
+        (jvar.R2D2("learn", b=3), jvar.FactorSV(0, jvar.Constant(3, 2)), {}),
         (jvar.SSVS(0.05, 1, (2, 2), relative=False), jvar.Wishart(3), {"gaps": True}),
     ],
     ids=lambda value: type(value).__name__,
@@ -67,7 +67,7 @@ def test_local_scales_keep_the_joint_distribution(prior, errors, options, monkey
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("move", ["mean", "all equations"])
+@pytest.mark.parametrize("move", ["coefficients", "all equations"])
 def test_rows_that_count_as_data_for_local_scales_are_caught(move, monkeypatch):
     original = dummy_scales._try_scales
     monkeypatch.setattr(
