@@ -191,7 +191,7 @@ def test_a_looseness_must_be_a_number_for_each_row(settings, message):
         jvar.DummyObservations(**settings)
 
 
-def test_the_command_line_reads_dummies_and_chooses_a_prior_that_takes_them():
+def test_the_command_line_reads_dummies_and_chooses_the_minnesota_prior():
     options = ModelOptions(dummies=f"dummies(1, long_run={RATIO}, long_run_looseness=(1, 2))")
     model = options.build(["y1", "y2"])
     assert model.dummies == jvar.DummyObservations(1, long_run=RATIO, long_run_looseness=(1, 2))
