@@ -209,7 +209,7 @@ class CoefficientsWithDummies(ConstantCoefficients):
     def _information(self, rows: Rows, problem: Problem) -> Array:
         """With the other coefficients integrated out, only a regressor's innovations tell of its own."""
         sd, width = jnp.asarray(problem.contexts[MEAN].innovation_sd), rows.regressors.shape[1]
-        return jnp.sum(problem.rows) * jnp.square(jnp.resize(sd, width) / sd[:, None])
+        return jnp.sum(problem.rows) * jnp.square(jnp.resize(sd, (width,)) / sd[:, None])
 
     def _solve(
         self,
