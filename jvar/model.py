@@ -14,7 +14,6 @@ from jvar.priors.base import Prior
 from jvar.priors.horseshoe import Horseshoe
 from jvar.sampling.anchors import Anchors, as_anchors, require_anchored
 from jvar.sampling.binding import Binding, Inputs, JointPrior, Options, bind_sweep
-from jvar.sampling.coefficients import ConstantCoefficients
 from jvar.sampling.combinations import weight_matrix
 from jvar.sampling.drift import Drift
 from jvar.sampling.dummy_observations import DummyObservations
@@ -26,7 +25,7 @@ from jvar.sampling.lower_bounds import (
     require_censorable,
 )
 from jvar.sampling.missing import MissingValues
-from jvar.sampling.problem import MeanEquation, Observation
+from jvar.sampling.problem import Observation
 from jvar.sampling.shadow import CensoredValues
 from jvar.sampling.zeros import Zeros, as_zeros, free_series, without_own_lags
 from jvar.settings import ADDED, ByName, SettingError, require_choice, require_count, require_number, setting
@@ -272,11 +271,6 @@ def inputs_of(model: VAR, panel: Panel) -> Inputs:
         bounds=model.lower_bound,
         drift=model.drift,
     )
-
-
-def mean_equation(model: VAR) -> MeanEquation:
-    """The part from which analyses take the coefficients, unless those drift."""
-    return ConstantCoefficients(model.lags)
 
 
 def observation(model: VAR, panel: Panel) -> Observation:

@@ -25,6 +25,7 @@ from jvar.evaluation.result import assemble, concerns
 from jvar.evaluation.store import WindowStore
 from jvar.evaluation.window import Outcome, Settings
 from jvar.fitting.anchor_warnings import anchor_warnings
+from jvar.fitting.loop import MOST_SWEEPS
 from jvar.fitting.progress import counting_bar, remark
 from jvar.fitting.sampler import warn_of_persistence
 from jvar.forecasting.units import UnitChoice
@@ -92,7 +93,8 @@ def backtest(
         origins: On vintages, the days of the forecasts, as a list or a frequency of pandas such as "W-FRI". By
             default, the day of every vintage.
         refit: How often a VAR is fitted: at every so many origins, or at the first of each month, quarter or year
-            ("M", "Q", "Y"). In between it is brought up to date by `update`. By default 1, and on vintages "Q".
+            ("M", "Q", "Y"). In between it is brought up to date by `update`. By default 1, and on vintages "Q". A
+            model with `drift` cannot be updated, and is fitted at every origin.
         release: On vintages, score against each value's "first" release, which is the default, or the "latest".
         draws: The draws to score in each chain and window.
         burn: The sweeps to discard in the first window of a block, and after a surprise in the data.
@@ -177,7 +179,7 @@ def _checked(settings: Settings) -> Settings:
         del counts["window"]
     for name, value in counts.items():
         require_count(name, value, 0 if name in ("burn", "warm_burn", "seed") else 1)
-    if max(settings.burn, settings.warm_burn) + settings.draws * settings.thin >= 2**31:
+    if max(settings.burn, settings.warm_burn) + settings.draws * settings.thin >= MOST_SWEEPS:
         raise ValueError("burn + draws × thin is over two billion sweeps; lower them.")
     return dataclasses.replace(settings, **{name: int(value) for name, value in counts.items()})
 

@@ -157,8 +157,7 @@ def make_plan(request: Request, settings: Settings) -> Plan:
         {name: UnitConverter(panel, name, unit).observed() for name, unit in shown.items()}, given.index
     )
     exog = None if exog is None else dated_frame(exog, given.index, given.index, "exog").reindex(given.index)
-    lost = max(lost_rows(one) for names in own.values() for one in names.values())
-    origins = origin_rows(given.index, start, end, lost, settings)
+    origins = origin_rows(given.index, start, end, own, settings)
     stated = None if set(shown.values()) == {"model"} else shown
     return Plan(dict(models), own, given, frames, actual, stated, exog, origins, settings)
 
@@ -216,8 +215,11 @@ def scored_series(series: SeriesChoice, columns: Mapping[str, list[str]], known:
     return names
 
 
-def origin_rows(dates: pd.Index, start: Any, end: Any, lost: int, settings: Settings) -> range:
-    """The positions of the origins among a table's dates."""
+def origin_rows(
+    dates: pd.Index, start: Any, end: Any, transforms: Mapping[str, Mapping[str, str]], settings: Settings
+) -> range:
+    """The positions of the origins among a table's dates. `transforms` are each model's."""
+    lost = max(lost_rows(one) for own in transforms.values() for one in own.values())
     first, last = locate(dates, start), len(dates) - 1 if end is None else locate(dates, end)
     if last < first:
         raise ValueError(f"end, {label(dates[last])}, is before start, {label(dates[first])}; swap them.")

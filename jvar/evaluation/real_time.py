@@ -18,7 +18,7 @@ from jvar.data.calendars import ADJECTIVES, FREQUENCIES, MONTHS
 from jvar.data.dates import Date, frequency_name, label, listing, span
 from jvar.data.frames import as_frame, dated_frame
 from jvar.data.panel import Panel
-from jvar.data.transforms import lost_rows, transform_frame
+from jvar.data.transforms import transform_frame
 from jvar.data.vintages import Changes, Vintages, as_day, log_of
 from jvar.evaluation.benchmarks import Benchmark
 from jvar.evaluation.bounded import require_scorable
@@ -172,8 +172,7 @@ def make_real_time_plan(request: Request, schedule: Schedule, settings: Settings
     if vintages is None:
         aggregate, release, targets = checked_aggregates(schedule.aggregate, given), None, {}
         logs = _published_at_once(given, aggregate)
-        lost = max(lost_rows(one) for names in own.values() for one in names.values())
-        rows = origin_rows(given.index, request.start, request.end, lost, settings)
+        rows = origin_rows(given.index, request.start, request.end, own, settings)
         labels, rounds = (
             given.index[rows.start : rows.stop],
             _table_rounds(given, logs, rows, series, measure, settings.horizon),

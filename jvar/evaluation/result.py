@@ -11,6 +11,7 @@ from jvar.data.dates import label
 from jvar.data.names import select_names
 from jvar.evaluation.plan import Plan
 from jvar.evaluation.real_time import RealTimePlan
+from jvar.evaluation.tally import JOINT
 from jvar.evaluation.window import Outcome
 from jvar.forecasting.units import UNITS
 from jvar.results.convergence import ESS_LIMIT
@@ -19,13 +20,12 @@ from jvar.settings import SettingError, setting
 
 _FEW_DRAWS = 10
 
-_JOINT = "joint_log_score", "joint_log_score_mcse", "joint_supporting_draws"
 _MARGINAL = (
     *("log_score", "crps", "error", "pit", "forecast", "forecast_sd"),
     *("log_score_mcse", "crps_mcse", "error_mcse", "pit_mcse", "supporting_draws"),
 )
 _DIMS = (
-    dict.fromkeys(_JOINT, ("horizon",))
+    dict.fromkeys(JOINT, ("horizon",))
     | dict.fromkeys(_MARGINAL, ("horizon", "series"))
     | {"ess": ("series",), "burn": ()}
 )

@@ -14,7 +14,7 @@ from jvar.data.transforms import lost_rows, transform_frame
 from jvar.data.vintages import Changes, side_by_side
 from jvar.evaluation.benchmarks import Benchmark, score_benchmark, with_joint_scores
 from jvar.evaluation.measures import Reporting
-from jvar.evaluation.tally import Scores
+from jvar.evaluation.tally import JOINT, Scores
 from jvar.evaluation.unpublished import Unpublished
 from jvar.evaluation.window import OVERFLOW, Outcome, Settings, seed_of, start_chains, with_shifts
 from jvar.fitting.loop import SamplingError, sample
@@ -31,7 +31,6 @@ from jvar.sampling.chains import sampling_context
 REASONS = "reasons"
 """The name under which a stretch's scores hold why each origin has none, or ""."""
 
-_JOINT = "joint_log_score", "joint_log_score_mcse", "joint_supporting_draws"
 _UNSCORED = "forecast", "forecast_sd"
 
 
@@ -189,7 +188,7 @@ def _benchmark_scores(
             {
                 key: np.where(ahead > 0, own[key][steps, 0], own[key][0, 0] if key in _UNSCORED else np.nan)
                 for key in own
-                if key not in _JOINT
+                if key not in JOINT
             }
         )
     return with_joint_scores({key: np.stack([own[key] for own in columns], axis=1) for key in columns[0]})

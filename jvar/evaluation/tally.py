@@ -12,6 +12,9 @@ SEGMENTS = 20
 
 Scores = dict[str, np.ndarray]
 
+JOINT = "joint_log_score", "joint_log_score_mcse", "joint_supporting_draws"
+"""The scores of all series together."""
+
 # Under stochastic volatility an exponential has so heavy a tail that its CRPS is infinite. So there, a component
 # counts as no wider than this in logarithms, at which one standard deviation is a factor of twenty.
 _WIDEST = 3.0

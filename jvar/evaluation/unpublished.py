@@ -173,9 +173,7 @@ class Unpublished:
         records = late_records(self._fit, batch, self._first)
         tail = Tail(self._fit.model, panel_of(self._fit), records, view.data[:, self._first - view.lags :])
         cells = LatentCells(tail, self._free, np.zeros((0, count)))
-        precision = cells.given(np.exp(tail.log_variance(outliers=True))).precision(
-            tail.residuals[:, :, None]
-        )
+        precision = cells.given(tail).precision(tail.residuals[:, :, None])
         root[:, view.lags :][:, self._free] = precision.shift(np.tile(np.eye(count), (view.size, 1, 1)))
         return cells.moved(view.data, precision.shift(precision.centre)[..., 0]), root
 

@@ -48,8 +48,9 @@ def diagnose(fit: Fit) -> Diagnosis:
     """Judge convergence by what forecasts depend on, and what every model identifies.
 
     For each series, these are its one-step predictive mean and the log of its error variance, at the last
-    date and on average; and any steady state, and its mean shadow at a lower bound. Single coefficients of a large
-    model mix more slowly, and factors have no fixed sign or order; pass `to_arviz(fit)` to ArviZ to study those.
+    date and on average. A model with such parts adds its steady state, its mean shadow at a lower bound, and the
+    size of what drift adds to its mean. Single coefficients of a large model mix more slowly, and factors have no
+    fixed sign or order; pass `to_arviz(fit)` to ArviZ to study those.
 
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.

@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from jvar.data.date_text import AmbiguousDates
-from jvar.data.dates import align_dates, label
+from jvar.data.dates import Date, align_dates, label
 from jvar.data.frames import as_frame
 from jvar.data.names import select_names
 from jvar.data.panel import Panel
 from jvar.forecasting.combinations import Combination, as_text, require_weights
 from jvar.forecasting.units import UNITS
-from jvar.results.fitted_data import Date, Table
+from jvar.results.fitted_data import Table
 from jvar.settings import SettingError, require_choice, require_number
 
 
@@ -27,8 +27,9 @@ class Condition:
         series: Its name; or a weighted sum, as `{"long": 1, "short": -1}` or as the text `"long - short"`.
         dates: One date, or a pair (first, last) for the average from one to the other. They may lie in
             the sample, unless all is published there. A series under `aggregate=` also takes its own quarters or
-            years, such as "2020Q2", and its units are then those of such periods. Where the fit took logarithms, averages of levels and growth rates are geometric: so
-            the average of a year's "annualized" rates is exactly the "yoy" rate at its end.
+            years, such as "2020Q2", and its units are then those of such periods. Where the fit took logarithms,
+            averages of levels and growth rates are geometric: so the average of a year's "annualized" rates is
+            exactly the "yoy" rate at its end.
         value: The value, in `units`.
         sd: With 0 the value holds in every path. Otherwise it is a reading with an error of this standard
             deviation, which the forecast weighs against its own view.

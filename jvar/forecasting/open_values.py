@@ -64,7 +64,7 @@ class OpenValues:
         self, view: DrawView, of_errors: Float[np.ndarray, "draw condition step series"]
     ) -> EdgeLevers:
         """The draws' levers, given how each future error moves each condition."""
-        dates, (row, column) = slice(view.rows - len(self._free), view.rows), np.nonzero(self._free)
+        row, column = np.nonzero(self._free)
         weights = np.tile(self.weights, (view.size, 1, 1))
         # A cell of some age enters a future step as an error would, through the coefficients of that many more lags.
         age, lag_coef = len(self._free) - row, view.lag_coef_over(view.ahead(of_errors.shape[2]))
@@ -74,8 +74,7 @@ class OpenValues:
                 of_errors[:, :, step] @ own[..., ((age + step - 1) * view.count + column)[near]]
             )
         cells = LatentCells(view, self._free, self._sums)
-        weighed = cells.given(np.exp(view.log_variance(dates, outliers=True)))
-        precision = weighed.precision(view.residuals[:, dates, None])
+        precision = cells.given(view).precision(view.residuals[:, -len(self._free) :, None])
         return EdgeLevers(
             precision.effects(weights).mT, -precision.allowed(precision.centre)[..., 0], precision, cells
         )

@@ -1,6 +1,5 @@
 """Simulated paths of the future."""
 
-import math
 import warnings
 from contextlib import nullcontext
 
@@ -18,6 +17,7 @@ from jvar.forecasting.drivers import Scheme, require_drivers
 from jvar.forecasting.linearizing import Timeline, linear_conditions
 from jvar.forecasting.nowcasts import edge_counts, with_nowcasts
 from jvar.forecasting.stages import stages
+from jvar.forecasting.tables import stacked
 from jvar.forecasting.units import GROWTH, UnitChoice, UnitConverter, reporting
 from jvar.results.batches import (
     Batch,
@@ -32,7 +32,7 @@ from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import Table, forecast_dates, panel_of, series_names
 from jvar.results.latent_cells import one_thread
-from jvar.results.memory import require_memory
+from jvar.results.memory import require_memory, require_room_for
 from jvar.results.recursion import propagate
 from jvar.results.stability import is_explosive
 from jvar.results.streams import Streams
@@ -66,7 +66,8 @@ def forecast(
     """Simulated paths of the next `horizon` dates, as (chain, draw, time, series).
 
     Each path continues yₜ = B₁yₜ₋₁ + … + Bₚyₜ₋ₚ + dₜ + εₜ under one posterior draw, with future variances and
-    errors of its own. A series with a lower bound is the larger of that path and the bound.
+    errors of its own. A series with a lower bound is the larger of that path and the bound. Drifting coefficients
+    go on drifting, along one future for each draw, which its paths share and conditions do not move.
 
     Args:
         fit: What `jvar.fit` or `jvar.load` returned.
@@ -142,8 +143,7 @@ def forecast(
         else f"choose fewer with {setting('series')}, {setting('draws')} or {setting('paths')}"
     )
     chains, count = draw_shape(fit)
-    shape = chains, count * paths, len(reported), len(names)
-    require_memory(8 * math.prod(shape), f"The result, forecast of shape {shape},", cure)
+    require_room_for("forecast", (chains, count * paths, len(reported), len(names)), cure)
     drivers = None if identify is None else identify.drivers(fit, shocks, seed)
     shown = {converter.name: converter.unit for converter in converters}
     back = max(edge_counts(fit, shown).values(), default=0) if wanted and not frequency else 0
@@ -242,7 +242,7 @@ def _report_runaways(paths: xr.DataArray) -> None:
     """Drift can make a draw explode that is stable at the last date. A few such paths then decide the moments."""
     wild = {}
     for name in paths.indexes["series"]:
-        values = paths.sel(series=name).to_numpy().reshape(-1, paths.sizes["time"])
+        values = stacked(paths, name)
         low, high = np.quantile(values, [0.05, 0.95], axis=0)
         if (far := (values.std(axis=0) > _RUNAWAY * (high - low)) & (high > low)).any():
             wild[name] = f"{name} from {label(paths.indexes['time'][far.argmax()])}"

@@ -16,7 +16,7 @@ from jvar.forecasting.shock_sizes import with_shocks
 from jvar.forecasting.units import UNITS, units_of
 from jvar.results.batches import SeriesChoice
 from jvar.results.monte_carlo import QuantileNoise, difference_error, quantile_noise, standard_error
-from jvar.settings import require_choice, require_number, setting
+from jvar.settings import SettingError, require_choice, require_number, setting
 
 QUANTILES = (0.05, 0.16, 0.5, 0.84, 0.95)
 MCSE = " mcse"
@@ -82,6 +82,16 @@ def path_noise(paths: xr.DataArray, name: str, shares: Sequence[float]) -> Quant
     return quantile_noise(values, shares, paths.sizes["chain"] * draws)
 
 
+def named_quantiles(quantiles: Sequence[float]) -> tuple[list[float], list[str]]:
+    """The checked shares, and the names of their columns."""
+    shares = np.atleast_1d(quantiles).tolist()
+    for share in shares:
+        require_number("quantiles", share, below=1, subject="Each of quantiles, a share such as 0.05,")
+    if not shares or len(set(shares)) < len(shares):
+        raise SettingError("quantiles", f"Give at least one quantile, and none twice, not {shares}.")
+    return shares, [f"{100 * share:.10g}%" for share in shares]
+
+
 def quantile_table(
     paths: xr.DataArray,
     quantiles: Sequence[float] = QUANTILES,
@@ -108,16 +118,12 @@ def quantile_table(
         ['units', '10%', '90%', '10% mcse', '90% mcse']
     """
     paths = checked_paths(paths, series)
-    shares = np.atleast_1d(quantiles).tolist()
-    for share in shares:
-        require_number("quantiles", share, below=1, subject="Each of quantiles, a share such as 0.05,")
-    if not shares or len(set(shares)) < len(shares):
-        raise ValueError(f"Give at least one quantile, and none twice, not {shares}.")
+    shares, columns = named_quantiles(quantiles)
     units, dates = units_of(paths), paths.indexes["time"]
     table = pd.DataFrame(
         np.vstack([np.quantile(stacked(paths, name), shares, axis=0).T for name in units]),
         index=pd.MultiIndex.from_product([list(units), dates], names=["series", "time"]),
-        columns=pd.Index([f"{100 * share:.10g}%" for share in shares]),
+        columns=pd.Index(columns),
     )
     if mcse:
         errors = [standard_error(path_noise(paths, name, shares)) for name in units]

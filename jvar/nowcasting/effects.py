@@ -113,7 +113,7 @@ class Effects:
         earlier = with_shadow(last_rows(self._old, old_missing, carrier.first), batch.view, self._censored[0])
         tail = Tail(model, carrier.panel, records, earlier)
         cells, change = LatentCells(tail, self._free, self._kept), later - tail.data
-        precision = cells.given(np.exp(tail.log_variance(outliers=True))).precision(self._cases(tail, change))
+        precision = cells.given(tail).precision(self._cases(tail, change))
         shifts = precision.shift(precision.centre)
         if len(self._withdrawn.row):
             # The earlier mean knew the withdrawn values, and their series' revisions take that back.

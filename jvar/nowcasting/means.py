@@ -43,9 +43,7 @@ def mean_forecasts(
         values = with_shadow(last_rows(known, missing, first), view, view.censored)
         tail = Tail(fit.model, panel, late_records(fit, batch, start - 1), values)
         cells = LatentCells(tail, free, sums)
-        precision = cells.given(np.exp(tail.log_variance(outliers=True))).precision(
-            tail.residuals[:, :, None]
-        )
+        precision = cells.given(tail).precision(tail.residuals[:, :, None])
         noise = streams.branch("edge").standard_normal(precision.centre.shape)
         shifts = precision.shift(precision.centre + noise * [1, -1])
         late = np.stack([cells.moved(tail.data, shifts[..., side]) for side in (0, 1)], axis=3)

@@ -47,8 +47,8 @@ def require_constant(fit: Fit) -> None:
     """Refuse to carry a fit's coefficients to newer data if they drift."""
     if fit.model.drift:
         raise ValueError(
-            "An update holds the coefficients, and news is measured under held ones. But this model's drift, and newer "
-            f"data would move them; fit again with {setting('init', to='jvar.fit')}, which needs only a short burn-in."
+            "Updates and news hold the coefficients fixed, and this model's coefficients drift, so that newer data "
+            f"would move them; fit again with {setting('init', to='jvar.fit')}, which needs only a short burn-in."
         )
 
 

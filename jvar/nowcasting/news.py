@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jvar.data.aggregation import period_rows
-from jvar.data.dates import future_dates, label
+from jvar.data.dates import Date, future_dates, label
 from jvar.data.frames import TableLike
 from jvar.data.panel import Panel
 from jvar.forecasting.periods import Periods
@@ -16,7 +16,7 @@ from jvar.results.batches import DrawChoice, SeriesChoice, select_series
 from jvar.results.convergence import warn_unless_converged
 from jvar.results.edge import published, ragged_start
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import Date, panel_of
+from jvar.results.fitted_data import panel_of
 from jvar.results.latent_cells import one_thread
 from jvar.settings import SettingError, require_count, require_seed, setting
 

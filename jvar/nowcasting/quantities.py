@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jvar.data.dates import dates_like, future_dates, label, span
+from jvar.data.dates import Date, dates_like, future_dates, label, span
 from jvar.data.panel import Panel
 from jvar.forecasting.periods import Periods, first_open, longer_period, periods_of
 from jvar.forecasting.units import PeriodConverter, UnitConverter
-from jvar.results.fitted_data import Date
 from jvar.settings import SettingError
 
 _MOST_AHEAD = 1000

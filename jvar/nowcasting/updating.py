@@ -48,6 +48,7 @@ def update(
     window, the missing cells, latent months, shadows, volatilities, outliers and factors are drawn from their posterior
     given what is held and all of `data`. Where an earlier aggregate was revised, its held months move by the least amount
     that gives the new value. The draws are not reweighted, so the parameters learn nothing from the newer data.
+    A model with `drift` is refused, since newer data would move its coefficients.
 
     Args:
         fit: What `jvar.fit`, `jvar.load` or `jvar.update` returned.
@@ -126,8 +127,7 @@ def _sweep(
     streams: Streams,
 ) -> tuple[Tail, dict[str, np.ndarray]]:
     """The cells given the variances, then any common shocks, and then the variances given all shocks."""
-    variance = np.exp(tail.log_variance(outliers=True))
-    weighed = cells.given(variance)
+    weighed = cells.given(tail)
     precision = weighed.precision(tail.residuals[:, :, None])
     noise = streams.standard_normal(precision.centre.shape)
     if at_bound.any():
@@ -137,7 +137,7 @@ def _sweep(
     tail = tail.with_values(cells.moved(tail.data, shift[..., 0]))
     if not time_variables(fit):
         return tail, records
-    noise = streams.standard_normal(variance[..., tail.count :].shape)
+    noise = streams.standard_normal((tail.size, tail.rows, tail.shock_count - tail.count))
     shocks = weighed.shocks(tail.residuals, noise)[:, 1:]
     records = records | fit.model.errors.update_rows(streams, records, shocks, offset)
     return tail.with_records(records), records

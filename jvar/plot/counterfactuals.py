@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import xarray as xr
 from matplotlib.figure import Figure
 
+from jvar.data.dates import Date
 from jvar.forecasting import units
 from jvar.forecasting.alterations import warn_if_altered
 from jvar.forecasting.tables import checked_paths, stacked
@@ -13,7 +14,6 @@ from jvar.plot.forecasts import shadow_text, shocks_text, unit_text
 from jvar.plot.selection import leading
 from jvar.results.batches import SeriesChoice, select_draws
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import Date
 from jvar.settings import require_count
 from jvar.structural.counterfactuals import changed_rows
 

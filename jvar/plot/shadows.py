@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from jvar.data.dates import locate
+from jvar.data.dates import Date, locate
 from jvar.forecasting import nowcasts
 from jvar.plot import style
 from jvar.plot.selection import affordable
 from jvar.results.batches import DrawChoice, first_draw, select_draws
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import Date, data_dates
+from jvar.results.fitted_data import data_dates
 from jvar.sampling.lower_bounds import require_shadow
 
 # The dates before the first at the bound, as a share of those from there on, and at least.

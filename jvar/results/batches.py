@@ -14,7 +14,7 @@ from jaxtyping import Int
 from jvar.data.names import select_names
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import panel_of, series_names
-from jvar.results.memory import require_memory
+from jvar.results.memory import require_room_for
 from jvar.results.streams import Streams
 from jvar.results.view import DrawView
 from jvar.settings import SettingError, require_count, setting
@@ -148,7 +148,7 @@ def map_batches(
     chains, draws = draw_shape(fit)
     shape = (chains, draws * paths, *map(len, coords.values()))
     cure = cure or f"choose fewer with {setting('series')} or {setting('draws')}"
-    require_memory(8 * math.prod(shape), f"The result, {name} of shape {shape},", cure)
+    require_room_for(name, shape, cure)
     labels = {dim: fit.posterior[dim].to_numpy() for dim in ("chain", "draw")}
     if paths > 1:
         labels["draw"] = np.add.outer(labels["draw"] * paths, np.arange(paths)).ravel()

@@ -46,8 +46,8 @@ class Run:
 class Fit:
     """A model, the data it was fitted to, and the posterior draws in the data's own units.
 
-    `posterior.coef` has the dimensions (chain, draw, equation, regressor); with `drift` it is the last date's. The other variables depend on
-    the prior and the error model. Printing a fit shows a summary.
+    `posterior.coef` has the dimensions (chain, draw, equation, regressor); with `drift` it is the last date's.
+    The other variables depend on the prior and the error model. Printing a fit shows a summary.
 
     `jvar.fit`, `jvar.load` and `jvar.from_states` return one, and every analysis takes one.
 

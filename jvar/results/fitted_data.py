@@ -1,6 +1,5 @@
 """What analyses need to know of the data behind a fit. No other analysis reads a fit's private fields."""
 
-import datetime
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,13 +7,10 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Bool, Float
 
-from jvar.data.dates import future_dates, locate
+from jvar.data.dates import Date, future_dates, locate
 from jvar.data.panel import Panel
 from jvar.results.fit import Fit
 from jvar.results.origin import Origin
-
-Date = str | int | pd.Period | datetime.date | np.datetime64
-"""A date as text, such as "2020Q2", or as an object. A whole number is a label, such as a year."""
 
 Table = pd.DataFrame | pd.Series | Mapping | xr.DataArray | np.ndarray
 """Values by date and series."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from jvar.data.dates import label
+from jvar.data.dates import Date, label
 from jvar.data.names import select_names
 from jvar.results.batches import (
     Batch,
@@ -20,7 +20,7 @@ from jvar.results.batches import (
 )
 from jvar.results.error_shocks import has_outliers, shock_labels
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import Date, fitted_dates, fitted_position, observed_cells, series_names
+from jvar.results.fitted_data import fitted_dates, fitted_position, observed_cells, series_names
 from jvar.results.normals import log_censored_density
 from jvar.results.view import DrawView
 from jvar.settings import setting

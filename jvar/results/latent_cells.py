@@ -69,9 +69,10 @@ class LatentCells:
         cells = int(free.sum())
         return 8 * (cells * (cells + (view.lags + 4) * view.count) + 16 * len(free) * view.shock_count)
 
-    def given(self, variance: Float[np.ndarray, "draw time shock"]) -> "WeighedCells":
-        """Their distribution under these variances of the shocks."""
-        return WeighedCells(self, variance)
+    def given(self, view: DrawView) -> "WeighedCells":
+        """Their distribution under the variances of a view's last rows, outliers included."""
+        dates = slice(view.rows - len(self.free), view.rows)
+        return WeighedCells(self, np.exp(view.log_variance(dates, outliers=True)))
 
     def rotate(self, residual: Float[np.ndarray, "draw ... series"]) -> Float[np.ndarray, "draw ... series"]:
         """A⁻¹εₜ."""

@@ -1,5 +1,6 @@
 """Refusing, before any work, a result that would not fit in memory."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
@@ -55,3 +56,8 @@ def require_memory(size: float, what: str, cure: str) -> None:
         raise ValueError(
             f"{what} would take {size_text(size)} of memory, and {size_text(available)} is free; {cure}."
         )
+
+
+def require_room_for(name: str, shape: tuple[int, ...], cure: str) -> None:
+    """`require_memory` for the array that an analysis returns."""
+    require_memory(8 * math.prod(shape), f"The result, {name} of shape {shape},", cure)

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from jvar.data.panel import Panel
-from jvar.model import VAR, log_scaling, mean_equation, observation
+from jvar.model import VAR, log_scaling, observation
 from jvar.results.drift_paths import future_coefficients, past_coefficients
 from jvar.results.recursion import propagate
 from jvar.results.streams import Streams
@@ -45,8 +45,8 @@ class DrawView:
 
     def coefficients(self, dates: slice) -> Float[np.ndarray, "draw #time equation regressor"]:
         """The coefficients on some dates. The `time` axis has length one if those dates share them."""
-        if not self.coefficients_change:
-            return mean_equation(self._model).coefficients_on(self._draws, dates)
+        if not self.coefficients_change or dates.start == self.rows - 1:
+            return self._draws["coef"][:, None]
         if dates.start >= self.rows:
             if self._future is None:
                 raise RuntimeError(
@@ -55,8 +55,6 @@ class DrawView:
             if self._later.shape[1] < dates.stop - self.rows:
                 self._later = future_coefficients(self._draws, self._future, dates.stop - self.rows)
             return self._later[:, dates.start - self.rows : dates.stop - self.rows]
-        if dates.start == self.rows - 1:
-            return self._draws["coef"][:, None]
         if self._past.shape[1] < self.rows - dates.start:
             self._past = self.coefficients_since(dates.start)
         first = self.rows - self._past.shape[1]

@@ -16,7 +16,7 @@ from jvar.regression.equations import equation_weights
 from jvar.sampling.problem import MEAN, PRIOR, MeanEquation, Problem
 from jvar.sampling.state import State
 from jvar.sampling.units import Units, lag_matrix
-from jvar.variances.base import Draws, Record
+from jvar.variances.base import Record
 
 
 class MeanContext(NamedTuple):
@@ -66,9 +66,6 @@ class ConstantCoefficients(MeanEquation):
 
     def coefficients(self, state: State, problem: Problem) -> Array:
         return state.deviation + jnp.eye(*state.deviation.shape) * problem.contexts[MEAN].own_mean[:, None]
-
-    def coefficients_on(self, draws: Draws, dates: slice) -> np.ndarray:
-        return draws["coef"][:, None]
 
     def init(self, key: PRNGKeyArray, state: State, problem: Problem) -> Array:
         """A random start, scattered about independent autoregressions by half their errors' size.

@@ -34,7 +34,7 @@ def observe(series: Float[np.ndarray, "date series"], padding: int) -> Observed:
 
 
 class MissingValues(Observation):
-    """The block owns `imputed`, and records it as `missing`."""
+    """Draws the missing cells. The block owns `imputed`, and records it as `missing`."""
 
     lags: int
 

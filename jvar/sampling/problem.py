@@ -63,12 +63,6 @@ class MeanEquation(Block):
     def coefficients(self, state: State, problem: "Problem") -> Float[Array, "equation regressor"]:
         """B, with its prior mean added."""
 
-    @abc.abstractmethod
-    def coefficients_on(
-        self, draws: Draws, dates: slice
-    ) -> Float[np.ndarray, "draw #time equation regressor"]:
-        """For analyses: each draw's B on some rows, in the data's units. `time` has length 1 if they share it."""
-
     def _dated_coefficients(
         self, state: State, problem: "Problem"
     ) -> Float[Array, "*time equation regressor"]:

@@ -1,7 +1,6 @@
 """What the structural analyses ask of a scheme of identification."""
 
 import abc
-import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -18,7 +17,7 @@ from jvar.forecasting.drivers import Drivers
 from jvar.results.batches import Batch, SeriesChoice, draw_shape, map_batches
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import fitted_dates, fitted_position, series_names
-from jvar.results.memory import require_memory
+from jvar.results.memory import require_room_for
 from jvar.results.stability import is_explosive
 from jvar.results.view import DrawView
 from jvar.settings import SettingError, require_seed, setting
@@ -168,7 +167,7 @@ def gather(
         if "series" in coords
         else f"choose fewer with {setting('shocks')} or {setting('draws')}"
     )
-    require_memory(8 * math.prod(shape), f"The result, {name} of shape {shape},", cure)
+    require_room_for(name, shape, cure)
     found = identify.apply(fit, position, seed)
     result = map_batches(
         fit, lambda batch: compute(found.structure(batch)), name, coords, work_bytes=work_bytes, cure=cure

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
-from jvar.data.dates import label, listing, locate, span
+from jvar.data.dates import Date, label, listing, locate, span
 from jvar.data.panel import Panel
 from jvar.forecasting.alterations import with_first_values
 from jvar.forecasting.conditioning import FAR, MOST_STRAINED, WILD, report_rounding
@@ -20,7 +20,7 @@ from jvar.forecasting.units import UnitChoice, UnitConverter, named_units, warn_
 from jvar.results.batches import DrawChoice, SeriesChoice, first_draw, select_series
 from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import Date, fitted_dates, fitted_position, panel_of
+from jvar.results.fitted_data import fitted_dates, fitted_position, panel_of
 from jvar.results.recursion import propagate
 from jvar.sampling.lower_bounds import shadow_panel
 from jvar.settings import SettingError, setting

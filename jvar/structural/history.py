@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+from jvar.data.dates import Date
 from jvar.data.names import select_names
 from jvar.forecasting.units import UnitChoice
 from jvar.results.batches import DrawChoice, SeriesChoice, select_series
 from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import (
-    Date,
     data_dates,
     fitted_dates,
     fitted_position,

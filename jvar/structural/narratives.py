@@ -2,8 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from jvar.data.dates import label
-from jvar.results.fitted_data import Date
+from jvar.data.dates import Date, label
 from jvar.settings import SettingError, require_choice
 
 CONTRIBUTIONS = "largest", "overwhelming", "smallest", "negligible"

@@ -3,12 +3,13 @@
 import numpy as np
 import xarray as xr
 
+from jvar.data.dates import Date
 from jvar.data.names import select_names
 from jvar.forecasting.units import UnitChoice
 from jvar.results.batches import DrawChoice, SeriesChoice, map_draws, select_series
 from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import Date, fitted_position, panel_of, series_names
+from jvar.results.fitted_data import fitted_position, panel_of, series_names
 from jvar.results.recursion import moving_average_rows, respond
 from jvar.results.view import DrawView
 from jvar.settings import SettingError, require_count, setting
@@ -45,7 +46,8 @@ def irf(
         fit: What `jvar.fit` or `jvar.load` returned.
         horizon: The last step; 0 is the impact.
         identify: How the shocks are identified.
-        at: The date whose covariance is used, without its outliers; by default the last.
+        at: The date whose covariance is used, without its outliers; by default the last. Coefficients that drift are
+            that date's too, and stay so over the horizon.
         series, shocks, draws: Compute only these.
         units: "model" (the default, those of `fit.data`), "level", "change", "annualized" or "yoy", or a mapping
             of these by name. For a series in logarithms they are 100 times the response of the log level or of
@@ -110,8 +112,8 @@ def fevd(
 ) -> xr.DataArray:
     """Each shock's share of the forecast error's variance, as (chain, draw, horizon, series, shock).
 
-    Horizons run from 1, which is the impact alone, to `horizon`. The covariance stays as it is at the date
-    `at`. What the scheme leaves unidentified is the shock `other`. Shares are of the whole variance,
+    Horizons run from 1, which is the impact alone, to `horizon`. The covariance and the coefficients stay those
+    of the date `at`. What the scheme leaves unidentified is the shock `other`. Shares are of the whole variance,
     whichever `shocks` are chosen. The arguments are those of `irf`: with `units`, the shares are those
     of the variance of the level, its change or its growth, in logarithms if the series is.
 

@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 
-from jvar.data.dates import label
+from jvar.data.dates import Date, label
 from jvar.results.batches import DrawChoice, SeriesChoice, batches, select_series
 from jvar.results.convergence import judged_draws
 from jvar.results.fit import Fit
-from jvar.results.fitted_data import Date, fitted_dates, fitted_position, series_names
+from jvar.results.fitted_data import fitted_dates, fitted_position, series_names
 from jvar.results.memory import require_memory
 from jvar.results.recursion import moving_average_rows
 from jvar.settings import SettingError, require_choice, require_count, setting
@@ -48,7 +48,7 @@ def connectedness(
         fit: What `jvar.fit` or `jvar.load` returned.
         horizon: The forecast errors are those of this many steps.
         at: A date, by default the last. "all", a list of dates or a slice of dates, ends included, gives a
-            path with the dimension `time`, which moves with the stochastic volatility.
+            path with the dimension `time`, which moves with the stochastic volatility and any drift.
         series: Report only these. The measures are still those of the whole system.
         draws: The number of draws to use from each chain, or their positions.
         table: Whether to keep the table, which is the bulk of a path.

@@ -8,9 +8,9 @@ import xarray as xr
 from jaxtyping import Bool, Float
 
 from jvar.data.names import select_names
-from jvar.forecasting.tables import MCSE, QUANTILES
+from jvar.forecasting.tables import MCSE, QUANTILES, named_quantiles
 from jvar.results.monte_carlo import quantile_noise, standard_error
-from jvar.settings import SettingError, require_number
+from jvar.settings import SettingError
 from jvar.structural.measures import Cumulative, labels_of, summed_label
 from jvar.structural.overflow import quiet_overflow
 
@@ -50,12 +50,8 @@ def response_table(
         >>> table.columns.tolist()
         ['kind', '10%', '50%', '90%']
     """
-    responses, shares = _checked_responses(responses), np.atleast_1d(quantiles).tolist()
-    for share in shares:
-        require_number("quantiles", share, below=1, subject="Each of quantiles, a share such as 0.05,")
-    if not shares or len(set(shares)) < len(shares):
-        raise SettingError("quantiles", f"Give at least one quantile, and none twice, not {shares}.")
-    again, names = _to_cumulate(responses, cumulative), [f"{100 * share:.10g}%" for share in shares]
+    responses, (shares, names) = _checked_responses(responses), named_quantiles(quantiles)
+    again = _to_cumulate(responses, cumulative)
     # Shock by shock, because np.quantile copies what it sorts.
     table = pd.DataFrame(
         np.vstack([_numbers(one, again, shares, mcse) for one in responses.to_numpy()]),
