@@ -180,12 +180,14 @@ DRIFTING = coefficients(2) + np.random.default_rng(5).normal(0, 0.1, (ROWS + HOR
 
 @pytest.fixture
 def drifting(monkeypatch):
-    """A fit in which every date has coefficients of its own, by a change to one method."""
+    """A fit in which every date has coefficients of its own, which are known and the same in all draws."""
 
     def by_date(view, dates):
         return np.broadcast_to(DRIFTING[dates], (view.size, *DRIFTING[dates].shape))
 
     monkeypatch.setattr(DrawView, "coefficients", by_date)
+    monkeypatch.setattr(DrawView, "coefficients_change", True)
+    monkeypatch.setattr(DrawView, "drift_effect", 0.0)
     return gaussian_fit(draws=3)
 
 
