@@ -33,10 +33,16 @@ class BoundedConditions:
         self._bounds, self._timeline = bounds or {}, timeline
         self._watched: list[LinearCondition] = []
         self.on_shadow = [one for linear in wanted for one in self._translate(linear)]
-        self._missed, self._paths = np.zeros(len(self._watched), int), 0
+        self._missed, self._paths = np.zeros((2, len(self._watched)), int), 0
 
-    def count(self, view: DrawView, found: FreePaths) -> None:
-        """Note the paths in which a conditioned quantity depends on a shadow at or under its bound.
+    def count(self, view: DrawView, free: FreePaths, found: FreePaths) -> None:
+        """Note the paths, before and after the conditions, in which the bound binds within one."""
+        self._paths += math.prod(found.values.shape[:2])
+        if self._watched:
+            self._missed += [self._binding(view, free), self._binding(view, found)]
+
+    def _binding(self, view: DrawView, found: FreePaths) -> list[int]:
+        """For each condition, the paths in which its quantity depends on a shadow at or under its bound.
 
         A shadow that a condition puts exactly at the bound counts too, since any lower one would have met it as well.
         """
@@ -46,19 +52,28 @@ class BoundedConditions:
             return np.where(binds, 1 + 2 * np.abs(shadow), shadow)
 
         data, values = found.data, found.values.reshape(-1, *found.values.shape[2:])
-        self._paths += len(values)
-        for number, linear in enumerate(self._watched):
+        counts = []
+        for linear in self._watched:
             own, other = linear.addends(data, values), linear.addends(disturbed(data), disturbed(values))
-            self._missed[number] += np.sum(np.abs(other - own).sum(axis=1) > 1e-7 * np.abs(own).sum(axis=1))
+            counts.append(np.sum(np.abs(other - own).sum(axis=1) > 1e-7 * np.abs(own).sum(axis=1)))
+        return counts
 
     def report(self) -> None:
         """Refuse conditions that many paths miss, and warn if only a few do."""
-        if not self._missed.any():
+        before, after = self._missed / max(self._paths, 1)
+        for linear, share in zip(self._watched, before, strict=True):
+            # A sum can also be met by its other series, while this one stays at its bound.
+            if len(linear.terms) > 1 and share > MOST_STRAINED and not after.any():
+                warnings.warn(
+                    f"Without the condition on {linear.condition}, a lower bound binds within it in {share:.0%} of the "
+                    "paths. The result leaves out the paths that would meet it at the bound; give the bounded series "
+                    "a value or a range of its own.",
+                    stacklevel=3,
+                )
+        if not after.any():
             return
-        share = self._missed.max() / self._paths
-        names = [
-            str(linear.condition) for linear, count in zip(self._watched, self._missed, strict=True) if count
-        ]
+        share = after.max()
+        names = [str(linear.condition) for linear, missed in zip(self._watched, after, strict=True) if missed]
         text = (
             f"In {100 * share:.2g}% of the paths, a lower bound binds within the condition on {listing(names)}, so that "
             "it holds only for the shadow. Near its bound, give a series values or ranges date by date."

@@ -162,12 +162,12 @@ def forecast(
         view, impact = (batch.view, None) if drivers is None else drivers.of_batch(batch)
         streams = batch.streams(seed)
         view = view.continued(streams)
-        found = simulate_paths(view, streams, future, paths)
+        free = found = simulate_paths(view, streams, future, paths)
         for scenario in scenarios:
             own = streams if scenario is scenarios[-1] else streams.branch("edge")
             found = scenario.impose(view, own, found, impact)
         data, values = found.data, found.values.reshape(-1, horizon, view.count)
-        bounded.count(view, found)
+        bounded.count(view, free, found)
         data, values = (data, values) if shadow else (view.censor(data), view.censor(values))
         if back:
             return np.stack(

@@ -221,3 +221,10 @@ def test_the_past_is_split_and_rewritten_as_that_of_the_shadow():
     lift = 0.25 - SHADOW[0]
     effect = LAGS @ COVARIANCE[0] / COVARIANCE[0, 0] * lift
     np.testing.assert_allclose(paths[0, 0, -2:, 0], [0.25, SHADOW[1] + effect[0]])
+
+
+def test_a_sum_that_could_also_be_met_at_the_bound_gets_a_warning():
+    condition = jvar.Condition("rate - long", "2020Q1", 4.0)
+    with pytest.warns(UserWarning, match="leaves out the paths that would meet it at the bound"):
+        paths = jvar.forecast(bounded(draws=20), 1, conditions=[condition])
+    assert (paths.sel(series="rate") > 0.25).all()
