@@ -1,6 +1,6 @@
 """Drifting coefficients beside the R package bvarsv on Primiceri's data, and their memory at 50 series.
 
-uv run python bench/drift.py peer [--draws 5000] [--seeds 3] [--plot drift.png]
+uv run python bench/drift.py peer [--draws 4000] [--seeds 3] [--plot drift.png]
 uv run python bench/drift.py memory [--series 50] [--draws 1000]
 
 `peer` needs Rscript with bvarsv, and without it measures jvar alone. Both fit 1963Q3 to 2001Q3 with 2 lags: bvarsv
@@ -15,6 +15,7 @@ import subprocess
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,19 +24,22 @@ from cases import SHARED, Case, require_shared, versions
 from measure import peak_bytes
 
 import jvar
+from jvar.priors import Prior
 
-MODEL = jvar.VAR(2, prior=jvar.Minnesota(), errors=jvar.CholeskySV(), prior_mean=1, drift=jvar.Drift())
-TRAINING, STRIDE, CHAINS = 40, 8, 2
+# The first is the nearer to bvarsv's model, whose prior of the first date's coefficients learns no scale.
+PRIORS = {"jvar": jvar.Normal(1), "jvar, Minnesota": jvar.Minnesota()}
+LAGS, TRAINING, STRIDE, CHAINS = 2, 40, 8, 2
 
 
-def own_draws(data: pd.DataFrame, burn: int, draws: int, seed: int) -> tuple[np.ndarray, float]:
+def own_draws(prior: Prior, data: pd.DataFrame, burn: int, draws: int, seed: int) -> tuple[np.ndarray, float]:
     """Draws as (chain, draw, quantity), and the processor seconds after the burn-in, the rebuilding of paths included."""
+    model = jvar.VAR(LAGS, prior=prior, errors=jvar.CholeskySV(), prior_mean=1, drift=jvar.Drift())
     data = data.iloc[TRAINING:]
-    burnt = jvar.fit(MODEL, data, draws=1, burn=burn, chains=CHAINS, seed=seed, progress=False)
+    burnt = jvar.fit(model, data, draws=1, burn=burn, chains=CHAINS, seed=seed, progress=False)
     settings = {"burn": 0, "init": burnt, "seed": seed + 1000, "progress": False}
-    jvar.fit(MODEL, data, draws=2, **settings)
+    jvar.fit(model, data, draws=2, **settings)
     started = time.process_time()
-    fit = jvar.fit(MODEL, data, draws=draws, **settings)
+    fit = jvar.fit(model, data, draws=draws, **settings)
     paths = jvar.coefficient_paths(fit), np.square(jvar.volatility(fit))
     seconds = time.process_time() - started
     return np.concatenate(
@@ -88,23 +92,27 @@ def rates(values: np.ndarray, seconds: float, coefficients: int) -> dict[str, fl
 def beside_peer(draws: int, seeds: int, plot: Path | None) -> None:
     """Print both samplers' rates, as medians over the seeds, and how far their paths are apart."""
     data = jvar.read_data(SHARED / "data" / "studies" / "primiceri_2005.csv")
-    dates, series = data.index[TRAINING + MODEL.lags :: STRIDE], list(data.columns)
-    samplers = {"jvar": own_draws} | ({"bvarsv": peer_draws} if has_peer() else {})
-    shape = len(dates), len(series), MODEL.lags * len(series) + 1
+    dates, series = data.index[TRAINING + LAGS :: STRIDE], list(data.columns)
+    samplers = {name: partial(own_draws, prior) for name, prior in PRIORS.items()}
+    samplers |= {"bvarsv": peer_draws} if has_peer() else {}
+    shape = len(dates), len(series), LAGS * len(series) + 1
     count, rows, pooled = int(np.prod(shape)), {}, {name: [] for name in samplers}
     for seed in range(seeds):
         for name, sampler in samplers.items():
             values, seconds = sampler(data, draws // 5, draws, seed)
             rows[name, seed] = rates(values, seconds, count)
+            print(name, seed, pd.Series(rows[name, seed]).round(2).tolist(), flush=True)
             pooled[name].append(values.reshape(-1, values.shape[2]))
     table = pd.DataFrame(rows).T.groupby(level=0, sort=False).median().T
-    if len(samplers) == 1:
+    if "bvarsv" not in samplers:
         print(f"{table.round(2)}\nSkipped: Rscript with bvarsv is not installed.")
         return
-    print(table.assign(ratio=table["jvar"] / table["bvarsv"]).round(2))
+    print(
+        table.join(table[list(PRIORS)].div(table["bvarsv"], axis=0), rsuffix=" / bvarsv").round(2).to_string()
+    )
     paths = {}
-    for name, values in pooled.items():
-        coef, variance = np.split(np.vstack(values), [count], axis=1)
+    for name in ("jvar", "bvarsv"):
+        coef, variance = np.split(np.vstack(pooled[name]), [count], axis=1)
         paths[name] = _summaries(coef.reshape(-1, *shape), variance.reshape(-1, *shape[:2]), data, dates)
     print(_agreement(paths, series).round(2).to_string())
     if plot:
@@ -197,7 +205,7 @@ def main() -> None:
     warnings.simplefilter("ignore")
     print(versions())
     if options.task == "peer":
-        beside_peer(options.draws or 5000, options.seeds, options.plot)
+        beside_peer(options.draws or 4000, options.seeds, options.plot)
     else:
         memory(options.series, options.draws or 1000, options.burn)
 

@@ -4,6 +4,8 @@ The prior is the double gamma of Bitto and Frühwirth-Schnatter (2019): wⱼ = u
 vⱼ ~ Gamma(a, a/τ²) and τ² ~ Gamma(a, a). Only wⱼ² matters, so w is held without its sign.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -12,13 +14,18 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jvar.blocks.coefficients import draw_bhattacharya, draw_precision
+from jvar.blocks.walk_roots import Whitened, whiten_densely, whiten_in_turn
 from jvar.distributions import random
-from jvar.distributions.dense import cholesky, solve_factored, solve_lower
+from jvar.distributions.dense import cholesky, solve_factored
 from jvar.distributions.elementary import exp, log
 from jvar.distributions.gig import update_log_gig
+from jvar.distributions.platforms import by_platform
 
 SHAPE = 0.25
 """a. The smaller it is, the more of the prior lies next to no drift at all."""
+
+# On a CPU the filter is the faster form with at least so many dates for each regressor.
+_DATES_FOR_EACH = 8
 
 
 class Scales(NamedTuple):
@@ -62,14 +69,21 @@ class Equation(NamedTuple):
 def update_drift(
     key: PRNGKeyArray, scales: Scales, walk: Float[Array, "time regressor"], equation: Equation
 ) -> tuple[Float[Array, " regressor"], Scales, Walks]:
-    """Move the scales, and then draw b and the walks exactly, in O(T²K + T³)."""
+    """Move the scales, and then draw b and the walks exactly."""
     given_key, marginal_key = random.split(key)
-    return _update_marginally(marginal_key, _update_given_walks(given_key, scales, walk, equation), equation)
+    few = _DATES_FOR_EACH * walk.shape[1] <= len(walk)
+    return by_platform(
+        marginal_key,
+        _update_given_walks(given_key, scales, walk, equation),
+        equation,
+        cpu=partial(_update_marginally, whiten_in_turn if few else whiten_densely),
+        gpu=partial(_update_marginally, whiten_densely),
+    )
 
 
 def walk_on(steps: Float[Array, "time regressor"], rows: Float[Array, " time"]) -> Array:
     """The sums of the steps so far. They stand still on the padding."""
-    return jnp.tri(len(rows)) @ (steps * rows[:, None])
+    return jnp.cumsum(steps * rows[:, None], axis=0)
 
 
 def _update_given_walks(key: PRNGKeyArray, scales: Scales, walk: Array, equation: Equation) -> Scales:
@@ -99,56 +113,47 @@ def _update_given_walks(key: PRNGKeyArray, scales: Scales, walk: Array, equation
     return Scales(jnp.where(free, log_square, 0.0), jnp.where(free, log_local, 0.0), log_global)
 
 
-class _Marginal(NamedTuple):
-    """With the walks integrated out: the root L of the weighted rows' covariance, L⁻¹[XV^½, z], and the root and the
-    shift of b's precision. `height` is the log likelihood with b integrated out too."""
-
-    root: Float[Array, "row row"]
-    white: Float[Array, "row column"]
-    inner: Float[Array, "regressor regressor"]
-    shift: Float[Array, " regressor"]
-    height: Float[Array, ""]
-
-
-def _marginal(shared: Float[Array, "row row"], columns: Float[Array, "row column"]) -> _Marginal:
-    root = cholesky(shared + jnp.eye(len(shared)))
-    white = solve_lower(root, columns)
-    x, z = white[:, :-1], white[:, -1]
-    inner, shift = cholesky(x.T @ x + jnp.eye(x.shape[1])), z @ x
-    mean = solve_factored(inner, shift)
-    # As a sum of squares, since z'z less what b explains would cancel for series in levels.
-    misfit = jnp.sum(jnp.square(z - x @ mean)) + mean @ mean
-    height = -jnp.log(jnp.diagonal(root)).sum() - jnp.log(jnp.diagonal(inner)).sum() - misfit / 2
-    return _Marginal(root, white, inner, shift, height)
-
-
-def _update_marginally(key: PRNGKeyArray, scales: Scales, equation: Equation) -> tuple[Array, Scales, Walks]:
+def _update_marginally(
+    whiten: Callable[..., Whitened], key: PRNGKeyArray, scales: Scales, equation: Equation
+) -> tuple[Array, Scales, Walks]:
     """Offer all the scales one factor, judged with b and the walks integrated out; then draw those.
 
-    Two dates share the steps up to the earlier, so the walks add (XW²Xᵀ) ∘ min(s, t) to the rows' covariance. A draw
-    of the walks is one from their prior, corrected by the gap between its data and the real ones (Matheron's rule).
+    A draw of the walks is one from their prior, corrected by the gap between its data and the real ones (Matheron's rule).
     """
     keys, (x, response, weight, rows, variance, unit) = random.split(key, 4), equation
-    (dates,), root_weight, sd = rows.shape, jnp.sqrt(weight), jnp.sqrt(variance)
+    (dates,), width, root_weight, sd = rows.shape, len(unit), jnp.sqrt(weight), jnp.sqrt(variance)
     kind, level, seed = random.uniform(keys[0], (3,))
     step = random.normal(keys[1]) * jnp.where(kind < 0.5, 1.2, 4.0)
-    loaded, age = root_weight[:, None] * x * scales.sd(unit), np.arange(1.0, len(x) + 1)
-    age[dates:] = 0
-    shared = (loaded @ loaded.T) * jnp.minimum(jnp.asarray(age)[:, None], age)
-    columns = root_weight[:, None] * jnp.column_stack([x * sd, response])
-    now, offered = _marginal(shared, columns), _marginal(shared * exp(step), columns)
-    log_ratio = offered.height - now.height + SHAPE * (step - exp(scales.log_global) * (exp(step) - 1))
-    accepted = log(level) < log_ratio
-    found = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), offered, now)
-    step = jnp.where(accepted, step, 0.0)
+    seed, loaded = jnp.floor(seed * 2.0**52), (root_weight[:, None] * x * scales.sd(unit))[:dates]
+    free_walk = walk_on(random.normal_table(seed, loaded.shape), rows)
+    given = root_weight[:, None] * jnp.column_stack([x * sd, response])
+    imagined = jnp.column_stack([jnp.sum(loaded * free_walk, axis=1), random.normal(keys[3], (dates,))])
+    factors = jnp.stack([1.0, exp(step)])
+    white = whiten(loaded, factors, jnp.hstack([given[:dates], imagined]))
+
+    both = jnp.concatenate([white.columns[..., :-2], jnp.stack([given[dates:]] * 2)], axis=1)
+    root, shift, height = jax.vmap(_integrate_coefficients)(both[..., :width], both[..., width])
+    now, offered = height - log(white.diagonal).sum(axis=1)
+    log_prior = SHAPE * (step - exp(scales.log_global) * (factors[1] - 1))
+    place = (log(level) < offered - now + log_prior).astype(jnp.int32)
+    step, growth = step * place, jnp.sqrt(factors[place])
     local = step * (unit > 0)
     scales = Scales(scales.log_square + local, scales.log_local + local, scales.log_global + step)
 
-    coef = sd * solve_factored(found.inner, found.shift, random.normal(keys[2], sd.shape))
-    seed, loaded = jnp.floor(seed * 2.0**52), x[:dates] * scales.sd(unit)
-    free_walk = walk_on(random.normal_table(seed, loaded.shape), rows)
-    gap = response - x @ coef - jnp.pad(jnp.sum(loaded * free_walk, axis=1), (0, len(x) - dates))
-    pull = root_weight * solve_factored(found.root, root_weight * gap - random.normal(keys[3], gap.shape))
-    pull = pull[:dates]
-    walk = free_walk + walk_on(jnp.tri(dates).T @ (loaded * pull[:, None]), rows)
-    return coef, scales, Walks(walk, pull, seed)
+    coef = solve_factored(root[place], shift[place], random.normal(keys[2], sd.shape))
+    pull = white.solve_transposed(
+        place, white.columns[place] @ jnp.append(-coef, jnp.stack([1.0, -growth, -1.0]))
+    )
+    steps = jnp.cumsum((growth * loaded * pull[:, None])[::-1], axis=0)[::-1]
+    return sd * coef, scales, Walks(free_walk + walk_on(steps, rows), root_weight[:dates] * pull, seed)
+
+
+def _integrate_coefficients(
+    x: Float[Array, "row regressor"], z: Float[Array, " row"]
+) -> tuple[Float[Array, "regressor regressor"], Float[Array, " regressor"], Float[Array, ""]]:
+    """For standard normal coefficients and errors: the root of the precision, the shift, and the log evidence."""
+    root, shift = cholesky(x.T @ x + jnp.eye(x.shape[1])), z @ x
+    mean = solve_factored(root, shift)
+    # As a sum of squares, since z'z less what b explains would cancel for series in levels.
+    misfit = jnp.sum(jnp.square(z - x @ mean)) + mean @ mean
+    return root, shift, -log(jnp.diagonal(root)).sum() - misfit / 2

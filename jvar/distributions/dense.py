@@ -61,12 +61,11 @@ def solve_each_row(
 
 
 def solve_lower(
-    root: Float[Array, "*batch k k"], columns: Float[Array, "*batch k n"]
+    root: Float[Array, "*batch k k"], columns: Float[Array, "*batch k n"], transposed: bool = False
 ) -> Float[Array, "*batch k n"]:
-    """L⁻¹ columns."""
-    return _each(
-        lambda one, right: linalg.triangular_solve(one, right, left_side=True, lower=True), root, columns
-    )
+    """L⁻¹ columns, or L⁻ᵀ columns."""
+    options = {"left_side": True, "lower": True, "transpose_a": transposed}
+    return _each(lambda one, right: linalg.triangular_solve(one, right, **options), root, columns)
 
 
 def inverse(matrix: Float[Array, "*batch k k"]) -> Float[Array, "*batch k k"]:

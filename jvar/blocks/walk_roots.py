@@ -1,0 +1,70 @@
+"""The Cholesky root L of I + c (XXᵀ) ∘ min(s, t), for several factors c at once.
+
+That is the covariance of a regression's rows, if its coefficients are random walks with steps of variance c: two dates
+share the steps up to the earlier. The two forms give the same L, to within rounding.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jvar.distributions.dense import cholesky, solve_lower
+
+
+class Whitened(NamedTuple):
+    """L⁻¹ times some columns, the diagonal of L, and a function from a factor's place and a vector v to L⁻ᵀv."""
+
+    columns: Float[Array, "factor time column"]
+    diagonal: Float[Array, "factor time"]
+    solve_transposed: Callable[[Array, Array], Array]
+
+
+def whiten_densely(
+    x: Float[Array, "time regressor"], factors: Float[Array, " factor"], columns: Float[Array, "time column"]
+) -> Whitened:
+    """In O(T²K + T³), as a few matrix operations."""
+    age = jnp.arange(1.0, len(x) + 1)
+    shared = (x @ x.T) * jnp.minimum(age[:, None], age)
+    roots = [cholesky(factor * shared + jnp.eye(len(x))) for factor in factors]
+
+    def solve_transposed(place: Array, vector: Array) -> Array:
+        return solve_lower(jax.lax.select_n(place, *roots), vector[:, None], transposed=True)[:, 0]
+
+    return Whitened(
+        jnp.stack([solve_lower(root, columns) for root in roots]),
+        jnp.stack([jnp.diagonal(root) for root in roots]),
+        solve_transposed,
+    )
+
+
+def whiten_in_turn(
+    x: Float[Array, "time regressor"], factors: Float[Array, " factor"], columns: Float[Array, "time column"]
+) -> Whitened:
+    """In O(TK²), by Kalman's filter. Under the diagonal, Lₜₛ is xₜ times the gain of date s."""
+    width = x.shape[1]
+    steps = factors[:, None, None] * np.eye(width, width + columns.shape[1])
+
+    def forward(moments: Array, row: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+        """`moments` are the walks' covariance, and beside it their mean given each column."""
+        x, values = row
+        predicted = jnp.sum(moments * x[:, None], axis=1)
+        sd = jnp.sqrt(1 + jnp.sum(predicted[:, :width] * x, axis=1))
+        white = (predicted - values) / sd[:, None]
+        return moments - white[:, :width, None] * white[:, None] + steps, (white, sd)
+
+    _, (white, sd) = jax.lax.scan(forward, steps, (x, jnp.pad(columns, ((0, 0), (width, 0)))))
+
+    def backward(later: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
+        x, gain, sd, value = row
+        solved = (value - jnp.sum(gain * later)) / sd
+        return later + x * solved, solved
+
+    def solve_transposed(place: Array, vector: Array) -> Array:
+        rows = x, white[:, place, :width], sd[:, place], vector
+        return jax.lax.scan(backward, jnp.zeros(width), rows, reverse=True)[1]
+
+    return Whitened(-white[..., width:].swapaxes(0, 1), sd.T, solve_transposed)
