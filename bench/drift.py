@@ -101,7 +101,6 @@ def beside_peer(draws: int, seeds: int, plot: Path | None) -> None:
         for name, sampler in samplers.items():
             values, seconds = sampler(data, draws // 5, draws, seed)
             rows[name, seed] = rates(values, seconds, count)
-            print(name, seed, pd.Series(rows[name, seed]).round(2).tolist(), flush=True)
             pooled[name].append(values.reshape(-1, values.shape[2]))
     table = pd.DataFrame(rows).T.groupby(level=0, sort=False).median().T
     if "bvarsv" not in samplers:

@@ -231,6 +231,12 @@ def _check_drift(model: VAR) -> None:
             "Drifting coefficients move the series' long-run values, and a steady state holds them; keep "
             f"{setting('drift')} or {setting('steady_state')}.",
         )
+    drift = model.drift
+    if not ((drift.lags and model.lags) or (drift.intercept and model.intercept) or drift.exog):
+        raise SettingError(
+            "drift",
+            f"This {setting('drift')} lets none of the model's coefficients drift; leave it out, or choose others.",
+        )
 
 
 def require_series(model: VAR, series: list[str]) -> None:
