@@ -10,6 +10,8 @@ run mixing six --seeds 1 --minutes 0.01
 run gaps 4
 run mixed --small
 run anchors --small
+run drift peer --draws 50 --seeds 1
+run drift memory --series 6 --draws 10 --burn 10
 run common_volatility --series 6 --sweeps 40
 run gpu huge --small --rehearse --chains 2
 run startup . --small

@@ -51,7 +51,7 @@ def irf(
         horizon: The last horizon. The impact is horizon 0.
         series: The series that respond. By default, all.
         shocks: The shocks. By default, all.
-        at: The date whose volatility is used. By default, the last.
+        at: The date whose volatility, and any drifting coefficients, are used. By default, the last.
         units: model, level, change, annualized or yoy, for all series or as NAME=UNITS. A series in logarithms
             responds in percent of its level, or in points of its growth.
         cumulative: Sum the responses of these series over horizons. Alone, or with `all`, it means all series.

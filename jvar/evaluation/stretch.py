@@ -150,7 +150,7 @@ class _Runner:
             try:
                 panel = newer_panel(self._fit, side_by_side(published), exog, strict=True)
             except ValueError:
-                pass  # A new base year, a shorter history, a shift that has never varied or drift calls for a new fit.
+                pass  # Drift, a new base year, a shorter history or a shift that has never varied calls for a new fit.
             else:
                 return on_panel(self._fit, panel, seed), np.nan
         self._fit, panel = None, stretch.panel(model, one.day)

@@ -13,7 +13,7 @@ from jvar.sampling.devices import lower_chunk
 pytestmark = pytest.mark.h100
 
 DL, HORSESHOE = jvar.DirichletLaplace(), jvar.Horseshoe("own-cross-lag")
-# Between them these hold every error model and solver, gaps, several cards, and chains that take turns.
+# Between them these hold every error model and solver, gaps, drift, several cards, and chains that take turns.
 CASES = {
     "factor": (DL, jvar.FactorSV(2, floor=0.02), Options(), 1, 1),
     "cholesky": (
@@ -26,6 +26,7 @@ CASES = {
     "order-invariant": (jvar.Minnesota(), jvar.OrderInvariantSV(), Options("joint"), 1, 1),
     "wishart": (jvar.Normal(), jvar.Wishart(), Options("bhattacharya"), 2, 2),
     "common": (jvar.Normal(), jvar.CommonSV(), Options("precision"), 1, 1),
+    "drift": (jvar.Normal(), jvar.Wishart(), Options(), 1, 1),
     "conjugate": (jvar.ConjugateMinnesota(), jvar.Wishart(), Options(), 1, 1),
 }
 
@@ -39,7 +40,8 @@ def double_precision():
 @pytest.mark.parametrize("name", CASES)
 def test_what_fit_runs_compiles_with_several_chains(name):
     prior, errors, options, cards, turns = CASES[name]
-    model, data = jvar.VAR(5, prior=prior, errors=errors, prior_mean=0), jvar.simulate(10, 60).data
+    drift, data = jvar.Drift() if name == "drift" else None, jvar.simulate(10, 60).data
+    model = jvar.VAR(5, prior=prior, errors=errors, prior_mean=0, drift=drift)
     if name == "wishart":
         data.iloc[-1, 0] = np.nan
     sampler = make_sampler(model, checked_panel(model, data), options)

@@ -97,20 +97,26 @@ COMBINED = jvar.VAR(
     **TAME,
 )
 WITH_DUMMIES = jvar.VAR(
-    2,
+    1,
     errors=jvar.FactorSV(1),
     prior_mean=1,
     dummies=jvar.DummyObservations(1, 1),
-    drift=jvar.Drift(scale=0.2),
+    drift=jvar.Drift(0.5),
     **TAME,
 )
+AGGREGATED = jvar.VAR(2, errors=jvar.Wishart(), drift=jvar.Drift(0.3), **TAME)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "options"),
-    [(ALONE, {}), (COMBINED, {"gaps": True}), (WITH_DUMMIES, {"aggregate": True, "rows": 13})],
-    ids=["alone", "combined", "dummies and aggregates"],
+    [
+        (ALONE, {}),
+        (COMBINED, {"gaps": True}),
+        (WITH_DUMMIES, {}),
+        (AGGREGATED, {"aggregate": True, "rows": 13}),
+    ],
+    ids=["alone", "combined", "dummies", "aggregated"],
 )
 def test_the_sweep_with_drift_passes_the_joint_distribution_test(model, options):
     assert run_joint_test(model, chains=4000, **options)
@@ -127,7 +133,6 @@ def test_sizes_that_are_judged_without_the_determinant_fail_the_joint_distributi
 
 
 def test_a_cell_meets_the_coefficients_of_each_later_date():
-    """The joint test's paths move too little within a few dates to show that."""
     effects = np.arange(6 * 3 * 2 * 2.0).reshape(6, 3, 2, 2)
     found = imputation.effects_of(effects, np.array([3]), np.array([1]))
     # The row 3 of the data is the fitted date 1, after two lags.
