@@ -27,7 +27,7 @@ CASES = {
     "invariant": "the round, Minnesota, order-invariant errors with outliers",
     "factor": "the round, Minnesota, two factors with outliers",
     "horseshoe": "the round, Minnesota-horseshoe, order-invariant errors with outliers",
-    "bounded": "the round as growth rates, with a 2% anchor and a bound on the funds rate; Cholesky errors with outliers",
+    "bounded": "the invariant case in growth rates, with a 2% anchor and a bound on the funds rate",
     "six": "six series as FRED transforms them, horseshoe, order-invariant errors",
     "huge": "215 series, Dirichlet-Laplace, four factors; only when named",
     "huge-floor": "the same with floor=0.02; only when named",
@@ -52,22 +52,22 @@ def problem(name: str) -> tuple[Any, pd.DataFrame, dict[str, Any] | None]:
     if name == "six":
         return jvar.VAR(4, errors=jvar.OrderInvariantSV()), levels[list(SIX)], SIX
     logs = [*LOGS.split(), "S&P 500"]
-    if name == "bounded":
-        model = jvar.VAR(
-            4,
-            prior=jvar.Minnesota(),
-            errors=jvar.CholeskySV(volatility=jvar.SV(outliers=True)),
-            prior_mean=dict.fromkeys(logs, 0) | dict.fromkeys(RATES.split(), 0.9),
-            steady_state=dict.fromkeys(["PCECTPI", "PCEPILFE"], (0.005, 0.00025)),
-            lower_bound={"FEDFUNDS": 0.25},
-        )
-        return model, levels[logs + RATES.split()], dict.fromkeys(logs, "logdiff")
     errors = {"wishart": jvar.Wishart(), "cholesky": jvar.CholeskySV(), "factor": jvar.FactorSV(2)}.get(
         name, jvar.OrderInvariantSV()
     )
     if name != "wishart":
         errors = dataclasses.replace(errors, volatility=dataclasses.replace(errors.volatility, outliers=True))
     prior = jvar.MinnesotaHorseshoe() if name == "horseshoe" else jvar.Minnesota()
+    if name == "bounded":
+        model = jvar.VAR(
+            4,
+            prior=prior,
+            errors=errors,
+            prior_mean=dict.fromkeys(logs, 0) | dict.fromkeys(RATES.split(), 0.9),
+            steady_state=dict.fromkeys(["PCECTPI", "PCEPILFE"], (0.005, 0.00025)),
+            lower_bound={"FEDFUNDS": 0.25},
+        )
+        return model, levels[logs + RATES.split()], dict.fromkeys(logs, "logdiff")
     return (
         jvar.VAR(4, prior=prior, errors=errors, prior_mean=1),
         levels[logs + RATES.split()],
@@ -130,7 +130,7 @@ def measure(name: str, seed: int, settings: dict[str, Any]) -> dict[str, Any]:
     table = verdict.table
     over = table.loc[["predictive mean", "last log variance"], "rhat"].gt(1.05).groupby("series").any().sum()
     if name == "bounded":
-        print(at_the_bound(fit), flush=True)
+        print(f"{verdict}\n{at_the_bound(fit)}", flush=True)
     if name.startswith("huge"):
         print(
             f"{verdict}\nSum of the own log variances, by chain (lower fits better): {misfit(fit).round(1)}",

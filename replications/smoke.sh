@@ -16,3 +16,4 @@ run cky_forecasts
 run vignette 1 2
 run nowcast_contest ar small
 run parts growth both
+run ccmm_shadow rate

@@ -38,6 +38,7 @@ def forecast(
     draws: int | None = None,
     paths: int | None = None,
     mcse: Annotated[bool, Parameter(negative=())] = False,
+    shadow: Annotated[bool, Parameter(negative=())] = False,
     seed: int = 0,
     scheme: SchemeOptions | None = None,
 ) -> None:
@@ -68,6 +69,7 @@ def forecast(
         paths: The number of paths for each draw. By default, enough for 100,000 in all, or fewer in a large
             model.
         mcse: Also give each number's Monte Carlo error: how far other seeds would typically move it.
+        shadow: For a series with a lower bound, give its shadow, which goes under the bound.
         seed: The seed of the paths.
     """
     scheme = scheme or SchemeOptions()
@@ -89,6 +91,7 @@ def forecast(
         "paths": enough_paths(fit, horizon, draws) if paths is None else paths,
         "seed": seed,
         "frequency": frequency and frequency.upper(),
+        "shadow": shadow,
     }
     if scenario is None:
         simulated, baseline = jvar.forecast(fit, horizon, **shared), None
@@ -118,6 +121,10 @@ def forecast(
     print_by_series(table, bool(series), mcse)
     if baseline is not None:
         print_shocks(simulated)
+    if shadow:
+        print(
+            f"For {listing(list(fit.model.lower_bound or {}))}, this is the shadow, which goes under the bound."
+        )
     if frequency:
         print(
             "Each period is an average of its rows, and changes and growth rates are those of average levels."

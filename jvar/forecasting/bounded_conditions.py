@@ -103,10 +103,9 @@ class BoundedConditions:
             )
         if at_bound:
             return self._held(name, linear)
-        if linear.lower < bound and linear.upper == math.inf:
-            return []
         linear = linear if linear.lower >= bound else dataclasses.replace(linear, lower=-math.inf)
-        self._watched += [linear] * (linear.first < linear.last)
+        always_met = (linear.lower, linear.upper) == (-math.inf, math.inf)
+        self._watched += [linear] * (linear.first < linear.last and not always_met)
         return [linear]
 
     def _held(self, name: str, linear: LinearCondition) -> list[LinearCondition]:

@@ -58,6 +58,11 @@ def comparable(scenario: Any, baseline: Any, series: SeriesChoice) -> tuple[xr.D
                 f'{name} is in "{unit}" units in the scenario and in "{other}" units in the baseline; '
                 f"forecast both with the same {setting('units')}."
             )
+    if scenario.attrs.get("shadow", False) != baseline.attrs.get("shadow", False):
+        raise ValueError(
+            "Only one of the scenario and the baseline goes under its lower bounds; forecast both with the same "
+            f"{setting('shadow')}."
+        )
     if scenario.name == baseline.name and ("source_draw" in scenario.coords) != (
         "source_draw" in baseline.coords
     ):

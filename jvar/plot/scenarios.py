@@ -20,6 +20,7 @@ from jvar.plot.forecasts import (
     lead_in,
     mark_nowcasts,
     recent_past,
+    shadow_text,
     shocks_text,
     unit_text,
     widened,
@@ -73,6 +74,7 @@ def scenario(
             "The paths do not start where the fit's data end; pass whole forecasts, and the fit they came from."
         )
     text = f"Data (black), baseline (blue, dashed) and scenario (orange): {style.bands_text(bands)}."
+    text += shadow_text(fit, list(shown), "each forecast") if scenario.attrs.get("shadow") else ""
     warn_if_altered(baseline)
     edges = ragged_edge(fit, baseline)
     moved = ragged_edge(fit, scenario) if nowcast_names(scenario) + nowcast_names(baseline) else edges

@@ -23,7 +23,7 @@ from jvar.report.schemes import order_sentences
 from jvar.results.fitted_data import panel_of
 from jvar.settings import SettingError
 
-_OF_THE_REPORT = "fit", "horizon", "units", "frequency", "series", "draws", "paths", "seed"
+_OF_THE_REPORT = "fit", "horizon", "units", "frequency", "series", "draws", "paths", "seed", "shadow"
 _REWEIGHTED = (
     "This scheme of identification reweights the draws. The baseline in this section has the same weights, so it can "
     "differ from that of the forecasts above."

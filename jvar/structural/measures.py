@@ -25,6 +25,9 @@ Cumulative = bool | str | Sequence[str]
 LABELS = "measures"
 """The attribute in which a result in the model's units says what its series measure, as JSON so that files take it."""
 
+# The VAR is linear in the shadow of a series with a lower bound, and not in the series.
+_SHADOW = "shadow"
+
 # What each transformation measures, and then what its sums over horizons measure.
 _LADDERS = {
     "level": ("level",),
@@ -103,6 +106,7 @@ class Measures(Mapping[str, Measure]):
             named_units(self._panel, units, "units"),
             cumulated_names(fit, cumulative),
         )
+        self._bounded = fit.model.lower_bound or {}
         self._known: dict[str, Measure] = {}
 
     def __getitem__(self, name: str) -> Measure:
@@ -141,6 +145,10 @@ class Measures(Mapping[str, Measure]):
             result = result.assign_coords(cumulated=("series", summed))
         labels = [measure.label for measure in measures.values()]
         labels = [_VARYING.get(label, label) for label in labels] if shares else labels
+        labels = [
+            f"{_SHADOW} {label}".strip() if name in self._bounded else label
+            for name, label in zip(measures, labels, strict=True)
+        ]
         if any(measure.unit != "model" for measure in measures.values()):
             units = {name: measure.unit for name, measure in measures.items()}
             return result.assign_coords(units=("series", labels)).assign_attrs(units=units)
