@@ -118,7 +118,7 @@ def forecast(
         _draw(fit, simulated, baseline, shared["series"], plot)
     if baseline is not None:
         print("The medians of the baseline and the scenario, and the scenario's quantiles.\n")
-    print_by_series(table, bool(series), mcse)
+    print_by_series(table, bool(series), mcse, None if shadow else fit.model.lower_bound)
     if baseline is not None:
         print_shocks(simulated)
     if shadow:

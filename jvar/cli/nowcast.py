@@ -96,7 +96,7 @@ def nowcast(
         save_chart(news(tables if since else last), plot)
     if save is not None:
         jvar.save(fits[-1], save)
-    print_by_series(outlook, True, False)
+    print_by_series(outlook, True, False, stored.model.lower_bound)
     if since:
         print(f"The mean for {last.attrs['date']}, week by week:\n{_path_text(tables)}\n")
     print(f"{_news_text(last)}\n\nThe quantiles are rounded to their Monte Carlo error.")

@@ -9,17 +9,24 @@ import xarray as xr
 from jvar.data.dates import label
 from jvar.forecasting.shock_sizes import scenario_shocks
 from jvar.forecasting.tables import MCSE
+from jvar.forecasting.units import UNITS
 from jvar.report.digits import rounding_error, supported_text
+from jvar.sampling.lower_bounds import LowerBounds
 
 _MOST_SERIES, _MOST_SHOCKS = 12, 6
 
 
-def print_by_series(table: pd.DataFrame, chosen: bool, mcse: bool) -> None:
-    """A table by series and date, made with `mcse=True`. Unless the user has `chosen` them, the first series."""
+def print_by_series(table: pd.DataFrame, chosen: bool, mcse: bool, bounds: LowerBounds | None = None) -> None:
+    """A table by series and date, made with `mcse=True`. Unless the user has `chosen` them, the first series.
+
+    No level is rounded to under its series' `bounds`.
+    """
     names = list(table.index.unique("series"))
     for name in names if chosen else names[:_MOST_SERIES]:
         rows = table.loc[name]
-        unit, numbers = rows["units"].iloc[0], numbers_text(rows, mcse)
+        unit = rows["units"].iloc[0]
+        floor = (bounds or {}).get(name) if unit in (UNITS["model"], UNITS["level"]) else None
+        numbers = numbers_text(rows, mcse, floor=floor)
         kinds = rows["kind"] if "kind" in rows else pd.Series("forecast", rows.index)
         numbers.index = [label(date) + f" {kind}" * (kind != "forecast") for date, kind in kinds.items()]
         if unit == "model units" and "transformation" in rows:
@@ -46,7 +53,9 @@ def print_shocks(paths: xr.DataArray) -> None:
     )
 
 
-def numbers_text(rows: pd.DataFrame, mcse: bool, *, fading: bool = False) -> pd.DataFrame:
+def numbers_text(
+    rows: pd.DataFrame, mcse: bool, *, fading: bool = False, floor: float | None = None
+) -> pd.DataFrame:
     """The numbers of a table made with `mcse=True`, rounded, and with `mcse` followed by their errors.
 
     With `fading`, no row has more digits than an earlier one, so that a response which dies out ends in zeros.
@@ -60,6 +69,10 @@ def numbers_text(rows: pd.DataFrame, mcse: bool, *, fading: bool = False) -> pd.
         for row in range(len(rows)):
             own = list(text.iloc[row, quantiles])
             text.iloc[row, quantiles] = _uncrossed(own, values[row, quantiles], coarse[row, quantiles])
+    if floor is not None:
+        for name in (name for name in names if name != "difference"):
+            under = (pd.to_numeric(text[name], errors="coerce") < floor) & (rows[name] >= floor)
+            text[name] = text[name].mask(under, f"{floor:.10g}")
     text = pd.DataFrame(text.apply(_aligned))
     if mcse:
         errors = np.where(errors <= rounding_error(values), 0, errors)

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from jvar.data.dates import Date
 from jvar.forecasting import units
 from jvar.forecasting.alterations import warn_if_altered
+from jvar.forecasting.nowcasts import imputed
 from jvar.forecasting.tables import checked_paths, stacked
 from jvar.plot import style
 from jvar.plot.forecasts import shadow_text, shocks_text, unit_text
@@ -63,9 +65,14 @@ def counterfactual(
         ax.axvspan(x[moved][0], x[moved][-1], facecolor="#f0f0f0", edgecolor="#dddddd", zorder=0)
         style.draw_bands(ax, x, stacked(paths, name), bands, colour=style.RED, name="counterfactual")
         ax.plot(x, data.loc[dates, name].to_numpy(), color=style.INK, linewidth=1.1, label="data")
+        if name in (fit.model.lower_bound or {}):
+            shadow = imputed(fit, series=name, units=unit, shadow=True).sel(time=dates)
+            median = np.median(stacked(shadow, name), axis=0)
+            ax.plot(x, median, color=style.INK, linewidth=0.9, linestyle="--", label="shadow")
         ax.set_ylabel(unit_text(fit, name, unit), fontsize=8)
         style.date_axis(ax, dates)
     text = f"Data (black) and counterfactual (orange): {style.bands_text(bands)}. Shocks change on the grey dates."
-    text += shadow_text(fit, list(data.columns), "orange")
+    if shadows := shadow_text(fit, list(data.columns), "orange"):
+        text += f"{shadows} Compare it with the dashed line, the median shadow as it was."
     style.caption(figure, text + note + shocks_text(paths))
     return figure

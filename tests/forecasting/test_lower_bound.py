@@ -8,9 +8,12 @@ import pytest
 from scipy import stats
 
 import jvar
+from jvar.cli.printing import print_by_series
 from jvar.evaluation.tally import Tally
 from jvar.forecasting.predictive import Components
+from jvar.forecasting.tables import MCSE
 from jvar.results.in_sample import log_likelihood
+from jvar.structural.measures import labels_of
 from tests.fits import given_fit
 
 LAGS, INTERCEPT = np.array([[0.9, 0.1], [0.3, 0.5]]), np.array([0.1, 0.2])
@@ -221,6 +224,40 @@ def test_the_past_is_split_and_rewritten_as_that_of_the_shadow():
     lift = 0.25 - SHADOW[0]
     effect = LAGS @ COVARIANCE[0] / COVARIANCE[0, 0] * lift
     np.testing.assert_allclose(paths[0, 0, -2:, 0], [0.25, SHADOW[1] + effect[0]])
+    (as_it_was,) = (
+        line for line in jvar.plot.counterfactual(fit, paths).axes[0].lines if line.get_label() == "shadow"
+    )
+    np.testing.assert_allclose(np.asarray(as_it_was.get_ydata())[-2:], SHADOW)
+
+
+def test_structural_results_say_that_they_are_the_shadows():
+    fit = bounded(draws=2)
+    for result in (jvar.irf(fit, 2), jvar.fevd(fit, 2), jvar.historical_decomposition(fit, units="level")):
+        assert labels_of(result) == ["shadow level", "level"]
+
+
+def test_a_range_that_the_bound_always_meets_is_the_baseline():
+    fit = bounded(draws=20)
+    for dates in ("2020Q2", ("2020Q1", "2020Q3")):
+        scenario = jvar.forecast(fit, 3, conditions=jvar.Condition("rate", dates, above=0))
+        np.testing.assert_array_equal(scenario, jvar.forecast(fit, 3))
+        assert not jvar.scenario_shocks(scenario).to_numpy().any()
+
+
+def test_a_shadow_is_not_set_beside_a_censored_baseline():
+    fit = bounded(draws=2)
+    with pytest.raises(ValueError, match="same shadow="):
+        jvar.scenario_table(jvar.forecast(fit, 2, shadow=True), jvar.forecast(fit, 2))
+
+
+def test_the_screen_rounds_no_level_to_under_its_bound(capsys):
+    index = pd.MultiIndex.from_product([["rate"], pd.period_range("2020Q1", periods=2, freq="Q")])
+    table = pd.DataFrame(
+        {"units": "level", "5%": [0.4, 1.4], f"5%{MCSE}": 0.3}, index.set_names(["series", "time"])
+    )
+    for bounds, printed in ((None, ["0", "1"]), ({"rate": 0.25}, ["0.25", "1"])):
+        print_by_series(table, True, False, bounds)
+        assert [line.split()[1] for line in capsys.readouterr().out.splitlines()[2:4]] == printed
 
 
 def test_a_sum_that_could_also_be_met_at_the_bound_gets_a_warning():

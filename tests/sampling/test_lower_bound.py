@@ -162,6 +162,77 @@ def test_the_command_line_reads_a_bound_from_words_and_tables(tmp_path):
             ModelOptions(lower_bound=words).build(names)
 
 
+def with_holes(data):
+    """A hole in the rate within a spell at the bound, one in a differenced series, and a ragged edge."""
+    data = data.assign(gap=data["gap"].cumsum())
+    data.iloc[np.flatnonzero(data["rate"] <= 0.25)[5], 0] = data.iloc[50, 1] = data.iloc[-1, 2] = np.nan
+    return {"data": data, "transforms": {"gap": "diff"}}
+
+
+def with_years(data):
+    yearly = data["long"].rolling(4).mean().where(data.index.quarter == 4)
+    return {"data": data.assign(long=yearly), "aggregate": {"long": "mean"}}
+
+
+def with_exog(data):
+    return {"data": data, "exog": jvar.event_dummies(data, {"early": (None, "1989Q4")}, horizon=4)}
+
+
+PARTS = {
+    "factor, holes": (
+        {"prior": jvar.DirichletLaplace(), "errors": jvar.FactorSV(1, jvar.SV(outliers=True), floor=0.02)},
+        with_holes,
+    ),
+    "cholesky, dummies, exogenous": (
+        {"prior": jvar.Minnesota(), "errors": jvar.CholeskySV(), "dummies": jvar.DummyObservations(5, 5)},
+        with_exog,
+    ),
+    "order-invariant, zeros, years": (
+        {"prior": jvar.Horseshoe(), "errors": jvar.OrderInvariantSV(), "zeros": {"gap": ["long"]}},
+        with_years,
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", PARTS)
+def test_the_shadow_is_found_beside_other_parts_and_no_forecast_is_under_the_bound(case):
+    (settings, arrange), true = PARTS[case], truth(0)
+    given = arrange(seen(true))
+    fit = jvar.fit(
+        jvar.VAR(1, prior_mean=0, lower_bound=BOUND, **settings), **given, draws=600, burn=400, chains=1
+    )
+    under = fit.data.index[fit.data["rate"] <= 0.25]
+    draws = jvar.shadow_rate(fit).sel(time=under)[0, ..., 0].to_numpy()
+    misses = true.loc[under, "rate"].to_numpy() - draws.mean(axis=0)
+    print(case, spread := np.sqrt(np.mean((misses / draws.std(axis=0)) ** 2)))
+    assert draws.max() <= 0.25 and 0.5 < spread < 2
+    assert np.mean(misses**2) < np.mean((true.loc[under, "rate"] - 0.25) ** 2) / 2
+    assert jvar.forecast(fit, 4, series="rate", exog=given.get("exog")).min() == 0.25
+
+
+@pytest.mark.slow
+def test_a_backtest_runs_from_before_the_first_value_at_the_bound_with_fits_or_updates():
+    data = truth(0).iloc[:100]
+    data["rate"] = np.append(np.abs(data["rate"].iloc[:96]) + 0.3, [0.1, 0.1, 0.2, 0.6])
+    options = {"start": data.index[96], "draws": 2000, "burn": 200, "warm_burn": 200, "chains": 1, "paths": 1}
+    fitted, updated = (
+        jvar.backtest({"var": MODEL}, data, refit=refit, transforms="level", **options).isel(
+            model=0, horizon=0
+        )
+        for refit in (None, 4)
+    )
+    last = jvar.fit(MODEL, data.iloc[:98], draws=2000, burn=200, chains=1)
+    direct = jvar.log_score(last, data.iloc[98:99], series="rate").item()
+    scores = [result["log_score"].sel(series="rate").to_numpy() for result in (fitted, updated)]
+    print(scores, direct)
+    # Over 500 effective draws, a mean of probabilities near a half has a relative error of under 0.02.
+    assert scores[0][2] == pytest.approx(direct, abs=0.1)
+    assert scores[0][0] == pytest.approx(scores[1][0], abs=0.1)
+    assert np.isfinite(scores).all() and (np.array(scores)[:, :3] < 0).all()
+    assert min(result["forecast"].sel(series="rate").min() for result in (fitted, updated)) > 0.25
+
+
 TAME = {"prior": jvar.Normal(0.3), "intercept": 0.5}
 ALONE = jvar.VAR(2, errors=jvar.Wishart(), prior_mean={"y1": 0.5}, lower_bound={"y1": 0.2}, **TAME)
 COMBINED = jvar.VAR(
