@@ -179,5 +179,5 @@ def test_a_backtest_scores_as_separate_fits_do(refit):
         for end in (36, 37)
     ]
     found = result.sel(model="drift", horizon=1)
-    print(found, scores)
-    np.testing.assert_allclose(found["joint_log_score"], scores, atol=0.15)
+    assert (np.abs(found["joint_log_score"] - scores) < 4 * 2**0.5 * found["joint_log_score_mcse"]).all()
+    assert found["burn"].to_numpy().tolist() == [200, 20]
