@@ -4,7 +4,7 @@ uv run python replications/parts.py [CANDIDATE ...]
 
 The candidates and the tables were fixed before any was run. Each differs from the model that it is set against in one
 part. All have four lags, and see the funds rate as at least 0.25, so that a bound is scored on the same outcomes as
-its rival. One chain scores 600 draws a window.
+its rival. One chain scores 600 draws a window, and 200 under drift, whose sweeps cost far more.
 
 The data are one vintage, and the anchor, the bound and the pandemic's date are known with hindsight: the Federal
 Reserve named its 2% in 2012.
@@ -26,6 +26,7 @@ LOGS, RATES = ["OILPRICEx", "GDPC1", "PCEPILFE"], ["UNRATE", "FEDFUNDS", "GS10"]
 UNITS = {"GDPC1": "annualized", "PCEPILFE": "annualized", "UNRATE": "level", "FEDFUNDS": "level"}
 BOUND, HORIZON = 0.25, 8
 SAMPLER = {"draws": 600, "burn": 1000, "warm_burn": 100, "block": 26, "chains": 1, "paths": 4}
+DRIFT_SAMPLER = SAMPLER | {"draws": 200, "burn": 500, "warm_burn": 50, "paths": 12}
 KEPT = "log_score", "log_score_mcse", "crps", "error", "covered", "ess"
 
 
@@ -81,6 +82,7 @@ def run(name: str, settings: dict[str, Any], small: bool, store: Path) -> Unit:
         warnings.simplefilter("ignore")
         data = jvar.read_data(SHARED / "data" / "fred_qd_2025q2.csv")[LOGS + RATES].dropna()
     data["FEDFUNDS"] = data["FEDFUNDS"].clip(lower=BOUND)
+    sampler = DRIFT_SAMPLER if "drift" in settings else SAMPLER
     result = jvar.backtest(
         {name: jvar.VAR(**{"lags": 4} | settings)},
         data,
@@ -90,10 +92,8 @@ def run(name: str, settings: dict[str, Any], small: bool, store: Path) -> Unit:
         transforms=dict.fromkeys(LOGS, "log" if settings["prior_mean"] == 1 else "logdiff"),
         units=UNITS,
         store=store,
-        **SAMPLER | ({"draws": 10, "burn": 10, "warm_burn": 1, "end": "2018Q3"} if small else {}),
+        **sampler | ({"draws": 10, "burn": 10, "warm_burn": 1, "end": "2018Q3"} if small else {}),
     ).sel(model=name, interval=0.9)
-    if failures := set(result["failure"].to_numpy()) - {""}:
-        raise SystemExit(f"Windows of {name} failed: {failures}")
     origins = result.indexes["origin"].astype(str).to_numpy(dtype=str)
     return {kept: result[kept].to_numpy() for kept in KEPT} | {"origin": origins}
 
@@ -105,7 +105,7 @@ def as_backtest(units: dict[str, Unit]) -> xr.Dataset:
     variables: dict[str, Any] = {kept: (dims, values) for kept, values in stacked.items()}
     variables["covered"] = (*dims, "interval"), stacked["covered"][..., None]
     variables |= {f"joint_{kept}": (dims[:-1], stacked[kept][..., :-1].sum(axis=-1)) for kept in KEPT[:2]}
-    variables["failure"] = dims[:2], np.full(stacked["crps"].shape[:2], "")
+    variables["failure"] = dims[:2], np.where(np.isnan(stacked["crps"][:, :, 0, 0]), "failed", "")
     origins = pd.PeriodIndex(next(iter(units.values()))["origin"], freq="Q")
     coords = list(units), origins, range(1, HORIZON + 1), list(UNITS), [0.9]
     return xr.Dataset(variables, dict(zip((*dims, "interval"), coords, strict=True)))
@@ -129,6 +129,8 @@ def report(results: Results) -> None:
         gain = scores["joint_log_score"].sel(horizon=1).diff("model").squeeze("model").to_series()
         pandemic = (gain.index + 1).year == 2020
         gains = f"{gain[~pandemic].mean():+.2f}", f"{gain[pandemic].sum():+.0f}"
+        if failed := int((scores["failure"] != "").any("model").sum()):
+            label += f" ({failed} windows failed)"
         rows.append([label, rival, *cells, *gains, f"{np.nanmedian(units[1]['ess'].min(axis=1)):.0f}"])
     caption = (
         f"CRPS over the rival's, 1 and {HORIZON} steps ahead; a star is a Diebold-Mariano p under 0.05. The gains are in "

@@ -43,6 +43,8 @@ def test_every_part_of_a_model_is_reachable_by_its_name():
             assert build(errors=name).errors == kind()
         elif name in ("SV", "Constant"):
             assert build(errors="cholesky", volatility=name).errors.volatility == kind()
+        elif name == "Drift":
+            assert build(drift_prior=name).drift == kind()
         elif name not in ("VAR", "DummyObservations"):
             assert build(prior=name).prior == kind()
 
