@@ -26,7 +26,7 @@ def read_steady_state(words: Any, known: list[str]) -> dict[str, dict[str, Any]]
         name, _, dummy = (left, "", "") if left in known or ":" not in left else left.rpartition(":")
         select_names(known, name, "series that --steady-state can name")
         try:
-            belief: Any = [float(number) for number in right.split(",")] if isinstance(right, str) else right
+            belief: Any = _mean_and_sd(right) if isinstance(right, str) else right
         except ValueError:
             raise ValueError(f"--steady-state takes {form}, not {f'{left}={right}'!r}.") from None
         terms, stated = anchors.setdefault(name, {}), {dummy: belief} if dummy else terms_of(belief)
@@ -48,6 +48,11 @@ def read_lower_bound(words: Any, known: list[str]) -> dict[str, float]:
         except (ValueError, TypeError):
             raise ValueError(f"--lower-bound takes {form}, not {f'{name}={bound}'!r}.") from None
     return bounds
+
+
+def _mean_and_sd(text: str) -> list[float]:
+    mean, sd = text.split(",")
+    return [float(mean), float(sd)]
 
 
 def _pairs(words: Any, flag: str, form: str) -> list[tuple[str, Any]]:

@@ -15,11 +15,13 @@ from jvar.cli.model_options import ModelOptions
 from jvar.cli.options import Words, by_name, split_names
 from jvar.cli.outputs import save_chart
 from jvar.cli.toml_tables import as_table, read_toml, within
+from jvar.data.dates import listing
 from jvar.data.frequencies import slower_series
 from jvar.data.names import select_names
 from jvar.data.vintages import Vintages
 from jvar.data.writing import write_table
 from jvar.evaluation.benchmarks import AR, Benchmark, RandomWalk
+from jvar.evaluation.bounded import Models, unlike_series
 from jvar.evaluation.comparison import JOINT
 from jvar.evaluation.result import working_models
 from jvar.model import VAR
@@ -81,7 +83,7 @@ def backtest(
     table = jvar.compare(result)
     _write_tables(result, table, out)
     _write_pictures(result, out)
-    print(f"{_summary(result, table)}\n\nAll scores, tables and pictures are in {out}.")
+    print(f"{_summary(result, table, arguments['models'])}\n\nAll scores, tables and pictures are in {out}.")
 
 
 def _read_settings(file: Path) -> dict[str, Any]:
@@ -192,7 +194,7 @@ def _write_pictures(result: xr.Dataset, out: Path) -> None:
     save_chart(pit(result, series=list(result.indexes["series"][:most])), out / "pit.png")
 
 
-def _summary(result: xr.Dataset, table: pd.DataFrame) -> str:
+def _summary(result: xr.Dataset, table: pd.DataFrame, specified: Models) -> str:
     """The joint scores, and each series' CRPS, relative to the benchmark."""
     models, names = working_models(result), list(result.indexes["series"][:_MOST_PRINTED])
     joint = table.loc[JOINT, ["origins", "log_score", "log_score_mcse", "log_score_gain", "log_score_p"]]
@@ -200,6 +202,12 @@ def _summary(result: xr.Dataset, table: pd.DataFrame) -> str:
     if "units" in table:
         crps.insert(0, "units", crps.index.get_level_values("series").map(result["units"].to_series()))
     joint_text, crps_text = (one.to_string(float_format="{:.3f}".format, na_rep="") for one in (joint, crps))
+    actual = result["actual"].transpose("origin", "horizon", "series").to_numpy()
+    if unlike := unlike_series(specified, list(result.indexes["series"]), actual):
+        joint_text += (
+            f"\nThese do NOT compare, since the models do not share a lower bound on {listing(unlike)}. Nor do the "
+            "cumulative scores and the pools' weights hold, which rest on them."
+        )
     return (
         f"Mean joint log scores, and gains over {models[0]} (higher is better):\n{joint_text}\n\n"
         f"CRPS relative to {models[0]} (lower is better):\n{crps_text}"

@@ -24,13 +24,18 @@ def parse_part(text: str, kinds: type | tuple[type, ...], what: str) -> Any:
     name, bracket, rest = str(text).strip().partition("(")
     kind = _find(name)
     if kind is None or not issubclass(kind, kinds):
-        choices = ", ".join(name for name, known in BUILT_IN.items() if issubclass(known, kinds))
-        raise ValueError(f"{what} cannot be {text!r}; choose one of {choices}.")
+        choices = [name for name, known in BUILT_IN.items() if issubclass(known, kinds)]
+        cure = f"choose one of {', '.join(choices)}"
+        if len(choices) == 1:
+            settings = ", ".join(inspect.signature(BUILT_IN[choices[0]]).parameters)
+            cure = f'write "{choices[0]}(NAME=VALUE)", with any of {settings}'
+        raise ValueError(f"{what} cannot be {text!r}; {cure}.")
     try:
         call = ast.parse(f"{kind.__name__}({rest if bracket else ')'}", mode="eval").body
     except (SyntaxError, RecursionError, MemoryError):
         raise ValueError(
-            f"Cannot read {what} {text!r}; write it as in Python, like \"Horseshoe(groups='equation')\"."
+            f"Cannot read {what} {text!r}; write it as in Python, with text and dates in quotes, like "
+            "\"Horseshoe(groups='equation')\"."
         ) from None
     part = _value(call)
     if not isinstance(part, kind):

@@ -21,6 +21,7 @@ from jvar.forecasting.enough_paths import enough_paths
 from jvar.forecasting.slower import slower
 from jvar.forecasting.tables import MCSE
 from jvar.forecasting.units import UNITS
+from jvar.nowcasting.news import UNDER_A_BOUND
 from jvar.nowcasting.quantities import calendar_of
 from jvar.results.batches import select_draws
 from jvar.results.fit import Fit
@@ -210,6 +211,8 @@ def _news_text(table: pd.DataFrame) -> str:
     lines = shown.assign(impact=shown["impact"].map(form)).to_string(
         index=False, na_rep="", float_format="{:.3g}".format
     )
+    if about["bounded"]:
+        lines += f"\n{UNDER_A_BOUND}"
     return (
         f"The mean of {about['series']} in {about['date']} ({UNITS[about['units']]}) went from {form(about['before'])} "
         f"to {form(about['after'])}. The change has a Monte Carlo error of {about['mcse']:.1g}.\n"

@@ -33,21 +33,30 @@ def require_scorable(
             )
 
 
-def unlike_scores(
+def unlike_series(
     models: Models, series: list[str], actual: Float[np.ndarray, "origin horizon series"]
 ) -> list[str]:
-    """A warning if an outcome has a probability under one model, and under another a density or another event's."""
+    """The series of which an outcome has a probability under one model, and under another a density or another event's."""
     unlike = []
     for name, values in zip(series, np.moveaxis(actual, 2, 0), strict=True):
         bounds = {_bounds(model).get(name, -np.inf) for model in models.values()}
         if len(bounds) > 1 and (values <= max(bounds)).any():
             unlike.append(name)
+    return unlike
+
+
+def unlike_scores(
+    models: Models, series: list[str], actual: Float[np.ndarray, "origin horizon series"]
+) -> list[str]:
+    """A warning of any `unlike_series`."""
+    if not (unlike := unlike_series(models, series, actual)):
+        return []
     text = (
         f"The models do not share a lower bound on {listing(unlike)}. Where an outcome is at or under it, a model with "
         "the bound scores a probability, and one without a density, so those log scores and the joint ones cannot be "
-        f"compared or pooled. Compare the CRPS or the errors, or leave that out of {setting('series')}."
+        f"compared or pooled. Compare the CRPS or the errors, or leave {listing(unlike)} out of {setting('series')}."
     )
-    return [text] if unlike else []
+    return [text]
 
 
 def _bounds(model: VAR | Benchmark) -> LowerBounds:

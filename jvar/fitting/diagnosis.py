@@ -29,7 +29,7 @@ class Diagnosis:
         table: `rhat`, `ess` and `ess_tail` of each summary, by quantity and series.
         explosive: The share of explosive draws, in an evenly spaced sample of them.
         movement: How far each series' mean one-step forecast could move with another seed, in the units of
-            `fit.data`. Two runs differ by less 19 times in 20.
+            `fit.data`. Two runs differ by less 19 times in 20. For a series with a lower bound, it is the shadow's.
         modes: The series on which the chains have each settled, but on different values.
     """
 

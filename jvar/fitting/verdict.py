@@ -121,7 +121,8 @@ def _of_movement(fit: Fit, movement: pd.Series, spread: pd.Series) -> list[str]:
         number = np.format_float_positional(
             movement.at[name] * (100 if percent else 1), 2, fractional=False, trim="-"
         )
-        return f"{number}{'%' * percent} for {name}"
+        shadow = name in (fit.model.lower_bound or {})
+        return f"{number}{'%' * percent} for {'the shadow of ' * shadow}{name}"
 
     if not len(share) or not share.iloc[0]:
         return []

@@ -22,6 +22,10 @@ from jvar.settings import SettingError, require_count, require_seed, setting
 
 RELEASE, REVISION, REST, REFIT = "release", "revision", "rest", "re-estimation"
 SOURCES = ("releases", "revisions", REST, REFIT)
+UNDER_A_BOUND = (
+    "Impacts take no account of the lower bound. The rest is what the bound hides, what values newly at it say, "
+    "and what the data did to volatility."
+)
 
 
 def news(
@@ -107,6 +111,7 @@ def news(
         "before": float(account.before[0]),
         "after": float(account.after[0]),
         "mcse": float(account.error[0]),
+        "bounded": bool(fit.model.lower_bound),
     }
     return table
 
@@ -173,6 +178,7 @@ def forecast_change(
     }
     table = pd.concat(tables, names=["series"])
     table.attrs["through"] = [label(old.data.index[-1]), label(old.data.index.append(future)[-horizon - 1])]
+    table.attrs["bounded"] = bool(earlier.model.lower_bound)
     return table
 
 

@@ -12,14 +12,13 @@ from matplotlib.figure import Figure
 from jvar.data.dates import label
 from jvar.data.names import select_names
 from jvar.forecasting.units import UNITS
-from jvar.nowcasting.news import REFIT, RELEASE, REST, REVISION, SOURCES
+from jvar.nowcasting.news import REFIT, RELEASE, REST, REVISION, SOURCES, UNDER_A_BOUND
 from jvar.plot import style
 from jvar.plot.selection import leading
 from jvar.results.batches import SeriesChoice
 from jvar.settings import SettingError, setting
 
 _MOST_ROWS = 15
-_REST_TEXT = "The rest is what the data did to volatility."
 _OTHERS = "other releases"
 _OF_SERIES = style.PALETTE[:7]
 _FIXED = {_OTHERS: "#D9D9D9", "revisions": "#8C8C8C", REST: "#C7B299", REFIT: style.INK}
@@ -100,12 +99,16 @@ def forecast_change(table: pd.DataFrame, series: SeriesChoice = None) -> Figure:
             ax.set_title(title, loc="left", fontsize=10)
             _ticks(ax, list(map(label, own.index)), 5)
     _legend(figure, *axes[0], loc="outside upper left", ncols=4)
-    style.caption(figure, f"Mean forecasts, or the values where a round has them. {_REST_TEXT}{note}")
+    style.caption(figure, f"Mean forecasts, or the values where a round has them. {_of_rest(table)}{note}")
     return figure
 
 
 def _subject(table: pd.DataFrame) -> str:
     return f"{table.attrs['series']} in {table.attrs['date']} ({UNITS[table.attrs['units']]})"
+
+
+def _of_rest(table: pd.DataFrame) -> str:
+    return UNDER_A_BOUND if table.attrs.get("bounded") else "The rest is what the data did to volatility."
 
 
 def _largest(table: pd.DataFrame) -> Figure:
@@ -134,7 +137,7 @@ def _largest(table: pd.DataFrame) -> Figure:
     decimals = int(np.clip(1 - np.floor(np.log10(abs(after - before) or 1)), 0, 8))
     title = f"{_subject(table)}: from {before:z.{decimals}f} to {after:z.{decimals}f}"
     ax.set_title(style.literal(title), loc="left", fontsize=10)
-    style.caption(figure, f"Each release's and revision's impact on the mean forecast. {_REST_TEXT}")
+    style.caption(figure, f"Each release's and revision's impact on the mean forecast. {_of_rest(table)}")
     return figure
 
 
@@ -165,7 +168,9 @@ def _week_by_week(tables: Mapping[Any, pd.DataFrame], groups: Mapping[str, str])
     bottom.set_title("What moved it", loc="left", fontsize=10)
     _ticks(bottom, days, 7)
     _legend(figure, bottom, loc="outside right center")
-    style.caption(figure, f"The mean forecast with each day's data, from where it stood before. {_REST_TEXT}")
+    style.caption(
+        figure, f"The mean forecast with each day's data, from where it stood before. {_of_rest(every[0])}"
+    )
     return figure
 
 

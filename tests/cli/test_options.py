@@ -180,3 +180,17 @@ def test_series_that_are_asked_for_keep_their_gaps_and_take_a_given_transformati
     assert selection.transforms == {"C": "log", "B": "level"}
     assert np.isnan(selection.transformed).sum().tolist() == [2, 1]
     assert "no logarithm" in str(caught[0].message)
+
+
+@pytest.mark.parametrize(
+    ("options", "cure"),
+    [
+        ({"steady_state": ["a=2"]}, "NAME=MEAN,SD"),
+        ({"dummies": "1"}, "with any of sum_of_coefficients, single_unit_root"),
+        ({"drift_prior": "0.05"}, r"Drift\(NAME=VALUE\)"),
+        ({"prior": "conjugate(pandemic=2020Q1)"}, "dates in quotes"),
+    ],
+)
+def test_a_misspelt_option_is_told_its_form_on_the_command_line(options, cure):
+    with pytest.raises(ValueError, match=cure):
+        build(**options)

@@ -8,8 +8,11 @@ import pytest
 from scipy import stats
 
 import jvar
+from jvar.cli.backtest import _summary
+from jvar.cli.nowcast import _news_text
 from jvar.cli.printing import print_by_series
 from jvar.evaluation.tally import Tally
+from jvar.fitting.verdict import _of_movement
 from jvar.forecasting.predictive import Components
 from jvar.forecasting.tables import MCSE
 from jvar.results.in_sample import log_likelihood
@@ -178,6 +181,14 @@ def test_a_backtest_refuses_what_is_not_in_levels_and_warns_of_unlike_scores():
         jvar.backtest(models, history(), start="2019Q3")
 
 
+def test_a_backtests_summary_flags_joint_scores_that_do_not_compare():
+    models = {"ar": jvar.AR(1), "var": jvar.AR(2)}
+    result = jvar.backtest(models, history(), start="2019Q3", horizon=1, draws=20)
+    table = jvar.compare(result)
+    assert "NOT compare" not in _summary(result, table, models)
+    assert "NOT compare" in _summary(result, table, models | {"var": bounded(draws=1).model})
+
+
 def newer(*rows):
     data = history()
     return pd.concat(
@@ -204,6 +215,26 @@ def test_news_is_of_the_shadow_and_leaves_a_value_at_the_bound_to_the_rest():
         for when, one, steps in (("before", fit, 2), ("after", jvar.update(fit, data), 1)):
             paths = jvar.forecast(one, steps, series=series, paths=10)[0, :, -1]
             assert means[when] == pytest.approx(float(paths.mean()), abs=0.025)
+
+
+@pytest.mark.parametrize("bounds", [{"rate": 0.25}, None])
+def test_news_says_what_its_rest_holds_under_a_bound(bounds):
+    coef, data = np.column_stack([LAGS, INTERCEPT]), newer([np.nan, 1.5])
+    fit = bounded(draws=20) if bounds else given_fit(history(), 1, draws=20, coef=coef, covariance=COVARIANCE)
+    table = jvar.news(fit, data, series="rate", date="2020Q1")
+    figures = (
+        jvar.plot.news(table),
+        jvar.plot.news({"today": table}),
+        jvar.plot.forecast_change(jvar.forecast_change(fit, data, 1)),
+    )
+    for text in (_news_text(table), *(figure.get_supxlabel() for figure in figures)):
+        assert ("what the bound hides" in text) == bool(bounds)
+
+
+def test_the_verdict_says_that_it_is_the_shadow_that_could_move():
+    movement = pd.Series({"rate": 1.5, "long": 0.5})
+    (text,) = _of_movement(bounded(draws=1), movement, movement * 0 + 1)
+    assert "1.5 for the shadow of rate, 0.5 for long" in text
 
 
 def test_an_instrument_is_not_set_beside_the_residuals_of_shadows():
