@@ -71,7 +71,8 @@ def numbers_text(
             text.iloc[row, quantiles] = _uncrossed(own, values[row, quantiles], coarse[row, quantiles])
     if floor is not None:
         for name in (name for name in names if name != "difference"):
-            under = (pd.to_numeric(text[name], errors="coerce") < floor) & (rows[name] >= floor)
+            shown = np.asarray(pd.to_numeric(text[name], errors="coerce"), float)
+            under = (shown < floor) & np.asarray(rows[name] >= floor)
             text[name] = text[name].mask(under, f"{floor:.10g}")
     text = pd.DataFrame(text.apply(_aligned))
     if mcse:

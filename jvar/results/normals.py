@@ -35,7 +35,7 @@ def log_censored_density(
     standard = _standardised(error[:, :seen], root[:, :seen, :seen])
     room, own = error[:, seen:] - (root[:, seen:, :seen] @ standard[..., None])[..., 0], root[:, seen:, seen:]
     shares = streams.random((len(error), count, _SIMULATIONS if count > 1 else 1))
-    drawn, log_mass = np.zeros((2, *shares.shape))
+    drawn, log_mass = np.zeros_like(shares), np.zeros_like(shares)
     for row in range(count):
         upper = (room[:, row, None] - (own[:, row, None] @ drawn)[:, 0]) / own[:, row, row, None]
         log_mass[:, row] = log_ndtr(upper)

@@ -68,7 +68,7 @@ def find_spells(censored: Bool[np.ndarray, "date series"], scale: Float[np.ndarr
     found = []
     for own in np.unique(column):
         for tent in _tents(censored[:, own]):
-            together = censored[tent > 0].all(axis=0)
+            together = np.asarray(censored[tent > 0].all(axis=0))
             found += [tent[row] * (column == own), tent[row] * together[column]]
     distinct = list({direction.tobytes(): direction for direction in found}.values())
     return Spells(row, column, np.reshape(distinct, (len(distinct), len(row))) / scale[column])
@@ -209,7 +209,8 @@ def with_shadow(
     assert isinstance(parts.observation, MissingValues)
     spells = find_spells(censored, units.scale)
     if padding:
-        spells = spells.padded(*map(room_for, spells.directions.T.shape), len(series) + padding - 1)
+        directions, cells = spells.directions.shape
+        spells = spells.padded(room_for(cells), room_for(directions), len(series) + padding - 1)
     _, mean, sd = map(np.array, zip(*map(first_guess, series.T), strict=True))
     return parts._replace(
         observation=CensoredValues(parts.observation, tuple(floors.tolist())),
