@@ -132,7 +132,7 @@ def test_the_ragged_edge_has_the_mean_that_its_dates_coefficients_give(late):
     fit, (_, data, covariance) = select_draws(drifting(), [19]), last_draw()
     batch, free = next(batches(fit)), history().isna().to_numpy()[-4:]
     view = Tail(MODEL, panel_of(fit), late_records(fit, batch, 36), data[None, 34:]) if late else batch.view
-    weighed = LatentCells(view, free, np.zeros((0, 2))).given(np.exp(view.log_variance(slice(-4, None))))
+    weighed = LatentCells(view, free, np.zeros((0, 2))).given(view)
     precision = weighed.precision(view.residuals[:, -4:, None])
 
     def white(shift):
