@@ -11,7 +11,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from jvar.distributions import random
-from jvar.distributions.dense import cholesky, solve_factored, solve_lower
+from jvar.distributions.dense import solve_factored, solve_lower
+from jvar.distributions.gaussian import factor_posterior
 from jvar.regression import Alternative, Solver
 from jvar.regression.base import BATCH_BYTES
 from jvar.regression.gram import GramDesign, gram_matrices, prepare_gram
@@ -26,19 +27,16 @@ class Likelihood(NamedTuple):
     gram: Float[Array, "k k"]
     score: Float[Array, " k"]
 
-    def root(self, sd: Float[Array, " k"]) -> Float[Array, "k k"]:
-        """The factor of the posterior precision of d/`sd`."""
-        return cholesky(jnp.eye(len(sd)) + sd[:, None] * self.gram * sd)
-
     def log_evidence(self, sd: Float[Array, " k"]) -> Float[Array, ""]:
         """The log of its mean under d ~ N(0, `sd`²)."""
-        root, shift = self.root(sd), sd * self.score
+        root, shift = factor_posterior(self.gram, sd), sd * self.score
         return shift @ solve_factored(root, shift) / 2 - jnp.log(jnp.diagonal(root)).sum()
 
     def of(self, kept: Int[Array, " kept"], sd: Float[Array, " k"]) -> "Likelihood":
         """That of the coefficients `kept`, with the others integrated out."""
         sd = sd.at[kept].set(0.0)
-        half = solve_lower(self.root(sd), sd[:, None] * jnp.column_stack([self.gram[:, kept], self.score]))
+        root = factor_posterior(self.gram, sd)
+        half = solve_lower(root, sd[:, None] * jnp.column_stack([self.gram[:, kept], self.score]))
         explained = half[:, :-1].T @ half
         return Likelihood(self.gram[kept][:, kept] - explained[:, :-1], self.score[kept] - explained[:, -1])
 
@@ -98,7 +96,9 @@ class WithScales(Solver):
             rows = Likelihood(x[first:].T * factor.weight[first:] @ x[first:], weighted[first:] @ x[first:])
             accepted = _try_scales(both, rows, factor)
             sd = jnp.where(accepted, factor.offered, factor.sd)
-            return sd * solve_factored(both.root(sd), sd * both.score, factor.noise), accepted
+            return sd * solve_factored(
+                factor_posterior(both.gram, sd), sd * both.score, factor.noise
+            ), accepted
 
         return jax.vmap(one)(factor, factor.weight * (residual + current @ x.T))
 
