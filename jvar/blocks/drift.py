@@ -8,7 +8,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
@@ -20,6 +19,7 @@ from jvar.distributions.dense import cholesky, solve_factored
 from jvar.distributions.elementary import exp, log
 from jvar.distributions.gig import update_log_gig
 from jvar.distributions.platforms import by_platform
+from jvar.distributions.recurrences import running_sum
 
 SHAPE = 0.25
 """a. The smaller it is, the more of the prior lies next to no drift at all."""
@@ -83,7 +83,7 @@ def update_drift(
 
 def walk_on(steps: Float[Array, "time regressor"], rows: Float[Array, " time"]) -> Array:
     """The sums of the steps so far. They stand still on the padding."""
-    return jnp.cumsum(steps * rows[:, None], axis=0)
+    return running_sum(steps * rows[:, None])
 
 
 def _update_given_walks(key: PRNGKeyArray, scales: Scales, walk: Array, equation: Equation) -> Scales:
@@ -121,7 +121,7 @@ def _update_marginally(
     A draw of the walks is one from their prior, corrected by the gap between its data and the real ones (Matheron's rule).
     """
     keys, (x, response, weight, rows, variance, unit) = random.split(key, 4), equation
-    (dates,), width, root_weight, sd = rows.shape, len(unit), jnp.sqrt(weight), jnp.sqrt(variance)
+    (dates,), root_weight, sd = rows.shape, jnp.sqrt(weight), jnp.sqrt(variance)
     kind, level, seed = random.uniform(keys[0], (3,))
     step = random.normal(keys[1]) * jnp.where(kind < 0.5, 1.2, 4.0)
     seed, loaded = jnp.floor(seed * 2.0**52), (root_weight[:, None] * x * scales.sd(unit))[:dates]
@@ -131,8 +131,8 @@ def _update_marginally(
     factors = jnp.stack([1.0, exp(step)])
     white = whiten(loaded, factors, jnp.hstack([given[:dates], imagined]))
 
-    both = jnp.concatenate([white.columns[..., :-2], jnp.stack([given[dates:]] * 2)], axis=1)
-    root, shift, height = jax.vmap(_integrate_coefficients)(both[..., :width], both[..., width])
+    both = [_integrate_coefficients(jnp.vstack([one[:, :-2], given[dates:]])) for one in white.columns]
+    root, shift, height = map(jnp.stack, zip(*both, strict=True))
     now, offered = height - log(white.diagonal).sum(axis=1)
     log_prior = SHAPE * (step - exp(scales.log_global) * (factors[1] - 1))
     place = (log(level) < offered - now + log_prior).astype(jnp.int32)
@@ -144,14 +144,18 @@ def _update_marginally(
     pull = white.solve_transposed(
         place, white.columns[place] @ jnp.append(-coef, jnp.stack([1.0, -growth, -1.0]))
     )
-    steps = jnp.cumsum((growth * loaded * pull[:, None])[::-1], axis=0)[::-1]
+    steps = running_sum(growth * loaded * pull[:, None], reverse=True)
     return sd * coef, scales, Walks(free_walk + walk_on(steps, rows), root_weight[:dates] * pull, seed)
 
 
 def _integrate_coefficients(
-    x: Float[Array, "row regressor"], z: Float[Array, " row"]
+    rows: Float[Array, "row regressor+1"],
 ) -> tuple[Float[Array, "regressor regressor"], Float[Array, " regressor"], Float[Array, ""]]:
-    """For standard normal coefficients and errors: the root of the precision, the shift, and the log evidence."""
+    """For standard normal coefficients and errors: the root of the precision, the shift, and the log evidence.
+
+    The last column is the response.
+    """
+    x, z = rows[:, :-1], rows[:, -1]
     root, shift = cholesky(x.T @ x + jnp.eye(x.shape[1])), z @ x
     mean = solve_factored(root, shift)
     # As a sum of squares, since z'z less what b explains would cancel for series in levels.

@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jvar.distributions.dense import cholesky, solve_lower
+from jvar.distributions.recurrences import small_scan
 
 
 class Whitened(NamedTuple):
@@ -56,7 +57,7 @@ def whiten_in_turn(
         white = (predicted - values) / sd[:, None]
         return moments - white[:, :width, None] * white[:, None] + steps, (white, sd)
 
-    _, (white, sd) = jax.lax.scan(forward, steps, (x, jnp.pad(columns, ((0, 0), (width, 0)))))
+    white, sd = small_scan(forward, steps, (x, jnp.pad(columns, ((0, 0), (width, 0)))))
 
     def backward(later: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
         x, gain, sd, value = row
@@ -65,6 +66,6 @@ def whiten_in_turn(
 
     def solve_transposed(place: Array, vector: Array) -> Array:
         rows = x, white[:, place, :width], sd[:, place], vector
-        return jax.lax.scan(backward, jnp.zeros(width), rows, reverse=True)[1]
+        return small_scan(backward, jnp.zeros(width), rows, reverse=True)
 
     return Whitened(-white[..., width:].swapaxes(0, 1), sd.T, solve_transposed)

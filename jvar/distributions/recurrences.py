@@ -4,7 +4,7 @@ A CPU takes T steps and a GPU log₂T. They give the same values, to within roun
 """
 
 from collections.abc import Callable
-from typing import cast
+from typing import Any, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from jvar.distributions.platforms import by_platform
 
 Rows = Float[Array, "time path"]
 Maps = tuple[Array, ...]
+Found = TypeVar("Found")
 
 
 def recur(terms: Rows, factors: Rows, reverse: bool = False) -> Rows:
@@ -35,6 +36,15 @@ def _substitute(terms: Rows, factors: Rows, reverse: bool) -> Rows:
         return then[0] + then[1] * first[0], then[1] * first[1]
 
     return by_platform(terms, factors, cpu=in_turn, gpu=lambda *rows: _double(compose, 0.0, rows, reverse))
+
+
+def running_sum(rows: Rows, reverse: bool = False) -> Rows:
+    """The sums up to each date, or from each date on. XLA's own form is several times slower on a CPU."""
+    return by_platform(
+        rows,
+        cpu=lambda rows: _in_turn(jnp.add, 0.0, (rows,), reverse),
+        gpu=lambda rows: jax.lax.cumsum(rows, axis=0, reverse=reverse),
+    )
 
 
 @jax.custom_jvp
@@ -63,17 +73,25 @@ def lagged(rows: Array, reverse: bool = False) -> Array:
     return jax.lax.pad(rows, jnp.zeros((), rows.dtype), ((lag, -lag, 0), (0, 0, 0)))
 
 
+def small_scan(
+    visit: Callable[[Array, Any], tuple[Array, Found]], start: Array, rows: Any, reverse: bool = False
+) -> Found:
+    """The outputs of `lax.scan`, for a CPU and steps of a little elementwise arithmetic."""
+
+    @jax.jit
+    def loop(start: Array, rows: Any) -> Found:
+        return jax.lax.scan(visit, start, rows, reverse=reverse)[1]
+
+    # XLA compiles a loop whole only if it is tiny or bears this mark. Step by step, it takes four times as long.
+    return cast(Found, set_xla_metadata(loop(start, rows), xla_cpu_small_call="true", inlineable="false"))
+
+
 def _in_turn(step: Callable[..., Array], start: float, rows: Maps, reverse: bool) -> Array:
     def visit(value: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
         value = step(value, *row)
         return value, value
 
-    @jax.jit
-    def loop(*rows: Array) -> Array:
-        return jax.lax.scan(visit, jnp.full(rows[0].shape[1:], start), rows, reverse=reverse)[1]
-
-    # XLA compiles a loop whole only if it is tiny or bears this mark. Step by step, it takes four times as long.
-    return cast(Array, set_xla_metadata(loop(*rows), xla_cpu_small_call="true", inlineable="false"))
+    return small_scan(visit, jnp.full(rows[0].shape[1:], start), rows, reverse)
 
 
 def _double(compose: Callable[[Maps, Maps], Maps], start: float, maps: Maps, reverse: bool) -> Array:
