@@ -91,7 +91,9 @@ def normal_table(seeds: np.ndarray, first: int, rows: int, columns: int) -> np.n
         _uniform(_scramble(seeds.astype(np.uint64)[..., None, None] + (places + np.uint64(skip)) * _STRIDE))
         for skip in (0, 2**40)
     )
-    return np.sqrt(-2 * np.log(radius)) * np.sin((angle - 0.5) * np.pi)
+    # The sine, from the tangent of half its angle, which NumPy computes up to five times as fast.
+    half = np.tan((angle - 0.5) * (np.pi / 2))
+    return np.sqrt(-8 * np.log(radius)) * half / (1 + half * half)
 
 
 def _scramble(bits: np.ndarray) -> np.ndarray:
