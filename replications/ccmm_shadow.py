@@ -7,7 +7,7 @@ Cholesky errors with stochastic volatility, and the Minnesota prior's means and 
 funds rate and 14 other series. The part "yields" adds five yields, and bounds those of six months and a year too.
 
 Their models also have lags of the actual rate, and correlated shocks to volatility, and jvar's priors on the volatility
-and the triangle are its own. So no path of theirs is one that jvar should match. Two chains run 500 sweeps after 250.
+and the triangle are its own. So no path of theirs is one that jvar should match. Two chains run 1,500 sweeps after 250.
 """
 
 import warnings
@@ -50,7 +50,7 @@ def estimate(part: str, small: bool) -> Unit:
         prior_mean={name: float(name in PERSISTENT) for name in data.columns},
         lower_bound={name: BOUND for name in BOUNDED if name in data.columns},
     )
-    draws, burn = (20, 20) if small else (500, 250)
+    draws, burn = (20, 20) if small else (1500, 250)
     fit = whole(jvar.fit(model, data, draws=draws, burn=burn, chains=2, solver="precision"), draws)
     verdict = jvar.diagnose(fit).table
     with warnings.catch_warnings(action="ignore", category=jvar.ConvergenceWarning):
