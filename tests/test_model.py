@@ -55,6 +55,7 @@ LOWERED = [
 ]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("prior", "errors", "solver"), LOWERED, ids=name)
 def test_a_chunk_of_sweeps_lowers_for_cuda_and_never_calls_the_host(prior, errors, solver):
     data = jvar.simulate(8, 30).data

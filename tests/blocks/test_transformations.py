@@ -80,6 +80,7 @@ def test_every_block_has_a_call_here():
     assert set(CALLS) == set(blocks.__all__)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=() if name in USUAL else pytest.mark.slow) for name in CALLS]
 )
@@ -145,6 +146,7 @@ def test_an_exact_zero_does_not_freeze_a_path_and_a_nan_is_not_hidden():
     assert np.isnan(first[:, 1]).all()
 
 
+@pytest.mark.thorough
 def test_paths_recover_from_a_flat_start_far_from_the_shocks_and_ignore_their_padding():
     sd = np.repeat([1.0, 1e-2, 1e-3, 1e-5], 25)
     shocks, rows = np.random.default_rng(0).normal(0, sd, (102, 100)), np.arange(102) < 100

@@ -32,6 +32,7 @@ def write_like_fred(levels, code, path):
     pd.concat([codes, table]).to_csv(path, index_label="sasdate")
 
 
+@pytest.mark.thorough
 def test_several_files_give_the_librarys_fit_and_every_command_takes_it(capsys):
     assert main(f"fit q.csv m.csv --series gdp jobs --aggregate mean {MODEL}".split()) == 0
     stored = jvar.load("q.zarr")

@@ -71,6 +71,7 @@ def log_hyperprior(mode):
     return gamma + scales + pandemic + stats.beta(3.0357, 1.5089).logpdf(mode["pandemic_decay"])
 
 
+@pytest.mark.thorough
 def test_the_likelihood_and_the_draws_are_those_of_the_filter(fit):
     belief, total = filter_rows(mode_of(fit))
     assert jvar.marginal_likelihood(fit.model, DATA) == pytest.approx(total, abs=1e-6)

@@ -24,6 +24,7 @@ from tests.conjugate.test_conjugate import DATA, FIXED, Belief, assert_mean
 OUTLIERS = jvar.CommonSV(jvar.SV(outliers=True))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("by_rows", [False, True])
 def test_both_factorisations_give_the_posterior_of_a_filter(by_rows):
     prior, rows = jvar.ConjugateMinnesota(**FIXED), 12

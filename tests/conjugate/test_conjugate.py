@@ -178,6 +178,7 @@ def test_maximised_hyperparameters_are_the_posterior_mode():
     assert "tightness" in repr(fit)
 
 
+@pytest.mark.thorough
 def test_nuts_and_the_integrated_likelihood_match_quadrature():
     model = conjugate({"sum_of_coefficients": 0.7, "single_unit_root": True, "learn": "sample"})
     step = 0.4

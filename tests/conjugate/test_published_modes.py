@@ -20,6 +20,7 @@ def require_modes(data, lags, prior, expected):
         np.testing.assert_allclose(mode[name], values, rtol=0.01)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("settings", "modes"),
     [

@@ -21,6 +21,7 @@ def papers_design(sigma2, rows=500):
     return data[-rows:], log_variance[1 - rows :]
 
 
+@pytest.mark.thorough
 def test_b0_and_its_shocks_volatilities_are_recovered():
     data, log_variance = papers_design(0.05)
     with warnings.catch_warnings():

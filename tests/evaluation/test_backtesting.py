@@ -51,6 +51,7 @@ def test_a_surprise_moves_only_later_origins_and_brings_a_full_burn_in():
     assert result["burn"].to_numpy().tolist() == [40, 4, 40, 4, 40, 4, 4]
 
 
+@pytest.mark.thorough
 def test_neither_the_clock_nor_other_models_change_the_scores(monkeypatch):
     monkeypatch.setattr(loop, "CHUNK_SECONDS", 0.01)
     xr.testing.assert_equal(quiet({"sv": SV_MODEL}), reference().sel(model=["sv"]))

@@ -85,6 +85,7 @@ def test_one_series_one_lag_one_draw_and_one_chain_drop_no_axis(tmp_path):
     assert not jvar.diagnose(fit).converged
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("ignore:.*too little heteroskedasticity")
 @pytest.mark.parametrize("errors", ERROR_MODELS)
 @pytest.mark.parametrize("factor", [1e6, 1e-6])

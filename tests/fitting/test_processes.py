@@ -42,6 +42,7 @@ def finish(process, status=0):
     return output
 
 
+@pytest.mark.thorough
 def test_importing_starts_no_backend_and_neither_it_nor_a_fit_changes_a_setting():
     code = """
         import os, jax, numpy as np
@@ -60,6 +61,7 @@ def test_importing_starts_no_backend_and_neither_it_nor_a_fit_changes_a_setting(
     finish(start(code, preamble=""))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "model",
     [
@@ -101,6 +103,7 @@ def test_a_second_process_with_several_devices_does_not_compile_the_sampler(tmp_
     assert (first[0], second) == ("True", ["False", first[1]])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("model", ["PLAIN", pytest.param("FACTOR", marks=pytest.mark.slow)])
 def test_chains_that_do_not_divide_among_devices_are_the_same_chains(tmp_path, model):
     code = f"""
@@ -114,6 +117,7 @@ def test_chains_that_do_not_divide_among_devices_are_the_same_chains(tmp_path, m
         np.testing.assert_allclose(spread.posterior[name], draws, rtol=1e-6, atol=1e-8)
 
 
+@pytest.mark.thorough
 def test_two_processes_share_the_chains_a_store_and_every_refusal(tmp_path):
     code = """
         import itertools, pytest

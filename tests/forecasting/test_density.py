@@ -50,6 +50,7 @@ def test_the_score_is_the_log_of_the_mean_density_over_draws_and_chains():
     np.testing.assert_allclose(jvar.log_score(fit, ACTUAL), np.log(np.mean(densities, axis=0)))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("tails", models.TAILS)
 def test_multi_step_scores_match_brute_force_simulation(tails):
     count, fit = 400_000, models.volatile_fit(tails, draws=1000)

@@ -30,6 +30,7 @@ def on_a_device(monkeypatch):
     return switch
 
 
+@pytest.mark.thorough
 def test_a_fit_there_has_the_same_chains_and_resumes_from_a_store(on_a_device, tmp_path):
     expected = jvar.fit(PLAIN, DATA, draws=7, **FIVE)
     on_a_device()

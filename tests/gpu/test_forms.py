@@ -43,6 +43,7 @@ def test_the_tridiagonal_draw_by_doubling_is_that_of_dense_algebra(dates):
         assert np.abs(found[:, path] - expected).max() < limit
 
 
+@pytest.mark.thorough
 @pytest.mark.quick
 @pytest.mark.parametrize(
     ("rows", "regressors", "coupled", "single"),

@@ -120,6 +120,7 @@ def weighted_prior(fit, newer, count=300_000):
     return total.reshape(count, -1), -ar / aa, 1 / aa, weight / weight.sum()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("kind", VOLATILE)
 def test_variances_on_new_rows_match_importance_sampling(kind):
     errors, shocks, values = VOLATILE[kind]

@@ -69,6 +69,7 @@ def test_each_prior_keeps_the_joint_distribution(name):
     assert passes(PRIORS[name], PLAIN, PRECISION)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "name", cases(PRIORS, ["dl-learned", "horseshoe", "r2d2", "ssvs-learned", "minnesota"])
 )
@@ -76,6 +77,7 @@ def test_each_prior_keeps_the_joint_distribution_when_collapsed(name):
     assert passes(PRIORS[name], PLAIN, COLLAPSED)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", cases(ERRORS, ["order-invariant", "wishart"]))
 def test_each_error_model_keeps_the_joint_distribution(name):
     assert passes(NORMAL, ERRORS[name], PRECISION)
@@ -92,6 +94,7 @@ def test_each_solver_keeps_the_joint_distribution_of_coupled_equations(errors, s
     assert passes(jvar.DirichletLaplace(0.3), ERRORS[errors], solver, chains=2000)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "name",
     cases(
@@ -110,6 +113,7 @@ class InPairs(Collapsed):
         return 2
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", cases(["factor-constant", "cholesky-horseshoe"], ["cholesky-horseshoe"]))
 def test_batches_of_equations_keep_the_joint_distribution(name):
     assert passes(PRIORS["normal-gamma"], ERRORS[name], InPairs(block=2))
@@ -147,6 +151,7 @@ def test_the_triangular_algorithm_of_2019_is_caught(monkeypatch):
     assert not passes(NORMAL, jvar.CholeskySV(jvar.Normal(1), CONSTANT), PRECISION)
 
 
+@pytest.mark.thorough
 def test_a_dropped_determinant_is_caught(monkeypatch):
     def without_determinant(key, b0, residual, log_variance, ridge, rows):
         root = factor_posterior(weighted_gram(residual, jnp.exp(-log_variance).T), jnp.ones(len(b0)))
@@ -181,6 +186,7 @@ def few_directions(monkeypatch):
 JOINT_ALONE = Sweep(("all equations",))
 
 
+@pytest.mark.thorough
 @pytest.mark.usefixtures("few_directions")
 @pytest.mark.parametrize(
     ("prior", "errors", "options"),
@@ -293,6 +299,7 @@ def test_an_error_in_the_gradient_move_is_caught(bug, monkeypatch):
     assert not passes(PRIORS["fixed"], ByGradient(0, SV, floor=0.6), PRECISION)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "name", cases(["factor-outliers", "cholesky-student", "order-invariant", "wishart"], ["wishart"])
 )

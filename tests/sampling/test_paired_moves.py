@@ -27,6 +27,7 @@ def few_series(monkeypatch):
     monkeypatch.setattr(shearing, "_SHIFTED", 2)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("prior", "errors", "options"),
     [

@@ -32,6 +32,7 @@ def joint_test(errors, anchors, prior=jvar.Normal(0.3), zeros=None, **options): 
     return result
 
 
+@pytest.mark.thorough
 def test_a_steady_state_keeps_the_joint_distribution():
     assert joint_test(jvar.Wishart(3), {"y1": (0.5, 1.0)}, solver="precision")
 

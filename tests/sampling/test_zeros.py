@@ -30,6 +30,7 @@ def joint_test(prior, errors, solver, **options):
     return result
 
 
+@pytest.mark.thorough
 def test_zeros_keep_the_joint_distribution():
     assert joint_test(jvar.Horseshoe("own-cross-lag"), PLAIN, Collapsed(block=2))
 

@@ -105,6 +105,7 @@ def plain_rotations(count, lower=LOWER):
     return impact
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "narratives",
     [

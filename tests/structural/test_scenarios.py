@@ -281,6 +281,7 @@ def test_every_table_and_plot_says_which_shocks_moved(frequency):
         plt.close(figure)
 
 
+@pytest.mark.thorough
 def test_in_the_round_a_cut_raises_output_only_if_the_policy_shock_makes_it(shared):
     logs = "GDPC1 PCECC96 PNFIx PRFIx GCEC1 EXPGSC1 IMPGSC1 DPIC96 INDPRO PAYEMS HOANBS PCECTPI PCEPILFE"
     transforms = dict.fromkeys([*logs.split(), "CES0600000008", "OILPRICEx", "S&P 500"], "log")

@@ -67,6 +67,7 @@ def test_proxy_recovers_the_true_responses_and_shocks_from_part_of_the_sample():
     assert np.corrcoef(found[:, 0], SHOCKS[2:, 1])[0, 1] > 0.98
 
 
+@pytest.mark.thorough
 def test_proxy_bands_cover_the_truth_as_often_as_they_claim():
     covered, runs = [], 150
     for seed in range(runs):

@@ -34,6 +34,7 @@ class BlindToUnits(Common):
         return super().record(state, context, 1.0)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("errors", "where"),
     [pytest.param(BlindToPadding(), "", marks=pytest.mark.slow), (BlindToUnits(), "record")],

@@ -35,6 +35,7 @@ def test_the_variance_at_an_extreme_shock_matches_the_exact_posterior():
         assert stats.kstest(np.interp(draws, grid, total / total[-1]), "uniform").pvalue > 1e-5
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "model", [jvar.SV(), jvar.OrderInvariantSV().volatility], ids=["default", "inverse-gamma"]
 )
