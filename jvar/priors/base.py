@@ -140,8 +140,14 @@ class Prior(eqx.Module):
         return None
 
     def _update_given_variances(self, key: PRNGKeyArray, state: PriorState, context: PyTree) -> PriorState:
-        """A move that changes no variance, and so holds whatever the likelihood. With `propose`, it reaches every state."""
+        """A move that changes no variance, and so holds whatever the likelihood."""
         return state
+
+    def _propose_without_update(
+        self, key: PRNGKeyArray, state: PriorState, context: PyTree, information: Float[Array, "row column"]
+    ) -> Proposal | None:
+        """`propose` for a sweep that has no `update`. With `_update_given_variances`, it must reach every state."""
+        return self.propose(key, state, context, information)
 
     def record(self, state: PriorState, context: PyTree) -> dict[str, Array]:
         """What the posterior keeps. No other part of the model may record the same names."""

@@ -22,6 +22,9 @@ from jvar.priors.concentration import (
 from jvar.priors.groups import GroupedPrior, Grouping
 from jvar.settings import freeze, require_number
 
+# The share of proposals that are random-walk steps of log λ in a sweep without `update`, and their size.
+_WALK_SHARE, _WALK_SD = 0.25, 1.5
+
 
 class _GammaScales(GroupedPrior):
     """Local scales λ ~ Gamma(a, rate ξ), with ξ ~ Gamma(b, ·) for each group."""
@@ -131,6 +134,21 @@ class NormalGamma(_GammaScales):
 
     def _log_hyper_rate(self, log_a: Array) -> Array:
         return math.log(2 * self.c) - log_a
+
+    def _propose_without_update(
+        self, key: PRNGKeyArray, state: PriorState, context: Groups, information: Array
+    ) -> Proposal:
+        # `propose` neither enters nor leaves the gamma's upper tail. R2D2 gets there by its trade with ψ.
+        usual_key, kind_key, step_key = random.split(key, 3)
+        usual, old = self.propose(usual_key, state, context, information), state.local["log_scale"]
+        a, log_rate = context.spread(exp(state.shared["log_a"])), context.spread(state.shared["log_rate"])
+        new = old + _WALK_SD * random.normal(step_key, old.shape)
+        gain = jnp.where(new >= LOWER, (new - old) * a - exp(new + log_rate) + exp(old + log_rate), -jnp.inf)
+        walks = random.uniform(kind_key, old.shape) < _WALK_SHARE
+        return Proposal(
+            {"log_scale": jnp.where(walks, new, usual.local["log_scale"])},
+            jnp.where(walks, gain, usual.log_ratio),
+        )
 
 
 class R2D2(_GammaScales):

@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray, PyTree
 from jvar import blocks
 from jvar.change import Change
 from jvar.distributions import random
-from jvar.priors.base import own_proposal
+from jvar.priors.base import Proposal, own_proposal
 from jvar.regression import Alternative, Bhattacharya, Collapsed, Precision, Solver
 from jvar.regression.equations import equation_weights
 from jvar.sampling.problem import MEAN, PRIOR, MeanEquation, Problem
@@ -103,9 +103,7 @@ class ConstantCoefficients(MeanEquation):
         proposal = alternative = None
         if self.solver.uses_alternative and not first:
             information = self._information(Rows(regressors, response, weight, rotation), problem)
-            proposal = own_proposal(
-                problem.prior, proposal_key, state.prior, problem.contexts[PRIOR], information[:, :lagged]
-            )
+            proposal = self._propose(proposal_key, state, problem, information[:, :lagged])
             if proposal is not None:
                 offered = problem.prior_variance(
                     state._replace(prior=state.prior._replace(local=proposal.local))
@@ -161,6 +159,11 @@ class ConstantCoefficients(MeanEquation):
     def _information(self, rows: Rows, problem: Problem) -> Float[Array, "equation regressor"]:
         """The precision with which the data measure each coefficient, at which the prior aims its proposals."""
         return equation_weights(rows.rotation, rows.weight) @ jnp.square(rows.regressors)
+
+    def _propose(
+        self, key: PRNGKeyArray, state: State, problem: Problem, information: Array
+    ) -> Proposal | None:
+        return own_proposal(problem.prior, key, state.prior, problem.contexts[PRIOR], information)
 
     def _response(self, series: Array, regressors: Array, problem: Problem) -> Array:
         """The series on the fitted rows, less what the prior mean explains."""

@@ -17,7 +17,7 @@ from jvar.blocks.scales import LOWER
 from jvar.distributions import random
 from jvar.distributions.dense import cholesky, solve_factored
 from jvar.inheritance import keeps_up
-from jvar.priors.base import Prior, PriorState
+from jvar.priors.base import Prior, PriorState, Proposal
 from jvar.priors.minnesota import Minnesota
 from jvar.regression import Alternative, Precision, Solver
 from jvar.regression.equations import solve_equations
@@ -42,6 +42,9 @@ _STEPS = 6
 
 # The most directions that the rows add to the joint draw, whose memory grows with their square.
 _MOST_DIRECTIONS = 32
+
+# A squared pivot under this share of its diagonal element is mostly rounding.
+_LEAST_PIVOT = 1e-12
 
 
 class DummyContext(NamedTuple):
@@ -129,11 +132,11 @@ def _covariance_parts(
 def log_evidence(log_kappa: Float[Array, "2"], context: DummyContext) -> Float[Array, ""]:
     """log Z(κ), up to a constant."""
     covariance = jnp.tensordot(jnp.append(jnp.exp(log_kappa), 1.0), jnp.asarray(context.parts), 1)
-    return _log_density(covariance, context)
+    return _log_density(cholesky(covariance), context)
 
 
-def _log_density(covariance: Float[Array, "equation dummy dummy"], context: DummyContext) -> Array:
-    root, response = cholesky(covariance), jnp.sqrt(context.weight) * context.response
+def _log_density(root: Float[Array, "equation dummy dummy"], context: DummyContext) -> Array:
+    response = jnp.sqrt(context.weight) * context.response
     return (
         -jnp.log(jnp.diagonal(root, axis1=1, axis2=2)).sum()
         - jnp.vdot(response, solve_factored(root, response)) / 2
@@ -211,6 +214,13 @@ class CoefficientsWithDummies(ConstantCoefficients):
         sd, width = jnp.asarray(problem.contexts[MEAN].innovation_sd), rows.regressors.shape[1]
         return jnp.sum(problem.rows) * jnp.square(jnp.resize(sd, (width,)) / sd[:, None])
 
+    def _propose(
+        self, key: PRNGKeyArray, state: State, problem: Problem, information: Array
+    ) -> Proposal | None:
+        if not isinstance(self.solver, WithScales):
+            return super()._propose(key, state, problem, information)
+        return problem.prior._propose_without_update(key, state.prior, problem.contexts[PRIOR], information)
+
     def _solve(
         self,
         key: PRNGKeyArray,
@@ -247,4 +257,8 @@ class AllEquationsWithDummies(AllEquations):
         scale = jnp.sqrt(dummies.weight)
         x = scale[:, :, None] * dummies.regressors
         covariance = x * problem.prior_variance(state)[:, None] @ x.swapaxes(1, 2) + jnp.eye(x.shape[1])
-        return _log_density(covariance, dummies)
+        root = cholesky(covariance)
+        # The single unit root's row is the sum of others, so under a huge scale rounding would make Z far too small.
+        # A NaN refuses the offer in both directions, which keeps the target.
+        pivot, whole = (jnp.diagonal(one, axis1=1, axis2=2) for one in (root, covariance))
+        return jnp.where(jnp.all(pivot**2 > _LEAST_PIVOT * whole), _log_density(root, dummies), jnp.nan)

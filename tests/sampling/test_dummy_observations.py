@@ -1,10 +1,12 @@
 import jax
 import numpy as np
 import pytest
+from scipy import stats
 
 import jvar
 from jvar.cli.model_options import ModelOptions
 from jvar.error_models import factor
+from jvar.priors.base import PriorState
 from jvar.regression.autoregression import autoregression_variance
 from jvar.results.model_json import decode, encode
 from jvar.sampling import Block, Sweep, choice, dummy_prior, dummy_scales
@@ -55,6 +57,7 @@ def test_rows_that_count_as_data_are_caught(move, monkeypatch):
         (jvar.Horseshoe("own-cross-lag"), jvar.Wishart(3), {"solver": "joint"}),
         (jvar.MinnesotaHorseshoe(), jvar.FactorSV(0, jvar.Constant(3, 2)), {"zeros": {"y1": "y3"}}),
         (jvar.DirichletLaplace("learn", floor=1e-3), jvar.Wishart(3), {}),
+        (jvar.NormalGamma(0.5, b=3, c=0.05), jvar.Wishart(3), {}),
         (jvar.R2D2("learn", b=3), jvar.FactorSV(0, jvar.Constant(3, 2)), {}),
         (jvar.SSVS(0.05, 1, (2, 2), relative=False), jvar.Wishart(3), {"gaps": True}),
     ],
@@ -75,7 +78,7 @@ def test_rows_that_count_as_data_for_local_scales_are_caught(move, monkeypatch):
         "_try_scales",
         lambda both, rows, factor: original(both, jax.tree.map(lambda x: 0 * x, rows), factor),
     )
-    monkeypatch.setattr(dummy_prior, "_log_density", lambda covariance, context: 0.0)
+    monkeypatch.setattr(dummy_prior, "_log_density", lambda root, context: 0.0)
     assert not joint_test(
         jvar.Horseshoe(), jvar.Wishart(3), FIRM, solver="joint", sweep=Sweep((move,)), chains=2000
     )
@@ -115,6 +118,59 @@ def test_the_coefficients_have_the_posterior_of_the_stated_rows():
     standard = np.linalg.solve(np.linalg.cholesky(covariance), (np.reshape(draws["coef"], (-1, 10)) - mean).T)
     assert np.abs(standard.mean(axis=1)).max() < 4.5 / 4000**0.5
     assert np.abs(np.cov(standard) - np.eye(10)).max() < 4.5 * (2 / 4000) ** 0.5
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [jvar.NormalGamma(1, b=1e8, c=0.5), pytest.param(jvar.R2D2(1, b=1e8), marks=pytest.mark.slow)],
+    ids=lambda prior: type(prior).__name__,
+)
+def test_gamma_scales_reach_their_upper_tail(prior):
+    """A joint test starts in the target, and so misses a part of it that no move enters or leaves.
+
+    Here ξ is 1e8, so the data cannot tell one λ from another, and λξ is exponential.
+    """
+    model = jvar.VAR(1, prior=prior, errors=jvar.Wishart(), prior_mean=1, dummies=jvar.DummyObservations(1))
+    with jax.enable_x64(True):
+        sampler = jvar.gibbs(model, levels(), solver="precision", sweep=Sweep(("prior", "coefficients")))
+
+        def chain(key):
+            state, log_rate = sampler.init(key), np.log([1e8])
+            local, shared = state.prior
+            start = PriorState(
+                local | {"log_scale": np.tile(-log_rate, (2, 2))}, shared | {"log_rate": log_rate}
+            )
+            keys = jax.random.split(jax.random.fold_in(key, 1), 150)
+            state, _ = jax.lax.scan(
+                lambda one, key: sampler.step(key, one), state._replace(prior=start), keys
+            )
+            return state.prior.local["log_scale"] + state.prior.shared["log_rate"]
+
+        scaled = np.exp(jax.jit(jax.vmap(chain))(jax.random.split(jax.random.key(0), 250)))
+    assert stats.kstest(scaled.ravel(), "expon").pvalue > 1e-4
+
+
+@pytest.mark.slow
+def test_rounding_does_not_get_a_huge_global_scale_accepted():
+    """With one lag the rows fix every coefficient, so only its prior holds τ back: log τ² > 35 has a chance of 1e-8."""
+    settings = {
+        "prior_mean": 1,
+        "intercept": False,
+        "standardize": False,
+        "dummies": jvar.DummyObservations(1, 1),
+    }
+    model = jvar.VAR(1, prior=jvar.Horseshoe(), errors=jvar.Wishart(), **settings)
+    with jax.enable_x64(True):
+        sampler = jvar.gibbs(model, levels() / [1, 30] + 900, solver="joint", sweep=Sweep(("all equations",)))
+
+        def chain(key):
+            keys = jax.random.split(jax.random.fold_in(key, 1), 1000)
+            return jax.lax.scan(lambda one, key: sampler.step(key, one), sampler.init(key), keys)[1][
+                "global_scale"
+            ]
+
+        log_square = 2 * np.log(jax.jit(jax.vmap(chain))(jax.random.split(jax.random.key(0), 20)))
+    assert 5 < log_square.max() < 35
 
 
 @pytest.mark.slow
