@@ -120,6 +120,7 @@ def test_the_coefficients_have_the_posterior_of_the_stated_rows():
     assert np.abs(np.cov(standard) - np.eye(10)).max() < 4.5 * (2 / 4000) ** 0.5
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "prior",
     [jvar.NormalGamma(1, b=1e8, c=0.5), pytest.param(jvar.R2D2(1, b=1e8), marks=pytest.mark.slow)],
