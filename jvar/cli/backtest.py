@@ -11,6 +11,7 @@ import xarray as xr
 
 import jvar
 from jvar.cli.data_options import DataOptions, read_exog
+from jvar.cli.messages import say
 from jvar.cli.model_options import ModelOptions
 from jvar.cli.options import Words, by_name, split_names
 from jvar.cli.outputs import save_chart
@@ -21,9 +22,9 @@ from jvar.data.names import select_names
 from jvar.data.vintages import Vintages
 from jvar.data.writing import write_table
 from jvar.evaluation.benchmarks import AR, Benchmark, RandomWalk
-from jvar.evaluation.bounded import Models, unlike_series
+from jvar.evaluation.bounded import unlike_series, unlike_text
 from jvar.evaluation.comparison import JOINT
-from jvar.evaluation.result import working_models
+from jvar.evaluation.result import at_horizon, working_models
 from jvar.model import VAR
 
 _NOT_IN_FILES = "transforms", "columns", "client", "progress"
@@ -82,8 +83,9 @@ def backtest(
             raise
     table = jvar.compare(result)
     _write_tables(result, table, out)
-    _write_pictures(result, out)
-    print(f"{_summary(result, table, arguments['models'])}\n\nAll scores, tables and pictures are in {out}.")
+    _write_contest(result, out)
+    _draw_pit(result, out)
+    print(f"{_summary(result, table)}\n\nAll scores, tables and pictures are in {out}.")
 
 
 def _read_settings(file: Path) -> dict[str, Any]:
@@ -174,27 +176,42 @@ def _connect(scheduler: str | None) -> AbstractContextManager[Any]:
 
 def _write_tables(result: xr.Dataset, comparison: pd.DataFrame, out: Path) -> None:
     order = ["model", "origin", "horizon", "series"]
-    scores = result.drop_vars(["covered", "interval", "failure", "burn", "ess"])
+    scores = result.drop_vars(["failure", "burn", "ess"]).drop_dims(["interval", "bounded"], errors="ignore")
     joint = [name for name in scores.data_vars if "series" not in scores[name].dims]
     write_table(comparison, out / "comparison.csv")
     write_table(scores.drop_vars(joint).to_dataframe(order), out / "scores.csv")
     write_table(scores[joint].to_dataframe(order[:3]), out / "joint_scores.csv")
     windows = result[["burn", "failure"]].assign(least_ess=result["ess"].min("series"))
     write_table(windows.to_dataframe(order[:2]), out / "windows.csv")
-    for method in ("static", "dynamic"):
-        write_table(jvar.pool(result, method), out / f"weights_{method}.csv")
 
 
-def _write_pictures(result: xr.Dataset, out: Path) -> None:
-    from jvar.plot.evaluation import cumulative_scores, pit
+def _write_contest(result: xr.Dataset, out: Path) -> None:
+    """The pools' weights and the cumulative scores, if the joint one-step log scores compare."""
+    from jvar.plot.evaluation import cumulative_scores
+
+    weights = {method: out / f"weights_{method}.csv" for method in ("static", "dynamic")}
+    chart = out / "cumulative_scores.png"
+    if unlike := unlike_series(at_horizon(result, 1)):
+        skipped = [*weights.values(), chart]
+        for path in skipped:
+            # An earlier run's would pass for this one's.
+            path.unlink(missing_ok=True)
+        say(f"Left out {listing([path.name for path in skipped])}. {unlike_text(unlike)}")
+        return
+    for method, path in weights.items():
+        write_table(jvar.pool(result, method), path)
+    save_chart(cumulative_scores(result), chart)
+
+
+def _draw_pit(result: xr.Dataset, out: Path) -> None:
+    from jvar.plot.evaluation import pit
     from jvar.plot.style import MOST_PANELS
 
     most = max(min(_MOST_PRINTED, MOST_PANELS // result.sizes["model"]), 1)
-    save_chart(cumulative_scores(result), out / "cumulative_scores.png")
     save_chart(pit(result, series=list(result.indexes["series"][:most])), out / "pit.png")
 
 
-def _summary(result: xr.Dataset, table: pd.DataFrame, specified: Models) -> str:
+def _summary(result: xr.Dataset, table: pd.DataFrame) -> str:
     """The joint scores, and each series' CRPS, relative to the benchmark."""
     models, names = working_models(result), list(result.indexes["series"][:_MOST_PRINTED])
     joint = table.loc[JOINT, ["origins", "log_score", "log_score_mcse", "log_score_gain", "log_score_p"]]
@@ -202,11 +219,9 @@ def _summary(result: xr.Dataset, table: pd.DataFrame, specified: Models) -> str:
     if "units" in table:
         crps.insert(0, "units", crps.index.get_level_values("series").map(result["units"].to_series()))
     joint_text, crps_text = (one.to_string(float_format="{:.3f}".format, na_rep="") for one in (joint, crps))
-    actual = result["actual"].transpose("origin", "horizon", "series").to_numpy()
-    if unlike := unlike_series(specified, list(result.indexes["series"]), actual):
+    if unlike := unlike_series(result):
         joint_text += (
-            f"\nThese do NOT compare, since the models do not share a lower bound on {listing(unlike)}. Nor do the "
-            "cumulative scores and the pools' weights hold, which rest on them."
+            f"\nThese do NOT compare, since the models do not share a lower bound on {listing(unlike)}."
         )
     return (
         f"Mean joint log scores, and gains over {models[0]} (higher is better):\n{joint_text}\n\n"

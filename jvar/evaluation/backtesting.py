@@ -16,7 +16,7 @@ from jvar.data.frequencies import frequency_advice, slower_series
 from jvar.data.identities import identities, identity_warning
 from jvar.data.vintages import Vintages
 from jvar.evaluation.benchmarks import Benchmark
-from jvar.evaluation.bounded import unlike_scores
+from jvar.evaluation.bounded import bounds_met, unlike_series, unlike_text
 from jvar.evaluation.execution import Job, run_here, run_on_cluster
 from jvar.evaluation.own_transforms import TransformsByModel
 from jvar.evaluation.plan import Plan, Request, make_plan
@@ -140,8 +140,8 @@ def backtest(
         f"choose fewer with {setting('series')}, {setting('horizon')} or {setting('start')}",
     )
     _check_first_windows(plan)
-    for text in unlike_scores(plan.models, plan.series, plan.outcomes):
-        warnings.warn(text, stacklevel=2)
+    if unlike := unlike_series(bounds_met(plan.models, plan.series, plan.outcomes)):
+        warnings.warn(unlike_text(unlike), stacklevel=2)
     with ExitStack() as stack:
         if folder is not None:
             stack.enter_context(exclusive(folder))

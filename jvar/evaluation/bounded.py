@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 
 import numpy as np
+import xarray as xr
 from jaxtyping import Float
 
 from jvar.data.dates import listing
@@ -33,30 +34,42 @@ def require_scorable(
             )
 
 
-def unlike_series(
+def bounds_met(
     models: Models, series: list[str], actual: Float[np.ndarray, "origin horizon series"]
-) -> list[str]:
-    """The series of which an outcome has a probability under one model, and under another a density or another event's."""
-    unlike = []
-    for name, values in zip(series, np.moveaxis(actual, 2, 0), strict=True):
-        bounds = {_bounds(model).get(name, -np.inf) for model in models.values()}
-        if len(bounds) > 1 and (values <= max(bounds)).any():
-            unlike.append(name)
-    return unlike
+) -> xr.Dataset:
+    """`at_bound`: a model's bound where the outcome is at or under it, and else NaN. Without bounds, nothing.
+
+    Its series have a dimension of their own, since a result's joint scores keep those that `sel` leaves out.
+    """
+    names = [name for name in series if any(name in _bounds(model) for model in models.values())]
+    if not names:
+        return xr.Dataset()
+    bounds = np.array([[_bounds(model).get(name, np.nan) for name in names] for model in models.values()])
+    bounds, values = bounds[:, None, None], actual[..., [series.index(name) for name in names]]
+    met = ("model", "origin", "horizon", "bounded"), np.where(values <= bounds, bounds, np.nan)
+    return xr.Dataset({"at_bound": met}, coords={"bounded": names})
 
 
-def unlike_scores(
-    models: Models, series: list[str], actual: Float[np.ndarray, "origin horizon series"]
-) -> list[str]:
-    """A warning of any `unlike_series`."""
-    if not (unlike := unlike_series(models, series, actual)):
+def unlike_series(result: xr.Dataset) -> list[str]:
+    """The series of which an outcome has a probability under one model, and under another a density or another event's.
+
+    `result` is a backtest's, or what `bounds_met` gives before it has run.
+    """
+    if "at_bound" not in result:
         return []
-    text = (
+    events = result["at_bound"].fillna(-np.inf).where(result.get("failure", "") == "")
+    differ = events.max("model") > events.min("model")
+    return [name for name in result.indexes["bounded"] if differ.sel(bounded=name).any()]
+
+
+def unlike_text(unlike: list[str]) -> str:
+    """Why the log scores of some `unlike_series` say nothing of which model is better, and what does."""
+    return (
         f"The models do not share a lower bound on {listing(unlike)}. Where an outcome is at or under it, a model with "
         "the bound scores a probability, and one without a density, so those log scores and the joint ones cannot be "
-        f"compared or pooled. Compare the CRPS or the errors, or leave {listing(unlike)} out of {setting('series')}."
+        "compared or pooled. Compare the CRPS or the errors, keep only models with the same bound, or name other "
+        f"series with {setting('series')}."
     )
-    return [text]
 
 
 def _bounds(model: VAR | Benchmark) -> LowerBounds:

@@ -27,7 +27,8 @@ def pool(
 
     A forecast of h steps is scored h origins later, or on vintages once its outcome is released. Until one is,
     the weights are equal. A model whose window failed has no weight at that origin. The weights at an origin rest
-    on the dates with a score from every model that has made a forecast by then.
+    on the dates with a score from every model that has made a forecast by then. Scores of an outcome at a lower
+    bound that the models do not share are refused.
 
     Args:
         result: What `backtest` returned. Choose models with `result.sel(model=[...])`.
@@ -109,7 +110,7 @@ def pool_score(result: xr.Dataset, weights: pd.DataFrame, *, series: str | None 
         raise ValueError("The weights at each origin must sum to one, and none may be negative.")
     pooled = {}
     for horizon in result.indexes["horizon"]:
-        scores = log_scores(result, horizon, series).loc[:, models].to_numpy()
+        scores = log_scores(result.sel(model=models), horizon, series).to_numpy()
         pooled[horizon] = logsumexp(np.where(shares == 0, -np.inf, scores), b=shares, axis=1)
     return pd.DataFrame(pooled, index=weights.index).rename_axis(columns="horizon")
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from jvar.data.dates import label
 from jvar.data.names import select_names
+from jvar.evaluation.bounded import bounds_met, unlike_series, unlike_text
 from jvar.evaluation.plan import Plan
 from jvar.evaluation.real_time import RealTimePlan
 from jvar.evaluation.tally import JOINT
@@ -61,6 +62,7 @@ def assemble(
             units=("series", [UNITS[unit] for unit in plan.units.values()]),
             transformation=(("model", "series"), list(own.values())),
         )
+    result.update(bounds_met(plan.models, plan.series, plan.outcomes))
     return plan.completed(result).assign(
         covered=(abs(result["pit"] - 0.5) <= result["interval"] / 2).where(result["pit"].notnull()),
         actual=(("origin", "horizon", "series"), plan.outcomes),
@@ -125,7 +127,7 @@ def at_horizon(result: xr.Dataset, horizon: int) -> xr.Dataset:
 
 
 def log_scores(result: xr.Dataset, horizon: int, series: str | None) -> pd.DataFrame:
-    """The joint log scores, or those of one series, by origin and model."""
+    """The joint log scores, or those of one series, by origin and model. They are refused unless they compare."""
     result = at_horizon(result, horizon)
     if series is not None:
         if not isinstance(series, str):
@@ -133,6 +135,8 @@ def log_scores(result: xr.Dataset, horizon: int, series: str | None) -> pd.DataF
                 "series", f"series must be one name, or None for the joint score, not {series!r}."
             )
         select_names(list(result.indexes["series"]), series, "series")
+    if unlike := [name for name in unlike_series(result) if series in (None, name)]:
+        raise ValueError(unlike_text(unlike))
     scores = result["joint_log_score"] if series is None else result["log_score"].sel(series=series)
     values = scores.transpose("origin", "model").to_numpy()
     return pd.DataFrame(values, index=result.indexes["origin"], columns=result.indexes["model"])

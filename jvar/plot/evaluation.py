@@ -22,7 +22,8 @@ def cumulative_scores(
     """Each model's log scores less a benchmark's, summed over origins. A line rises where its model wins.
 
     The scores are the joint ones, unless `series` names one series. The benchmark is by default the first
-    model; a single model's own scores are drawn.
+    model; a single model's own scores are drawn. Scores of an outcome at a lower bound that the models do not
+    share are refused.
 
     Args:
         result: What `jvar.backtest` returned.

@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 import jvar
-from jvar.cli.backtest import _summary
 from jvar.cli.nowcast import _news_text
 from jvar.cli.printing import print_by_series
 from jvar.evaluation.tally import Tally
@@ -179,14 +178,6 @@ def test_a_backtest_refuses_what_is_not_in_levels_and_warns_of_unlike_scores():
     with pytest.raises(UserWarning, match="do not share a lower bound on rate"), warnings.catch_warnings():
         warnings.filterwarnings("error", "The models do not share")
         jvar.backtest(models, history(), start="2019Q3")
-
-
-def test_a_backtests_summary_flags_joint_scores_that_do_not_compare():
-    models = {"ar": jvar.AR(1), "var": jvar.AR(2)}
-    result = jvar.backtest(models, history(), start="2019Q3", horizon=1, draws=20)
-    table = jvar.compare(result)
-    assert "NOT compare" not in _summary(result, table, models)
-    assert "NOT compare" in _summary(result, table, models | {"var": bounded(draws=1).model})
 
 
 def newer(*rows):
