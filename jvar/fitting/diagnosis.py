@@ -73,7 +73,11 @@ def diagnose(fit: Fit) -> Diagnosis:
 
 
 def _movement(table: pd.DataFrame, values: Summaries, series: list[str]) -> tuple[pd.Series, pd.Series]:
-    """How far two runs' mean forecasts could differ, and the standard deviation of the forecast's error."""
+    """How far two runs' mean forecasts could differ, and the standard deviation of the one-step forecast.
+
+    Its variance is the last date's error variance plus that of the draws' means. The second is most of it where a
+    shadow, a missing value or a drifting coefficient is uncertain.
+    """
     from arviz_stats.base import array_stats  # pyright: ignore[reportPrivateImportUsage]
 
     quantity, names = (table.index.get_level_values(level) for level in ("quantity", "series"))
@@ -84,8 +88,9 @@ def _movement(table: pd.DataFrame, values: Summaries, series: list[str]) -> tupl
     movement = pd.Series(1.96 * np.sqrt(2) * error, names[means], name="movement").reindex(
         series, fill_value=0.0
     )
-    spread = pd.Series(np.exp(values[variances].mean(axis=(1, 2)) / 2), names[variances])
-    return movement, spread.reindex(series)
+    noise = pd.Series(np.exp(values[variances].mean(axis=(1, 2))), names[variances])
+    doubt = pd.Series(values[means].var(axis=(1, 2)), names[means])
+    return movement, (noise.reindex(series) + doubt.reindex(series, fill_value=0.0)) ** 0.5
 
 
 def _modes(table: pd.DataFrame, values: Summaries) -> tuple[str, ...]:

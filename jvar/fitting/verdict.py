@@ -31,7 +31,7 @@ def verdict(
     modes: tuple[str, ...],
     roots: np.ndarray,
 ) -> str:
-    """The text. `spread` is the standard deviation of each series' error, and `roots` those of some draws."""
+    """The text. `spread` is the standard deviation of each series' forecast, and `roots` those of some draws."""
     chains, draws = draw_shape(fit)
     if draws < FEWEST_DRAWS:
         cure = "Keep 20 or more." if starts_for(chains) else "Keep hundreds."

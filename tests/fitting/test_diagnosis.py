@@ -71,6 +71,14 @@ def test_the_stated_movement_is_that_of_two_runs_of_known_autocorrelation():
     assert f"could move by {verdict.movement['rate']:.2f} for rate" in " ".join(str(verdict).split())
 
 
+def test_the_movement_is_set_beside_the_spread_of_the_forecast_and_not_of_its_error_alone():
+    fit = fit_with(20 * autoregression(0.8, (4, 1000)))
+    share = 100 * jvar.diagnose(fit).movement["rate"] / jvar.forecast(fit, 1, series="rate").std().item()
+    # The text rounds up. The errors are a seventh of the spread, so simulating them adds under 1% of noise.
+    stated = int(re.search(r"more than (\d+)% of the forecast's", words(fit))[1])
+    assert 0.99 * share < stated < 1.01 * share + 1
+
+
 def test_independent_draws_count_in_full():
     verdict = jvar.diagnose(fit_with(NOISE))
     assert verdict.converged
