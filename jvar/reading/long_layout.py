@@ -1,7 +1,9 @@
 """Tables with a row for each series and date."""
 
 import re
-from collections.abc import Hashable, Mapping, Sequence
+import unicodedata
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -29,6 +31,18 @@ def identifiers(labels: Mapping[Key, Sequence[str]]) -> list[Key]:
     return chosen
 
 
+def warn_of_spellings(names: Iterable[str], stacklevel: int) -> None:
+    """Warn of labels that differ only as a slip in some rows would, such as `GDP` and `gdp`."""
+    spellings: dict[str, str] = {}
+    for name in names:
+        other = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(". "), name)
+        if other != name:
+            warnings.warn(
+                f"{other!r} and {name!r} were read as two series; if they are one, spell them alike.",
+                stacklevel=stacklevel + 1,
+            )
+
+
 def spread(
     values: Mapping[str, np.ndarray], series: Sequence[str], dates: pd.Index, places: Sequence[str]
 ) -> pd.DataFrame:
@@ -42,6 +56,7 @@ def spread(
             f"{series[row]} is repeated at {label(dates[row])} ({places[row]}); keep one row for each series "
             f"and date, or name the columns that tell series apart with {setting('by')}."
         )
+    warn_of_spellings(names, stacklevel=4)
     wide = np.full((len(distinct_dates), len(names), len(values)), np.nan)
     wide[rows, columns] = np.column_stack(list(values.values()))
     titles = [name if len(values) == 1 else f"{name} {value}" for name in names for value in values]

@@ -4,7 +4,6 @@ import datetime
 import io
 import os
 import re
-import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -17,6 +16,7 @@ from jvar.data.calendars import MONTHS
 from jvar.data.dates import Date, listing
 from jvar.data.vintages import Release, Vintages, as_day, from_releases, log_of
 from jvar.reading.formats import Source, read_grid
+from jvar.reading.long_layout import warn_of_spellings
 from jvar.reading.missing_codes import warn_of_codes
 from jvar.reading.packing import archive_of, contents, opening, read_member
 from jvar.reading.reader import read_data
@@ -194,14 +194,7 @@ def _day_in_name(path: str) -> np.datetime64:
 
 def _voice_concerns(vintages: Vintages) -> None:
     logs = {name: log_of(vintages, name) for name in vintages.series}
-    spellings: dict[str, str] = {}
-    for name in logs:
-        other = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().strip(". "), name)
-        if other != name:
-            warnings.warn(
-                f"{other!r} and {name!r} were read as two series; if they are one, spell them alike.",
-                stacklevel=3,
-            )
+    warn_of_spellings(logs, stacklevel=3)
     warn_of_codes({name: log.values for name, log in logs.items()})
     for name, log in logs.items():
         begins = (log.periods * MONTHS[log.frequency]).astype("datetime64[M]").astype("datetime64[D]")

@@ -189,6 +189,12 @@ def test_start_drops_earlier_periods_from_every_vintage():
     assert jvar.read_vintages(LOG, start="2019-10").as_of(DAYS[0])["gdp"].tolist() == [100.5]
 
 
+def test_a_long_table_warns_of_names_that_differ_in_case_as_a_log_does():
+    with pytest.warns(UserWarning, match="'gdp' and 'GDP' were read as two series") as caught:
+        table = jvar.read_data(b"series,date,value\ngdp,2020Q1,1\ngdp,2020Q2,2\nGDP,2020Q3,3\n")
+    assert list(table.columns) == ["gdp", "GDP"] and caught[0].filename == __file__
+
+
 def test_doubtful_files_are_warned_of():
     with pytest.warns(UserWarning, match="before that period began"):
         jvar.read_vintages(LOG + b"gdp,2020Q3,2020-04-29,99\n")
