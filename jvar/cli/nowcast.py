@@ -21,6 +21,7 @@ from jvar.forecasting.enough_paths import enough_paths
 from jvar.forecasting.slower import slower
 from jvar.forecasting.tables import MCSE
 from jvar.forecasting.units import UNITS
+from jvar.nowcasting.newer_data import require_constant
 from jvar.nowcasting.news import UNDER_A_BOUND
 from jvar.nowcasting.quantities import calendar_of
 from jvar.results.batches import select_draws
@@ -76,6 +77,7 @@ def nowcast(
     if save is not None and save.exists():
         raise ValueError(f"{save} exists; give --save a new name.")
     stored, future = load(store), read_exog(exog)
+    require_constant(stored)
     weeks = _weeks(files, reading or ReadingOptions(), list(stored.data.columns), as_of, since)
     warn_unless_converged(stored)
     fits, days = [select_draws(stored, draws)], list(weeks)

@@ -5,13 +5,13 @@ from jaxtyping import Float
 
 from jvar.data.dates import listing
 from jvar.data.panel import Panel
+from jvar.nowcasting.newer_data import refit_advice
 from jvar.results.batches import Batch
 from jvar.results.edge import edge_start, late_records, missing_values, published, time_variables
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import panel_of
 from jvar.results.latent_cells import independent_rows
 from jvar.results.streams import Streams
-from jvar.settings import setting
 
 
 class Carrier:
@@ -59,7 +59,7 @@ class Carrier:
         if unknown := [name for name in time_variables(self.fit) if name not in later]:
             raise ValueError(
                 f"The model cannot continue {listing(unknown)} on newer data. Give its part the methods extend_rows "
-                f"and update_rows, or fit again with {setting('init', to='jvar.fit')}."
+                f"and update_rows, or {refit_advice()}."
             )
         return records | {
             name: np.concatenate([records[name], later[name]], axis=1) for name in time_variables(self.fit)

@@ -12,7 +12,7 @@ from jvar.data.frames import TableLike, as_frame, dated_frame
 from jvar.data.panel import Panel, make_panel
 from jvar.results.fit import Fit
 from jvar.results.fitted_data import panel_of
-from jvar.settings import SettingError, setting
+from jvar.settings import SettingError, current_spelling, setting
 
 # Two vintages of a series correlate more than this, and their spreads differ by less than this factor.
 _ALIKE, _OTHER_UNITS = 0.5, 3.0
@@ -48,8 +48,15 @@ def require_constant(fit: Fit) -> None:
     if fit.model.drift:
         raise ValueError(
             "Updates and news hold the coefficients fixed, and this model's coefficients drift, so that newer data "
-            f"would move them; fit again with {setting('init', to='jvar.fit')}, which needs only a short burn-in."
+            f"would move them; {refit_advice()}."
         )
+
+
+def refit_advice() -> str:
+    """How to estimate the parameters on newer data. The command line cannot start from an earlier fit."""
+    if current_spelling():
+        return f"run jvar fit on the newer data with a new {setting('store')}, and jvar forecast on that"
+    return f"fit again with {setting('init', to='jvar.fit')}, which needs only a short burn-in"
 
 
 def require_later(old: Panel, new: Panel) -> None:
@@ -149,7 +156,7 @@ def _compare_values(before: pd.DataFrame, after: pd.DataFrame, strict: bool) -> 
     if rebased:
         warnings.warn(
             f"The whole history of {listing(rebased)} has moved, as with a new base year, but the parameters are "
-            f"those of the earlier data. Fit again; {setting('init', to='jvar.fit')} makes that quick.",
+            f"those of the earlier data; {refit_advice()}.",
             stacklevel=4,
         )
 

@@ -1,5 +1,7 @@
 """The commands on real-time data give the numbers of the library."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -128,3 +130,11 @@ def test_a_backtests_file_can_name_vintages(fit, tmp_path):
     scores = pd.read_csv("plan-results/scores.csv")
     np.testing.assert_allclose(scores["error"], expected["error"].to_numpy().ravel(), rtol=1e-6)
     assert scores.loc[0, ["origin", "target", "released"]].tolist() == ["2004-06-30", "2004Q2", "2004-07-28"]
+
+
+def test_a_model_with_drift_is_refused_with_a_cure_that_the_command_line_has(fit, capsys, monkeypatch):
+    drifting = dataclasses.replace(fit, model=dataclasses.replace(fit.model, drift=jvar.Drift()))
+    monkeypatch.setattr("jvar.cli.nowcast.load", lambda _: drifting)
+    assert nowcast("old.zarr log.csv --as-of 2005-03-20") == 1
+    (error,) = capsys.readouterr().err.splitlines()
+    assert "run jvar fit on the newer data with a new --store" in error and "init" not in error
