@@ -12,8 +12,6 @@ import xarray as xr
 from jvar.data.aggregation import Aggregates
 from jvar.data.dates import Date
 from jvar.data.frames import TableLike
-from jvar.data.frequencies import frequency_advice, slower_series
-from jvar.data.identities import identities, identity_warning
 from jvar.data.vintages import Vintages
 from jvar.evaluation.benchmarks import Benchmark
 from jvar.evaluation.bounded import bounds_met, unlike_series, unlike_text
@@ -24,10 +22,9 @@ from jvar.evaluation.real_time import RealTimePlan, Schedule, make_real_time_pla
 from jvar.evaluation.result import assemble, concerns
 from jvar.evaluation.store import WindowStore
 from jvar.evaluation.window import Outcome, Settings
-from jvar.fitting.anchor_warnings import anchor_warnings
+from jvar.fitting.data_warnings import data_warnings
 from jvar.fitting.loop import MOST_SWEEPS
 from jvar.fitting.progress import counting_bar, remark
-from jvar.fitting.sampler import warn_of_persistence
 from jvar.forecasting.units import UnitChoice
 from jvar.model import VAR
 from jvar.results.batches import SeriesChoice
@@ -185,20 +182,10 @@ def _checked(settings: Settings) -> Settings:
 
 
 def _check_first_windows(plan: Plan | RealTimePlan) -> None:
-    """Give each model the warnings that `fit` would give it on its first window."""
+    """Give each model the warnings that `fit` would give of the data in its first window."""
     for name, model in plan.models.items():
         if isinstance(model, VAR) and (panel := plan.first_panel(name)) is not None:
-            first = panel.data.drop(columns=list(panel.aggregate or ()))
-            if slower := slower_series(first):
-                warnings.warn(f"{name}: {frequency_advice(slower, first.index)}", stacklevel=3)
-            if found := identities(first):
-                warnings.warn(f"{name}: {identity_warning(found)}", stacklevel=3)
-            warn_of_persistence(model, first, f"{name}: these series")
-            for series in panel.aggregate or ():
-                warn_of_persistence(
-                    model, panel.as_published.loc[:, [series]].dropna(), f"{name}: these series"
-                )
-            for text in anchor_warnings(model, panel):
+            for text in data_warnings(model, panel):
                 warnings.warn(f"{name}: {text}", stacklevel=3)
 
 

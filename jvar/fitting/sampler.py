@@ -6,17 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from jvar.data.dates import listing
-from jvar.data.frequencies import frequency_advice, slower_series
-from jvar.data.identities import identities, identity_warning
 from jvar.data.panel import Panel, make_panel
-from jvar.data.screening import nonstationary
-from jvar.fitting.anchor_warnings import anchor_warnings
+from jvar.fitting.data_warnings import data_warnings
 from jvar.fitting.threads import for_each_chain
-from jvar.model import VAR, bind, without_prior_mean
+from jvar.model import VAR, bind
 from jvar.regression import Solver
 from jvar.results.checkpoint import Checkpoint
 from jvar.results.model_json import call_text
@@ -28,7 +23,7 @@ from jvar.sampling.kernel import Kernel
 from jvar.sampling.lower_bounds import censored_cells, require_censorable
 from jvar.sampling.state import State, by_name, from_names
 from jvar.sampling.sweep import Sweep
-from jvar.settings import SettingError, setting
+from jvar.settings import SettingError
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,31 +109,12 @@ def checked_panel(
     require_model(model)
     panel = make_panel(data, lags=model.lags, transforms=transforms, exog=exog, aggregate=aggregate)
     require_censorable(model.lower_bound, panel, model.lags)
-    if slower := slower_series(panel.data.drop(columns=list(panel.aggregate or ()))):
-        warnings.warn(frequency_advice(slower, panel.data.index), stacklevel=3)
-    if found := identities(panel.data, panel.exog):
-        warnings.warn(identity_warning(found), stacklevel=3)
-    warn_of_persistence(model, panel.data)
-    for name in panel.aggregate or ():
-        warn_of_persistence(model, panel.as_published.loc[:, [name]].dropna())
+    for text in data_warnings(model, panel):
+        warnings.warn(text, stacklevel=3)
+    # A backtest leaves these out, since its first window may well end before a pandemic.
     for concern in model.prior._concerns(panel, model.lags) if isinstance(model.prior, JointPrior) else ():
         warnings.warn(concern, stacklevel=3)
-    for text in anchor_warnings(model, panel):
-        warnings.warn(text, stacklevel=3)
     return panel
-
-
-def warn_of_persistence(model: VAR, data: pd.DataFrame, subject: str = "These series") -> None:
-    """Name the series that look non-stationary, and have a prior mean of 0 only because none was stated."""
-    unstated = without_prior_mean(model, list(data.columns))
-    if persistent := nonstationary(data.loc[:, unstated]):
-        cure = f"give them {setting('prior_mean', 1)}" if model.lags else "give the model lags"
-        warnings.warn(
-            f"{subject} look non-stationary, but the prior shrinks them toward white noise: {listing(persistent)}. "
-            f"Transform them, or {cure}; "
-            f"{setting('prior_mean', 0)} keeps the prior and silences this.",
-            stacklevel=4,
-        )
 
 
 def make_sampler(model: VAR, panel: Panel, options: Options = Options()) -> Sampler:  # noqa: B008

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from jvar.data.panel import Panel
 from jvar.nowcasting.carrying import Carrier
-from jvar.nowcasting.shadows import with_shadow
+from jvar.nowcasting.shadows import fill_shadow
 from jvar.results.batches import Batch, batches, draw_count, first_draw
 from jvar.results.edge import Published, Tail, last_rows, missing_values
 from jvar.results.fit import Fit
@@ -107,10 +107,10 @@ class Effects:
         """The parts of `paths`, summed over a batch."""
         carrier, model, lags = self._carrier, self._fit.model, self._fit.model.lags
         new_missing, records = carrier.missing(batch), carrier.records(batch, carrier.streams(batch, seed))
-        later = with_shadow(last_rows(carrier.new, new_missing, carrier.first), batch.view, self._censored[1])
+        later = fill_shadow(last_rows(carrier.new, new_missing, carrier.first), batch.view, self._censored[1])
         added = later[:, later.shape[1] - carrier.added :].reshape(len(later), -1)
         old_missing = np.hstack([missing_values(batch), added])
-        earlier = with_shadow(last_rows(self._old, old_missing, carrier.first), batch.view, self._censored[0])
+        earlier = fill_shadow(last_rows(self._old, old_missing, carrier.first), batch.view, self._censored[0])
         tail = Tail(model, carrier.panel, records, earlier)
         cells, change = LatentCells(tail, self._free, self._kept), later - tail.data
         precision = cells.given(tail).precision(self._cases(tail, change))

@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from jvar.data.dates import listing
 from jvar.nowcasting.quantities import Quantity
-from jvar.nowcasting.shadows import with_shadow
+from jvar.nowcasting.shadows import fill_shadow
 from jvar.results.batches import batches, draw_shape, first_draw
 from jvar.results.edge import Tail, edge_start, last_rows, late_records, missing_values, published
 from jvar.results.fit import Fit
@@ -40,7 +40,7 @@ def mean_forecasts(
     work_bytes = LatentCells.work_bytes(first_draw(fit), free) + 64 * horizon * free.shape[1]
     for batch in batches(fit, work_bytes):
         view, streams, missing = batch.view, batch.streams(seed), missing_values(batch)
-        values = with_shadow(last_rows(known, missing, first), view, view.censored)
+        values = fill_shadow(last_rows(known, missing, first), view, view.censored)
         tail = Tail(fit.model, panel, late_records(fit, batch, start - 1), values)
         cells = LatentCells(tail, free, sums)
         precision = cells.given(tail).precision(tail.residuals[:, :, None])

@@ -20,7 +20,7 @@ def carried_shadow(
     return np.minimum(view.data[:, row.clip(max=view.data.shape[1] - 1), column], view.floors[column])
 
 
-def with_shadow(
+def fill_shadow(
     last_rows: Float[np.ndarray, "draw last series"],
     view: DrawView,
     censored: Bool[np.ndarray, "date series"],

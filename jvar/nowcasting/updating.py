@@ -12,7 +12,7 @@ from jvar.data.panel import Panel
 from jvar.error_models.base import rounding_offsets
 from jvar.nowcasting.carrying import Carrier
 from jvar.nowcasting.newer_data import newer_panel
-from jvar.nowcasting.shadows import carried_shadow, noise_under_bounds, with_shadow
+from jvar.nowcasting.shadows import carried_shadow, fill_shadow, noise_under_bounds
 from jvar.results.batches import DrawChoice, batches, draw_shape, first_draw, select_draws
 from jvar.results.convergence import judged_draws
 from jvar.results.edge import Tail, last_rows, time_variables
@@ -97,7 +97,7 @@ def on_panel(fit: Fit, panel: Panel, seed: int, rows: int | None = None, sweeps:
     for batch in batches(fit, LatentCells.work_bytes(first_draw(fit), free)):
         streams = carrier.streams(batch, seed)
         missing, records = carrier.missing(batch), carrier.records(batch, streams)
-        values = with_shadow(last_rows(new, missing, carrier.first), batch.view, censored)
+        values = fill_shadow(last_rows(new, missing, carrier.first), batch.view, censored)
         tail = Tail(fit.model, panel, records, values)
         cells = LatentCells(tail, free, sums)
         for sweep in range(sweeps if time_variables(fit) else 1):

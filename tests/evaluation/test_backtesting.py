@@ -251,3 +251,14 @@ def test_an_identity_among_a_models_series_is_named_before_the_first_window(monk
         jvar.backtest(
             {"var": jvar.VAR(1, errors=jvar.Wishart())}, data.assign(spread=data.y1 - data.y2), start="1988Q1"
         )
+
+
+def test_so_is_an_identity_with_an_exogenous_series_as_in_a_fit(monkeypatch):
+    data = jvar.simulate(3, 120).data
+    exog = data[[]].assign(spread=data.y1 - data.y2, later=np.arange(120) == 118).astype(float)
+    monkeypatch.setattr("jvar.evaluation.backtesting._run", lambda *_: 1 / 0)
+    with (
+        pytest.warns(UserWarning, match="var: y2 follows exactly from y1 and spread"),
+        pytest.raises(ZeroDivisionError),
+    ):
+        jvar.backtest({"var": jvar.VAR(1, errors=jvar.Wishart())}, data, exog=exog, start="1988Q1")
