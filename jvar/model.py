@@ -8,11 +8,12 @@ import numpy as np
 
 from jvar.conjugate.prior import ConjugateMinnesota
 from jvar.data.dates import listing, periods_per_year
+from jvar.data.names import require_known
 from jvar.data.panel import Panel
 from jvar.error_models.base import ErrorModel
 from jvar.priors.base import Prior
 from jvar.priors.horseshoe import Horseshoe
-from jvar.sampling.anchors import Anchors, as_anchors, require_anchored
+from jvar.sampling.anchors import Anchors, as_anchors
 from jvar.sampling.binding import Binding, Inputs, JointPrior, Options, bind_sweep
 from jvar.sampling.combinations import weight_matrix
 from jvar.sampling.drift import Drift
@@ -21,7 +22,6 @@ from jvar.sampling.lower_bounds import (
     LowerBounds,
     as_lower_bounds,
     floors,
-    require_bounded,
     require_censorable,
 )
 from jvar.sampling.missing import MissingValues
@@ -243,8 +243,8 @@ def require_series(model: VAR, series: list[str]) -> None:
     """Refuse a model that names other series than these."""
     own_lag_means(model, series)
     free_series(model.zeros, series)
-    require_anchored(model.steady_state, series)
-    require_bounded(model.lower_bound, series)
+    require_known("steady_state", model.steady_state, series)
+    require_known("lower_bound", model.lower_bound, series)
     if model.dummies and model.dummies.long_run:
         weight_matrix(model.dummies.long_run, series)
 
@@ -297,11 +297,7 @@ def own_lag_means(model: VAR, series: list[str]) -> np.ndarray:
     """The prior mean of each series' own first lag."""
     if not isinstance(model.prior_mean, Mapping):
         return np.full(len(series), float(model.prior_mean or 0.0))
-    if unknown := [name for name in model.prior_mean if name not in series]:
-        raise SettingError(
-            "prior_mean",
-            f"prior_mean names {', '.join(unknown)}, which the data do not have; check the spelling.",
-        )
+    require_known("prior_mean", model.prior_mean, series)
     return np.array([float(model.prior_mean.get(name, 0.0)) for name in series])
 
 

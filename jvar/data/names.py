@@ -30,6 +30,14 @@ def select_names(
     return names, np.array([known.index(name) for name in names])
 
 
+def require_known(argument: str, names: Iterable[str] | None, series: list[str]) -> None:
+    """Refuse a setting of a model that names anything but these series."""
+    if unknown := [name for name in dict.fromkeys(names or ()) if name not in series]:
+        raise SettingError(
+            argument, f"{argument} names {listing(unknown)}, which the data do not have; check the spelling."
+        )
+
+
 def keyed_by_series(argument: str, given: Mapping[str, Any] | pd.Series, series: list[str]) -> dict[str, Any]:
     """An argument that has a value for some of the `series`, and for nothing else."""
     values = {str(name): value for name, value in given.items()}

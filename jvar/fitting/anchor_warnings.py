@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from jvar.data.dates import listing
+from jvar.data.names import require_known
 from jvar.data.panel import Panel
 from jvar.data.screening import nonstationary
 from jvar.model import VAR, inputs_of
-from jvar.sampling.anchors import INTERCEPT, Anchors, regime_means, require_anchored, steady_terms, terms_of
+from jvar.sampling.anchors import INTERCEPT, Anchors, regime_means, steady_terms, terms_of
 from jvar.settings import setting
 
 # A series trends if its mean change is this many standard errors from zero.
@@ -23,7 +24,7 @@ def anchor_warnings(model: VAR, panel: Panel) -> list[str]:
     """The reasons why the model's steady state may not mean what was intended."""
     if not (anchors := model.steady_state):
         return []
-    require_anchored(anchors, list(panel.data.columns))
+    require_known("steady_state", anchors, list(panel.data.columns))
     inputs, (names, terms) = inputs_of(model, panel), steady_terms(anchors, panel)
     values = inputs.units.centre + inputs.units.scale * inputs.standardised[0].series
     means = pd.DataFrame(regime_means(values, terms), pd.Index(names), panel.data.columns)

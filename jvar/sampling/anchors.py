@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jvar.data.dates import label, listing
+from jvar.data.names import require_known
 from jvar.data.panel import Panel
 from jvar.sampling.units import Units
 from jvar.settings import ByName, SettingError, freeze, require_number, setting
@@ -80,15 +81,6 @@ def require_shifts(anchors: Anchors | None, exog: list[str]) -> None:
         )
 
 
-def require_anchored(anchors: Anchors | None, series: list[str]) -> None:
-    """Refuse anchors on anything but these series."""
-    if unknown := [name for name in anchors or {} if name not in series]:
-        raise SettingError(
-            "steady_state",
-            f"steady_state names {listing(unknown)}, which the data do not have; check the spelling.",
-        )
-
-
 def steady_terms(anchors: Anchors, panel: Panel) -> tuple[list[str], Float[np.ndarray, "date term"]]:
     """The names of the terms, and their values on all rows."""
     if not (columns := shift_columns(anchors, panel)):
@@ -108,7 +100,7 @@ def steady_prior(
 ) -> SteadyPrior:
     """The prior of every series' steady state. `series` are in the sampler's units."""
     (names, terms), known = steady_terms(anchors, panel), list(panel.data.columns)
-    require_anchored(anchors, known)
+    require_known("steady_state", anchors, known)
     reach = np.where(np.ptp(terms, axis=0) > 0, np.ptp(terms, axis=0), 1.0)
     size, constant = np.nanstd(series, axis=0, ddof=1) / reach[:, None], np.array(names)[:, None] == INTERCEPT
     mean, sd = constant * np.nanmean(series, axis=0), np.where(constant, _LOOSE_VALUE, _LOOSE_SHIFT) * size

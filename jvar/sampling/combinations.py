@@ -9,6 +9,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jvar.data.dates import listing
+from jvar.data.names import require_known
 from jvar.settings import ByName, SettingError, require_number
 
 Combinations = Mapping[str, Mapping[str, float]]
@@ -45,10 +46,7 @@ def as_combinations(stated: Any) -> Combinations | None:
 def weight_matrix(combinations: Combinations, series: list[str]) -> Float[np.ndarray, "combination series"]:
     """H, with zeros for the series that no combination names."""
     weights = list(combinations.values())
-    if unknown := [name for name in _named(weights) if name not in series]:
-        raise SettingError(
-            "long_run", f"long_run names {listing(unknown)}, which the data do not have; check the spelling."
-        )
+    require_known("long_run", _named(weights), series)
     return _matrix(weights, series)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
-from jvar.data.dates import listing, span
+from jvar.data.dates import span
+from jvar.data.names import require_known
 from jvar.data.panel import Panel
 from jvar.settings import ByName, SettingError, require_choice, require_number, setting
 
@@ -56,15 +57,6 @@ def shadow_panel(bounds: LowerBounds | None, panel: Panel) -> Panel:
     return without_cells(panel, censored_cells(bounds, panel))
 
 
-def require_bounded(bounds: LowerBounds | None, series: list[str]) -> None:
-    """Refuse bounds on anything but these series."""
-    if unknown := [name for name in bounds or {} if name not in series]:
-        raise SettingError(
-            "lower_bound",
-            f"lower_bound names {listing(unknown)}, which the data do not have; check the spelling.",
-        )
-
-
 def require_shadow(bounds: LowerBounds | None, wanted: bool = True) -> None:
     """Refuse to give the shadow of a model that has none."""
     require_choice("shadow", wanted, (True, False))
@@ -96,7 +88,7 @@ def require_levels(
 
 def require_censorable(bounds: LowerBounds | None, panel: Panel, lags: int) -> None:
     """Refuse bounds that do not suit these data."""
-    require_bounded(bounds, list(panel.data.columns))
+    require_known("lower_bound", bounds, list(panel.data.columns))
     require_levels(bounds, panel.transforms, panel.aggregate)
     for name, bound in (bounds or {}).items():
         values = panel.data.loc[:, name]

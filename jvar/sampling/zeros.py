@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool
 
-from jvar.data.dates import listing
+from jvar.data.names import require_known
 from jvar.settings import ByName, SettingError
 
 Zeros = Mapping[str, tuple[str, ...]]
@@ -32,12 +32,8 @@ def as_zeros(stated: Any) -> Zeros | None:
 def free_series(zeros: Zeros | None, series: list[str]) -> Bool[np.ndarray, "equation series"]:
     """Whether each series' lags enter each equation."""
     free, place = np.ones((len(series), len(series)), bool), {name: at for at, name in enumerate(series)}
-    named = dict.fromkeys(name for equation, out in (zeros or {}).items() for name in (equation, *out))
-    if unknown := [name for name in named if name not in place]:
-        raise SettingError(
-            "zeros",
-            f"zeros names {listing(unknown)}, which the data's series do not have; check the spelling.",
-        )
+    named = [name for equation, out in (zeros or {}).items() for name in (equation, *out)]
+    require_known("zeros", named, series)
     for equation, out in (zeros or {}).items():
         free[place[equation], [place[name] for name in out]] = False
     return free
