@@ -81,7 +81,7 @@ class ModelOptions(OptionTable):
 
     def build(self, series: Sequence[str] | pd.Index) -> VAR:
         """The model for these series. It says what it has chosen, but for the usual prior."""
-        means = _prior_mean(by_name(self.prior_mean, list(series), "--prior-mean"), len(series))
+        means = _prior_mean(self.prior_mean, list(series))
         each = [means.get(name, 0.0) if isinstance(means, dict) else means or 0.0 for name in series]
         levels = self.prior is None and len(series) <= _MOST_COUPLED and sum(each) > len(series) / 2
         levels |= self.prior is None and self.dummies is not None
@@ -100,7 +100,7 @@ class ModelOptions(OptionTable):
 
     def build_as_first_released(self, series: Sequence[str] | pd.Index) -> VAR:
         """The model that these options meant in the first release, whose stores the same command must resume."""
-        means = _prior_mean(by_name(self.prior_mean, list(series), "--prior-mean"), len(series))
+        means = _prior_mean(self.prior_mean, list(series))
         return self._model("horseshoe" if self.dummies is None else "minnesota", 0.0, means, list(series))
 
     def _model(
@@ -158,10 +158,11 @@ class ModelOptions(OptionTable):
         return dataclasses.replace(errors, volatility=dataclasses.replace(volatility, **tails))
 
 
-def _prior_mean(means: dict[str, Any], series: int) -> float | dict[str, float] | None:
+def _prior_mean(words: Any, series: list[str]) -> float | dict[str, float] | None:
+    means = by_name(words, series, "--prior-mean")
     try:
         numbers = {name: float(mean) for name, mean in means.items()}
     except (ValueError, TypeError) as error:
         raise ValueError(f"--prior-mean takes a number, or NAME=NUMBER for each series; {error}.") from None
     distinct = set(numbers.values())
-    return distinct.pop() if len(numbers) == series and len(distinct) == 1 else numbers or None
+    return distinct.pop() if len(numbers) == len(series) and len(distinct) == 1 else numbers or None

@@ -260,6 +260,11 @@ class DrawView:
         """Whether the coefficients depend on the date."""
         return self._model.drift is not None
 
+    @property
+    def changes_with_date(self) -> bool:
+        """Whether Σ or the coefficients depend on the date, so that each date has responses of its own."""
+        return self.volatility_changes or self.coefficients_change
+
     def _checked(self, method: str, values: np.ndarray, *forms: tuple[str, ...], **sizes: int) -> np.ndarray:
         """What the error model returned, if it has one of these forms. NumPy would broadcast many a wrong one."""
         part, shape = type(self._model.errors).__name__, np.shape(values)

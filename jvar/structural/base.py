@@ -177,6 +177,13 @@ def gather(
     )
 
 
+def keep_date_if_used(result: xr.DataArray, identify: Identification) -> xr.DataArray:
+    """What `gather` gave for all dates, which records its one date only if the shocks depend on that."""
+    if not identify.anchored:
+        del result.attrs["at"]
+    return result
+
+
 def by_rule(impact: Callable[[DrawView, int], np.ndarray]) -> Callable[[Batch], Structure]:
     """The structure of a scheme whose impact at a date follows from the draw alone."""
     return lambda batch: Structure(batch.view, partial(impact, batch.view))

@@ -24,7 +24,7 @@ from jvar.results.fitted_data import fitted_dates, fitted_position, panel_of
 from jvar.results.recursion import propagate
 from jvar.sampling.lower_bounds import shadow_panel
 from jvar.settings import SettingError, setting
-from jvar.structural.base import Identification, Structure, gather, require_scheme
+from jvar.structural.base import Identification, Structure, gather, keep_date_if_used, require_scheme
 from jvar.structural.overflow import quiet_overflow
 
 _AFTERMATH = 12
@@ -96,12 +96,10 @@ def counterfactual(
     work = 32 * count * (count + len(dates) + len(wanted) * revision.targets.steps)
     result = gather(fit, identify, fitted_position(fit, at), seed, compute, "counterfactual", coords, work)
     sizes = revision.report()
-    if not identify.anchored:
-        del result.attrs["at"]
     record = shock_record(
         sizes, np.linalg.norm(sizes, axis=(1, 2)), dates[first:], chosen, type(identify).__name__
     )
-    return with_first_values(result.assign_attrs(units=shown, shocks=record))
+    return with_first_values(keep_date_if_used(result, identify).assign_attrs(units=shown, shocks=record))
 
 
 def changed_rows(paths: xr.DataArray, end: Date | None) -> slice:
@@ -192,8 +190,7 @@ class _Revision:
     def change(self, structure: Structure) -> Float[np.ndarray, "draw last series"]:
         """What that adds to the series, up to the end of the sample."""
         view, targets, dates = structure.view, self.targets, self._dates
-        varies = view.volatility_changes or view.coefficients_change
-        positions = range(dates.start, dates.stop if varies else dates.start + 1)
+        positions = range(dates.start, dates.stop if view.changes_with_date else dates.start + 1)
         impact = np.stack([structure.impact(at)[..., self._columns] for at in positions], axis=1)
         of_errors = targets.effects(targets.responses(view, dates))
         # Each error on its own, which is enough to measure a condition's units.

@@ -24,7 +24,15 @@ from jvar.results.fitted_data import (
 from jvar.results.recursion import propagate
 from jvar.results.view import DrawView
 from jvar.sampling.lower_bounds import shadow_panel
-from jvar.structural.base import OTHER, Identification, Structure, gather, require_scheme, with_labels
+from jvar.structural.base import (
+    OTHER,
+    Identification,
+    Structure,
+    gather,
+    keep_date_if_used,
+    require_scheme,
+    with_labels,
+)
 from jvar.structural.contributions import SourceConverter
 from jvar.structural.measures import Measures
 from jvar.structural.overflow import quiet_overflow
@@ -72,7 +80,7 @@ def structural_shocks(
     coords = {"time": fitted_dates(fit).rename("time"), "shock": chosen}
     work = 48 * len(series_names(fit)) ** 2
     result = gather(fit, identify, fitted_position(fit, at), seed, compute, "structural_shocks", coords, work)
-    return _keep_date_if_used(result, identify)
+    return keep_date_if_used(result, identify)
 
 
 def historical_decomposition(
@@ -156,13 +164,7 @@ def historical_decomposition(
             "summing to the data; use jvar.drop_explosive(fit).",
             stacklevel=2,
         )
-    return _keep_date_if_used(measures.mark(result), identify)
-
-
-def _keep_date_if_used(result: xr.DataArray, identify: Identification) -> xr.DataArray:
-    if not identify.anchored:
-        del result.attrs["at"]
-    return result
+    return keep_date_if_used(measures.mark(result), identify)
 
 
 def _select_shocks(fit: Fit, identify: Identification, shocks: SeriesChoice) -> tuple[list[str], np.ndarray]:
@@ -178,7 +180,7 @@ def _select_shocks(fit: Fit, identify: Identification, shocks: SeriesChoice) -> 
 def _history(structure: Structure, identify: Identification) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The impact and the shocks of each stretch of dates that share a covariance and coefficients."""
     view, residual = structure.view, structure.view.residuals
-    length = 1 if view.volatility_changes or view.coefficients_change else view.rows
+    length = 1 if view.changes_with_date else view.rows
     for start in range(0, view.rows, length):
         dates, impact = slice(start, start + length), structure.impact(start)
         yield impact, identify.values(view, dates, impact, residual[:, dates])

@@ -109,7 +109,7 @@ def _fill(
     count = len(series_names(fit))
     for batch in batches(fit, work_bytes=32 * horizon * count**2):
         view, psi = batch.view, None
-        length = 1 if view.volatility_changes or view.coefficients_change else len(positions)
+        length = 1 if view.changes_with_date else len(positions)
         for start in range(0, len(positions), length):
             if psi is None or view.coefficients_change:
                 psi = moving_average_rows(view.lag_coef(positions[start]), np.arange(count), horizon)
