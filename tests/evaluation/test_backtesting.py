@@ -258,7 +258,7 @@ def test_so_is_an_identity_with_an_exogenous_series_as_in_a_fit(monkeypatch):
     exog = data[[]].assign(spread=data.y1 - data.y2, later=np.arange(120) == 118).astype(float)
     monkeypatch.setattr("jvar.evaluation.backtesting._run", lambda *_: 1 / 0)
     with (
-        pytest.warns(UserWarning, match="var: y2 follows exactly from y1 and spread"),
+        pytest.warns(UserWarning, match="var: y2 follows exactly from y1, spread"),
         pytest.raises(ZeroDivisionError),
     ):
         jvar.backtest({"var": jvar.VAR(1, errors=jvar.Wishart())}, data, exog=exog, start="1988Q1")
