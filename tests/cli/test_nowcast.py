@@ -135,6 +135,7 @@ def test_a_backtests_file_can_name_vintages(fit, tmp_path):
 def test_a_model_with_drift_is_refused_with_a_cure_that_the_command_line_has(fit, capsys, monkeypatch):
     drifting = dataclasses.replace(fit, model=dataclasses.replace(fit.model, drift=jvar.Drift()))
     monkeypatch.setattr("jvar.cli.nowcast.load", lambda _: drifting)
+    monkeypatch.setattr("jvar.cli.nowcast.warn_unless_converged", lambda _: None)
     assert nowcast("old.zarr log.csv --as-of 2005-03-20") == 1
     (error,) = capsys.readouterr().err.splitlines()
     assert "run jvar fit on the newer data with a new --store" in error and "init" not in error
