@@ -57,11 +57,17 @@ def test_neither_the_clock_nor_other_models_change_the_scores(monkeypatch):
     xr.testing.assert_equal(quiet({"sv": SV_MODEL}), reference().sel(model=["sv"]))
 
 
-def test_one_compilation_serves_all_windows(monkeypatch):
+def count_samplers(monkeypatch):
+    """A function that gives the number of compiled samplers that have run since."""
     used, run = set(), program._Instance.run
     monkeypatch.setattr(program._Instance, "run", lambda one, leaves: used.add(one) or run(one, leaves))
+    return lambda: [one._program.function for one in used].count(run_chunk)
+
+
+def test_one_compilation_serves_all_windows(monkeypatch):
+    samplers = count_samplers(monkeypatch)
     quiet({"constant": CONSTANT_MODEL}, start="1979Q2", end="1980Q3")
-    assert [one._program.function for one in used].count(run_chunk) == 1
+    assert samplers() == 1
 
 
 def test_rolling_windows_forget_older_rows_and_follow_the_units():
@@ -131,10 +137,10 @@ def test_exog_gaps_and_chosen_columns_give_the_scores_of_a_separate_fit(monkeypa
     data["rate"] += 3 * exog["x"]
     data.loc["1970Q1", "gdp"] = data.loc["1988Q3", "rate"] = data.loc["1989Q3", "gdp"] = np.nan
     data.loc["1989Q1"] = np.nan
-    columns, series, before = ["rate", "jobs", "gdp"], ["gdp", "rate"], compilations()
+    columns, series, samplers = ["rate", "jobs", "gdp"], ["gdp", "rate"], count_samplers(monkeypatch)
     settings = {"exog": exog, "series": series, "columns": {"m": columns}, "draws": 1000, "block": 10}
     result = quiet({"m": CONSTANT_MODEL}, data, end="1989Q2", horizon=3, **settings)
-    assert compilations() == before + 1
+    assert samplers() == 1
     # The origin's own row is empty, and the second row forecast has a gap.
     last = result.sel(model="m", origin="1989Q1")
     fit = jvar.fit(

@@ -1,3 +1,5 @@
+import pytest
+
 import jvar
 from jvar.fitting import threads
 from tests.fitting.cases import DATA, assert_same_draws
