@@ -1,6 +1,7 @@
 """Mean scores beside a benchmark's, with tests of equal accuracy."""
 
 import warnings
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from jvar.data.dates import listing
+from jvar.evaluation.bounded import unlike_series
 from jvar.evaluation.result import choose_benchmark, require_result, working_models
 
 JOINT = "(joint)"
@@ -30,6 +32,7 @@ def compare(result: xr.Dataset, benchmark: str | None = None) -> pd.DataFrame:
     Diebold-Mariano tests, `log_score_mcse` is the Monte Carlo error of the mean log score, and
     `coverage_90` is the share of outcomes within the central 90% interval. A backtest with `units` has them
     in the first column. On vintages, the origins that forecast the same period count as one in the tests.
+    Where a lower bound makes a model score another event than the benchmark, its gain and p-value are NaN.
 
     Args:
         result: What `jvar.backtest` returned.
@@ -66,6 +69,12 @@ def compare(result: xr.Dataset, benchmark: str | None = None) -> pd.DataFrame:
     codes = np.indices([len(level) for level in labels]).reshape(3, -1)
     index = pd.MultiIndex(levels=labels, codes=list(codes), names=["series", "horizon", "model"])
     table = pd.concat(joint + marginal).set_axis(index, axis=0)
+    for horizon, model in product(horizons, models if "at_bound" in result else []):
+        if model != benchmark and (
+            unlike := unlike_series(result.sel(model=[benchmark, model], horizon=horizon))
+        ):
+            rows = [(name, horizon, model) for name in (JOINT, *unlike) if name in labels[0]]
+            table.loc[rows, ["log_score_gain", "log_score_p"]] = np.nan
     if "units" in result.coords:
         table.insert(0, "units", index.get_level_values("series").map(result["units"].to_series()))
     return table

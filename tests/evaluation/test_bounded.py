@@ -67,6 +67,15 @@ def test_scores_of_the_same_events_are_pooled():
     assert "at_bound" not in backtest(free=None)
 
 
+def test_a_gain_is_given_only_over_a_benchmark_that_scores_the_same_event():
+    result = backtest(a=0.25, b=0.25, free=None)
+    table = jvar.compare(result).xs(1, level="horizon")
+    assert set(table.index[table["log_score_gain"].isna()]) == {("(joint)", "free"), ("rate", "free")}
+    assert table.loc["rate", "crps_ratio"].notna().all()
+    assert jvar.compare(result.isel(origin=[0, 1]))["log_score_gain"].notna().all()
+    assert jvar.compare(result.sel(series=["gdp"]))["log_score_gain"].isna().sum() == 1
+
+
 def test_the_command_leaves_out_only_what_does_not_compare_and_says_why(tmp_path, capsys):
     DATA.to_csv(tmp_path / "data.csv")
     plan, out = tmp_path / "plan.toml", tmp_path / "out"
