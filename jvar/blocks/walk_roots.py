@@ -5,7 +5,8 @@ share the steps up to the earlier. The two forms give the same L, to within roun
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import reduce
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,9 @@ from jaxtyping import Array, Float
 
 from jvar.distributions.dense import cholesky, solve_lower
 from jvar.distributions.recurrences import small_scan
+
+# With up to so many regressors a step of the filter is so short that it pays to compile the loop whole.
+_FEW = 16
 
 
 class Whitened(NamedTuple):
@@ -47,25 +51,38 @@ def whiten_in_turn(
 ) -> Whitened:
     """In O(TK²), by Kalman's filter. Under the diagonal, Lₜₛ is xₜ times the gain of date s."""
     width = x.shape[1]
+    scan, inner = (small_scan, _spelled_out) if width <= _FEW else (_plain_scan, _summed)
     steps = factors[:, None, None] * np.eye(width, width + columns.shape[1])
 
     def forward(moments: Array, row: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
         """`moments` are the walks' covariance, and beside it their mean given each column."""
         x, values = row
-        predicted = jnp.sum(moments * x[:, None], axis=1)
-        sd = jnp.sqrt(1 + jnp.sum(predicted[:, :width] * x, axis=1))
+        predicted = inner(x, moments)
+        sd = jnp.sqrt(1 + inner(x, predicted[:, :width, None])[:, 0])
         white = (predicted - values) / sd[:, None]
         return moments - white[:, :width, None] * white[:, None] + steps, (white, sd)
 
-    white, sd = small_scan(forward, steps, (x, jnp.pad(columns, ((0, 0), (width, 0)))))
+    white, sd = scan(forward, steps, (x, jnp.pad(columns, ((0, 0), (width, 0)))))
 
     def backward(later: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
         x, gain, sd, value = row
-        solved = (value - jnp.sum(gain * later)) / sd
+        solved = (value - inner(gain, later[:, None])[0]) / sd
         return later + x * solved, solved
 
     def solve_transposed(place: Array, vector: Array) -> Array:
         rows = x, white[:, place, :width], sd[:, place], vector
-        return small_scan(backward, jnp.zeros(width), rows, reverse=True)
+        return scan(backward, jnp.zeros(width), rows, reverse=True)
 
     return Whitened(-white[..., width:].swapaxes(0, 1), sd.T, solve_transposed)
+
+
+def _spelled_out(x: Float[Array, " regressor"], matrix: Float[Array, "*batch regressor column"]) -> Array:
+    return reduce(jnp.add, (x[row] * matrix[..., row, :] for row in range(len(x))))
+
+
+def _summed(x: Float[Array, " regressor"], matrix: Float[Array, "*batch regressor column"]) -> Array:
+    return jnp.sum(matrix * x[:, None], axis=-2)
+
+
+def _plain_scan(visit: Callable[..., Any], start: Array, rows: Any, reverse: bool = False) -> Any:
+    return jax.lax.scan(visit, start, rows, reverse=reverse)[1]

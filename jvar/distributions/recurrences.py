@@ -76,7 +76,10 @@ def lagged(rows: Array, reverse: bool = False) -> Array:
 def small_scan(
     visit: Callable[[Array, Any], tuple[Array, Found]], start: Array, rows: Any, reverse: bool = False
 ) -> Found:
-    """The outputs of `lax.scan`, for a CPU and steps of a little elementwise arithmetic."""
+    """The outputs of `lax.scan`, for a CPU and steps of a little elementwise arithmetic.
+
+    A step must have no `jnp.sum` and no matrix product. XLA hands large ones to a library, and then fails to compile the loop.
+    """
 
     @jax.jit
     def loop(start: Array, rows: Any) -> Found:

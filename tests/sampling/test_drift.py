@@ -51,6 +51,24 @@ def test_given_their_sizes_the_paths_are_draws_from_the_dense_posterior():
     assert (np.abs(standard.T @ standard / DRAWS - identity) < 5 * np.sqrt((1 + identity) / DRAWS)).all()
 
 
+@pytest.mark.thorough
+@pytest.mark.parametrize("width", [16, 60])
+def test_the_filter_gives_the_dense_root_for_many_regressors_and_chains(width):
+    rng, factors = np.random.default_rng(0), np.array([1.0, 0.3])
+    x, columns = rng.normal(size=(40, 30, width)), rng.normal(size=(30, width + 3))
+
+    def whitened(whiten, x):
+        white = whiten(x, factors, columns)
+        return white.columns, white.diagonal, white.solve_transposed(np.int32(1), columns[:, 0])
+
+    with sampling_context():
+        forms = [
+            jax.jit(jax.vmap(functools.partial(whitened, f)))(x) for f in (whiten_in_turn, whiten_densely)
+        ]
+    for one, other in zip(*forms, strict=True):
+        np.testing.assert_allclose(one, other, atol=1e-8)
+
+
 @pytest.mark.slow
 def test_the_filter_and_the_dense_root_give_the_same_draws():
     for one, other in zip(
