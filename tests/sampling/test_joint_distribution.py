@@ -248,19 +248,21 @@ def test_an_error_in_the_joint_move_is_caught(bug, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("bug", ["no noise in the part", "no prior of the level"])
+@pytest.mark.parametrize("bug", [None, "no noise in the part", "no prior of the level"])
 def test_an_error_in_the_moves_above_a_floor_is_caught(bug, monkeypatch):
+    # The gradient move comes last, and would repair much of what these get wrong.
+    monkeypatch.setattr(jvar.SV, "_update_by_gradient", lambda self, key, state, *given: state)
     if bug == "no prior of the level":
         monkeypatch.setattr(
             jvar.SV, "_log_level_ratio", lambda self, state, shift: jnp.where(abs(shift) < 2, 0, -1e9)
         )
-    else:
+    elif bug:
 
         def at_its_mean(key, model, state, shocks, rows, values, level):
             return model.update(key, state, shocks, rows, values / (1 + level * model.weight(state, rows)))
 
         monkeypatch.setattr(factor, "update_above_floor", at_its_mean)
-    assert not passes(NORMAL, jvar.FactorSV(0, SV, floor=0.6), PRECISION)
+    assert passes(NORMAL, jvar.FactorSV(0, SV, floor=0.6), PRECISION) == (bug is None)
 
 
 class ByGradient(jvar.FactorSV):
