@@ -88,7 +88,9 @@ def _replace(path: Path, content: bytes) -> None:
     try:
         with open(handle, "wb") as file:
             file.write(content)
-        os.replace(name, path)
+        # Another writer may have trimmed the part away, which is no fault of the folder's.
+        with contextlib.suppress(FileNotFoundError):
+            os.replace(name, path)
     finally:
         Path(name).unlink(missing_ok=True)
 

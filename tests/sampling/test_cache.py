@@ -164,6 +164,7 @@ def test_entries_are_private_and_those_that_others_could_write_are_not_used(fold
     assert [path.name for path in folder.iterdir()] == ["jvar-a"]
 
 
+@pytest.mark.filterwarnings("error")
 def test_readers_see_whole_entries_while_others_write_and_trim(folder, monkeypatch):
     monkeypatch.setenv("JVAR_CACHE_MB", "0.5")
     contents = [noise(100_000, seed) for seed in range(8)]
