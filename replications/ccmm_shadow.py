@@ -1,10 +1,10 @@
 """Carriero, Clark, Marcellino and Mertens (2025): the shadow of the federal funds rate, beside their three paths.
 
-uv run python replications/ccmm_shadow.py [rate] [yields]
+uv run python replications/ccmm_shadow.py
 
 The data are theirs, monthly from 1959:03 to 2022:08 and in their order. So are the 12 lags, the bound of 0.25, the
-Cholesky errors with stochastic volatility, and the Minnesota prior's means and fixed variances. The part "rate" has the
-funds rate and 14 other series. The part "yields" adds five yields, and bounds those of six months and a year too.
+Cholesky errors with stochastic volatility, and the Minnesota prior's means and fixed variances. The series are the
+funds rate and 14 others, without the yields that one of their three models adds.
 
 Their models also have lags of the actual rate, and correlated shocks to volatility, and jvar's priors on the volatility
 and the triangle are its own. So no path of theirs is one that jvar should match. Two chains run 1,500 sweeps after 250.
@@ -21,9 +21,8 @@ import jvar
 
 BOUND = 0.25
 YIELDS = ["TB6MS", "GS1", "GS5", "GS10", "BAA"]
-BOUNDED = ["FEDFUNDS", "TB6MS", "GS1"]
-PERSISTENT = ["FEDFUNDS", *YIELDS, "CUMFNS", "UNRATE", "WPSFD49207", "PPICMM", "PCEPI", "HOUST"]
-PARTS = {"rate": "jvar", "yields": "jvar, with yields"}
+PERSISTENT = ["FEDFUNDS", "CUMFNS", "UNRATE", "WPSFD49207", "PPICMM", "PCEPI", "HOUST"]
+PARTS = {"rate": "jvar"}
 THEIRS = {
     "nonstructural": "Non-structural",
     "general": "General",
@@ -39,16 +38,16 @@ def study(name: str) -> pd.DataFrame:
     return jvar.read_data(SHARED / "data" / "studies" / f"ccmm_shadow_{name}.csv")
 
 
-def estimate(part: str, small: bool) -> Unit:
+def estimate(small: bool) -> Unit:
     """The shadow's draws on the dates of the authors' estimates, and the verdict on them."""
-    data = study("data").drop(columns=YIELDS if part == "rate" else [])
+    data = study("data").drop(columns=YIELDS)
     data = data.iloc[-240:, :3] if small else data
     model = jvar.VAR(
         1 if small else 12,
         prior=jvar.Minnesota(own=0.04, cross=0.01),
         errors=jvar.CholeskySV(),
         prior_mean={name: float(name in PERSISTENT) for name in data.columns},
-        lower_bound={name: BOUND for name in BOUNDED if name in data.columns},
+        lower_bound={"FEDFUNDS": BOUND},
     )
     draws, burn = (20, 20) if small else (1500, 250)
     fit = whole(jvar.fit(model, data, draws=draws, burn=burn, chains=2, solver="precision"), draws)
@@ -118,7 +117,7 @@ def main() -> None:
     options, results = start(make_parser(__doc__, PARTS), "ccmm_shadow")
     require_shared()
     for part in options.parts:
-        results.ensure(part, estimate, part, options.small)
+        results.ensure(part, estimate, options.small)
     report(results)
 
 
