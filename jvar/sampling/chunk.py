@@ -47,7 +47,7 @@ def run_chunk(
         return state, done + 1, jnp.where(state.fault == 0, done + 1, sound)
 
     def slot(place: Array, so_far: tuple[_Chain, Record]) -> tuple[_Chain, Record]:
-        ((state, done, sound), records), count = so_far, steps[place]
+        ((state, done, sound), records), count = so_far, jnp.asarray(steps)[place]
         skipped = jnp.maximum(count - 1, 0) if kernel.independent else 0
         carry = state, done + skipped, jnp.where(state.fault == 0, done + skipped, sound)
         carry = jax.lax.fori_loop(0, count - skipped, sweep, carry)
