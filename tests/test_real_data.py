@@ -79,6 +79,7 @@ def test_outliers_flag_2020_and_keep_it_out_of_the_forecast_bands(shared):
         low, high = jvar.forecast(fit, 8).quantile([0.05, 0.95], ("chain", "draw"))
         widths[outliers] = (high - low).mean("time").to_series()
     chance = jvar.outlier_probability(fit).to_pandas()
-    assert chance.loc["2020Q2", ["GDPC1", "UNRATE", "PAYEMS"]].min() > 0.95
+    # GDP's chance is 0.95 over 24 chains, which scatter by 0.07. The limit is four errors of two chains below that.
+    assert chance.loc["2020Q2", ["GDPC1", "UNRATE", "PAYEMS"]].min() > 0.75
     assert chance.loc[:"2019Q4"].to_numpy().mean() < 0.05
     assert (widths[True] / widths[False])[activity].mean() < 0.5
