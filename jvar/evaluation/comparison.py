@@ -69,12 +69,8 @@ def compare(result: xr.Dataset, benchmark: str | None = None) -> pd.DataFrame:
     codes = np.indices([len(level) for level in labels]).reshape(3, -1)
     index = pd.MultiIndex(levels=labels, codes=list(codes), names=["series", "horizon", "model"])
     table = pd.concat(joint + marginal).set_axis(index, axis=0)
-    for horizon, model in product(horizons, models if "at_bound" in result else []):
-        if model != benchmark and (
-            unlike := unlike_series(result.sel(model=[benchmark, model], horizon=horizon))
-        ):
-            rows = [(name, horizon, model) for name in (JOINT, *unlike) if name in labels[0]]
-            table.loc[rows, ["log_score_gain", "log_score_p"]] = np.nan
+    if "at_bound" in result:
+        _blank_unlike_gains(table, result, benchmark)
     if "units" in result.coords:
         table.insert(0, "units", index.get_level_values("series").map(result["units"].to_series()))
     return table
@@ -98,6 +94,15 @@ def diebold_mariano(difference: np.ndarray, horizon: int) -> float:
     variance = (terms.sum() if terms.sum() > 0 else terms @ (1 - lags / horizon)) / count**2
     correction = (count + 1 - 2 * horizon + horizon * (horizon - 1) / count) / count
     return float(2 * stdtr(count - 1, -abs(mean) * np.sqrt(correction / variance)))
+
+
+def _blank_unlike_gains(table: pd.DataFrame, result: xr.Dataset, benchmark: str) -> None:
+    """Empty the gain in log score, and its test, where a model scores another event than the benchmark."""
+    scored = {JOINT, *result.indexes["series"]}
+    for horizon, model in product(result.indexes["horizon"], result.indexes["model"].drop(benchmark)):
+        if unlike := unlike_series(result.sel(model=[benchmark, model], horizon=horizon)):
+            rows = [(name, horizon, model) for name in (JOINT, *unlike) if name in scored]
+            table.loc[rows, ["log_score_gain", "log_score_p"]] = np.nan
 
 
 def _log_score_columns(scores: np.ndarray, mcse: np.ndarray, test: _Test) -> dict[str, np.ndarray]:
